@@ -1,0 +1,27 @@
+// Package machine holds the store's assembly and pointer arithmetic. Each
+// routine in assembly has a plain twin, which other processors and the purego
+// build tag select.
+package machine
+
+import (
+	"hash/crc32"
+	"unsafe"
+)
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+func plainCRC(crc uint32, data []byte) uint32 { return crc32.Update(crc, castagnoli, data) }
+
+// GoroutineHint returns a number that seldom changes for one goroutine and
+// usually differs between two: a hash of the address of the stack.
+func GoroutineHint() uint32 {
+	var local byte
+	const smallestStackBits = 11
+	return uint32(uint64(uintptr(unsafe.Pointer(&local))>>smallestStackBits) * 0x9E3779B97F4A7C15 >> 32)
+}
+
+// OffsetIn returns where address lies in data.
+func OffsetIn(data []byte, address uintptr) (offset int64, inside bool) {
+	distance := address - uintptr(unsafe.Pointer(unsafe.SliceData(data)))
+	return int64(distance), distance < uintptr(len(data))
+}

@@ -1,0 +1,21 @@
+package vfs
+
+import (
+	"io/fs"
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// unifiedCache says that writes, mappings and syncs are known to share one cache.
+const unifiedCache = true
+
+// syncData leaves out the timestamps, which would cost a journal commit.
+func syncData(f *os.File) error {
+	if err := retryInterrupted(func() error { return unix.Fdatasync(int(f.Fd())) }); err != nil {
+		return &fs.PathError{Op: "fdatasync", Path: f.Name(), Err: err}
+	}
+	return nil
+}
+
+func preferHugePages(data []byte) { _ = unix.Madvise(data, unix.MADV_HUGEPAGE) }

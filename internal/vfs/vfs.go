@@ -1,0 +1,112 @@
+// Package vfs is the only way from the store to the operating system: every
+// file, mapping, lock and sync call goes through FS. Disk is the real thing,
+// NewMemory keeps files in memory, and package simdisk simulates power cuts.
+package vfs
+
+import (
+	"errors"
+	"fmt"
+	"io"
+)
+
+// Mode says how to open a file.
+type Mode int
+
+const (
+	ReadOnly  Mode = iota // the file must exist
+	ReadWrite             // the file must exist
+	Create                // read and write; created with mode 0600 if absent
+	CreateNew             // as Create, but the file must not exist
+)
+
+// FS is a file system. Errors match fs.ErrNotExist and fs.ErrExist where those
+// apply. A new, renamed or removed name is durable only after SyncDir of its
+// folder.
+type FS interface {
+	Open(path string, mode Mode) (File, error)
+	Rename(from, to string) error
+	// Remove deletes a file or an empty folder.
+	Remove(path string) error
+	Mkdir(path string) error
+	// List returns the names in a folder, sorted.
+	List(path string) ([]string, error)
+	SyncDir(path string) error
+}
+
+// File is an open file. Its methods may be called concurrently.
+type File interface {
+	io.ReaderAt
+	io.WriterAt
+	Size() (int64, error)
+	// Truncate may fail while the file is mapped.
+	Truncate(size int64) error
+	// Sync makes the size and the contents durable, whether they were written
+	// by WriteAt or through a mapping.
+	Sync() error
+	// Map maps a range that starts at a multiple of MapAlign, expecting random
+	// access. A file open for writing gives a writable mapping, which may reach
+	// past the end of the file; touching that part faults until WriteAt has
+	// extended the file. The mapping outlives Close.
+	Map(offset int64, length int) (Mapping, error)
+	// TryLock locks the file against other handles, in this process too, until
+	// Close or the death of the process. It reports false if one is in the way.
+	TryLock(kind LockKind) (bool, error)
+	Close() error
+}
+
+// Mapping is a range of a file, or of plain memory, in the address space.
+type Mapping interface {
+	Bytes() []byte
+	// WillNeed asks for a range to be read ahead. It is only a hint.
+	WillNeed(offset, length int)
+	Close() error
+}
+
+// LockKind says who else may hold a lock.
+type LockKind int
+
+const (
+	Shared LockKind = iota
+	Exclusive
+)
+
+// MapAlign is a multiple of the mapping granularity of every platform.
+const MapAlign = 64 << 10
+
+// ErrSyncFailed marks the failure of a sync. The system may have dropped the
+// unwritten data, so that a second sync would succeed and prove nothing.
+var ErrSyncFailed = errors.New("sync failed")
+
+// Sync syncs f and marks a failure with ErrSyncFailed.
+func Sync(f File) error { return markSyncFailure(f.Sync()) }
+
+func markSyncFailure(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrSyncFailed, err)
+}
+
+// HugePage is the size of a huge page on common processors. Linux caches an
+// aligned write of this size as one piece and maps it with one page fault
+// instead of 512, which makes writing through a mapping 10 to 25 times faster
+// where faults are dear, as in virtual machines.
+const HugePage = 2 << 20
+
+var zeros [HugePage]byte
+
+// Extend writes zeros over [from, to), which claims the disk space, and returns
+// how far it got.
+func Extend(f File, from, to int64) (int64, error) {
+	for from < to {
+		n, err := f.WriteAt(zeros[:min(to-from, HugePage-from%HugePage)], from)
+		from += int64(n)
+		if err != nil {
+			return from, err
+		}
+	}
+	return from, nil
+}
+
+// RoundUp returns the first multiple of unit that is not below n.
+func RoundUp(n, unit int64) int64 { return (n + unit - 1) / unit * unit }
