@@ -65,7 +65,7 @@ func isMedium(n int) bool { return n > pieceBytes && n <= 3*pieceBytes }
 // drops the extra bytes.
 func mediumPieces(key []byte) (c1, c2, c3 uint64) {
 	last := uint(len(key) - 8)
-	second := min(last, pieceBytes)
+	second := (last | -(last >> 3)) & 7 // min(last, 7), which would compile to a branch
 	return binary.LittleEndian.Uint64(key) & pieceMask,
 		binary.LittleEndian.Uint64(key[second:]) >> (8 * (pieceBytes - second) & 63) & pieceMask,
 		binary.LittleEndian.Uint64(key[last:]) >> (8 * (2*pieceBytes - last))
