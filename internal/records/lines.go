@@ -1,0 +1,65 @@
+package records
+
+import (
+	"bytes"
+	"errors"
+	"io"
+)
+
+const blankNote = "a blank row was skipped"
+
+func (r *reader) readLines() error {
+	for {
+		key, err := r.nextLine(&r.key)
+		switch {
+		case err == io.EOF:
+			return nil
+		case err != nil:
+			return err
+		case len(key) == 0:
+			r.notes.add(r.start, blankNote)
+			continue
+		}
+		if err := r.charset.check(key); err != nil {
+			return err
+		}
+		if err := r.emit(Record{Key: key}); err != nil {
+			return err
+		}
+	}
+}
+
+type linesEncoder struct {
+	*Writer
+	started bool
+}
+
+func (e *linesEncoder) encode(rec Record) error {
+	switch {
+	case len(rec.Key) == 0:
+		return errors.New("an empty key would be a blank line")
+	case bytes.ContainsAny(rec.Key, "\r\n"):
+		return errors.New("the key has a line end in it")
+	}
+	if err := e.requireText(rec.Key); err != nil {
+		return err
+	}
+	if !e.started && looksLikeMark(rec.Key) {
+		e.out.WriteByte('\n')
+	}
+	e.started = true
+	e.out.Write(rec.Key)
+	e.out.WriteByte('\n')
+	if len(rec.Value) > 0 {
+		e.notes.add(0, "a value was left out, because the format lines holds only keys")
+	}
+	return nil
+}
+
+func (e *linesEncoder) finish() {}
+
+// looksLikeMark reports whether b, at the start of a file, would be taken for a
+// statement about that file.
+func looksLikeMark(b []byte) bool {
+	return bytes.HasPrefix(b, []byte(utf8BOM)) || bytes.HasPrefix(b, []byte(gzipMagic))
+}
