@@ -1,0 +1,54 @@
+// Package machine describes the computer and reads its disk counters. What a
+// system cannot provide is an error that matches errors.ErrUnsupported.
+package machine
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+)
+
+// Describe returns one line on the hardware and software under dir.
+func Describe(dir string) string {
+	return fmt.Sprintf("%s%d cores, %s/%s, %s", details(dir), runtime.NumCPU(), runtime.GOOS, runtime.GOARCH, runtime.Version())
+}
+
+// DiskUsage returns the bytes that the files under dir occupy.
+func DiskUsage(dir string) (int64, error) {
+	var total int64
+	err := eachFile(dir, func(f *os.File) error {
+		size, err := allocated(f)
+		total += size
+		return err
+	})
+	return total, err
+}
+
+// SyncFiles writes out the files under dir, so that the kernel does not do it
+// in the middle of a later measurement.
+func SyncFiles(dir string) error { return eachFile(dir, (*os.File).Sync) }
+
+// Evict drops the files under dir, and nothing else, from the page cache. No
+// process may have them mapped.
+func Evict(dir string) error {
+	if err := SyncFiles(dir); err != nil {
+		return err
+	}
+	return eachFile(dir, evict)
+}
+
+func eachFile(dir string, visit func(*os.File) error) error {
+	return filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || !entry.Type().IsRegular() {
+			return err
+		}
+		f, err := os.OpenFile(path, os.O_RDWR, 0)
+		if err != nil {
+			return err
+		}
+		return errors.Join(visit(f), f.Close())
+	})
+}
