@@ -1,0 +1,5 @@
+//go:build !unix
+
+package stores
+
+var openBare func(Config) (Store, error)

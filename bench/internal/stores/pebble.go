@@ -1,0 +1,91 @@
+package stores
+
+import (
+	"context"
+	"errors"
+
+	"github.com/cockroachdb/pebble/v2"
+	"github.com/cockroachdb/pebble/v2/bloom"
+)
+
+type pebbleStore struct {
+	*pebble.DB
+	durability *pebble.WriteOptions
+}
+
+type quietPebbleLogger struct{ pebble.Logger }
+
+func (quietPebbleLogger) Infof(string, ...any) {}
+
+func openPebble(c Config) (Store, error) {
+	options := &pebble.Options{
+		CacheSize:                   1 << 30,
+		MemTableSize:                64 << 20,
+		MemTableStopWritesThreshold: 4,
+		L0StopWritesThreshold:       1000,
+		FormatMajorVersion:          pebble.FormatNewest,
+		Logger:                      quietPebbleLogger{pebble.DefaultLogger},
+	}
+	for i := range options.Levels {
+		options.Levels[i].FilterPolicy = bloom.FilterPolicy(10)
+	}
+	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
+	db, err := pebble.Open(c.Dir, options)
+	return &pebbleStore{db, &pebble.WriteOptions{Sync: c.Sync}}, err
+}
+
+func (s *pebbleStore) Put(key, value []byte) error { return s.Set(key, value, s.durability) }
+
+func (s *pebbleStore) PutBatch(keys, values [][]byte) error {
+	batch := s.NewBatch()
+	defer batch.Close()
+	for i, key := range keys {
+		if err := batch.Set(key, values[i], nil); err != nil {
+			return err
+		}
+	}
+	return batch.Commit(s.durability)
+}
+
+func (s *pebbleStore) Flush() error { return s.LogData(nil, pebble.Sync) }
+
+func (s *pebbleStore) Compact() error {
+	pastEveryKey := []byte("\xff\xff\xff\xff\xff\xff\xff\xff\xff")
+	return s.DB.Compact(context.Background(), nil, pastEveryKey, true)
+}
+
+func (s *pebbleStore) NewReader(frozen bool) (Reader, error) {
+	if !frozen {
+		return &pebbleReader{db: s.DB}, nil
+	}
+	iterator, err := s.NewIter(&pebble.IterOptions{UseL6Filters: true})
+	return &frozenPebbleReader{iterator}, err
+}
+
+type pebbleReader struct {
+	sharedReader
+	db *pebble.DB
+}
+
+func (r *pebbleReader) Get(buf, key []byte) ([]byte, bool, error) {
+	value, closer, err := r.db.Get(key)
+	if errors.Is(err, pebble.ErrNotFound) {
+		return nil, false, nil
+	}
+	if err != nil {
+		return nil, false, err
+	}
+	buf = append(buf, value...)
+	return buf, true, closer.Close()
+}
+
+type frozenPebbleReader struct{ *pebble.Iterator }
+
+func (r *frozenPebbleReader) Get(buf, key []byte) ([]byte, bool, error) {
+	// The default comparer takes the whole key as its prefix.
+	if !r.SeekPrefixGE(key) {
+		return nil, false, r.Error()
+	}
+	value, err := r.ValueAndErr()
+	return append(buf, value...), true, err
+}

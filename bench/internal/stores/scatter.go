@@ -1,0 +1,55 @@
+package stores
+
+import (
+	"context"
+	"errors"
+
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/kv"
+)
+
+type scatterStore struct {
+	*kv.DB
+	batch kv.Batch
+}
+
+func openScatter(c Config) (Store, error) {
+	options := kv.Options{Sync: kv.SyncNever}
+	if c.Sync {
+		options.Sync = kv.SyncAlways
+	}
+	db, err := kv.Open(c.Dir, &options)
+	return &scatterStore{DB: db}, err
+}
+
+func (s *scatterStore) PutBatch(keys, values [][]byte) error {
+	s.batch.Reset()
+	for i, key := range keys {
+		s.batch.Put(key, values[i])
+	}
+	return s.Apply(&s.batch)
+}
+
+func (s *scatterStore) Compact() error { return s.DB.Compact(context.Background()) }
+
+func (s *scatterStore) Reorganize() error {
+	if err := s.Rehash(context.Background(), hashing.Universal); err != nil {
+		return err
+	}
+	return s.Compact()
+}
+
+func (s *scatterStore) NewReader(bool) (Reader, error) { return &scatterReader{db: s.DB}, nil }
+
+type scatterReader struct {
+	sharedReader
+	db *kv.DB
+}
+
+func (r *scatterReader) Get(buf, key []byte) ([]byte, bool, error) {
+	value, err := r.db.AppendValue(buf, key)
+	if err != nil && errors.Is(err, kv.ErrNotFound) {
+		return nil, false, nil
+	}
+	return value, true, err
+}

@@ -1,0 +1,63 @@
+// Package stores puts Scatter, its peers and two limits behind one interface.
+package stores
+
+// Config says what a store is about to be used for, so that a peer can be
+// tuned to it.
+type Config struct {
+	Dir       string // exists
+	Sync      bool   // a write returns once it is durable
+	Writers   int    // goroutines that call Put at once
+	Cold      bool   // the files are not in the page cache, and are only read
+	Keys      int
+	ValueSize int
+}
+
+// A Store keeps no slice past the call that it was passed to.
+type Store interface {
+	// NewReader returns a reader for one goroutine. If frozen, nothing is
+	// written while it is open, so it may stay in one read transaction.
+	NewReader(frozen bool) (Reader, error)
+	Put(key, value []byte) error
+	// PutBatch is called by one goroutine at a time.
+	PutBatch(keys, values [][]byte) error
+	// Compact brings the store into its best shape for size and for reading.
+	// Only Close may follow.
+	Compact() error
+	Close() error
+}
+
+// A Reader looks keys up.
+type Reader interface {
+	// Get returns a copy of the value, in the empty slice buf if it can.
+	Get(buf, key []byte) (value []byte, found bool, err error)
+	Close() error
+}
+
+// A ManyGetter is a Store that looks up many keys in one call.
+type ManyGetter interface {
+	GetMany(keys [][]byte, fn func(i int, value []byte) error) error
+}
+
+// A Reorganizer is a Store that can be made to rehash and compact while in use.
+type Reorganizer interface {
+	Reorganize() error
+}
+
+// A Flusher is a Store whose unsynced writes die with the process until Flush.
+type Flusher interface {
+	Flush() error
+}
+
+// sharedReader is the Reader of a store that keeps no state for one.
+type sharedReader struct{}
+
+func (sharedReader) Close() error { return nil }
+
+func putEach(s Store, keys, values [][]byte) error {
+	for i, key := range keys {
+		if err := s.Put(key, values[i]); err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,91 @@
+package suite
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/stores"
+	"github.com/scatterkv/scatter/bench/internal/trial"
+	"github.com/scatterkv/scatter/bench/internal/workload"
+)
+
+// Options size and narrow a run.
+type Options struct {
+	Keys       int // of the main suite
+	Repeats    int
+	Phase      time.Duration
+	LoadLimit  time.Duration
+	Stores     []stores.Name   // empty: all
+	Measures   []trial.Measure // empty: all
+	Scratch    string          // where the stores' folders are made
+	ProfileDir string          // empty: no CPU profiles
+	Progress   io.Writer
+}
+
+// Run takes every store's turn once in each repeat, so that a slow spell of
+// the machine does not fall on one store alone.
+func (s Suite) Run(ctx context.Context, o Options) (*Result, error) {
+	spec := s.data
+	spec.Keys = max(1, int(int64(spec.Keys)*int64(o.Keys)/DefaultKeys))
+	data, err := workload.New(spec)
+	if err != nil {
+		return nil, err
+	}
+	result := &Result{
+		Date: time.Now().UTC().Format(time.DateOnly), Machine: machine.Describe(o.Scratch),
+		Data: data.Spec, Repeats: o.Repeats, Phase: o.Phase, LoadLimit: o.LoadLimit,
+		Versions: map[stores.Name]string{}, Samples: map[trial.Measure]map[stores.Name][]float64{},
+	}
+	if spec.Shape == workload.Words {
+		result.WordSource = workload.WordSource()
+	}
+	jobs := s.jobs(o, data.Spec)
+	for repeat := range o.Repeats {
+		for _, job := range jobs {
+			if repeat > 0 && job.Store == s.Once {
+				continue
+			}
+			profile := ""
+			if o.ProfileDir != "" {
+				profile = filepath.Join(o.ProfileDir, fmt.Sprintf("%s-%s", s.Name, job.Store))
+			}
+			start := time.Now()
+			figures, err := job.Run(ctx, o.Scratch, profile)
+			if err != nil {
+				return nil, fmt.Errorf("suite %s: %w", s.Name, err)
+			}
+			result.add(job.Store, figures)
+			fmt.Fprintf(o.Progress, "%s %d/%d: %s took %.1f s\n", s.Name, repeat+1, o.Repeats, job.Store, time.Since(start).Seconds())
+		}
+		slices.Reverse(jobs)
+	}
+	return result, nil
+}
+
+// jobs returns a job for each store that has something to be measured.
+func (s Suite) jobs(o Options, data workload.Spec) []trial.Job {
+	var jobs []trial.Job
+	for _, store := range s.Stores {
+		measures := slices.DeleteFunc(slices.Clone(s.Measures), func(m trial.Measure) bool {
+			return !chosen(o.Measures, m) || !applies(m, store)
+		})
+		if !chosen(o.Stores, store) || len(measures) == 0 {
+			continue
+		}
+		if kind, _ := stores.Lookup(store); !kind.Built() {
+			fmt.Fprintf(o.Progress, "%s: %s is not in this build\n", s.Name, store)
+			continue
+		}
+		jobs = append(jobs, trial.Job{Store: store, Data: data, Measures: measures, Phase: o.Phase, LoadLimit: o.LoadLimit})
+	}
+	return jobs
+}
+
+func chosen[T comparable](choice []T, item T) bool {
+	return len(choice) == 0 || slices.Contains(choice, item)
+}

@@ -1,0 +1,115 @@
+// Package suite says which measures are taken of which stores on which data,
+// runs them interleaved, and keeps the results.
+package suite
+
+import (
+	"slices"
+
+	"github.com/scatterkv/scatter/bench/internal/stores"
+	"github.com/scatterkv/scatter/bench/internal/trial"
+	"github.com/scatterkv/scatter/bench/internal/workload"
+)
+
+// A Name identifies a suite in flags and results.
+type Name string
+
+const (
+	Main     Name = "main"
+	Large    Name = "large"
+	YCSB     Name = "ycsb"
+	Words    Name = "words"
+	URLs     Name = "urls"
+	Value8   Name = "value8"
+	Value4K  Name = "value4k"
+	Value1M  Name = "value1m"
+	HashOnly Name = "hash"
+)
+
+// DefaultKeys is the size of the main suite. The others scale with it.
+const DefaultKeys = 2_000_000
+
+// A Suite is one table of results.
+type Suite struct {
+	Name     Name
+	Title    string
+	Stores   []stores.Name // in running order
+	Measures []trial.Measure
+	data     workload.Spec // when the main suite has DefaultKeys
+	Once     stores.Name   // a store too slow to repeat
+}
+
+var (
+	goStores      = append([]stores.Name{stores.Scatter}, stores.GoPeers...)
+	keyMeasures   = []trial.Measure{trial.Get, trial.Miss, trial.Put, trial.PutShare}
+	valueMeasures = []trial.Measure{trial.Get, trial.Put, trial.PutShare}
+	bareMeasures  = []trial.Measure{trial.Get, trial.GetTwo, trial.Miss, trial.Put, trial.Batch}
+)
+
+// All lists the suites.
+var All = []Suite{
+	{
+		Name: Main, Title: "Main table", data: randomKeys(DefaultKeys, 100),
+		// Each limit runs next to Scatter, to meet the machine in the same mood.
+		Stores: append([]stores.Name{stores.Bare, stores.Scatter, stores.Raw}, stores.Peers...),
+		Measures: []trial.Measure{
+			trial.Get, trial.GetTwo, trial.Miss, trial.GetMany, trial.GetAllocs,
+			trial.Put, trial.PutShare, trial.Batch, trial.BatchShare, trial.Synced, trial.SyncedMany,
+			trial.Pause, trial.BusyGet, trial.BusyWrites, trial.Reopen, trial.Disk, trial.Heap, trial.LoadHeap,
+			trial.ColdReads, trial.ColdBytes, trial.ColdTime, trial.ColdOpenRead,
+		},
+	},
+	{
+		Name: Large, Title: "Ten times the keys", data: randomKeys(10*DefaultKeys, 100),
+		Stores: []stores.Name{stores.Scatter, stores.Pogreb}, Once: stores.Pogreb,
+		Measures: []trial.Measure{
+			trial.Get, trial.GetTwo, trial.Miss, trial.GetMany, trial.Put, trial.Batch, trial.BatchShare,
+			trial.Pause, trial.Reopen, trial.Disk, trial.Written, trial.Heap, trial.LoadHeap,
+		},
+	},
+	{Name: YCSB, Title: "YCSB mixes", data: randomKeys(500_000, 100), Stores: goStores,
+		Measures: []trial.Measure{trial.YCSBA, trial.YCSBB, trial.YCSBC, trial.YCSBD, trial.YCSBF}},
+	{Name: Words, Title: "Real words", Stores: goStores, Measures: keyMeasures,
+		data: workload.Spec{Shape: workload.Words, Keys: 700_000, ValueSize: 100}},
+	{Name: URLs, Title: "URL-like keys", Stores: goStores, Measures: keyMeasures,
+		data: workload.Spec{Shape: workload.URLs, Keys: 300_000, ValueSize: 100}},
+	{Name: Value8, Title: "Values of 8 bytes", data: randomKeys(300_000, 8), Stores: goStores, Measures: valueMeasures},
+	{Name: Value4K, Title: "Values of 4 KiB", data: randomKeys(40_000, 4<<10), Stores: goStores, Measures: valueMeasures},
+	{Name: Value1M, Title: "Values of 1 MiB", data: randomKeys(200, 1<<20), Stores: goStores, Measures: valueMeasures},
+	{Name: HashOnly, Title: "The hash function", data: randomKeys(1, 8),
+		Stores: []stores.Name{stores.Scatter, stores.XXHash}, Measures: hashMeasures()},
+}
+
+func randomKeys(keys, valueSize int) workload.Spec {
+	return workload.Spec{Shape: workload.Random, Keys: keys, ValueSize: valueSize}
+}
+
+func hashMeasures() (measures []trial.Measure) {
+	for _, size := range trial.HashSizes {
+		measures = append(measures, trial.Hash(size))
+	}
+	return measures
+}
+
+// Lookup returns the suite of that name.
+func Lookup(name Name) (Suite, bool) {
+	i := slices.IndexFunc(All, func(s Suite) bool { return s.Name == name })
+	if i < 0 {
+		return Suite{}, false
+	}
+	return All[i], true
+}
+
+// applies reports whether a measure means anything for a store.
+func applies(m trial.Measure, store stores.Name) bool {
+	switch {
+	case store == stores.Raw:
+		return m == trial.Synced
+	case store == stores.Bare:
+		return slices.Contains(bareMeasures, m)
+	case m == trial.GetMany:
+		return store == stores.Scatter
+	case m == trial.Heap, m == trial.LoadHeap, m == trial.GetAllocs:
+		return slices.Contains(goStores, store)
+	}
+	return true
+}

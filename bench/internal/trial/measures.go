@@ -1,0 +1,97 @@
+package trial
+
+import (
+	"fmt"
+	"slices"
+)
+
+// A Measure names one figure, in flags and results.
+type Measure string
+
+const (
+	Get          Measure = "get"
+	GetTwo       Measure = "get2"
+	Miss         Measure = "miss"
+	GetMany      Measure = "getmany"
+	GetAllocs    Measure = "allocs"
+	Put          Measure = "put"
+	PutShare     Measure = "put-share"
+	Batch        Measure = "batch"
+	BatchShare   Measure = "batch-share"
+	Synced       Measure = "synced"
+	SyncedMany   Measure = "synced32"
+	Pause        Measure = "pause"
+	BusyGet      Measure = "p99"
+	BusyWrites   Measure = "p99-writes"
+	Reopen       Measure = "reopen"
+	Disk         Measure = "disk"
+	Written      Measure = "written"
+	Heap         Measure = "heap"
+	LoadHeap     Measure = "load-heap"
+	ColdReads    Measure = "cold-reads"
+	ColdBytes    Measure = "cold-bytes"
+	ColdTime     Measure = "cold-time"
+	ColdOpenRead Measure = "cold-open"
+	YCSBA        Measure = "ycsb-a"
+	YCSBB        Measure = "ycsb-b"
+	YCSBC        Measure = "ycsb-c"
+	YCSBD        Measure = "ycsb-d"
+	YCSBF        Measure = "ycsb-f"
+)
+
+// HashSizes are the key lengths at which hash functions are timed.
+var HashSizes = []int{8, 16, 32, 64, 128, 256, 1024, 4096}
+
+// Hash returns the measure of hashing one of HashSizes.
+func Hash(size int) Measure { return Measure(fmt.Sprint("hash-", size)) }
+
+// Rate is the unit of the measures where more is better.
+const Rate = "thousands/s"
+
+// A Definition says what a measure is and which stage takes it.
+type Definition struct {
+	Title string
+	Unit  string
+	// Context marks a figure that qualifies another and has no winner.
+	Context bool
+	stage   Stage
+}
+
+var definitions = map[Measure]Definition{
+	Get:          {"Get, one reader", Rate, false, readStage},
+	GetTwo:       {"Get, two readers", Rate, false, readStage},
+	Miss:         {"Absent key", Rate, false, readStage},
+	GetMany:      {"GetMany, 256 keys a call", Rate, false, readStage},
+	GetAllocs:    {"Go allocations", "per Get", true, readStage},
+	Put:          {"Put, unsynced", Rate, false, loadStage},
+	PutShare:     {"Keys that Put was timed on", "%", true, loadStage},
+	Batch:        {"Batches of 1,000, unsynced", Rate, false, batchStage},
+	BatchShare:   {"Keys that batches were timed on", "%", true, batchStage},
+	Synced:       {"Synced Put, one writer", Rate, false, syncStage},
+	SyncedMany:   {"Synced Put, 32 writers", Rate, false, syncStage},
+	Pause:        {"Longest pause of a Put", "ms", false, loadStage},
+	BusyGet:      {"Get p99 beside a writer", "µs", false, readStage},
+	BusyWrites:   {"That writer's pace", Rate, true, readStage},
+	Reopen:       {"Reopen after a kill", "ms", false, settleStage},
+	Disk:         {"Disk after Compact", "× payload", false, settleStage},
+	Written:      {"Written to disk by the load", "× payload", false, loadStage},
+	Heap:         {"Go heap after reads", "MB", true, readStage},
+	LoadHeap:     {"Go heap after batches", "MB", true, batchStage},
+	ColdReads:    {"Cold Get, disk reads", "per Get", false, coldStage},
+	ColdBytes:    {"Cold Get, bytes read", "KiB", false, coldStage},
+	ColdTime:     {"Cold Get, time", "µs", false, coldStage},
+	ColdOpenRead: {"Cold Open, bytes read", "MB", true, coldStage},
+	YCSBA:        {"A: half reads, half updates", Rate, false, readStage},
+	YCSBB:        {"B: 95% reads, 5% updates", Rate, false, readStage},
+	YCSBC:        {"C: reads only", Rate, false, readStage},
+	YCSBD:        {"D: 95% recent reads, 5% inserts", Rate, false, readStage},
+	YCSBF:        {"F: half reads, half read-modify-writes", Rate, false, readStage},
+}
+
+// Definition returns the zero Definition for an unknown measure.
+func (m Measure) Definition() Definition {
+	if i := slices.IndexFunc(HashSizes, func(size int) bool { return Hash(size) == m }); i >= 0 {
+		return Definition{Title: fmt.Sprint(HashSizes[i], " bytes"), Unit: "ns", stage: hashStage}
+	}
+	return definitions[m]
+}

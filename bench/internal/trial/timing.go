@@ -1,0 +1,87 @@
+package trial
+
+import (
+	"errors"
+	"math"
+	"runtime"
+	"sync"
+	"time"
+)
+
+// A step does a few operations between two looks at the clock, and says how many.
+type step func() (int, error)
+
+// repeat runs each step over and over on a goroutine of its own, until the time
+// is up, and returns their joint rate.
+func repeat(length time.Duration, steps ...step) (float64, error) {
+	counts := make([]int, len(steps))
+	errs := make([]error, len(steps))
+	var group sync.WaitGroup
+	start := time.Now()
+	for i, next := range steps {
+		group.Go(func() {
+			total := 0
+			for {
+				n, err := next()
+				total += n
+				if err != nil || time.Since(start) >= length {
+					counts[i], errs[i] = total, err
+					return
+				}
+			}
+		})
+	}
+	group.Wait()
+	elapsed := time.Since(start)
+	total := 0
+	for _, n := range counts {
+		total += n
+	}
+	return rate(total, elapsed), errors.Join(errs...)
+}
+
+// rate returns thousands of operations a second.
+func rate(operations int, elapsed time.Duration) float64 {
+	return float64(operations) / max(elapsed, 1).Seconds() / 1000
+}
+
+func milliseconds(d time.Duration) float64 { return d.Seconds() * 1e3 }
+
+func microseconds(d time.Duration) float64 { return d.Seconds() * 1e6 }
+
+// A histogram counts durations by their leading bits as a float32, which makes
+// 64 classes for each doubling.
+type histogram struct {
+	counts [1 << (31 - histogramShift)]int64
+	total  int64
+}
+
+const histogramShift = 17
+
+func (h *histogram) add(d time.Duration) {
+	h.counts[math.Float32bits(float32(d))>>histogramShift]++
+	h.total++
+}
+
+// quantile returns the upper edge of the class that holds the quantile q.
+func (h *histogram) quantile(q float64) time.Duration {
+	class := 0
+	for seen := int64(0); float64(seen) < q*float64(h.total); class++ {
+		seen += h.counts[class]
+	}
+	return time.Duration(math.Float32frombits(uint32(class) << histogramShift))
+}
+
+func memory() *runtime.MemStats {
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return &stats
+}
+
+// recordHeap takes the live heap, the harness's own small share included.
+func (t *trial) recordHeap(m Measure) {
+	if t.wants(m) {
+		runtime.GC()
+		t.record(m, float64(memory().HeapAlloc)/1e6)
+	}
+}

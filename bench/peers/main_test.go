@@ -1,0 +1,76 @@
+package main
+
+import (
+	"bytes"
+	"io"
+	"os"
+	"path/filepath"
+	"regexp"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/bench/internal/stores"
+	"github.com/scatterkv/scatter/bench/internal/suite"
+	"github.com/scatterkv/scatter/bench/internal/trial"
+)
+
+func TestMain(m *testing.M) {
+	trial.ServeIfChild()
+	os.Exit(m.Run())
+}
+
+func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
+	scratch, docs := t.TempDir(), t.TempDir()
+	resultsPath := filepath.Join(t.TempDir(), "results.json")
+	peers := func(args ...string) string {
+		var out bytes.Buffer
+		tiny := []string{"-keys=1000", "-repeats=1", "-phase=2ms", "-load-limit=2ms", "-dir", scratch, "-results", resultsPath}
+		require.NoError(t, run(t.Context(), append(tiny, args...), &out, io.Discard))
+		return out.String()
+	}
+	assert.Contains(t, peers(), "GetMany")
+	peers("-suites=ycsb,hash", "-docs", docs)
+	assert.NotContains(t, peers("-stores=scatter", "-measures=get"), "GetMany")
+
+	results, err := suite.Load(resultsPath)
+	require.NoError(t, err)
+	for _, kind := range stores.Catalog {
+		name, measures := suite.Main, []trial.Measure{trial.Get, trial.Put, trial.Batch, trial.SyncedMany, trial.Reopen}
+		switch kind.Name {
+		case stores.Raw:
+			measures = []trial.Measure{trial.Synced}
+		case stores.Bare:
+			measures = measures[:3]
+		case stores.XXHash:
+			name, measures = suite.HashOnly, []trial.Measure{trial.Hash(8)}
+		}
+		for _, m := range measures {
+			_, ok := results[name].Median(m, kind.Name)
+			assert.Equal(t, kind.Built(), ok, "%s of %s", m, kind.Name)
+		}
+	}
+
+	page, err := os.ReadFile(filepath.Join(docs, "benchmarks.md"))
+	require.NoError(t, err)
+	images := regexp.MustCompile(`img/[\w-]+\.png`).FindAllString(string(page), -1)
+	assert.Len(t, images, 3)
+	for _, image := range images {
+		assert.FileExists(t, filepath.Join(docs, image))
+	}
+	left, err := os.ReadDir(scratch)
+	require.NoError(t, err)
+	assert.Empty(t, left)
+}
+
+func TestBadFlagsAreNamed(t *testing.T) {
+	for want, args := range map[string][]string{
+		`"redis" is not one of`:    {"-stores=scatter,redis"},
+		"-keys must be":            {"-keys=0"},
+		"-docs needs whole suites": {"-measures=get", "-docs", t.TempDir()},
+		"unexpected argument":      {"main"},
+	} {
+		assert.ErrorContains(t, run(t.Context(), args, io.Discard, io.Discard), want)
+	}
+}
