@@ -1,0 +1,171 @@
+// Package backup is the format of a backup stream: a header, frames of records, and an
+// empty frame that says the stream is whole.
+//
+//	header  an envelope whose body is the hash function's name, in 32 bytes
+//	frame   length u32 | check u32 | records | check u32
+//	record  key length u16 | value length u32 | expiry i64 | key | value
+//
+// Each check is the CRC-32C of all the lengths and records so far, so frames cannot be
+// dropped or reordered, and a length is verified before it is believed.
+package backup
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"io"
+
+	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/machine"
+	"github.com/scatterkv/scatter/wal"
+)
+
+const (
+	name  = "backup" // in errors
+	magic = "SCTR-BAK"
+
+	functionSize     = 32
+	frameHeaderSize  = 8
+	recordHeaderSize = 14
+	fullFrame        = 128 << 10 // a frame ends with the record that reaches it
+	maxFrame         = fullFrame + recordHeaderSize + wal.MaxKeySize + wal.MaxValueSize
+)
+
+// Writer writes a stream.
+type Writer struct {
+	w     io.Writer
+	check uint32
+	frame []byte // begins with room for its header
+}
+
+// NewWriter writes the header.
+func NewWriter(w io.Writer, function string) (*Writer, error) {
+	var body [functionSize]byte
+	copy(body[:], function)
+	_, err := w.Write(envelope.Finish(append(envelope.Begin(magic, envelope.StoreID{}, functionSize), body[:]...)))
+	return &Writer{w: w, frame: make([]byte, frameHeaderSize)}, err
+}
+
+// Add writes a record.
+func (w *Writer) Add(key, value []byte, expires int64) error {
+	w.frame = binary.LittleEndian.AppendUint16(w.frame, uint16(len(key)))
+	w.frame = binary.LittleEndian.AppendUint32(w.frame, uint32(len(value)))
+	w.frame = binary.LittleEndian.AppendUint64(w.frame, uint64(expires))
+	if w.frame = append(append(w.frame, key...), value...); len(w.frame)-frameHeaderSize >= fullFrame {
+		return w.flush()
+	}
+	return nil
+}
+
+// Close ends the stream. It does not close the underlying writer.
+func (w *Writer) Close() error {
+	if len(w.frame) > frameHeaderSize {
+		if err := w.flush(); err != nil {
+			return err
+		}
+	}
+	return w.flush()
+}
+
+func (w *Writer) flush() error {
+	binary.LittleEndian.PutUint32(w.frame, uint32(len(w.frame)-frameHeaderSize))
+	w.check = machine.CRC(w.check, w.frame[:4])
+	binary.LittleEndian.PutUint32(w.frame[4:], w.check)
+	w.check = machine.CRC(w.check, w.frame[frameHeaderSize:])
+	w.frame = binary.LittleEndian.AppendUint32(w.frame, w.check)
+	_, err := w.w.Write(w.frame)
+	w.frame = w.frame[:frameHeaderSize]
+	return err
+}
+
+// Reader reads a stream. Damage and a missing end are a *fault.Damage.
+type Reader struct {
+	r        io.Reader
+	function string
+	check    uint32
+	offset   int64
+	buffer   bytes.Buffer
+}
+
+// NewReader reads the header.
+func NewReader(source io.Reader) (*Reader, error) {
+	r := &Reader{r: source}
+	header, err := r.read(envelope.Overhead + functionSize)
+	if err != nil {
+		return nil, err
+	}
+	if _, _, err := envelope.Open(name, magic, header); err != nil {
+		return nil, err
+	}
+	r.function = string(bytes.TrimRight(header[len(header)-4-functionSize:][:functionSize], "\x00"))
+	return r, nil
+}
+
+// Function returns the name of the store's hash function.
+func (r *Reader) Function() string { return r.function }
+
+// read takes memory only as the bytes arrive. The result is valid until the next call.
+func (r *Reader) read(size int64) ([]byte, error) {
+	r.buffer.Reset()
+	n, err := io.CopyN(&r.buffer, r.r, size)
+	if r.offset += n; errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return nil, fault.At(name, r.offset, "the stream is cut short")
+	}
+	return r.buffer.Bytes(), err
+}
+
+// readChecked reads bytes and the check that follows them.
+func (r *Reader) readChecked(size int64) ([]byte, error) {
+	start := r.offset
+	data, err := r.read(size + 4)
+	if err != nil {
+		return nil, err
+	}
+	if r.check = machine.CRC(r.check, data[:size]); r.check != binary.LittleEndian.Uint32(data[size:]) {
+		return nil, fault.At(name, start, "wrong checksum")
+	}
+	return data[:size], nil
+}
+
+// ReadFrame verifies the next frame and gives its records to visit. At the end of a
+// whole stream it returns io.EOF.
+func (r *Reader) ReadFrame(visit func(key, value []byte, expires int64) error) error {
+	start := r.offset
+	header, err := r.readChecked(4)
+	if err != nil {
+		return err
+	}
+	size := int64(binary.LittleEndian.Uint32(header))
+	if size > maxFrame {
+		return fault.At(name, start, "a frame of %d bytes is impossible", size)
+	}
+	frame, err := r.readChecked(size)
+	if err != nil {
+		return err
+	} else if size == 0 {
+		return r.expectEnd()
+	}
+	for len(frame) > 0 {
+		if len(frame) < recordHeaderSize {
+			return fault.At(name, start, "a record is cut short")
+		}
+		keyEnd := recordHeaderSize + int64(binary.LittleEndian.Uint16(frame))
+		valueSize, expires := int64(binary.LittleEndian.Uint32(frame[2:])), int64(binary.LittleEndian.Uint64(frame[6:]))
+		if keyEnd+valueSize > int64(len(frame)) || valueSize > wal.MaxValueSize || expires < 0 {
+			return fault.At(name, start, "a record is impossible")
+		}
+		if err := visit(frame[recordHeaderSize:keyEnd], frame[keyEnd:keyEnd+valueSize], expires); err != nil {
+			return err
+		}
+		frame = frame[keyEnd+valueSize:]
+	}
+	return nil
+}
+
+func (r *Reader) expectEnd() error {
+	if _, err := io.ReadFull(r.r, make([]byte, 1)); err != nil {
+		return err
+	}
+	return fault.At(name, r.offset, "more bytes follow the end of the stream")
+}

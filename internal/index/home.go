@@ -1,0 +1,152 @@
+package index
+
+import "github.com/scatterkv/scatter/pagefile"
+
+// Home is a key's code and bucket. It is valid until the next Step.
+type Home struct {
+	table  *table
+	bucket uint64
+	code   uint64
+}
+
+// Prefetch starts to load the slots that a search will read first.
+func (h Home) Prefetch() { h.table.primary.Prefetch(h.bucket, int(firstProbe(h.code))*slotSize) }
+
+// AppendCandidates appends the locations of the keys that have this code: all of
+// them, or only the first. Which one is the key's, if any, only the records tell.
+func (h Home) AppendCandidates(dst []uint64, onlyFirst bool) ([]uint64, error) {
+	for c, more := h.table.chain(h.bucket), true; more; {
+		page, err := c.read()
+		if page == nil {
+			return dst, err
+		}
+		i := firstProbe(h.code)
+		for range SlotsPerPage {
+			s := slotAt(page, i)
+			if s.Location == none && c.depth == 0 {
+				return dst, nil
+			} else if s.Location == none {
+				break
+			} else if s.Location == 0 {
+				return dst, c.damage(zeroedPage)
+			} else if s.Code == h.code {
+				if dst = append(dst, s.Location); onlyFirst {
+					return dst, nil
+				}
+			}
+			i = nextProbe(i)
+		}
+		if more, err = c.advance(page); err != nil {
+			return dst, err
+		}
+	}
+	return dst, nil
+}
+
+// prepare makes the bucket's pages writable, and returns how many overflow.
+func (h Home) prepare() (overflowPages uint64, err error) {
+	c := h.table.chain(h.bucket)
+	for more := true; more; {
+		page, err := c.write()
+		if err != nil {
+			return 0, err
+		}
+		if h.table.overflow.Len() == 0 {
+			break // spares the cache miss of reading the link
+		}
+		if more, err = c.advance(page); err != nil {
+			return 0, err
+		}
+	}
+	return c.depth, nil
+}
+
+// insert reports whether the chain needed another page.
+func (h Home) insert(location uint64) (lengthened bool, err error) {
+	c, s := h.table.chain(h.bucket), Slot{h.code, location}
+	primary, err := c.write()
+	if err != nil || add(primary, s) {
+		return false, err
+	}
+	if overflow, err := c.writeNext(primary); err != nil || overflow != nil && add(overflow, s) {
+		return false, err
+	}
+	page, number, err := h.table.newOverflow()
+	if err != nil {
+		return false, err
+	}
+	add(page, s)
+	setLink(page, link(primary))
+	setLink(primary, number+1)
+	return true, nil
+}
+
+// writeNext advances and returns that page for writing, or nil at the chain's end.
+func (c *chain) writeNext(current *pagefile.Page) (*pagefile.Page, error) {
+	if more, err := c.advance(current); !more {
+		return nil, err
+	}
+	return c.write()
+}
+
+// find leaves c at the page whose slot i holds the location.
+func (h Home) find(c *chain, location uint64) (page *pagefile.Page, i uint8, err error) {
+	for more := true; more; {
+		if page, err = c.read(); page == nil {
+			break
+		}
+		if i, found := search(page, h.code, location); found {
+			return page, i, nil
+		}
+		more, err = c.advance(page)
+	}
+	if err == nil {
+		err = c.damage("a slot has gone missing")
+	}
+	return nil, 0, err
+}
+
+func (h Home) replace(old, location uint64) error {
+	c := h.table.chain(h.bucket)
+	_, i, err := h.find(&c, old)
+	if err != nil {
+		return err
+	}
+	page, err := c.write()
+	if err == nil {
+		setSlot(page, i, Slot{h.code, location})
+	}
+	return err
+}
+
+// delete fills the hole from the first overflow page, to keep the others full.
+func (h Home) delete(location uint64) error {
+	c, head := h.table.chain(h.bucket), h.table.chain(h.bucket)
+	_, i, err := h.find(&c, location)
+	if err != nil {
+		return err
+	}
+	page, err := c.write()
+	if err != nil {
+		return err
+	}
+	remove(page, i)
+
+	primary, err := head.write()
+	if err != nil {
+		return err
+	}
+	donor, err := head.writeNext(primary)
+	if donor == nil {
+		return err
+	}
+	if i, found := anySlot(donor); found && donor != page {
+		add(page, slotAt(donor, i))
+		remove(donor, i)
+	}
+	if _, found := anySlot(donor); !found {
+		setLink(primary, link(donor))
+		head.drop()
+	}
+	return nil
+}

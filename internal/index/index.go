@@ -1,0 +1,131 @@
+// Package index maps keys to the locations of their records, in hash buckets on
+// the pages of a page file.
+//
+// # Words
+//
+//   - A code is the integer that the hash function makes of a key. Slots keep
+//     codes, not keys, so a search yields candidates, which the caller checks.
+//   - A location is any number but zero and all ones. No two slots share one.
+//   - A home is the table and the bucket where a key belongs at the moment.
+//   - The load is the share of the primary pages' slots that the keys would fill.
+//   - A rehash moves the keys to a new table, one bucket at each Step. It serves
+//     growth, shrinking, new secrets and a new function alike. Until a bucket of
+//     the old table has moved, and its page is gone, it is home to its keys; so a
+//     key is always in exactly one bucket, and a search reads only that.
+//
+// # Concurrency
+//
+// There is one writer. Readers may call Home, the methods of a Home, Locate and
+// Stats while Config.Readers is unlocked. A change takes two stages: Prepare and
+// Reserve do everything that is slow or can fail, beside the readers; then Insert,
+// Replace and Delete, under that lock, only store into memory.
+package index
+
+import (
+	"io"
+	"sync"
+
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/pagefile"
+)
+
+// Config is what an index needs from its owner.
+type Config struct {
+	MaxLoad      float64 // the table grows above it, and shrinks below a quarter of it
+	ExpectedKeys uint64  // the table always has room for so many
+	Readers      sync.Locker
+	Keys         KeyReader
+	Random       io.Reader // for new secrets
+}
+
+// KeyReader reads keys back, which only a change of function or secrets needs.
+type KeyReader interface {
+	Prefetch(location uint64)
+	KeyAt(location uint64) ([]byte, error)
+}
+
+// Index is a hash index.
+type Index struct {
+	// Changed only while the readers are locked out.
+	current  *table
+	old      *table // nil unless a rehash is under way
+	count    uint64
+	rehashes uint64
+	reseeds  uint64
+
+	config Config
+	pages  *pagefile.File
+	rehash rehash
+	guard  guard
+}
+
+// New returns an empty index.
+func New(pages *pagefile.File, hasher *hashing.Hasher, config Config) *Index {
+	x := &Index{config: config, pages: pages}
+	x.current = x.newTable(hasher, x.sizeFor(hasher, 0))
+	x.setThresholds()
+	return x
+}
+
+func (x *Index) newTable(hasher *hashing.Hasher, buckets uint64) *table {
+	return newTable(hasher, x.pages.NewArray(buckets), x.pages.NewArray(0))
+}
+
+// Len returns the number of slots in use.
+func (x *Index) Len() uint64 { return x.count }
+
+// Home returns where a key belongs.
+func (x *Index) Home(key []byte) Home {
+	if x.old != nil {
+		if h := x.old.home(x.old.hasher.Code(key)); x.old.primary.Present(h.bucket) {
+			return h
+		}
+	}
+	return x.current.home(x.current.hasher.Code(key))
+}
+
+// Prepare readies a home for one change. The caller says how many candidates it
+// found there, for the flood guard.
+func (x *Index) Prepare(h Home, candidates int) error {
+	overflowPages, err := h.prepare()
+	x.guard.work += 1 + overflowPages + uint64(candidates)
+	if overflowPages > 0 || candidates >= floodCandidates {
+		x.noteCrowding(h, overflowPages, candidates)
+	}
+	return err
+}
+
+// Reserve readies the memory for so many insertions into prepared homes.
+func (x *Index) Reserve(insertions uint64) error {
+	buckets := x.current.buckets
+	if x.old != nil {
+		buckets += x.old.buckets
+	}
+	return x.pages.Reserve(min(insertions, buckets) + insertions/SlotsPerPage)
+}
+
+// Insert adds a slot for a key that has none. Like Replace and Delete, it fails
+// only on damaged pages, and the index must then be rebuilt.
+func (x *Index) Insert(h Home, location uint64) error {
+	lengthened, err := h.insert(location)
+	if err != nil {
+		return err
+	}
+	x.count++
+	if lengthened {
+		err = x.Prepare(h, 0) // for the guard to see the chain now, even if no write follows
+	}
+	return err
+}
+
+// Replace points a key's slot at a new location.
+func (x *Index) Replace(h Home, old, location uint64) error { return h.replace(old, location) }
+
+// Delete removes a key's slot.
+func (x *Index) Delete(h Home, location uint64) error {
+	err := h.delete(location)
+	if err == nil {
+		x.count--
+	}
+	return err
+}

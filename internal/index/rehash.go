@@ -1,0 +1,201 @@
+package index
+
+import "github.com/scatterkv/scatter/hashing"
+
+// rehash is the writer's plans for the table, and the state of a move.
+type rehash struct {
+	growAbove, shrinkBelow uint64          // counts of keys
+	incoming               uint64          // keys that MakeRoom wants room for
+	wanted                 *hashing.Hasher // set by Request
+	fit                    bool            // set by Fit
+
+	next      uint64 // the old buckets before it have moved
+	urgent    uint64 // a crowded old bucket, to move out of turn
+	hasUrgent bool
+
+	slots []Slot // scratch
+	homes []Home
+}
+
+// sizeFor returns the smallest table for so many keys. Sizes run 1, 2, 3, 4, 6, 8,
+// 12...: a step smaller than doubling wastes less, and since neighbours share a
+// large factor, a bucket moves into at most four others.
+func (x *Index) sizeFor(hasher *hashing.Hasher, keys uint64) uint64 {
+	buckets := uint64(1)
+	for x.capacity(buckets) < max(keys, x.config.ExpectedKeys) {
+		if buckets&(buckets-1) == 0 {
+			buckets += (buckets + 1) / 2
+		} else {
+			buckets += buckets / 3
+		}
+	}
+	return hasher.TableSize(buckets)
+}
+
+func (x *Index) capacity(buckets uint64) uint64 {
+	return uint64(x.config.MaxLoad * SlotsPerPage * float64(buckets))
+}
+
+func (x *Index) setThresholds() {
+	r, t := &x.rehash, x.current
+	r.growAbove, r.shrinkBelow = x.capacity(t.buckets), x.capacity(t.buckets)/4
+	if smallest := x.sizeFor(t.hasher, 0); t.buckets <= smallest {
+		r.shrinkBelow, r.fit = 0, r.fit || t.buckets < smallest
+	}
+}
+
+// Request asks for a rehash to another function, or to other secrets.
+func (x *Index) Request(hasher *hashing.Hasher) { x.rehash.wanted = hasher }
+
+// Fit asks for the smallest table that holds the keys.
+func (x *Index) Fit() { x.rehash.fit = true }
+
+// Function returns the function that the index has, or has been asked to take.
+func (x *Index) Function() hashing.Function {
+	if x.rehash.wanted != nil {
+		return x.rehash.wanted.Function()
+	}
+	return x.current.hasher.Function()
+}
+
+// Busy reports whether Step has work to do.
+func (x *Index) Busy() bool {
+	r := &x.rehash
+	return x.old != nil || x.count+r.incoming > r.growAbove || x.count+r.incoming < r.shrinkBelow ||
+		r.wanted != nil || r.fit || x.reseedDue()
+}
+
+// Rehashing reports whether two tables stand side by side.
+func (x *Index) Rehashing() bool { return x.old != nil }
+
+// HasRoom reports whether so many more keys keep the load of both tables within 1.
+func (x *Index) HasRoom(keys uint64) bool {
+	buckets := x.current.buckets
+	if x.old != nil {
+		buckets = min(buckets, x.old.buckets)
+	}
+	return x.count+keys <= buckets*SlotsPerPage
+}
+
+// MakeRoom grows the table at once for so many more keys.
+func (x *Index) MakeRoom(keys uint64) error {
+	x.rehash.incoming = keys
+	defer func() { x.rehash.incoming = 0 }()
+	for x.Busy() {
+		if err := x.Step(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Step begins a rehash or moves one bucket. It locks the readers out itself, only
+// to store the slots. After an error no key has been lost.
+func (x *Index) Step() error {
+	if x.old == nil {
+		return x.begin()
+	}
+	r := &x.rehash
+	if r.hasUrgent {
+		r.hasUrgent = false
+		return x.move(r.urgent)
+	}
+	const maxSkipped = 4096 // keeps a step short in a sparse table
+	for end := min(r.next+maxSkipped, x.old.buckets); r.next < end; r.next++ {
+		if x.old.primary.Present(r.next) {
+			return x.move(r.next)
+		}
+	}
+	if r.next == x.old.buckets {
+		x.config.Readers.Lock()
+		x.old = nil
+		x.config.Readers.Unlock()
+	}
+	return nil
+}
+
+func (x *Index) begin() (err error) {
+	r, hasher, reseed := &x.rehash, x.current.hasher, false
+	if r.wanted != nil {
+		hasher = r.wanted
+	} else if reseed = x.reseedDue(); reseed {
+		if hasher, err = hashing.New(hasher.Function(), hashing.WithRandom(x.config.Random)); err != nil {
+			return err
+		}
+	}
+	keys := x.count + r.incoming
+	if keys <= r.growAbove && !r.fit {
+		keys = min(keys+keys/2, r.growAbove) // so as not to grow again at once
+	}
+	buckets := x.sizeFor(hasher, keys)
+	r.wanted, r.fit, r.next = nil, false, 0
+	if hasher == x.current.hasher && buckets == x.current.buckets {
+		r.shrinkBelow = min(r.shrinkBelow, x.count/2)
+		return nil
+	}
+	if hasher != x.current.hasher {
+		x.guard.alarmed, x.guard.work, x.guard.price = false, 0, x.count
+	}
+	fresh := x.newTable(hasher, buckets)
+	x.config.Readers.Lock()
+	x.old, x.current = x.current, fresh
+	x.rehashes++
+	if reseed {
+		x.reseeds++
+	}
+	x.config.Readers.Unlock()
+	x.setThresholds()
+	return nil
+}
+
+// move empties one old bucket into the current table.
+func (x *Index) move(bucket uint64) (err error) {
+	r := &x.rehash
+	if r.slots, err = x.old.appendSlots(r.slots[:0], bucket); err != nil {
+		return err
+	}
+	if x.old.hasher != x.current.hasher {
+		if err := x.recode(r.slots); err != nil {
+			return err
+		}
+	}
+	r.homes = r.homes[:0]
+	for _, s := range r.slots {
+		h := x.current.home(s.Code)
+		if _, err := h.prepare(); err != nil {
+			return err
+		}
+		r.homes = append(r.homes, h)
+	}
+	if err := x.Reserve(uint64(len(r.slots))); err != nil {
+		return err
+	}
+
+	x.config.Readers.Lock()
+	defer x.config.Readers.Unlock()
+	for i, h := range r.homes {
+		if _, err := h.insert(r.slots[i].Location); err != nil {
+			return err
+		}
+	}
+	if len(r.slots) > 16*SlotsPerPage {
+		r.slots, r.homes = nil, nil // a flood is no reason to hold memory for good
+	}
+	return x.old.dropBucket(bucket)
+}
+
+// recode gives the slots their codes under the current function.
+func (x *Index) recode(slots []Slot) error {
+	const ahead = 16
+	for i := range slots {
+		if i+ahead < len(slots) {
+			x.config.Keys.Prefetch(slots[i+ahead].Location)
+		}
+		key, err := x.config.Keys.KeyAt(slots[i].Location)
+		if err != nil {
+			return err
+		}
+		slots[i].Code = x.current.hasher.Code(key)
+	}
+	return nil
+}

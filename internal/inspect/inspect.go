@@ -1,0 +1,95 @@
+// Package inspect decodes the files of a store for people, without opening the store,
+// so that it works on a damaged one. It changes nothing.
+package inspect
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Log returns a survey of the log in dir; its Walk gives every record and every stretch
+// of damage. Without a log, the error matches fs.ErrNotExist.
+func Log(dir string) (*wal.Survey, error) { return wal.NewSurvey(vfs.Dir{FS: vfs.Disk, Path: dir}) }
+
+// Role is what the newest checkpoint uses a page for.
+type Role string
+
+// The roles. A page is Unknown when no checkpoint can be read.
+const (
+	Primary  Role = "primary"
+	Overflow Role = "overflow"
+	Free     Role = "free"
+	Unknown  Role = "unknown"
+)
+
+// Page is one page of the index file.
+type Page struct {
+	Role Role
+	// Number is the bucket of a primary page, or the number of an overflow page.
+	Number uint64
+	// OldTable says that the page is of the table that a rehash is emptying.
+	OldTable bool
+	// Damage is what is wrong with the page, or with the checkpoint.
+	Damage *fault.Damage
+	// Slots are those in use, by their numbers. Their codes give away the secrets of a
+	// keyed function; their locations are positions in the log.
+	Slots map[int]index.Slot
+	// Next is the number of the overflow page that follows, if HasNext.
+	Next    uint64
+	HasNext bool
+}
+
+// ReadPage decodes page number place of the index file.
+func ReadPage(path string, place int64) (*Page, error) {
+	dir := vfs.Dir{FS: vfs.Disk, Path: path}
+	if place < 0 || place > math.MaxInt64/pagefile.PageSize-1 {
+		return nil, fmt.Errorf("there is no page %d", place)
+	}
+	pages := pagefile.New(dir, true)
+	state, loadErr := pages.Load()
+	for tries := 0; errors.Is(loadErr, pagefile.ErrSuperseded) && tries < 100; tries++ {
+		_ = pages.Close() // it was only read
+		pages = pagefile.New(dir, true)
+		state, loadErr = pages.Load()
+	}
+	defer pages.Close()
+	page := &Page{Role: Unknown, Damage: fault.Find(loadErr)}
+	if loadErr != nil && page.Damage == nil {
+		return nil, loadErr
+	}
+	raw, err := pagefile.ReadPlace(dir, place)
+	if err == io.EOF {
+		return nil, fmt.Errorf("there is no page %d: it is past the end of the index file", place)
+	} else if err != nil {
+		return nil, err
+	}
+	page.Slots, page.Next, page.HasNext = index.DecodePage(raw)
+	if state != nil {
+		page.Damage = fault.Find(page.findRole(state, place))
+	}
+	return page, nil
+}
+
+// findRole relies on the order of index.Save's arrays, and verifies the page.
+func (p *Page) findRole(state *pagefile.State, place int64) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	p.Role = Free
+	for n, array := range state.Arrays {
+		for i := range array.Len() {
+			if offset, ok := array.Place(i); ok && offset == place*pagefile.PageSize {
+				p.Role, p.Number, p.OldTable = []Role{Primary, Overflow}[n%2], i, n >= 2
+				_, err := array.Read(i)
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,112 @@
+package kv
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// build makes a new store and fills it, all or nothing. A marker file, durable before
+// anything else and removed after everything else, keeps a crash from leaving half a
+// store that opens.
+func build(path, function string, env environment, fill func(*DB) error) (err error) {
+	dir := vfs.Dir{FS: env.fs, Path: path}
+	hash, err := hashing.Parse(function)
+	if err != nil {
+		return fmt.Errorf("the hash function %q: %w", function, errors.ErrUnsupported)
+	}
+	_, listErr := dir.List()
+	if err := requireEmpty(dir); err != nil {
+		return err
+	}
+	if errors.Is(listErr, fs.ErrNotExist) {
+		defer func() {
+			if err != nil {
+				_ = dir.FS.Remove(path) // fails, rightly, if anything is left in it
+			}
+		}()
+	}
+	if err := dir.Make(); err != nil {
+		return err
+	}
+	lock, err := lockFolder(dir, vfs.Create, vfs.Exclusive)
+	if err != nil {
+		return err
+	}
+	defer lock.Close()
+	if err := requireEmpty(dir); err != nil { // another writer may have come and gone
+		return err
+	}
+	if err := fillFolder(dir, hash, env, fill); err != nil {
+		return errors.Join(err, abandon(dir))
+	}
+	return nil
+}
+
+// requireEmpty also accepts what an interrupted build left.
+func requireEmpty(dir vfs.Dir) error {
+	names, err := listFolder(dir)
+	if slices.Contains(names, incompleteName) {
+		names = slices.DeleteFunc(names, func(name string) bool { return name == incompleteName || isStoreFile(name) })
+	}
+	if len(names) > 0 {
+		return fmt.Errorf("the folder is not empty: it holds %q: %w", names[0], fs.ErrExist)
+	}
+	return err
+}
+
+func isStoreFile(name string) bool { return wal.Owns(name) || pagefile.Owns(name) }
+
+func fillFolder(dir vfs.Dir, hash hashing.Function, env environment, fill func(*DB) error) error {
+	if err := emptyUnderMarker(dir); err != nil {
+		return err
+	}
+	env.folderClaimed = true
+	db, err := open(dir.Path, &Options{Sync: SyncNever, Hash: hash, ManualCompaction: true}, env)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(fill(db), db.Close()); err != nil {
+		return err
+	}
+	if err := dir.Remove(incompleteName); err != nil {
+		return err
+	}
+	return dir.Sync()
+}
+
+// emptyUnderMarker leaves the marker, durably, and no file of a store.
+func emptyUnderMarker(dir vfs.Dir) error {
+	marker, err := dir.Open(incompleteName, vfs.Create)
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(marker.Close(), dir.Sync()); err != nil {
+		return err
+	}
+	names, err := dir.List()
+	for _, name := range names {
+		if isStoreFile(name) {
+			err = errors.Join(err, dir.Remove(name))
+		}
+	}
+	return err
+}
+
+// abandon undoes a failed build. The marker goes only after the files that it disowns.
+func abandon(dir vfs.Dir) error {
+	err := emptyUnderMarker(dir)
+	if err == nil {
+		err = dir.Sync()
+	}
+	if err != nil {
+		return err
+	}
+	return errors.Join(dir.Remove(incompleteName), dir.Remove(lockName))
+}

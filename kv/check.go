@@ -1,0 +1,162 @@
+package kv
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Problem is one piece of damage.
+type Problem struct {
+	// File is a name in the store's folder, and Offset a byte in it.
+	File   string `json:"file"`
+	Offset int64  `json:"offset"`
+	// Reason is for people; its wording may change.
+	Reason string `json:"reason"`
+	// InIndex says that no data is in doubt. A writer rebuilds the index when it meets
+	// the damage, or when the index files have been deleted.
+	InIndex bool `json:"in_index"`
+}
+
+// CheckReport is the result of Check.
+type CheckReport struct {
+	// Keys counts the keys, if the store opens, and Records the records read.
+	Keys    int64 `json:"keys"`
+	Records int64 `json:"records"`
+	// Problems lists the first 10,000 problems.
+	Problems []Problem `json:"problems"`
+}
+
+const maxListed = 10_000
+
+func appendProblem(problems []Problem, d *fault.Damage) []Problem {
+	p := Problem{d.File, d.Offset, d.Reason, d.InIndex}
+	if len(problems) == maxListed || len(problems) > 0 && problems[len(problems)-1] == p {
+		return problems
+	}
+	return append(problems, p)
+}
+
+// Check verifies every record and every index page of the store in dir, and that the
+// index is the one the log would give. It changes nothing, works beside a writer and on
+// a store that does not open, and takes as much memory as the index. If it finds
+// problems, the error matches ErrCorrupt. The torn tail of a crash is not one.
+func Check(ctx context.Context, dir string) (CheckReport, error) {
+	dir, err := absolute(dir)
+	if err != nil {
+		return CheckReport{}, err
+	}
+	return check(ctx, dir, realEnvironment())
+}
+
+func check(ctx context.Context, dir string, env environment) (CheckReport, error) {
+	k := checker{ctx: ctx, report: CheckReport{Problems: []Problem{}}}
+	db, err := open(dir, &Options{ReadOnly: true}, env)
+	if err == nil {
+		err = errors.Join(k.checkOpen(db.current.Load()), db.Close())
+	}
+	// Opening and walking stop at the first damage. A survey finds the rest.
+	if first := fault.Find(err); first != nil {
+		listed := len(k.report.Problems)
+		if err = k.survey(vfs.Dir{FS: env.fs, Path: dir}); len(k.report.Problems) == listed {
+			k.add(first)
+			err = ctx.Err()
+		}
+	}
+	if problems := k.report.Problems; err == nil && len(problems) > 0 {
+		err = fmt.Errorf("%w: %d problems, the first in %s at offset %d: %s",
+			ErrCorrupt, len(problems), problems[0].File, problems[0].Offset, problems[0].Reason)
+	}
+	return k.report, err
+}
+
+type checker struct {
+	ctx    context.Context
+	report CheckReport
+}
+
+func (k *checker) add(d *fault.Damage) { k.report.Problems = appendProblem(k.report.Problems, d) }
+
+// checkOpen has a read-only store to itself. It returns damage to the log as an error.
+func (k *checker) checkOpen(s *store) (err error) {
+	defer s.catch(fault.Arm(), &err)
+	c := s.catalog.Load()
+	k.report.Keys = int64(c.index.Len())
+	if s.recovery.indexDamage != nil {
+		k.add(s.recovery.indexDamage)
+	}
+	var slots uint64
+	err = c.index.EachBucket(func(keys int, err error) error {
+		if slots += uint64(keys); err != nil {
+			k.add(fault.Find(err))
+		}
+		return k.ctx.Err()
+	})
+	if err != nil {
+		return err
+	}
+	pagesSound := len(k.report.Problems) == 0
+
+	expected, err := s.buildCatalog(c.end, new(RecoveryReport))
+	if err != nil {
+		return err
+	}
+	defer expected.pages.Close()
+	if want := expected.index.Len(); pagesSound && (slots != want || c.index.Len() != want || c.liveBytes != expected.liveBytes) {
+		k.add(fault.InIndex(s.recovery.checkpoint, 0, "the log has %d keys in %d bytes, but the index counts %d in %d and holds %d",
+			want, expected.liveBytes, c.index.Len(), c.liveBytes, slots))
+	}
+	return k.checkRecords(c, expected, pagesSound)
+}
+
+func (k *checker) checkRecords(c, expected *catalog, pagesSound bool) error {
+	segments := c.log.Segments()
+	var r wal.Record
+	var candidates []uint64
+	refersTo := func(c *catalog) bool {
+		var err error
+		candidates, err = c.index.Home(r.Key).AppendCandidates(candidates[:0], false)
+		return err == nil && slices.Contains(candidates, uint64(r.Position))
+	}
+	for cursor := segments.Walk(0, c.end); ; k.report.Records++ {
+		if more, err := cursor.Next(&r); !more {
+			return err
+		} else if err := errors.Join(k.ctx.Err(), segments.Read(r.Position, &r)); err != nil {
+			return err
+		} else if !refersTo(expected) {
+			continue
+		}
+		if r.Kind == wal.Lost {
+			k.add(lostValue(segments.Place(r.Position)))
+		}
+		if pagesSound && !refersTo(c) {
+			file, offset := segments.Place(r.Position)
+			k.add(fault.InIndex(file, offset, "the index does not lead to this live record"))
+		}
+	}
+}
+
+func (k *checker) survey(dir vfs.Dir) error {
+	survey, err := wal.NewSurvey(dir)
+	if err != nil {
+		return err
+	}
+	if survey.ManifestDamage != nil {
+		k.add(survey.ManifestDamage)
+	}
+	k.report.Records = 0
+	return survey.Walk(func(f wal.Finding) error {
+		if f.Record != nil {
+			k.report.Records++
+		}
+		if f.Damage != nil && !f.Unsynced {
+			k.add(f.Damage)
+		}
+		return k.ctx.Err()
+	})
+}

@@ -1,0 +1,126 @@
+package kv
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/vfs"
+)
+
+// DB is an open store.
+type DB struct {
+	current atomic.Pointer[store] // changed only by Refresh
+
+	mu         sync.Mutex // orders Refresh and Close; guards the fields below
+	closed     bool
+	superseded []*store // replaced by Refresh, and perhaps kept open by a snapshot
+}
+
+// Open opens the store in the folder dir, after recovering it if it was not closed.
+// If dir is missing or empty it creates a store there; with Options.ReadOnly or
+// MustExist the error matches fs.ErrNotExist instead. A folder that holds anything
+// else is refused and left as it was. A store in a newer format gives an error that
+// matches errors.ErrUnsupported. Nil options are the zero Options.
+func Open(dir string, opts *Options) (*DB, error) {
+	env := realEnvironment()
+	if opts != nil && opts.InMemory {
+		env.fs = vfs.NewMemory()
+		return open("memory", opts, env)
+	}
+	dir, err := absolute(dir)
+	if err != nil {
+		return nil, err
+	}
+	return open(dir, opts, env)
+}
+
+// absolute keeps a later change of the working directory from moving the store.
+func absolute(dir string) (string, error) {
+	if dir == "" {
+		return "", errors.New("the name of the store's folder is empty")
+	}
+	return filepath.Abs(dir)
+}
+
+func open(dir string, opts *Options, env environment) (*DB, error) {
+	options, err := opts.resolve()
+	if err != nil {
+		return nil, err
+	}
+	s, err := openStore(vfs.Dir{FS: env.fs, Path: dir}, options, env)
+	if err != nil {
+		return nil, fmt.Errorf("open %s: %w", dir, err)
+	}
+	db := new(DB)
+	db.current.Store(s)
+	return db, nil
+}
+
+// Close syncs the store, writes a checkpoint so that the next Open has nothing to
+// replay, and releases everything, even if it returns an error. Calls in progress
+// finish or get ErrClosed, and so do open snapshots. Closing again does nothing.
+func (db *DB) Close() error {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	if db.closed {
+		return nil
+	}
+	db.closed = true
+	err := db.current.Load().close()
+	for _, s := range db.superseded {
+		err = errors.Join(err, s.close())
+	}
+	return err
+}
+
+// Refresh moves a read-only handle on to every write acknowledged before the call.
+// It costs as much as Open. Snapshots keep their view, and so does the handle after
+// an error. On a writer it does nothing.
+func (db *DB) Refresh() error {
+	db.mu.Lock()
+	defer db.mu.Unlock()
+	old := db.current.Load()
+	if db.closed {
+		return ErrClosed
+	} else if !old.options.ReadOnly {
+		return nil
+	}
+	options := old.options
+	options.Hash = "" // the writer may have changed it since
+	s, err := openStore(old.dir, options, old.env)
+	if err != nil {
+		return fmt.Errorf("refresh %s: %w", old.dir.Path, err)
+	}
+	db.current.Store(s)
+	db.superseded = append(slices.DeleteFunc(db.superseded, (*store).isReleased), old)
+	return old.closeAfterViews()
+}
+
+// run calls op on the current store, again if Refresh closed that under it, and
+// again after mending a damaged index. A failed op must have had no effect.
+func (db *DB) run(op func(*store) error) error {
+	for {
+		s := db.current.Load()
+		if err := s.run(op); err != ErrClosed || s == db.current.Load() {
+			return err
+		}
+	}
+}
+
+// run calls op, and once more after rebuilding the index if op found it damaged.
+func (s *store) run(op func(*store) error) error {
+	rebuilds := s.rebuilds.Load()
+	err := op(s)
+	if err == nil || err == ErrNotFound || !fault.IsInIndex(err) {
+		return err
+	}
+	if err := s.mendIndex(rebuilds, err); err != nil {
+		return err
+	}
+	return op(s)
+}

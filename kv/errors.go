@@ -1,0 +1,54 @@
+package kv
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Match these with errors.Is. Errors from the operating system are wrapped too, so
+// that a full disk matches syscall.ENOSPC.
+var (
+	// ErrNotFound means that the key is absent or has expired.
+	ErrNotFound = errors.New("key not found")
+	// ErrClosed means that the store, the snapshot or the transaction has ended.
+	ErrClosed = errors.New("already closed")
+	// ErrReadOnly means that a store opened with Options.ReadOnly was asked to write.
+	ErrReadOnly = errors.New("store is open read-only")
+	// ErrLocked means that the store already has a writer, in any process.
+	ErrLocked = errors.New("store is locked by another writer")
+	// ErrCorrupt means that stored bytes are damaged. The text of the error names
+	// the file and the offset. See Check and Repair.
+	ErrCorrupt = fault.ErrCorrupt
+	// ErrTooLarge means that a key, a value or a batch is past its limit. Nothing
+	// was changed.
+	ErrTooLarge = errors.New("too large")
+)
+
+// Limits, in bytes. Empty keys and empty values are allowed.
+const (
+	MaxKeySize   = wal.MaxKeySize
+	MaxValueSize = wal.MaxValueSize
+	// MaxBatchSize bounds Batch.Size, and so a transaction too.
+	MaxBatchSize int64 = 2 << 30
+)
+
+func checkSizes(key, value []byte) error {
+	if len(key) <= MaxKeySize && len(value) <= MaxValueSize {
+		return nil
+	}
+	return sizeError(len(key), len(value))
+}
+
+func sizeError(keySize, valueSize int) error {
+	if keySize > MaxKeySize {
+		return tooLarge("key", int64(keySize), MaxKeySize)
+	}
+	return tooLarge("value", int64(valueSize), MaxValueSize)
+}
+
+func tooLarge(what string, size, limit int64) error {
+	return fmt.Errorf("%s is %w: %d bytes, and the limit is %d", what, ErrTooLarge, size, limit)
+}

@@ -1,0 +1,89 @@
+package kv
+
+import (
+	"runtime"
+	"sync"
+	"time"
+)
+
+// queue is group commit: it lets concurrent writers share a sync.
+//
+//  1. A writer joins the queue. If nobody leads, it does; otherwise it sleeps.
+//  2. The leader commits the waiting requests together.
+//  3. It wakes their writers, and hands the lead to the first who came meanwhile.
+type queue struct {
+	mu      sync.Mutex // guards waiting and led
+	waiting []*ticket  // the leader, or the next one, is first
+	led     bool
+
+	// The rest belongs to the leader.
+	group    []*ticket
+	requests []*request
+	writers  int           // how many took part in the last round, or just missed it
+	lastTook time.Duration // the last commit
+}
+
+type ticket struct {
+	request
+	wake chan bool // true to lead, false when done
+}
+
+var tickets = sync.Pool{New: func() any { return &ticket{wake: make(chan bool, 1)} }}
+
+func (q *queue) submit(s *store, r *request) error {
+	t := tickets.Get().(*ticket)
+	t.request = *r
+	q.mu.Lock()
+	q.waiting = append(q.waiting, t)
+	leads := !q.led
+	q.led = true
+	q.mu.Unlock()
+	if leads || <-t.wake {
+		q.lead(s)
+	}
+	err := t.err
+	t.request = request{}
+	tickets.Put(t)
+	return err
+}
+
+func (q *queue) lead(s *store) {
+	q.gather()
+	began := time.Now()
+	s.commit(q.requests)
+	q.lastTook = time.Since(began)
+
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.writers = len(q.group) + len(q.waiting)
+	if q.led = len(q.waiting) > 0; q.led {
+		q.waiting[0].wake <- true
+	}
+	for _, t := range q.group[1:] {
+		t.wake <- false
+	}
+}
+
+// gather takes the next group. It first gives the writers of the last one a moment
+// to come back, or they would split into two groups that take turns.
+func (q *queue) gather() {
+	deadline := time.Now().Add(q.lastTook / 2)
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for len(q.waiting) < q.writers && time.Now().Before(deadline) {
+		q.mu.Unlock()
+		runtime.Gosched()
+		q.mu.Lock()
+	}
+	// Past this size a sync costs more for its bytes than for itself.
+	const maxGroupSize = 4 << 20
+	q.group, q.requests = q.group[:0], q.requests[:0]
+	var size int64
+	for _, t := range q.waiting {
+		if size += t.size(); size > maxGroupSize && len(q.group) > 0 {
+			break
+		}
+		q.group, q.requests = append(q.group, t), append(q.requests, &t.request)
+	}
+	q.waiting = q.waiting[:copy(q.waiting, q.waiting[len(q.group):])]
+}

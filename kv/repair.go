@@ -1,0 +1,233 @@
+package kv
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"slices"
+
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// RepairReport is the result of Repair. Its lists stop at 10,000 items.
+type RepairReport struct {
+	// Keys counts the keys of the new store, and Records the intact records found.
+	Keys    int64 `json:"keys"`
+	Records int64 `json:"records"`
+	// Problems is the damage that was found in the log.
+	Problems []Problem `json:"problems"`
+	// UnreadableBytes is the log in which not even the keys could be read. Whichever
+	// keys were written only there are missing.
+	UnreadableBytes int64 `json:"unreadable_bytes"`
+	// TornBytes is the unfinished writes at the end, which Open would drop too.
+	TornBytes int64 `json:"torn_bytes"`
+	// Lost counts the keys whose newest value is damaged. They are left out.
+	Lost     int64    `json:"lost"`
+	LostKeys [][]byte `json:"lost_keys"`
+	// MaybeStale counts the keys of the new store that the unreadable bytes may have
+	// overwritten or deleted. The old index, where it survives, clears most of them.
+	MaybeStale     int64    `json:"maybe_stale"`
+	MaybeStaleKeys [][]byte `json:"maybe_stale_keys"`
+}
+
+// Repair salvages every intact record of the store in dir into a new store in newDir,
+// which is made as by Restore. It changes nothing in dir, and gets ErrLocked if that
+// has a writer. Damage is not an error: the report says what it cost.
+func Repair(ctx context.Context, dir, newDir string) (RepairReport, error) {
+	dir, err := absolute(dir)
+	if err == nil {
+		newDir, err = absolute(newDir)
+	}
+	if err != nil {
+		return RepairReport{}, err
+	}
+	report, err := repair(ctx, dir, newDir, realEnvironment())
+	if err != nil {
+		return RepairReport{}, fmt.Errorf("repair %s into %s: %w", dir, newDir, err)
+	}
+	return report, nil
+}
+
+func repair(ctx context.Context, path, newPath string, env environment) (RepairReport, error) {
+	dir := vfs.Dir{FS: env.fs, Path: path}
+	if lock, err := lockFolder(dir, vfs.ReadOnly, vfs.Shared); err == nil {
+		defer lock.Close()
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return RepairReport{}, err
+	}
+	if err := refuseIncomplete(dir); err != nil {
+		return RepairReport{}, err
+	}
+	survey, err := wal.NewSurvey(dir)
+	if err != nil {
+		return RepairReport{}, err
+	}
+	v := salvager{ctx: ctx, lost: map[string]bool{}}
+	v.report = RepairReport{Problems: []Problem{}, LostKeys: [][]byte{}, MaybeStaleKeys: [][]byte{}}
+	function := string(survey.Settings)
+	if survey.ManifestDamage != nil {
+		function, v.report.Problems = string(hashing.Universal), appendProblem(v.report.Problems, survey.ManifestDamage)
+	}
+	err = build(newPath, function, env, func(db *DB) error {
+		v.db = db
+		if err := survey.Walk(v.take); err != nil {
+			return err
+		}
+		return v.finish(dir, survey)
+	})
+	return v.report, err
+}
+
+// salvager copies the findings of a survey into a new store, in their order.
+type salvager struct {
+	ctx    context.Context
+	db     *DB
+	report RepairReport
+
+	ready, unfinished Batch           // whole commits, and the records since the last of them
+	lost              map[string]bool // the keys whose newest record so far is damaged
+	torn              []wal.Finding   // the tail of a crash, unless records follow
+	gaps              []wal.Finding   // where records may have been
+	beforeLastGap     wal.Position    // in the new store
+}
+
+func (v *salvager) take(f wal.Finding) error {
+	if err := v.ctx.Err(); err != nil {
+		return err
+	}
+	if f.Damage != nil && f.Unsynced {
+		v.report.TornBytes += int64(f.To - f.From)
+		v.torn = append(v.torn, f)
+		return nil
+	}
+	for _, gap := range v.torn {
+		v.report.TornBytes -= int64(gap.To - gap.From)
+		if err := v.noteGap(gap); err != nil {
+			return err
+		}
+	}
+	if v.torn = nil; f.Record == nil {
+		return v.noteGap(f)
+	}
+	r := *f.Record
+	if f.Damage != nil {
+		v.report.Problems = appendProblem(v.report.Problems, f.Damage)
+	} else {
+		v.report.Records++
+	}
+	if f.Damage != nil && r.Kind != wal.Delete {
+		r.Kind, r.Value = wal.Lost, nil
+	}
+	if err := v.unfinished.add(r.Kind, r.Key, r.Value, max(r.Expires, 0)); err != nil || !r.Last && f.Unsynced {
+		return err
+	}
+	return v.accept(1 << 20)
+}
+
+// accept takes the unfinished records for good, and writes once enough are ready.
+func (v *salvager) accept(enough int64) error {
+	var one [1]wal.Record
+	for _, r := range v.unfinished.appendRecords(one[:0], 0) {
+		if r.Kind == wal.Lost {
+			r.Kind, r.Expires, v.lost[string(r.Key)] = wal.Delete, 0, true
+		} else if len(v.lost) > 0 {
+			delete(v.lost, string(r.Key))
+		}
+		if err := v.ready.add(r.Kind, r.Key, r.Value, r.Expires); err != nil {
+			return err
+		}
+		if v.ready.Size() >= enough {
+			if err := v.flush(); err != nil {
+				return err
+			}
+		}
+	}
+	v.unfinished.Reset()
+	return nil
+}
+
+func (v *salvager) flush() error {
+	defer v.ready.Reset()
+	return v.db.Apply(&v.ready)
+}
+
+func (v *salvager) noteGap(f wal.Finding) error {
+	v.report.Problems = appendProblem(v.report.Problems, f.Damage)
+	if f.From == f.To {
+		return nil
+	}
+	if err := errors.Join(v.accept(1<<20), v.flush()); err != nil {
+		return err
+	}
+	v.report.UnreadableBytes += int64(f.To - f.From)
+	v.gaps, v.beforeLastGap = append(v.gaps, f), v.db.current.Load().log.End()
+	return nil
+}
+
+func (v *salvager) finish(dir vfs.Dir, survey *wal.Survey) error {
+	if err := v.flush(); err != nil {
+		return err
+	}
+	v.report.Lost = int64(len(v.lost))
+	for _, key := range slices.Sorted(maps.Keys(v.lost))[:min(len(v.lost), maxListed)] {
+		v.report.LostKeys = append(v.report.LostKeys, []byte(key))
+	}
+	if len(v.gaps) > 0 {
+		if err := v.findStale(dir, survey); err != nil {
+			return err
+		}
+	}
+	v.report.Keys = v.db.Len()
+	return v.db.Compact(v.ctx)
+}
+
+// findStale lists the keys whose salvaged record is older than the last gap, except
+// those that the old index vouches for.
+func (v *salvager) findStale(dir vfs.Dir, survey *wal.Survey) error {
+	old := &catalog{pages: pagefile.New(dir, true)}
+	defer old.pages.Close()
+	state, _ := old.pages.Load() // without it, more keys are in doubt
+	// Under another function, a slot with the key's code may well be another key's.
+	usable := state != nil && state.StoreID == survey.StoreID && old.load(state, index.Config{MaxLoad: 1}) == nil &&
+		old.end >= v.gaps[len(v.gaps)-1].To && old.index.Function() == hashing.Universal && !old.index.Rehashing()
+	return v.db.withView(func(view *view) error {
+		return view.each(view.store.newSieve(view, 0, v.beforeLastGap), false, func(e Entry) error {
+			if usable && v.vouchesFor(old, e.Key) == nil {
+				return nil
+			}
+			if v.report.MaybeStale++; v.report.MaybeStale <= maxListed {
+				v.report.MaybeStaleKeys = append(v.report.MaybeStaleKeys, bytes.Clone(e.Key))
+			}
+			return v.ctx.Err()
+		})
+	})
+}
+
+// vouchesFor returns nil if the old index has the key, and not in a gap.
+func (v *salvager) vouchesFor(old *catalog, key []byte) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	candidates, err := old.index.Home(key).AppendCandidates(nil, false)
+	if err != nil || len(candidates) != 1 {
+		return ErrNotFound
+	}
+	_, inGap := slices.BinarySearchFunc(v.gaps, wal.Position(candidates[0]), func(gap wal.Finding, at wal.Position) int {
+		if gap.To <= at {
+			return -1
+		} else if gap.From > at {
+			return 1
+		}
+		return 0
+	})
+	if inGap {
+		return ErrNotFound
+	}
+	return nil
+}

@@ -1,0 +1,101 @@
+package kv
+
+import (
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/index"
+)
+
+// Stats describes a store at one moment. It holds no secrets.
+type Stats struct {
+	// Keys is DB.Len.
+	Keys int64 `json:"keys"`
+	// Hash is the hash function; during a rehash, like Buckets, the new one.
+	Hash hashing.Function `json:"hash"`
+	// Buckets is the size of the hash table. A bucket is a page of 255 slots.
+	Buckets int64 `json:"buckets"`
+	// Load is Keys as a share of those slots.
+	Load float64 `json:"load"`
+	// OverflowPages counts the pages chained behind full buckets.
+	OverflowPages int64 `json:"overflow_pages"`
+	// Rehashing says that keys are moving from an old table to a new one.
+	Rehashing bool `json:"rehashing"`
+	// Rehashes counts those begun since the index was built, and Reseeds the ones in
+	// which the flood guard drew new secrets.
+	Rehashes int64 `json:"rehashes"`
+	Reseeds  int64 `json:"reseeds"`
+
+	// LiveBytes is the size of the records of the present keys, and DeadBytes that of
+	// the others, which compaction will drop.
+	LiveBytes int64 `json:"live_bytes"`
+	DeadBytes int64 `json:"dead_bytes"`
+	// IndexBytes is the size of the file of index pages.
+	IndexBytes int64 `json:"index_bytes"`
+	// DiskBytes is the sum of those three and PinnedBytes. The folder is larger by its
+	// small files, and by up to 2 MiB that a writer has reserved.
+	DiskBytes int64 `json:"disk_bytes"`
+	// Segments counts the files of the log.
+	Segments int64 `json:"segments"`
+
+	// PinnedViews counts the open snapshots, scans, backups and transactions.
+	// PinnedBytes is the compacted log that they keep on disk, and PinnedRecords the
+	// replaced records that they remember in memory.
+	PinnedViews   int64 `json:"pinned_views"`
+	PinnedBytes   int64 `json:"pinned_bytes"`
+	PinnedRecords int64 `json:"pinned_records"`
+
+	// The rest count from Open.
+
+	// Syncs counts the syncs of the log.
+	Syncs int64 `json:"syncs"`
+	// Checkpoints counts the times that the index was stored.
+	Checkpoints int64 `json:"checkpoints"`
+	// Compactions counts rounds of compaction, and WriteStalls the times that a writer
+	// waited for one.
+	Compactions int64 `json:"compactions"`
+	WriteStalls int64 `json:"write_stalls"`
+	// FloodAlarms counts the times that keys collided far beyond chance.
+	FloodAlarms int64 `json:"flood_alarms"`
+	// IndexRebuilds counts the times that the index was found damaged after Open.
+	IndexRebuilds int64 `json:"index_rebuilds"`
+	// BackgroundError is the text of the last error in background work, if any.
+	BackgroundError string `json:"background_error,omitempty"`
+}
+
+// Len returns the number of keys, in constant time. An expired key is counted until
+// it is reaped, which a writer does within about a second.
+func (db *DB) Len() int64 {
+	s := db.current.Load()
+	pass := s.gate.Enter()
+	defer pass.Leave()
+	return int64(s.catalog.Load().index.Len())
+}
+
+// Stats reads only counters, so it may be polled. After Close it returns their last
+// values.
+func (db *DB) Stats() Stats {
+	s := db.current.Load()
+	pass := s.gate.Enter()
+	defer pass.Leave()
+	c := s.catalog.Load()
+	table := c.index.Stats()
+	stats := Stats{
+		Keys: int64(table.Keys), Hash: table.Function, Buckets: int64(table.Buckets),
+		Load:          float64(table.Keys) / float64(table.Buckets*index.SlotsPerPage),
+		OverflowPages: int64(table.OverflowPages), Rehashing: table.Rehashing,
+		Rehashes: int64(table.Rehashes), Reseeds: int64(table.Reseeds),
+		LiveBytes: c.liveBytes, DeadBytes: c.deadBytes(), IndexBytes: c.pages.Size(),
+		Segments:    int64(s.log.Segments().Len()),
+		PinnedViews: int64(len(s.views.open)), PinnedBytes: s.retirees.bytes.Load(),
+		Syncs: s.log.Syncs(), Checkpoints: s.checkpointer.count.Load(),
+		Compactions: s.compactor.rounds.Load(), WriteStalls: s.compactor.throttle.waits.Load(),
+		FloodAlarms: int64(c.index.Alarms()), IndexRebuilds: s.rebuilds.Load(),
+	}
+	stats.DiskBytes = stats.LiveBytes + stats.DeadBytes + stats.IndexBytes + stats.PinnedBytes
+	for _, v := range s.views.open {
+		stats.PinnedRecords += int64(len(v.replaced))
+	}
+	if err := s.backgroundError.Load(); err != nil {
+		stats.BackgroundError = (*err).Error()
+	}
+	return stats
+}

@@ -1,0 +1,226 @@
+package wal
+
+import (
+	"cmp"
+	"encoding/binary"
+	"errors"
+	"io"
+	"io/fs"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/vfs"
+)
+
+// Config says where a log is and how it grows.
+type Config struct {
+	Dir      vfs.Dir
+	ReadOnly bool
+	Random   io.Reader // gives the store id and the salts
+
+	// A new segment takes a sixteenth of the log's size, within these bounds, or
+	// more if one commit needs it.
+	MinSegmentSize, MaxSegmentSize int64
+}
+
+func (c Config) segmentSize(logSize int64) int64 {
+	size := min(max(logSize/16, c.MinSegmentSize), c.MaxSegmentSize)
+	return vfs.RoundUp(size, min(c.MinSegmentSize, vfs.HugePage))
+}
+
+// Log is an open log.
+type Log struct {
+	config Config
+	store  envelope.StoreID
+	torn   int64
+
+	segments atomic.Pointer[Segments] // stored before an end that lies in a new segment
+	listMu   sync.Mutex               // orders the changes of segments
+	end      atomic.Uint64
+	synced   atomic.Uint64
+
+	// These belong to the appender.
+	resumed  bool
+	mustRoll bool // bytes after end are not all zero, and must never be continued
+	buffer   []byte
+
+	syncer   syncer
+	manifest manifestState
+}
+
+// StoreID returns the id that all of the store's files carry.
+func (l *Log) StoreID() envelope.StoreID { return l.store }
+
+// Segments returns the current segments. They hold every result of End that was
+// obtained before the call.
+func (l *Log) Segments() *Segments { return l.segments.Load() }
+
+// End returns the position after the last commit.
+func (l *Log) End() Position { return Position(l.end.Load()) }
+
+// Synced returns the position before which everything is known to be durable.
+func (l *Log) Synced() Position { return Position(l.synced.Load()) }
+
+// TornBytes returns how many bytes of unfinished writes Open found after End.
+func (l *Log) TornBytes() int64 { return l.torn }
+
+func (l *Log) size() int64 { return int64(l.End() - l.Segments().Start()) }
+
+// Append writes one or more records as a commit, and sets their Position, Size
+// and Last. The commit then survives the death of the process; it survives a
+// power cut after Sync. After an error it may or may not reappear at the next
+// Open, and the log stays usable.
+func (l *Log) Append(records []Record) error {
+	var size int64
+	for i := range records {
+		records[i].Size, records[i].Last = records[i].encodedSize(), i == len(records)-1
+		size += int64(records[i].Size)
+	}
+	seg := l.Segments().active()
+	if l.mustRoll || seg.offset(l.End())+size+sealSize > int64(len(seg.data)) {
+		if err := l.roll(size); err != nil {
+			return err
+		}
+		seg = l.Segments().active()
+	}
+	at := l.End()
+	offset := seg.offset(at)
+	if offset+size+sealSize > seg.size {
+		if err := seg.reserve(offset+size+sealSize, l.reserveStep()); err != nil {
+			return err
+		}
+	}
+
+	// A copy into the mapping costs a fraction of a system call, but dirties a
+	// whole huge page for the next sync. So it is for writers who seldom sync.
+	const seldom, maxBuffer = 64 << 10, 1 << 20
+	var err error
+	if at-l.Synced() >= seldom || size > maxBuffer {
+		if err = encodeAll(seg.data[offset:offset+size], records, at, seg.salt); err != nil {
+			err = seg.explainFault(offset, size, err)
+		}
+	} else {
+		l.buffer = slices.Grow(l.buffer[:0], int(size))[:size]
+		if err = encodeAll(l.buffer, records, at, seg.salt); err == nil {
+			_, err = seg.file.WriteAt(l.buffer, offset)
+		}
+	}
+	if err != nil {
+		l.mustRoll = true
+		return err
+	}
+	l.end.Store(uint64(at) + uint64(size))
+	return nil
+}
+
+func encodeAll(dst []byte, records []Record, at Position, salt uint64) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	for i := range records {
+		r := &records[i]
+		r.Position = at
+		r.encode(dst, salt)
+		dst, at = dst[r.Size:], at+Position(r.Size)
+	}
+	return nil
+}
+
+// explainFault repeats a faulted store as a write, which can say why it fails: a
+// copy-on-write file system runs out of room even for reserved blocks.
+func (s *segment) explainFault(offset, size int64, cause error) error {
+	if _, err := vfs.Extend(s.file, offset, offset+size); err != nil {
+		return err
+	}
+	return fault.At(s.name(), offset, "%s", fault.Find(cause).Reason)
+}
+
+// reserveStep lets a small log stay small and gives a large one huge pages.
+func (l *Log) reserveStep() int64 {
+	step := int64(64 << 10)
+	for step < l.size() && step < vfs.HugePage {
+		step *= 2
+	}
+	return step
+}
+
+// Roll seals the active segment and starts another.
+func (l *Log) Roll() error { return l.roll(0) }
+
+// roll syncs nothing. Should a crash keep the seal and lose the new file, or the
+// reverse, recovery ends the log before the seal.
+func (l *Log) roll(need int64) error {
+	old, at := l.Segments().active(), l.End()
+	if err := old.reserve(old.offset(at)+sealSize, 1); err != nil {
+		return err
+	}
+	next, err := l.createSegment(at+sealSize, need)
+	if err != nil {
+		return err
+	}
+	record := Record{Kind: seal, Value: binary.LittleEndian.AppendUint64(nil, next.salt), Last: true, Size: sealSize, Position: at}
+	encoded := make([]byte, sealSize)
+	record.encode(encoded, old.salt)
+	if _, err := old.file.WriteAt(encoded, old.offset(at)); err != nil {
+		l.mustRoll = true
+		return errors.Join(err, l.discard(next))
+	}
+	l.listMu.Lock()
+	l.segments.Store(newSegments(append(slices.Clip(l.Segments().list), next)))
+	l.listMu.Unlock()
+	l.end.Store(uint64(next.start + headerSize))
+	l.mustRoll = false
+	return nil
+}
+
+func (l *Log) createSegment(start Position, need int64) (*segment, error) {
+	seg := &segment{identity: identity{start: start}}
+	err := binary.Read(l.config.Random, binary.LittleEndian, &seg.salt)
+	if err != nil {
+		return nil, err
+	}
+	if seg.file, err = l.config.Dir.Recreate(seg.name()); err != nil {
+		return nil, err
+	}
+	if err = seg.mapBytes(max(l.config.segmentSize(l.size()), headerSize+need+sealSize)); err == nil {
+		err = seg.reserve(headerSize+sealSize, l.reserveStep())
+	}
+	if err == nil {
+		_, err = seg.file.WriteAt(seg.header(l.store), 0)
+	}
+	if err != nil {
+		return nil, errors.Join(err, l.discard(seg))
+	}
+	return seg, nil
+}
+
+func (l *Log) discard(seg *segment) error {
+	return errors.Join(seg.close(), l.config.Dir.Remove(seg.name()))
+}
+
+// Close releases everything, even if it fails. With settle, it first syncs a log that
+// was resumed, records its length and trims it. Nothing may be reading the log.
+func (l *Log) Close(settle bool) error {
+	var errs []error
+	if l.resumed && settle {
+		err := l.Sync()
+		if err == nil {
+			err = l.saveManifest(func(m *manifest) bool { return l.describe(m) || m.end != l.manifest.saved.end })
+		}
+		errs = append(errs, err)
+		// Cutting off torn bytes would need a sync of its own before the segment
+		// could be continued, so they are left for the next seal.
+		if seg := l.Segments().active(); err == nil && !l.mustRoll {
+			errs = append(errs, seg.unmap(), seg.trimAndClose(seg.offset(l.End())))
+		}
+	}
+	l.syncer.mu.Lock()
+	defer l.syncer.mu.Unlock()
+	l.syncer.failure = cmp.Or(l.syncer.failure, fs.ErrClosed)
+	for _, seg := range l.Segments().list {
+		errs = append(errs, seg.close())
+	}
+	l.syncer.mark.close()
+	return errors.Join(errs...)
+}

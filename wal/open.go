@@ -1,0 +1,233 @@
+package wal
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/vfs"
+)
+
+// Open finds the end of the log, and changes no file. A writer then calls Resume.
+//
+// If the caller knows that the log of some store is durable up to a position, it
+// says so, and Open need not read what lies before; for another store's id the
+// position is ignored. From there Open reads record by record:
+//
+//	record                       before the mark     after the mark
+//	intact                       keep                keep, with its commit
+//	bad value                    keep                end of the log
+//	bad head                     error               end of the log
+//	seal, next segment unusable  error               end of the log
+func Open(config Config, store envelope.StoreID, durable Position) (_ *Log, err error) {
+	m, err := readManifest(config.Dir)
+	if err != nil {
+		return nil, err
+	}
+	if store != m.store {
+		durable = 0
+	}
+	durable = max(durable, m.end)
+	r := recovery{config: config, store: m.store, start: m.segments[0].start, mark: max(durable, readMark(config.Dir, m.store))}
+	defer func() {
+		if err != nil {
+			for _, seg := range r.list {
+				err = errors.Join(err, seg.close())
+			}
+		}
+	}()
+	if err := r.openListed(m.segments); err != nil {
+		return nil, err
+	}
+	end, err := r.findEnd(durable)
+	if err != nil {
+		return nil, err
+	}
+	l := &Log{config: config, store: m.store}
+	l.manifest.saved = m
+	l.segments.Store(newSegments(r.list))
+	l.end.Store(uint64(end))
+	l.synced.Store(uint64(r.mark))
+	l.syncer.inherited, l.syncer.mark = end, markFile{dir: config.Dir, store: m.store}
+	if err := l.measureTornTail(); err != nil {
+		return nil, err
+	}
+	// Asked after the reading: a writer that arrives later has added nothing to it.
+	if config.ReadOnly && unsyncedIsHidden(config.Dir) {
+		if mark := readMark(config.Dir, m.store); mark != 0 {
+			l.end.Store(uint64(min(end, max(mark, r.mark))))
+		}
+	}
+	// Only a writer's unsynced segments need their files.
+	for i, seg := range r.list {
+		if config.ReadOnly || i+1 < len(r.list) && r.list[i+1].start <= r.mark {
+			_ = seg.closeFile() // nothing was written through it
+		}
+	}
+	return l, nil
+}
+
+type recovery struct {
+	config Config
+	store  envelope.StoreID
+	start  Position
+	mark   Position
+	list   []*segment
+}
+
+func (r *recovery) openListed(listed []identity) error {
+	last := len(listed) - 1
+	for i, id := range listed[:last] {
+		seg, err := openSegment(r.config.Dir, r.store, id, vfs.ReadOnly)
+		if err != nil {
+			return err
+		}
+		r.list = append(r.list, seg)
+		length := seg.offset(listed[i+1].start)
+		if seg.size < length {
+			return seg.shortened(length)
+		}
+		if err := errors.Join(seg.mapBytes(length), seg.closeFile()); err != nil {
+			return err
+		}
+	}
+	return r.openUnlisted(listed[last])
+}
+
+// openUnlisted opens a segment whose length the manifest does not give.
+func (r *recovery) openUnlisted(id identity) error {
+	mode := vfs.ReadWrite
+	if r.config.ReadOnly {
+		mode = vfs.ReadOnly
+	}
+	seg, err := openSegment(r.config.Dir, r.store, id, mode)
+	if err != nil {
+		return err
+	}
+	length := seg.size
+	if !r.config.ReadOnly {
+		// A writer may continue the segment to the size it would have given it.
+		length = max(length+sealSize, r.config.segmentSize(int64(id.start-r.start)))
+	}
+	if err := seg.mapBytes(length); err != nil {
+		return errors.Join(err, seg.close())
+	}
+	r.list = append(r.list, seg)
+	return nil
+}
+
+func (s *segment) shortened(length int64) error {
+	return fault.At(s.name(), s.size, "the log segment is cut short: it had at least %d bytes", length)
+}
+
+// findEnd reads on from a commit boundary in the last listed segment.
+func (r *recovery) findEnd(from Position) (Position, error) {
+	for {
+		seg := r.list[len(r.list)-1]
+		if seg.size < seg.offset(from) {
+			return 0, seg.shortened(seg.offset(from))
+		}
+		end, next, err := seg.scan(from, r.mark)
+		if err != nil || next.start == 0 {
+			return end, seg.placeFault(err)
+		}
+		if err := r.openUnlisted(next); err != nil {
+			if end >= r.mark && fault.Find(err) != nil {
+				return end, nil
+			}
+			return 0, err
+		}
+		from = next.start + headerSize
+	}
+}
+
+// scan returns the end of the segment's last whole commit and, if a seal follows,
+// the segment that it names.
+func (s *segment) scan(from, mark Position) (end Position, next identity, err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	var r Record
+	var requested Position
+	for at, end := from, from; ; at += Position(r.Size) {
+		if at >= requested && s.offset(at) < s.size {
+			requested = s.readAhead(at, s.start+Position(s.size))
+		}
+		src := s.data[s.offset(at):s.size]
+		sound := r.parse(src, at) && r.headIntact(src, s.salt)
+		if sound && (at >= mark || r.Kind == seal) {
+			sound = r.intact(src, s.salt)
+		}
+		switch {
+		case sound && r.Kind == seal && at == end && at < math.MaxInt64-sealSize:
+			return end, identity{at + sealSize, binary.LittleEndian.Uint64(r.Value)}, nil
+		case sound && r.Kind != seal:
+			if r.Last {
+				end = at + Position(r.Size)
+			}
+		case end >= mark:
+			return end, identity{}, nil
+		case len(src) == 0:
+			return 0, identity{}, s.shortened(s.size + 1)
+		default:
+			return 0, identity{}, s.damage(at, "a record that had been synced is damaged or cut short")
+		}
+	}
+}
+
+// placeFault names the segment in a memory fault that happened in it.
+func (s *segment) placeFault(err error) error {
+	if damage := fault.Find(err); damage != nil && damage.File == "" {
+		damage.File, damage.Offset = newSegments([]*segment{s}).PlaceAddress(damage.Address)
+	}
+	return err
+}
+
+// measureTornTail counts what lies after the end: in the active segment, and in
+// files that no seal leads to.
+func (l *Log) measureTornTail() error {
+	seg := l.Segments().active()
+	used, err := usedSize(seg.file, seg.offset(l.End()))
+	if err != nil {
+		return err
+	}
+	l.torn = used - seg.offset(l.End())
+	l.mustRoll = l.torn > 0
+	names, err := l.config.Dir.List()
+	for _, name := range names {
+		if start, ok := parseSegmentName(name); ok && start > seg.start {
+			if f, err := l.config.Dir.Open(name, vfs.ReadOnly); err == nil {
+				used, _ := usedSize(f, headerSize) // the figure is only for a report
+				l.torn += max(0, used-headerSize)
+				_ = f.Close()
+			}
+		}
+	}
+	return err
+}
+
+// Resume readies a log that was opened for writing. It first makes durable the
+// names that an earlier process left unsynced, since what it deletes next is
+// unneeded only as they now stand.
+func (l *Log) Resume() error {
+	dir, segments := l.config.Dir, l.Segments()
+	if err := dir.Sync(); err != nil {
+		return err
+	}
+	names, err := dir.List()
+	if err != nil {
+		return err
+	}
+	for _, name := range names {
+		if start, ok := parseSegmentName(name); ok && !slices.Contains(segments.starts, start) {
+			_ = dir.Remove(name) // a stray file costs only space, and a reader may hold it
+		}
+	}
+	l.syncer.named = segments.active().start
+	l.resumed = true
+	if l.mustRoll {
+		_ = l.Roll() // on a full disk, Append tries again and reports it
+	}
+	return nil
+}

@@ -1,0 +1,152 @@
+package wal
+
+import (
+	"encoding/binary"
+	"math/bits"
+
+	"github.com/scatterkv/scatter/internal/machine"
+)
+
+// Position is the number of bytes that the log held before a given byte. No
+// record has position zero.
+type Position uint64
+
+// Limits of the record format.
+const (
+	MaxKeySize   = 1<<16 - 1
+	MaxValueSize = 1 << 30
+)
+
+// Kind says what a record does to its key.
+type Kind uint8
+
+const (
+	// Put gives the key a value.
+	Put Kind = 1 + iota
+	// Delete removes the key.
+	Delete
+	// Lost stands in for a Put whose value was found damaged when it had to move.
+	Lost
+	seal
+)
+
+// Record is one entry of the log. The slices of a record that was read point into
+// the segment's mapping.
+type Record struct {
+	Key, Value []byte
+	Expires    int64 // Unix nanoseconds, or zero for never
+	Kind       Kind
+
+	// Append and the readers set the rest.
+	Last     bool  // the record ends its commit
+	Size     int32 // bytes in the log
+	Position Position
+}
+
+const (
+	headCheckOffset = 4
+	flagsOffset     = 8
+	lengthsOffset   = 9
+	minRecordSize   = lengthsOffset + 2
+
+	flagExpires = 0x08
+	flagLast    = 0x10
+
+	sealSize = minRecordSize + 8 // the value is the next segment's salt
+)
+
+func (r *Record) encodedSize() int32 {
+	size := lengthsOffset + varintSize(len(r.Key)) + varintSize(len(r.Value)) + len(r.Key) + len(r.Value)
+	if r.Expires != 0 {
+		size += 8
+	}
+	return int32(size)
+}
+
+func varintSize(n int) int { return (bits.Len(uint(n)|1) + 6) / 7 }
+
+func checksumSeed(salt uint64, at Position) uint32 {
+	return uint32((salt ^ uint64(at)) * 0x9E3779B97F4A7C15 >> 32)
+}
+
+// encode writes r, whose Size and Position are set, to the front of dst.
+func (r *Record) encode(dst []byte, salt uint64) {
+	dst = dst[:r.Size]
+	flags := byte(r.Kind)
+	if r.Last {
+		flags |= flagLast
+	}
+	n := lengthsOffset
+	n += binary.PutUvarint(dst[n:], uint64(len(r.Key)))
+	n += binary.PutUvarint(dst[n:], uint64(len(r.Value)))
+	if r.Expires != 0 {
+		flags |= flagExpires
+		binary.LittleEndian.PutUint64(dst[n:], uint64(r.Expires))
+		n += 8
+	}
+	dst[flagsOffset] = flags
+	n += copy(dst[n:], r.Key)
+	copy(dst[n:], r.Value)
+	headCheck := machine.CRC(checksumSeed(salt, r.Position), dst[flagsOffset:n])
+	binary.LittleEndian.PutUint32(dst, machine.CRC(headCheck, r.Value))
+	binary.LittleEndian.PutUint32(dst[headCheckOffset:], headCheck)
+}
+
+// parse fills r from the front of src, and reports whether a record of that shape
+// can exist and fits. It verifies no checksum.
+func (r *Record) parse(src []byte, at Position) bool {
+	if len(src) < minRecordSize {
+		return false
+	}
+	flags := src[flagsOffset]
+	kind := Kind(flags &^ (flagExpires | flagLast))
+	if kind < Put || kind > seal {
+		return false
+	}
+	keySize, valueSize, n := uint64(src[lengthsOffset]), uint64(src[lengthsOffset+1]), minRecordSize
+	if keySize|valueSize >= 0x80 {
+		if keySize, valueSize, n = parseLongLengths(src); n == 0 {
+			return false
+		}
+	}
+	r.Expires = 0
+	if flags&flagExpires != 0 {
+		if len(src) < n+8 {
+			return false
+		}
+		r.Expires = int64(binary.LittleEndian.Uint64(src[n:]))
+		n += 8
+	}
+	keyEnd := n + int(keySize)
+	end := keyEnd + int(valueSize)
+	if end > len(src) {
+		return false
+	}
+	r.Key, r.Value = src[n:keyEnd:keyEnd], src[keyEnd:end:end]
+	r.Kind, r.Last, r.Size, r.Position = kind, flags&flagLast != 0, int32(end), at
+	return kind != seal || keySize == 0 && valueSize == 8 && end == sealSize
+}
+
+// parseLongLengths returns the lengths and the offset after them, or zeros.
+func parseLongLengths(src []byte) (keySize, valueSize uint64, end int) {
+	keySize, n := binary.Uvarint(src[lengthsOffset:])
+	if n <= 0 || keySize > MaxKeySize {
+		return 0, 0, 0
+	}
+	valueSize, m := binary.Uvarint(src[lengthsOffset+n:])
+	if m <= 0 || valueSize > MaxValueSize {
+		return 0, 0, 0
+	}
+	return keySize, valueSize, lengthsOffset + n + m
+}
+
+// intact verifies all of r, which was parsed from src.
+func (r *Record) intact(src []byte, salt uint64) bool {
+	return machine.CRC(checksumSeed(salt, r.Position), src[flagsOffset:r.Size]) == binary.LittleEndian.Uint32(src)
+}
+
+// headIntact verifies all of r but its value.
+func (r *Record) headIntact(src []byte, salt uint64) bool {
+	head := src[flagsOffset : int(r.Size)-len(r.Value)]
+	return machine.CRC(checksumSeed(salt, r.Position), head) == binary.LittleEndian.Uint32(src[headCheckOffset:])
+}

@@ -1,0 +1,165 @@
+package wal
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math"
+	"strconv"
+	"strings"
+
+	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/vfs"
+)
+
+const (
+	segmentMagic  = "SCTR-LOG"
+	segmentSuffix = ".log"
+	headerSize    = envelope.Overhead + 16 // the start and the salt
+)
+
+// identity is what the manifest, or the seal before it, knows of a segment.
+type identity struct {
+	start Position
+	salt  uint64
+}
+
+func (id identity) name() string { return fmt.Sprintf("%016x%s", uint64(id.start), segmentSuffix) }
+
+func parseSegmentName(name string) (start Position, ok bool) {
+	n, err := strconv.ParseUint(strings.TrimSuffix(name, segmentSuffix), 16, 63)
+	return Position(n), err == nil && identity{start: Position(n)}.name() == name
+}
+
+func (id identity) header(store envelope.StoreID) []byte {
+	return envelope.Finish(envelope.AppendUint64(envelope.Begin(segmentMagic, store, 16), uint64(id.start), id.salt))
+}
+
+func readHeader(f vfs.File, name string) (envelope.StoreID, identity, error) {
+	header, err := vfs.ReadAll(f, headerSize)
+	if err != nil {
+		return envelope.StoreID{}, identity{}, err
+	}
+	store, body, err := envelope.Open(name, segmentMagic, header)
+	if err != nil {
+		return store, identity{}, err
+	}
+	return store, identity{Position(body.Uint64()), body.Uint64()}, nil
+}
+
+type segment struct {
+	identity
+	mapping vfs.Mapping
+	data    []byte   // all of mapping; the active segment's reaches past its file
+	file    vfs.File // nil once the segment is sealed and synced
+	size    int64    // of the file; the appender's alone
+}
+
+// openSegment opens a segment's file and checks its header, but does not map it.
+func openSegment(dir vfs.Dir, store envelope.StoreID, want identity, mode vfs.Mode) (*segment, error) {
+	f, err := dir.Open(want.name(), mode)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fault.At(want.name(), 0, "the log segment is missing")
+	} else if err != nil {
+		return nil, err
+	}
+	s := &segment{identity: want, file: f}
+	owner, found, err := readHeader(f, want.name())
+	switch {
+	case err != nil:
+	case owner != store:
+		err = fault.At(want.name(), 0, "the log segment belongs to another store")
+	case found != want:
+		err = fault.At(want.name(), 0, "this is not the log segment that was written under this name")
+	default:
+		s.size, err = f.Size()
+	}
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	return s, nil
+}
+
+func (s *segment) mapBytes(length int64) (err error) {
+	if length > math.MaxInt {
+		return fmt.Errorf("%s: %d bytes are too many to map on this platform", s.name(), length)
+	}
+	if s.mapping, err = s.file.Map(0, int(length)); err == nil {
+		s.data = s.mapping.Bytes()
+	}
+	return err
+}
+
+func (s *segment) offset(at Position) int64 { return int64(at - s.start) }
+
+func (s *segment) damage(at Position, reason string) *fault.Damage {
+	return fault.At(s.name(), s.offset(at), "%s", reason)
+}
+
+// reserve extends the file with zeros to at least size bytes, in steps. Storing
+// into a hole on a full disk would fault, and a sync of blocks that have been
+// written before needs no journal commit.
+func (s *segment) reserve(size, step int64) (err error) {
+	if size <= s.size {
+		return nil
+	}
+	if s.size, err = vfs.Extend(s.file, s.size, min(vfs.RoundUp(size, step), int64(len(s.data)))); s.size < size {
+		return err
+	}
+	return nil
+}
+
+// trimAndClose gives back the zeros after length. They do no harm, so it is no
+// error that the system refuses, as Windows does while the file is mapped.
+func (s *segment) trimAndClose(length int64) error {
+	if s.size > length {
+		_ = s.file.Truncate(length)
+	}
+	return s.closeFile()
+}
+
+func (s *segment) closeFile() error {
+	f := s.file
+	if f == nil {
+		return nil
+	}
+	s.file = nil
+	return f.Close()
+}
+
+func (s *segment) unmap() error {
+	m := s.mapping
+	if m == nil {
+		return nil
+	}
+	s.mapping = nil
+	return m.Close()
+}
+
+func (s *segment) close() error { return errors.Join(s.unmap(), s.closeFile()) }
+
+// usedSize returns the offset after the last byte of f that is not zero, looking
+// no further back than from.
+func usedSize(f vfs.File, from int64) (int64, error) {
+	end, err := f.Size()
+	if err != nil || end <= from {
+		return from, err
+	}
+	block := make([]byte, min(end-from, 64<<10))
+	zeros := make([]byte, len(block))
+	for end > from {
+		start := max(from, end-int64(len(block)))
+		n, err := f.ReadAt(block[:end-start], start)
+		if err != nil && err != io.EOF {
+			return 0, err
+		}
+		if !bytes.Equal(block[:n], zeros[:n]) {
+			return start + int64(len(bytes.TrimRight(block[:n], "\x00"))), nil
+		}
+		end = start
+	}
+	return from, nil
+}

@@ -1,0 +1,127 @@
+package wal
+
+import (
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/machine"
+)
+
+// Segments is the log's list of segments at one moment. It never changes, but
+// what is appended to its last segment later can be read through it.
+type Segments struct {
+	list   []*segment // never empty
+	starts []Position // of list, side by side for the search
+}
+
+func newSegments(list []*segment) *Segments {
+	s := &Segments{list: list, starts: make([]Position, len(list))}
+	for i, seg := range list {
+		s.starts[i] = seg.start
+	}
+	return s
+}
+
+// Len returns the number of segments.
+func (s *Segments) Len() int { return len(s.list) }
+
+// Start returns the first position that has not been retired.
+func (s *Segments) Start() Position { return s.starts[0] }
+
+// Overhead returns the bytes that headers and seals take.
+func (s *Segments) Overhead() int64 { return int64(len(s.list))*(headerSize+sealSize) - sealSize }
+
+// Boundary returns the first start of a segment at or after a position, or that
+// of the active segment if there is none.
+func (s *Segments) Boundary(at Position) Position {
+	i := s.search(at)
+	if s.starts[i] < at && i+1 < len(s.starts) {
+		i++
+	}
+	return s.starts[i]
+}
+
+func (s *Segments) active() *segment { return s.list[len(s.list)-1] }
+
+// search returns the index of the last segment that starts at or before a
+// position, or zero. It has no branch for a random position to mispredict.
+func (s *Segments) search(at Position) int {
+	i := 0
+	for n := len(s.starts); n > 1; {
+		half := n / 2
+		i += half &^ int(int64(at-s.starts[i+half])>>63)
+		n -= half
+	}
+	return i
+}
+
+// from returns the segment that holds a position and its bytes from there on,
+// which are none for a position outside the log.
+func (s *Segments) from(at Position) (*segment, []byte) {
+	seg := s.list[s.search(at)]
+	if offset := at - seg.start; offset < Position(len(seg.data)) {
+		return seg, seg.data[offset:]
+	}
+	return seg, nil
+}
+
+// longValue is the size from which a value is worth a system call to read it
+// ahead, rather than a fault for each page.
+const longValue = 32 << 10
+
+// Read fills r with the record at a position, and verifies all of it.
+func (s *Segments) Read(at Position, r *Record) error {
+	seg, src := s.from(at)
+	if r.parse(src, at) {
+		if r.Size >= longValue {
+			seg.mapping.WillNeed(int(seg.offset(at)), int(r.Size))
+		}
+		if r.intact(src, seg.salt) {
+			return nil
+		}
+	}
+	if err := s.ReadHead(at, r); err != nil {
+		return err
+	}
+	return seg.damage(at, badValue)
+}
+
+// ReadHead is Read without verifying the value.
+func (s *Segments) ReadHead(at Position, r *Record) error {
+	seg, src := s.from(at)
+	if r.parse(src, at) && r.headIntact(src, seg.salt) {
+		return nil
+	}
+	if src == nil {
+		return fault.InIndex("", 0, "the index refers to position %d, which is outside the log", at)
+	}
+	return seg.damage(at, badHead)
+}
+
+const (
+	badHead  = "the header or key of a record is damaged"
+	badValue = "the value of a record is damaged"
+)
+
+// Prefetch starts to load a small record into the processor's cache.
+func (s *Segments) Prefetch(at Position) {
+	if _, src := s.from(at); len(src) > 64 {
+		machine.Prefetch(&src[0])
+		machine.Prefetch(&src[64])
+	}
+}
+
+// Place returns the file and the offset of a position.
+func (s *Segments) Place(at Position) (file string, offset int64) {
+	seg := s.list[s.search(at)]
+	return seg.name(), seg.offset(at)
+}
+
+// PlaceAddress is Place for an address in a mapping. The file is empty if the
+// address is not the log's.
+func (s *Segments) PlaceAddress(address uintptr) (file string, offset int64) {
+	for _, seg := range s.list {
+		if offset, inside := machine.OffsetIn(seg.data, address); inside {
+			return seg.name(), offset
+		}
+	}
+	return "", 0
+}

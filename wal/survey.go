@@ -1,0 +1,224 @@
+package wal
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/vfs"
+)
+
+// Survey reads whatever can be read of a log that may be damaged. It needs no
+// manifest and changes no file.
+type Survey struct {
+	// ManifestDamage is set, and Settings nil, if the manifest is unusable.
+	ManifestDamage *fault.Damage
+	Settings       []byte
+	StoreID        envelope.StoreID
+
+	dir    vfs.Dir
+	starts []Position          // of the segments, found or expected, in order
+	salts  map[Position]uint64 // from the manifest and the seals, for damaged headers
+	mark   Position
+}
+
+// Finding is one stretch of the log.
+type Finding struct {
+	File     string
+	Offset   int64
+	From, To Position
+	// Record is nil where nothing can be read. It is valid during the callback.
+	Record *Record
+	// Damage is nil for an intact record. With a Record, its value is not to be
+	// trusted; without, it is not known what the stretch held.
+	Damage *fault.Damage
+	// Unsynced says that the stretch lies after the mark, where a crash is enough
+	// to explain damage.
+	Unsynced bool
+}
+
+// NewSurvey finds the segments in dir. Without any, the error matches
+// fs.ErrNotExist.
+func NewSurvey(dir vfs.Dir) (*Survey, error) {
+	names, err := dir.List()
+	if err != nil {
+		return nil, err
+	}
+	s := &Survey{dir: dir, salts: map[Position]uint64{}}
+	m, err := readManifest(dir)
+	if s.ManifestDamage = fault.Find(err); err != nil && s.ManifestDamage == nil {
+		return nil, err
+	}
+	s.Settings, s.StoreID = m.settings, m.store
+	for _, seg := range m.segments {
+		s.starts, s.salts[seg.start] = append(s.starts, seg.start), seg.salt
+	}
+	for _, name := range names {
+		start, ok := parseSegmentName(name)
+		if ok && (m.segments == nil || start > m.segments[len(m.segments)-1].start) {
+			s.starts = append(s.starts, start)
+		}
+	}
+	if len(s.starts) == 0 {
+		return nil, fmt.Errorf("%s holds no log: %w", dir.Path, fs.ErrNotExist)
+	}
+	if s.ManifestDamage != nil {
+		s.StoreID = s.commonestOwner()
+	}
+	s.mark = max(m.end, readMark(dir, s.StoreID))
+	return s, nil
+}
+
+func (s *Survey) commonestOwner() (commonest envelope.StoreID) {
+	votes := map[envelope.StoreID]int{}
+	for _, start := range s.starts {
+		name := identity{start: start}.name()
+		if f, err := s.dir.Open(name, vfs.ReadOnly); err == nil {
+			if owner, _, err := readHeader(f, name); err == nil {
+				if votes[owner]++; votes[owner] > votes[commonest] {
+					commonest = owner
+				}
+			}
+			_ = f.Close()
+		}
+	}
+	return commonest
+}
+
+// Walk reports the log from its start to its end, and stops at visit's first
+// error. After damage it tries every offset until a record's checksum holds.
+func (s *Survey) Walk(visit func(Finding) error) error {
+	starts := slices.Clone(s.starts)
+	for i := 0; i < len(starts); i++ {
+		w := segmentWalk{survey: s, visit: visit, segment: segment{identity: identity{start: starts[i]}}}
+		w.expectedEnd = s.mark
+		if i+1 < len(starts) {
+			w.expectedEnd = starts[i+1]
+		}
+		next, err := w.run()
+		if err = errors.Join(err, w.close()); err != nil {
+			return err
+		}
+		if next != 0 && next < w.expectedEnd {
+			starts = slices.Insert(starts, i+1, next) // to be reported as missing
+		}
+	}
+	return nil
+}
+
+type segmentWalk struct {
+	segment
+	survey      *Survey
+	visit       func(Finding) error
+	expectedEnd Position // as far as the segment is known to have reached
+}
+
+// run returns the start of the next segment, if this one is sealed.
+func (w *segmentWalk) run() (next Position, err error) {
+	if err := w.open(); err != nil {
+		damage := fault.Find(err)
+		if damage == nil {
+			return 0, err
+		}
+		if w.data == nil {
+			return 0, w.report(w.start, max(w.start, w.expectedEnd), nil, damage)
+		}
+		// The header held no record, so none is lost with it.
+		if err := w.report(w.start, w.start, nil, damage); err != nil {
+			return 0, err
+		}
+	}
+	used, err := usedSize(w.file, 0)
+	if err != nil {
+		used = w.size
+	}
+	var r Record
+	var requested Position
+	read, usedEnd := w.start+headerSize, w.start+Position(used)
+	for at := read; at < usedEnd; {
+		if at >= requested {
+			requested = w.readAhead(at, usedEnd)
+		}
+		if ok, faulted := w.check(&r, at, (*Record).headIntact); faulted {
+			at += Position(4096 - w.offset(at)%4096)
+			continue
+		} else if !ok {
+			at++
+			continue
+		}
+		if err := w.reportGap(read, at); err != nil {
+			return 0, err
+		}
+		read = at + Position(r.Size)
+		var damage *fault.Damage
+		if ok, _ := w.check(&r, at, (*Record).intact); !ok {
+			damage = w.damage(at, badValue)
+		}
+		if r.Kind == seal && damage != nil {
+			return read, w.report(at, at, nil, w.damage(at, "the seal of the segment is damaged"))
+		} else if r.Kind == seal {
+			w.survey.salts[read] = binary.LittleEndian.Uint64(r.Value)
+			return read, nil
+		}
+		if err := w.report(at, read, &r, damage); err != nil {
+			return 0, err
+		}
+		at = read
+	}
+	return 0, w.reportGap(read, max(usedEnd, w.expectedEnd))
+}
+
+// open maps the segment if its salt can be found, even when it returns damage.
+func (w *segmentWalk) open() (err error) {
+	if w.file, err = w.survey.dir.Open(w.name(), vfs.ReadOnly); errors.Is(err, fs.ErrNotExist) {
+		return w.damage(w.start, "the log segment is missing")
+	} else if err != nil {
+		return err
+	}
+	salt, known := w.survey.salts[w.start]
+	owner, found, headerErr := readHeader(w.file, w.name())
+	switch {
+	case headerErr != nil && (!known || fault.Find(headerErr) == nil):
+		return headerErr
+	case headerErr != nil:
+		w.salt = salt
+	case owner != w.survey.StoreID || found.start != w.start || known && found.salt != salt:
+		return w.damage(w.start, "the file is not this store's log segment")
+	default:
+		w.salt = found.salt
+	}
+	if w.size, err = w.file.Size(); err == nil && w.size >= headerSize {
+		err = w.mapBytes(w.size)
+	}
+	return errors.Join(err, headerErr)
+}
+
+// check parses a record and applies one of its checksums.
+func (w *segmentWalk) check(r *Record, at Position, holds func(*Record, []byte, uint64) bool) (ok, faulted bool) {
+	err := func() (err error) {
+		defer fault.Catch(fault.Arm(), &err)
+		src := w.data[min(w.offset(at), w.size):]
+		ok = r.parse(src, at) && holds(r, src, w.salt)
+		return nil
+	}()
+	return ok, err != nil
+}
+
+func (w *segmentWalk) reportGap(from, to Position) error {
+	if from >= to {
+		return nil
+	}
+	return w.report(from, to, nil, w.damage(from, fmt.Sprintf("%d bytes of the log cannot be read", to-from)))
+}
+
+func (w *segmentWalk) report(from, to Position, r *Record, damage *fault.Damage) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	return w.visit(Finding{
+		File: w.name(), Offset: w.offset(from), From: from, To: to,
+		Record: r, Damage: damage, Unsynced: from >= w.survey.mark,
+	})
+}
