@@ -16,8 +16,8 @@ import (
 // MaxBuckets is the largest table that can be tried. Each bucket costs 4 bytes.
 const MaxBuckets = 1 << 27
 
-// ErrNoKeys means that there is nothing to analyse.
-var ErrNoKeys = errors.New("there are no keys to analyse")
+// ErrNoKeys means that there is nothing to analyze.
+var ErrNoKeys = errors.New("there are no keys to analyze")
 
 // Sample collects distinct keys. It keeps their codes and not their bytes, so its
 // size does not depend on their lengths.
