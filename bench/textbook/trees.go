@@ -155,8 +155,12 @@ func (r *treesResult) panels() []*plot.Plot {
 			comparisons = append(comparisons, plotter.XY{X: float64(r.sizes[j]), Y: c.comparisons})
 			times = append(times, plotter.XY{X: float64(r.sizes[j]), Y: c.nanoseconds})
 		}
-		figure.Series(counted, s.name, figure.Palette[i], figure.Joined, comparisons)
-		figure.Series(timed, s.name, figure.Palette[i], figure.Joined, times)
+		style := figure.Joined
+		if !s.colliding { // these lie on top of other lines
+			style = figure.Points
+		}
+		figure.Series(counted, s.name, figure.Palette[i], style, comparisons)
+		figure.Series(timed, s.name, figure.Palette[i], style, times)
 	}
 	figure.Log(&counted.X, &counted.Y, &timed.X, &timed.Y)
 	counted.Y.Min = 1

@@ -71,7 +71,10 @@ func Rounded(v float64, digits int) string {
 	if v <= 0 {
 		return "0"
 	}
-	places := digits - 1 - int(math.Floor(math.Log10(v)))
+	// Rounding can carry into a new digit, so the exponent is taken after it.
+	_, exponent, _ := strings.Cut(strconv.FormatFloat(v, 'e', digits-1, 64), "e")
+	magnitude, _ := strconv.Atoi(exponent)
+	places := digits - 1 - magnitude
 	if places <= 0 {
 		return Count(int(math.Round(v)))
 	}

@@ -20,6 +20,7 @@ func TestRewriteTouchesOnlyItsParts(t *testing.T) {
 }
 
 func TestTable(t *testing.T) {
+	require.Equal(t, "10", Rounded(9.97, 2))
 	table := Table{{"α", "keys"}}
 	table.Add(Rounded(0.04567, 2), Count(1002003))
 	table.Add(Rounded(1234.5, 3), Count(7))
