@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"runtime"
 	"syscall"
+
+	"github.com/scatterkv/scatter/kv"
 )
 
 const (
@@ -36,6 +38,8 @@ func exitStatus(err error) int {
 	switch {
 	case errors.As(err, &decided):
 		return decided.status
+	case errors.Is(err, kv.ErrCorrupt):
+		return exitDamage
 	default:
 		return exitFailure
 	}
@@ -46,7 +50,8 @@ func exitStatus(err error) int {
 func isClosedPipe(err error) bool {
 	const windowsBrokenPipe, windowsNoData = syscall.Errno(109), syscall.Errno(232)
 	var errno syscall.Errno
-	if !errors.As(err, &errno) {
+	var decided *statusError
+	if !errors.As(err, &errno) || errors.As(err, &decided) {
 		return false
 	}
 	if runtime.GOOS == "windows" {

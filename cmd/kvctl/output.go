@@ -3,8 +3,11 @@ package main
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"io"
 	"os"
+	"strings"
+	"text/tabwriter"
 
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
@@ -19,11 +22,16 @@ func addJSONFlag(cmd *cobra.Command, asJSON *bool) {
 
 // printJSON writes a report. Its type is a named struct that surface_test.go
 // lists, because the fields are kept for ever.
-func printJSON(w io.Writer, report any) error {
+func printJSON(w io.Writer, report any) error { return encodeJSON(w, report, "  ") }
+
+// printJSONLine writes one of a series of reports.
+func printJSONLine(w io.Writer, report any) error { return encodeJSON(w, report, "") }
+
+func encodeJSON(w io.Writer, report any, indent string) error {
 	var buf bytes.Buffer
 	enc := json.NewEncoder(&buf)
 	enc.SetEscapeHTML(false)
-	enc.SetIndent("", "  ")
+	enc.SetIndent("", indent)
 	if err := enc.Encode(report); err != nil {
 		return err
 	}
@@ -31,7 +39,28 @@ func printJSON(w io.Writer, report any) error {
 	return err
 }
 
-func isTerminal(w io.Writer) bool {
+// lineWriter adds a line to a report. Tabs separate columns.
+type lineWriter func(format string, args ...any)
+
+// describer is a report that has a form for people too.
+type describer interface{ describe(lineWriter) }
+
+func printReport(cmd *cobra.Command, asJSON bool, report describer) error {
+	if asJSON {
+		return printJSON(cmd.OutOrStdout(), report)
+	}
+	var text strings.Builder
+	columns := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
+	report.describe(func(format string, args ...any) {
+		fmt.Fprintln(columns, termtext.Text(fmt.Sprintf(format, args...)))
+	})
+	columns.Flush()
+	_, err := io.WriteString(cmd.OutOrStdout(), text.String())
+	return err
+}
+
+// isTerminal is a variable so that tests can stand in for a terminal.
+var isTerminal = func(w io.Writer) bool {
 	f, ok := w.(*os.File)
 	return ok && term.IsTerminal(int(f.Fd()))
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"runtime/debug"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -29,7 +30,14 @@ Exit status: 0 success, 1 key not found, 2 usage, 3 damage, 4 anything else.`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	addGroup(root, "Hash functions")
+	root.SetFlagErrorFunc(explainFlagError)
+	addGroup(root, "Data", newGetCommand(), newPutCommand(), newDeleteCommand(), newScanCommand())
+	addGroup(root, "Inspection", newStatsCommand(), newBucketsCommand(), newLocateCommand(),
+		newPageCommand(), newLogCommand())
+	addGroup(root, "Care", newCheckCommand(), newRepairCommand(), newCompactCommand(), newRehashCommand(),
+		newBackupCommand(), newRestoreCommand())
+	addGroup(root, "Migration", newImportCommand(), newExportCommand())
+	addGroup(root, "Hash functions", newHashCommand(), newAnalyzeCommand())
 	return root
 }
 
@@ -40,6 +48,13 @@ func addGroup(root *cobra.Command, title string, verbs ...*cobra.Command) {
 		verb.GroupID = title
 		root.AddCommand(verb)
 	}
+}
+
+func explainFlagError(_ *cobra.Command, err error) error {
+	if strings.HasPrefix(err.Error(), "unknown shorthand flag") {
+		return fmt.Errorf("%w\nPut -- before a key or value that begins with a dash", err)
+	}
+	return err
 }
 
 func version() string {
@@ -73,7 +88,11 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 	if !started {
 		err = withStatus(exitUsage, err)
 	}
-	fmt.Fprintf(stderr, "kvctl: %s\n", termtext.Text(err.Error()))
+	if ctx.Err() != nil && isTerminal(stderr) {
+		fmt.Fprintln(stderr) // past the terminal's own ^C
+	}
+	message := strings.ReplaceAll(strings.TrimSpace(err.Error()), context.Canceled.Error(), "interrupted")
+	fmt.Fprintf(stderr, "kvctl: %s\n", termtext.Text(message))
 	status := exitStatus(err)
 	if status == exitUsage {
 		fmt.Fprintf(stderr, "Run '%s --help' for usage.\n", cmd.CommandPath())

@@ -1,12 +1,19 @@
 package main
 
 import (
+	"bytes"
 	"errors"
+	"os"
 	"os/exec"
+	"path/filepath"
+	"slices"
 	"strconv"
+	"strings"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
+
+	"github.com/scatterkv/scatter/kv"
 )
 
 func TestMain(m *testing.M) {
@@ -18,7 +25,10 @@ func TestScripts(t *testing.T) {
 		Dir:                 "testdata/script",
 		RequireExplicitExec: true,
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"status": scriptStatus,
+			"status":  scriptStatus,
+			"hold":    scriptHold,
+			"damage":  scriptDamage,
+			"sameset": scriptSameSet,
 		},
 	})
 }
@@ -37,5 +47,39 @@ func scriptStatus(ts *testscript.TestScript, negated bool, args []string) {
 	}
 	if strconv.Itoa(got) != args[0] {
 		ts.Fatalf("exit status %d, want %s", got, args[0])
+	}
+}
+
+// scriptHold is "hold DIR KEY VALUE": an application writes, and keeps the store open.
+func scriptHold(ts *testscript.TestScript, _ bool, args []string) {
+	db, err := kv.Open(ts.MkAbs(args[0]), nil)
+	ts.Check(err)
+	ts.Defer(func() { ts.Check(db.Close()) })
+	ts.Check(db.Put([]byte(args[1]), []byte(args[2])))
+}
+
+// scriptDamage is "damage GLOB [TEXT]": flip a bit of TEXT, or of the first byte,
+// in the first file that has it.
+func scriptDamage(ts *testscript.TestScript, _ bool, args []string) {
+	names, err := filepath.Glob(ts.MkAbs(args[0]))
+	ts.Check(err)
+	for _, name := range names {
+		data := []byte(ts.ReadFile(name))
+		if i := bytes.Index(data, []byte(strings.Join(args[1:], " "))); i >= 0 {
+			data[i] ^= 1
+			ts.Check(os.WriteFile(name, data, 0o600))
+			return
+		}
+	}
+	ts.Fatalf("nothing to damage")
+}
+
+// scriptSameSet is "sameset FILE FILE": cmp, but for the order of lines.
+func scriptSameSet(ts *testscript.TestScript, _ bool, args []string) {
+	lines := func(name string) []string {
+		return slices.Sorted(slices.Values(strings.Split(ts.ReadFile(name), "\n")))
+	}
+	if a, b := lines(args[0]), lines(args[1]); !slices.Equal(a, b) {
+		ts.Fatalf("%q differs from %q", a, b)
 	}
 }

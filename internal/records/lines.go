@@ -8,10 +8,22 @@ import (
 
 const blankNote = "a blank row was skipped"
 
+// trim removes the spaces around text if asked to, and otherwise points them out.
+func (r *reader) trim(text []byte) []byte {
+	trimmed := bytes.Trim(text, " ")
+	if r.opts.Trim {
+		return trimmed
+	}
+	if len(trimmed) < len(text) {
+		r.notes.add(r.start, "spaces around a key or value were kept (--trim removes them)")
+	}
+	return text
+}
+
 func (r *reader) readLines() error {
 	for {
 		key, err := r.nextLine(&r.key)
-		switch {
+		switch key = r.trim(key); {
 		case err == io.EOF:
 			return nil
 		case err != nil:

@@ -15,10 +15,13 @@ type ReadOptions struct {
 	Name     string // the file's name, a hint when Format is empty
 	Encoding string // see CheckEncoding; a byte-order mark takes precedence
 
+	Skip uint64 // lines to pass over at the start
+
 	Key, Value string // names of columns or JSON fields
 	Delimiter  byte
 	NoHeader   bool // the first row is a record, whatever it reads
 	NoQuotes   bool // quotation marks are ordinary characters
+	Trim       bool // remove spaces around cells and lines
 	Raw        bool // keep formula guards, and line ends inside cells
 
 	Database        string // which one of a dump that holds several
@@ -106,10 +109,24 @@ func (r *reader) open(in io.Reader) (err error) {
 			return err
 		}
 	}
+	if err := r.skipLines(); err != nil {
+		return err
+	}
 	if r.opts.Format == "" {
 		r.opts.Format = detectFormat(r.head(), r.opts)
 	}
 	return cmp.Or(r.err, r.opts.checkAgainstFormat())
+}
+
+func (r *reader) skipLines() error {
+	for range r.opts.Skip {
+		if _, err := r.nextLine(&r.value); err == io.EOF {
+			return fmt.Errorf("--skip %d is past the last line", r.opts.Skip)
+		} else if err != nil {
+			return &LineError{r.start, err}
+		}
+	}
+	return nil
 }
 
 func (r *reader) parse() error {
@@ -142,6 +159,7 @@ func (o ReadOptions) checkAgainstFormat() error {
 		{"--key", o.Key != "" && !table && o.Format != JSONL},
 		{"--value", o.Value != "" && !table && o.Format != JSONL},
 		{"--delimiter", o.Delimiter != 0 && !table},
+		{"--trim", o.Trim && !table && o.Format != Lines},
 		{"--database", o.Database != "" && !dump},
 		{"--backslashes", o.Backslashes != "" && !dump},
 	} {
@@ -163,4 +181,17 @@ func explainCut(err error) error {
 		return incomplete("the compressed stream stops short")
 	}
 	return err
+}
+
+// ReadValue returns all of in as one value. size is its length, or negative if unknown.
+func ReadValue(in io.Reader, size int64) ([]byte, error) {
+	value := item{what: "value", limit: MaxValueSize}
+	defer value.reset()
+	if err := value.fits(size); err != nil {
+		return nil, err
+	}
+	if _, err := newScanner(in).until(newByteSet(), &value); err != io.EOF {
+		return nil, err
+	}
+	return value.bytes()
 }

@@ -18,11 +18,12 @@ type rowScanner struct {
 	delimiter byte
 	cellEnds  *byteSet
 	quoting   bool
+	trimming  bool
 	lineEnd   string // of the last row that had one
 }
 
 func newRowScanner(s *scanner, delimiter byte, opts ReadOptions) *rowScanner {
-	return &rowScanner{s, delimiter, newByteSet(delimiter, '\n', '\r'), !opts.NoQuotes, "\n"}
+	return &rowScanner{s, delimiter, newByteSet(delimiter, '\n', '\r'), !opts.NoQuotes, opts.Trim, "\n"}
 }
 
 // rowShape is what is known of a row apart from the text of its cells.
@@ -45,6 +46,7 @@ func (s *rowScanner) next(target func(column int) *item) (rowShape, error) {
 
 		var end byte
 		var err error
+		s.skipSpaces()
 		quoted := s.quoting && s.accept(`"`)
 		if quoted {
 			row.quoted = true
@@ -92,6 +94,7 @@ func (s *rowScanner) quotedCell(cell *item) (byte, error) {
 }
 
 func (s *rowScanner) afterClosingQuote() (byte, error) {
+	s.skipSpaces()
 	rest, err := s.buffered()
 	if err != nil {
 		return 0, err
@@ -101,6 +104,11 @@ func (s *rowScanner) afterClosingQuote() (byte, error) {
 	}
 	s.skip(1)
 	return rest[0], nil
+}
+
+func (s *rowScanner) skipSpaces() {
+	for s.trimming && s.delimiter != ' ' && s.accept(" ") {
+	}
 }
 
 func isBlank(cell []byte) bool { return len(bytes.TrimLeft(cell, " ")) == 0 }

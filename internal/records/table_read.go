@@ -13,6 +13,9 @@ type tableReader struct {
 	layout
 	rows  *rowScanner
 	other item // takes the cells of unused columns
+	// titleLine is where the table began, while no row has had a value: such rows
+	// before a blank one may be a title. It is 0 before them and -1 after.
+	titleLine int64
 }
 
 func (r *reader) readTable() (err error) {
@@ -76,8 +79,17 @@ func (t *tableReader) target(column int) *item {
 
 func (t *tableReader) takeRow(row rowShape) error {
 	if row.filled == 0 {
+		if t.titleLine > 0 {
+			t.notes.add(t.titleLine, "what may be a title was stored as a key (--skip passes over lines)")
+		}
+		t.titleLine = -1
 		t.notes.add(t.start, blankNote)
 		return nil
+	}
+	if row.filled > 1 || t.headerLine > 0 {
+		t.titleLine = -1
+	} else if t.titleLine == 0 {
+		t.titleLine = t.start
 	}
 	if err := t.checkShape(row); err != nil {
 		return err
@@ -91,6 +103,9 @@ func (t *tableReader) takeRow(row rowShape) error {
 		if value, err = t.cellText(&t.value, row); err != nil {
 			return err
 		}
+	}
+	if len(key) == 0 {
+		t.notes.add(t.start, "an empty cell was stored as the empty key")
 	}
 	if row.quoted && t.opts.Format == TSV {
 		t.notes.add(t.start, "the quotation marks around a cell were removed (--no-quotes keeps them)")
@@ -107,11 +122,12 @@ func (t *tableReader) checkShape(row rowShape) error {
 	switch needed := max(t.keyColumn, t.valueColumn) + 1; {
 	case row.cells == 1 && needed == 2:
 		return fmt.Errorf("no %q separates a key from a value: name another --delimiter, "+
-			"a header under a title with --key and --value, or pass --format lines for keys alone", t.delimiter)
+			"pass over a title with --skip, or use --format lines for keys alone", t.delimiter)
 	case row.cells < needed:
 		return fmt.Errorf("the row has %d of the %d cells needed", row.cells, needed)
 	case row.filled > t.width:
-		return fmt.Errorf("the row has %d cells and the first has %d: a cell with %q in it needs quotation marks",
+		return fmt.Errorf("the row has %d cells and the first has %d: a cell with %q in it needs quotation marks "+
+			"(--skip passes over a title)",
 			row.filled, t.width, t.delimiter)
 	case row.filled > 2 && t.opts.Value == "":
 		t.notes.add(t.start, "other columns were left out (--key and --value pick columns)")
@@ -124,7 +140,7 @@ func (t *tableReader) cellText(cell *item, row rowShape) ([]byte, error) {
 	if err == nil {
 		err = t.charset.check(text)
 	}
-	if err != nil || t.opts.Raw {
+	if text = t.trim(text); err != nil || t.opts.Raw {
 		return text, err
 	}
 	// What converted the ends of the rows has converted those inside cells too.

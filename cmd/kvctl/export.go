@@ -1,0 +1,126 @@
+package main
+
+import (
+	"cmp"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/scatterkv/scatter/internal/records"
+	"github.com/scatterkv/scatter/internal/termtext"
+	"github.com/scatterkv/scatter/kv"
+)
+
+type exportCommand struct {
+	write     records.WriteOptions
+	encoding  string
+	gzip      bool
+	skipUnfit bool
+
+	written, skipped int64
+	notes            []string
+}
+
+func newExportCommand() *cobra.Command {
+	var c exportCommand
+	cmd := storeVerb(&cobra.Command{
+		Use:   "export DIR [FILE]",
+		Short: "Write all records as a table, a list or a dump",
+		Long: `Write one consistent view of the store to standard output, or to FILE, which
+appears only once it is complete.
+
+The format follows FILE's name, and is otherwise jsonl, which holds any bytes and
+expiry times. A record that the chosen format cannot hold stops the export. In
+CSV an apostrophe goes before each cell that a spreadsheet would evaluate; import
+takes it off again.`,
+		Example: `  kvctl export ./store records.jsonl.gz
+  kvctl export ./store --format tsv | sort
+  kvctl export ./store --format mdb | mdb_load ./lmdb`,
+		RunE: c.run,
+	})
+	flags := cmd.Flags()
+	addChoiceFlag(cmd, &c.write.Format, "format", "format", records.Formats()...)
+	addChoiceFlag(cmd, &c.encoding, "encoding", "what lines, CSV and TSV may hold", "utf-8", records.Binary)
+	flags.BoolVar(&c.gzip, "gzip", false, "compress, as a FILE named .gz is")
+	flags.BoolVar(&c.write.Raw, "raw", false, "write CSV cells without the guard against formulas")
+	flags.BoolVar(&c.write.DropExpiry, "drop-expiry", false, "leave out expiry times where the format has none")
+	flags.BoolVar(&c.skipUnfit, "skip-unfit", false, "leave out, and count, records that the format cannot hold")
+	return cmd
+}
+
+func (c *exportCommand) run(cmd *cobra.Command, args []string) error {
+	file := standardStream
+	if len(args) > 1 {
+		file = args[1]
+	}
+	c.write.Format = cmp.Or(c.write.Format, records.FormatOfName(file), records.JSONL)
+	c.write.Binary = c.encoding == records.Binary
+	c.gzip = c.gzip || records.IsGzipName(file)
+
+	err := readStore(args[0], func(db *kv.DB) error {
+		switch stdout := cmd.OutOrStdout(); {
+		case file != standardStream:
+			return writeFile(file, args[0], func(w io.Writer) error { return c.export(cmd, db, w) })
+		case c.gzip && isTerminal(stdout):
+			return usageErrorf("compressed data does not belong on a terminal: name a FILE, or redirect the output")
+		default:
+			return c.export(cmd, db, stdout)
+		}
+	})
+	if err != nil {
+		return err
+	}
+	printNotes(cmd, c.notes)
+	if c.skipped > 0 {
+		tell(cmd, "Left out %s that %s cannot hold.", count(c.skipped, "record"), c.write.Format)
+	}
+	if file != standardStream {
+		tell(cmd, "Exported %s (%s) to %s.", count(c.written, "record"), c.write.Format, file)
+	}
+	return nil
+}
+
+func (c *exportCommand) export(cmd *cobra.Command, db *kv.DB, out io.Writer) error {
+	finish := func() error { return nil }
+	bar := &progress{}
+	if isTerminal(out) {
+		escaped := termtext.NewWriter(out)
+		out, finish = escaped, escaped.Flush
+	} else {
+		bar = startProgress(cmd, "exporting", db.Len())
+		defer bar.stop()
+	}
+	if c.gzip {
+		zipped := gzip.NewWriter(out)
+		out, finish = zipped, zipped.Close
+	}
+	stats := db.Stats()
+	c.write.Records, c.write.Bytes = stats.Keys, stats.LiveBytes
+	w, err := records.NewWriter(out, c.write)
+	if err != nil {
+		return err
+	}
+
+	for entry, err := range db.All() {
+		if err = cmp.Or(err, cmd.Context().Err()); err == nil {
+			err = w.Write(records.Record{Key: entry.Key, Value: entry.Value, Expires: entry.Expires})
+		}
+		switch {
+		case err == nil:
+			c.written++
+		case c.skipUnfit && errors.Is(err, records.ErrUnfit):
+			c.skipped++
+		default:
+			return fmt.Errorf("%w\nThe export is incomplete: it stopped after %d of %d records", err, c.written, stats.Keys)
+		}
+		bar.done.Add(1)
+	}
+	if err := w.Close(); err != nil {
+		return err
+	}
+	c.notes = w.Notes()
+	return finish()
+}

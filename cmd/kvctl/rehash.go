@@ -1,0 +1,62 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/kv"
+)
+
+// rehashReport describes the table after a rehash.
+type rehashReport struct {
+	HashBefore    hashing.Function `json:"hash_before"`
+	Hash          hashing.Function `json:"hash"`
+	Keys          int64            `json:"keys"`
+	Buckets       int64            `json:"buckets"`
+	OverflowPages int64            `json:"overflow_pages"`
+}
+
+func newRehashCommand() *cobra.Command {
+	var function hashing.Function
+	var asJSON bool
+	cmd := storeVerb(&cobra.Command{
+		Use:   "rehash DIR",
+		Short: "Change the hash function, or draw new secrets",
+		Long: `Move the keys to the hash function named by --hash. Without it, keep the function
+and draw new secrets, if it takes any. A rehash that was interrupted is finished
+by the next program that writes to the store.`,
+		Example: `  kvctl rehash ./store
+  kvctl rehash ./store --hash universal`,
+	})
+	addChoiceFlag(cmd, &function, "hash", "the new hash function", hashing.Functions()...)
+	addJSONFlag(cmd, &asJSON)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		var report rehashReport
+		err := changeStore(args[0], func(db *kv.DB) error {
+			before := db.Stats().Hash
+			defer startProgress(cmd, "rehashing", unknownTotal).stop()
+			err := db.Rehash(cmd.Context(), cmp.Or(function, before))
+			s := db.Stats()
+			if err != nil && s.Rehashing {
+				return fmt.Errorf("%w\nThe move to %s has begun, and the next writer will finish it", err, s.Hash)
+			} else if err != nil {
+				return fmt.Errorf("%w\nThe store's hash function is %s", err, s.Hash)
+			}
+			report = rehashReport{before, s.Hash, s.Keys, s.Buckets, s.OverflowPages}
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+		return printReport(cmd, asJSON, report)
+	}
+	return cmd
+}
+
+func (r rehashReport) describe(line lineWriter) {
+	line("Rehashed %s from %s to %s: %s, %s.", count(r.Keys, "key"), r.HashBefore, r.Hash,
+		count(r.Buckets, "bucket"), count(r.OverflowPages, "overflow page"))
+}

@@ -1,0 +1,62 @@
+package main
+
+import (
+	"fmt"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/scatterkv/scatter/internal/termtext"
+	"github.com/scatterkv/scatter/kv"
+)
+
+// repairReport says what a repair saved, and what it could not.
+type repairReport struct{ kv.RepairReport }
+
+func newRepairCommand() *cobra.Command {
+	var asJSON bool
+	cmd := storeVerb(&cobra.Command{
+		Use:   "repair DIR NEWDIR",
+		Short: "Save what is intact of a damaged store in a new one",
+		Long: `Copy every intact record of DIR into a new store in NEWDIR, and list the keys that
+are lost or may have an older value. DIR is not changed, and must have no writer.
+Exit status 0 means that the new store is sound, whatever was lost.`,
+		Example: "  kvctl repair ./store ./mended",
+	})
+	addJSONFlag(cmd, &asJSON)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if sameFile(filepath.Dir(filepath.Clean(args[1])), args[0]) {
+			return usageErrorf("%s is inside the store's folder: choose a place outside it", args[1])
+		}
+		bar := startProgress(cmd, "repairing", unknownTotal)
+		report, err := kv.Repair(cmd.Context(), args[0], args[1])
+		bar.stop()
+		if err != nil {
+			return fmt.Errorf("%w\nNo new store was made", err)
+		}
+		// Lists are never null in JSON.
+		report.Problems = append([]kv.Problem{}, report.Problems...)
+		report.LostKeys = append([][]byte{}, report.LostKeys...)
+		report.MaybeStaleKeys = append([][]byte{}, report.MaybeStaleKeys...)
+		return printReport(cmd, asJSON, repairReport{report})
+	}
+	return cmd
+}
+
+func (r repairReport) describe(line lineWriter) {
+	describeProblems(line, r.Problems)
+	for _, key := range r.LostKeys {
+		line("lost: %s", termtext.Escape(key))
+	}
+	for _, key := range r.MaybeStaleKeys {
+		line("may be stale: %s", termtext.Escape(key))
+	}
+	line("Saved %s from %s; %d lost, %d may be stale.",
+		count(r.Keys, "key"), count(r.Records, "intact record"), r.Lost, r.MaybeStale)
+	if r.UnreadableBytes > 0 {
+		line("Could not read %s of the log; keys written only there are missing too.", byteSize(r.UnreadableBytes))
+	}
+	if r.TornBytes > 0 {
+		line("Dropped %s of unfinished writes.", byteSize(r.TornBytes))
+	}
+}

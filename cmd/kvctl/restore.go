@@ -1,0 +1,47 @@
+package main
+
+import (
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/scatterkv/scatter/kv"
+)
+
+func newRestoreCommand() *cobra.Command {
+	var asJSON bool
+	cmd := storeVerb(&cobra.Command{
+		Use:   "restore DIR FILE",
+		Short: "Create a store from a backup",
+		Long: `Create a store from a backup in FILE, or with - on standard input.
+
+DIR must be new or empty. The store gets the hash function that the backup names,
+with fresh secrets.`,
+		Example: `  kvctl restore ./copy monday.backup
+  gunzip < monday.backup.gz | kvctl restore ./copy -`,
+	})
+	addJSONFlag(cmd, &asJSON)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		in, err := openInput(cmd, args[1])
+		if err != nil {
+			return err
+		}
+		defer in.close()
+		bar := startProgress(cmd, "restoring", in.size())
+		err = kv.Restore(cmd.Context(), args[0], io.TeeReader(in, bar))
+		bar.stop()
+		report := backupReport{Bytes: bar.done.Load()}
+		if err != nil {
+			return fmt.Errorf("%w\nNothing was restored, after reading %s of %s", err, byteSize(report.Bytes), in.name)
+		}
+		return readStore(args[0], func(db *kv.DB) error {
+			if report.Keys = db.Len(); asJSON {
+				return printJSON(cmd.OutOrStdout(), report)
+			}
+			tell(cmd, "Restored %s to %s.", count(report.Keys, "key"), args[0])
+			return nil
+		})
+	}
+	return cmd
+}

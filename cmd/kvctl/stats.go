@@ -1,0 +1,74 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/kv"
+)
+
+// statsReport is the part of kv.Stats that describes the files. The rest counts
+// the work of one process, which another cannot see.
+type statsReport struct {
+	Keys          int64             `json:"keys"`
+	Hash          hashing.Function  `json:"hash"`
+	Buckets       int64             `json:"buckets"`
+	Load          float64           `json:"load"`
+	OverflowPages int64             `json:"overflow_pages"`
+	Rehashing     bool              `json:"rehashing"`
+	Rehashes      int64             `json:"rehashes"`
+	Reseeds       int64             `json:"reseeds"`
+	LiveBytes     int64             `json:"live_bytes"`
+	DeadBytes     int64             `json:"dead_bytes"`
+	IndexBytes    int64             `json:"index_bytes"`
+	DiskBytes     int64             `json:"disk_bytes"`
+	Segments      int64             `json:"segments"`
+	Recovery      kv.RecoveryReport `json:"recovery"`
+}
+
+func newStatsCommand() *cobra.Command {
+	var asJSON bool
+	cmd := storeVerb(&cobra.Command{
+		Use:   "stats DIR",
+		Short: "Show the number of keys, the table's load and the space in use",
+		Example: `  kvctl stats ./store
+  kvctl stats ./store --json | jq .keys`,
+	})
+	addJSONFlag(cmd, &asJSON)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		return readStore(args[0], func(db *kv.DB) error {
+			s := db.Stats()
+			return printReport(cmd, asJSON, statsReport{
+				Keys: s.Keys, Hash: s.Hash, Buckets: s.Buckets, Load: s.Load, OverflowPages: s.OverflowPages,
+				Rehashing: s.Rehashing, Rehashes: s.Rehashes, Reseeds: s.Reseeds,
+				LiveBytes: s.LiveBytes, DeadBytes: s.DeadBytes, IndexBytes: s.IndexBytes, DiskBytes: s.DiskBytes,
+				Segments: s.Segments, Recovery: db.Recovery(),
+			})
+		})
+	}
+	return cmd
+}
+
+func (r statsReport) describe(line lineWriter) {
+	line("keys\t%d", r.Keys)
+	line("hash\t%s", r.Hash)
+	line("buckets\t%d, %.1f%% full", r.Buckets, 100*r.Load)
+	line("overflow pages\t%d", r.OverflowPages)
+	underWay := ""
+	if r.Rehashing {
+		underWay = "; one is under way"
+	}
+	line("rehashes\t%d (%d by the flood guard)%s", r.Rehashes, r.Reseeds, underWay)
+	line("live records\t%s", byteSize(r.LiveBytes))
+	line("dead records\t%s", byteSize(r.DeadBytes))
+	line("index\t%s", byteSize(r.IndexBytes))
+	line("on disk\t%s, with %s", byteSize(r.DiskBytes), count(r.Segments, "log segment"))
+	if r.Recovery.IndexRebuilt {
+		line("index unusable\trebuilt in memory: %s", r.Recovery.RebuildReason)
+	} else if r.Recovery.ReplayedRecords > 0 {
+		line("since checkpoint\t%s", count(r.Recovery.ReplayedRecords, "record"))
+	}
+	if r.Recovery.TornBytes > 0 {
+		line("unfinished writes\t%s", byteSize(r.Recovery.TornBytes))
+	}
+}
