@@ -41,13 +41,18 @@ func (h *Hasher) Code(key []byte) uint64 {
 	}
 	u := &h.universal
 	var x uint64
-	if isMedium(len(key)) {
-		// The commonest lengths are spelled out here to save a call.
-		c1, c2, c3 := mediumPieces(key)
-		hi, lo := bits.Mul64(c1, u.powers[0])
-		hi, lo = mulAdd(hi, lo, c2, u.powers[1])
-		hi, lo = mulAdd(hi, lo, c3, u.powers[2])
-		x = reduce(fold(hi, lo) + uint64(len(key)))
+	if n := len(key); n > pieceBytes && n <= commonBytes {
+		// The commonest lengths are spelled out here to save a call and the blocks.
+		hi, lo, i := uint64(0), uint64(n)<<3, 0 // i stays below 16; masking it spares bounds checks
+		for ; len(key) > 3*pieceBytes; key, i = key[2*pieceBytes:], i+2 {
+			hi, lo = mulAdd(hi, lo, piece(key), u.powers[i&15])
+			hi, lo = mulAdd(hi, lo, piece(key[pieceBytes:]), u.powers[i&15+1])
+		}
+		c1, c2, c3 := lastPieces(key)
+		hi, lo = mulAdd(hi, lo, c1, u.powers[i&15])
+		hi, lo = mulAdd(hi, lo, c2, u.powers[i&15+1])
+		hi, lo = mulAdd(hi, lo, c3, u.powers[i&15+2])
+		x = reduce(fold(hi, lo))
 	} else {
 		x = u.polynomial(key)
 	}

@@ -26,6 +26,9 @@ const (
 	blockPieces = 32
 	blockBytes  = blockPieces * pieceBytes
 
+	// Up to this length Code needs at most 17 powers, so one fold leaves less than 2p.
+	commonBytes = 17 * pieceBytes
+
 	// The low 61 bits of the multipliers in SplitMix64's output function.
 	permuteFirst  = 0x1f58476d1ce4e5b9
 	permuteSecond = 0x14d049bb133111eb
@@ -57,16 +60,16 @@ func fold(hi, lo uint64) uint64 { return hi + lo>>3 }
 // reduce returns v mod p for v < 2p.
 func reduce(v uint64) uint64 { return min(v, v-mersenne61) }
 
-// isMedium reports whether a key of n bytes has two or three pieces.
-func isMedium(n int) bool { return n > pieceBytes && n <= 3*pieceBytes }
+// piece returns the first piece of b, which must have a byte after it.
+func piece(b []byte) uint64 { return binary.LittleEndian.Uint64(b) & pieceMask }
 
-// mediumPieces cuts up a key of 8 to 21 bytes without branching on its length.
+// lastPieces cuts up a key's last 8 to 21 bytes without branching on their number.
 // A load that would pass the end of the key starts earlier instead, and a shift
 // drops the extra bytes.
-func mediumPieces(key []byte) (c1, c2, c3 uint64) {
+func lastPieces(key []byte) (c1, c2, c3 uint64) {
 	last := uint(len(key) - 8)
 	second := (last | -(last >> 3)) & 7 // min(last, 7), which would compile to a branch
-	return binary.LittleEndian.Uint64(key) & pieceMask,
+	return piece(key),
 		binary.LittleEndian.Uint64(key[second:]) >> (8 * (pieceBytes - second) & 63) & pieceMask,
 		binary.LittleEndian.Uint64(key[last:]) >> (8 * (2*pieceBytes - last))
 }
@@ -82,16 +85,15 @@ func (u *universal) polynomial(key []byte) uint64 {
 	for start := int(uint(n-1) / blockBytes * blockBytes); start >= 0; start -= blockBytes {
 		hi, lo := bits.Mul64(x, u.powers[blockPieces-1])
 		rest, powers := key[start:], u.powers[:]
-		// A piece is loaded as 8 bytes, so these loops need one byte to follow it.
 		for len(rest) > 4*pieceBytes && len(powers) >= 4 {
-			hi, lo = mulAdd(hi, lo, binary.LittleEndian.Uint64(rest)&pieceMask, powers[0])
-			hi, lo = mulAdd(hi, lo, binary.LittleEndian.Uint64(rest[7:15])&pieceMask, powers[1])
-			hi, lo = mulAdd(hi, lo, binary.LittleEndian.Uint64(rest[14:22])&pieceMask, powers[2])
-			hi, lo = mulAdd(hi, lo, binary.LittleEndian.Uint64(rest[21:29])&pieceMask, powers[3])
+			hi, lo = mulAdd(hi, lo, piece(rest), powers[0])
+			hi, lo = mulAdd(hi, lo, piece(rest[7:15]), powers[1])
+			hi, lo = mulAdd(hi, lo, piece(rest[14:22]), powers[2])
+			hi, lo = mulAdd(hi, lo, piece(rest[21:29]), powers[3])
 			rest, powers = rest[4*pieceBytes:], powers[4:]
 		}
 		for len(rest) > pieceBytes && len(powers) > 0 {
-			hi, lo = mulAdd(hi, lo, binary.LittleEndian.Uint64(rest)&pieceMask, powers[0])
+			hi, lo = mulAdd(hi, lo, piece(rest), powers[0])
 			rest, powers = rest[pieceBytes:], powers[1:]
 		}
 		if len(powers) > 0 {
