@@ -17,6 +17,8 @@ import (
 )
 
 func TestMain(m *testing.M) {
+	// The race detector would otherwise sleep for a second as each kvctl exits.
+	os.Setenv("GORACE", os.Getenv("GORACE")+" atexit_sleep_ms=0")
 	testscript.Main(m, map[string]func(){"kvctl": main})
 }
 
