@@ -116,6 +116,9 @@ func (k *checker) checkOpen(s *store) (err error) {
 
 func (k *checker) checkRecords(c, expected *catalog, pagesSound bool) error {
 	segments := c.log.Segments()
+	if err := segments.VerifySeals(); err != nil {
+		return err
+	}
 	var r wal.Record
 	var candidates []uint64
 	refersTo := func(c *catalog) bool {

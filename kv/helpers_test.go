@@ -2,13 +2,18 @@ package kv
 
 import (
 	"context"
+	"errors"
+	"flag"
 	"fmt"
+	"os"
 	"path/filepath"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/vfs"
 )
 
 var ctx = context.Background()
@@ -20,6 +25,23 @@ func smallEnvironment() environment {
 	env.minTail, env.maxTail, env.minGarbage = 32<<10, 1<<20, 32<<10
 	env.tick = 10 * time.Millisecond
 	return env
+}
+
+// neverCrashes is the real disk without its syncs, which only a power cut could tell
+// apart and which would take most of the time of tests with small segments.
+type neverCrashes struct{ vfs.FS }
+
+type neverCrashesFile struct{ vfs.File }
+
+func (neverCrashes) SyncDir(string) error { return nil }
+func (neverCrashesFile) Sync() error      { return nil }
+
+func (n neverCrashes) Open(path string, mode vfs.Mode) (vfs.File, error) {
+	f, err := n.FS.Open(path, mode)
+	if err != nil {
+		return nil, err
+	}
+	return neverCrashesFile{f}, nil
 }
 
 // fixture is a store in a temporary folder, with a clock that only the test moves. It
@@ -37,7 +59,7 @@ type fixture struct {
 func newFixture(t testing.TB, options Options, adjust ...func(*environment)) *fixture {
 	f := &fixture{t: t, dir: filepath.Join(t.TempDir(), "store"), options: options, env: smallEnvironment()}
 	f.clock.Store(time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC).UnixNano())
-	f.env.now = f.clock.Load
+	f.env.fs, f.env.now = neverCrashes{vfs.Disk}, f.clock.Load
 	for _, change := range adjust {
 		change(&f.env)
 	}
@@ -54,9 +76,9 @@ func newFixture(t testing.TB, options Options, adjust ...func(*environment)) *fi
 func noBackground(env *environment) { env.background = false }
 
 func realSizes(env *environment) {
-	now := env.now
-	*env = realEnvironment()
-	env.now = now
+	sized := realEnvironment()
+	sized.fs, sized.now, sized.background = env.fs, env.now, env.background
+	*env = sized
 }
 
 func (f *fixture) open() {
@@ -141,3 +163,51 @@ func eventually(t testing.TB, what string, done func() bool) {
 	t.Helper()
 	require.Eventually(t, done, time.Minute, time.Millisecond, what)
 }
+
+// folderFiles returns the contents of every file in dir.
+func folderFiles(t testing.TB, dir string) map[string][]byte {
+	entries, err := os.ReadDir(dir)
+	require.NoError(t, err)
+	files := map[string][]byte{}
+	for _, entry := range entries {
+		files[entry.Name()], err = os.ReadFile(filepath.Join(dir, entry.Name()))
+		require.NoError(t, err)
+	}
+	return files
+}
+
+// writeFolder makes dir hold exactly the files.
+func writeFolder(t testing.TB, dir string, files map[string][]byte) {
+	require.NoError(t, os.RemoveAll(dir))
+	require.NoError(t, os.MkdirAll(dir, 0o700))
+	for name, data := range files {
+		require.NoError(t, os.WriteFile(filepath.Join(dir, name), data, 0o600))
+	}
+}
+
+// folderSize adds up the files in dir, which may be coming and going.
+func folderSize(dir string) (size int64) {
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		if info, err := entry.Info(); err == nil {
+			size += info.Size()
+		}
+	}
+	return size
+}
+
+// inParallel runs n workers, and fails the test with their errors.
+func inParallel(t testing.TB, n int, work func(worker int) error) {
+	t.Helper()
+	errs := make(chan error, n)
+	for worker := range n {
+		go func() { errs <- work(worker) }()
+	}
+	var all error
+	for range n {
+		all = errors.Join(all, <-errs)
+	}
+	require.NoError(t, all)
+}
+
+var soak = flag.Bool("soak", false, "run the long, full-size forms of the tests")

@@ -58,18 +58,18 @@ func (s *store) releaseRetired() {
 	if len(r.segments) == 0 {
 		return
 	}
-	needed := s.log.End()
 	pass := s.gate.Enter()
-	for _, v := range s.views.open {
-		needed = min(needed, v.segments.Start())
-	}
+	views := slices.Clone(s.views.open)
 	pass.Leave()
-	if r.segments[0].End > needed {
+	unneeded := func(seg wal.Retired) bool {
+		return !slices.ContainsFunc(views, func(v *view) bool { return seg.End > v.segments.Start() && seg.Start < v.end })
+	}
+	if !slices.ContainsFunc(r.segments, unneeded) {
 		return
 	}
 	s.gate.Drain()
 	r.set(slices.DeleteFunc(r.segments, func(seg wal.Retired) bool {
-		if seg.End > needed {
+		if !unneeded(seg) {
 			return false
 		}
 		err := seg.Release()

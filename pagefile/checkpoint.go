@@ -149,6 +149,9 @@ func (c *Checkpoint) writePage(page *Page) (place uint64, err error) {
 		}
 		c.runStart = place
 	}
+	if c.run == nil {
+		c.run = make([]byte, 0, min(c.pageCount(), firstChunkPages)*PageSize)
+	}
 	c.run = append(c.run, page[:]...)
 	c.lowestFree++
 	return place, nil

@@ -96,6 +96,17 @@ func (s *Segments) ReadHead(at Position, r *Record) error {
 	return seg.damage(at, badHead)
 }
 
+// VerifySeals verifies the one kind of record that a Cursor does not return.
+func (s *Segments) VerifySeals() error {
+	var r Record
+	for _, next := range s.starts[1:] {
+		if err := s.Read(next-sealSize, &r); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 const (
 	badHead  = "the header or key of a record is damaged"
 	badValue = "the value of a record is damaged"

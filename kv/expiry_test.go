@@ -1,0 +1,84 @@
+package kv
+
+import (
+	"errors"
+	"math"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestExpiredKeyIsInvisibleAndUncoversNothing(t *testing.T) {
+	f := newFixture(t, Options{}, noBackground)
+	f.fill(0, 4, 0)
+	var b Batch
+	b.PutWithTTL(key(2), nil, time.Minute)
+	f.advance(time.Hour) // the batch's time has not begun to run
+	require.NoError(t, errors.Join(f.PutWithTTL(key(1), nil, time.Minute), f.Apply(&b),
+		f.Update(func(tx *Tx) error { return tx.PutWithTTL(key(3), nil, time.Minute) })))
+	f.advance(time.Minute - 1)
+	for i, want := range []time.Duration{0, 1, 1, 1} {
+		left, err := f.TTL(key(i))
+		require.NoError(t, err)
+		require.Equal(t, want, left)
+	}
+	before, err := f.Snapshot()
+	require.NoError(t, err)
+	f.advance(1)
+	require.Len(t, contents(t, before), 4, "a snapshot stops the clock")
+
+	rebuild := func() {
+		require.NoError(t, f.Close())
+		removeIndex(t, f.dir)
+		f.open()
+	}
+	for _, then := range []func(){func() {}, f.reopen, rebuild, func() { require.NoError(t, f.Compact(ctx)) }, rebuild} {
+		then()
+		require.Equal(t, filled(0, 1, 0), contents(t, f))
+		_, getErr := f.Get(key(1))
+		_, ttlErr := f.TTL(key(1))
+		_, locateErr := f.Locate(key(1))
+		for _, err := range []error{getErr, ttlErr, locateErr, f.Update(func(tx *Tx) error { _, err := tx.Get(key(1)); return err })} {
+			require.ErrorIs(t, err, ErrNotFound)
+		}
+		require.NoError(t, f.GetMany([][]byte{key(1), key(2)}, func(int, []byte) error { return errors.New("found") }))
+		swapped, err := f.CompareAndSwap(key(1), nil, nil)
+		require.NoError(t, err)
+		require.False(t, swapped)
+	}
+	require.EqualValues(t, 1, f.Len())
+}
+
+func TestExpiredKeysAreReapedUntouched(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever, ManualCompaction: true})
+	for i := range 3000 {
+		require.NoError(t, f.PutWithTTL(key(i), value(i, 0), time.Duration(1+i%3)*time.Hour))
+	}
+	f.fill(0, 300, 0) // these no longer expire
+	for left := int64(2); left >= 0; left-- {
+		f.reopen()
+		f.advance(time.Hour)
+		eventually(t, "the reaper", func() bool { return f.Len() == 300+900*left })
+	}
+	require.Equal(t, filled(0, 300, 0), contents(t, f))
+	f.reopen()
+	require.Empty(t, f.store().catalog.Load().expiries)
+}
+
+func TestExtremeExpiries(t *testing.T) {
+	f := newFixture(t, Options{})
+	var b Batch
+	b.PutWithTTL(key(0), nil, 0)
+	require.ErrorContains(t, f.Apply(&b), "not positive")
+	require.ErrorContains(t, f.PutWithTTL(key(0), nil, -time.Second), "not positive")
+
+	b.Reset()
+	b.PutUntil(key(0), value(0, 0), time.Time{})
+	b.PutUntil(key(1), value(1, 0), time.Date(9999, 1, 1, 0, 0, 0, 0, time.UTC))
+	b.PutWithTTL(key(2), value(2, 0), math.MaxInt64)
+	b.PutUntil(key(3), nil, time.Unix(0, 0))
+	b.PutUntil(key(4), nil, time.Date(1000, 1, 1, 0, 0, 0, 0, time.UTC))
+	require.NoError(t, f.Apply(&b))
+	require.Equal(t, filled(0, 3, 0), contents(t, f))
+}

@@ -1,0 +1,120 @@
+package kv
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func mountSmallDisk(t *testing.T) string {
+	dir := t.TempDir()
+	if err := syscall.Mount("scatter-test", dir, "tmpfs", 0, "size=8m"); err != nil {
+		t.Skipf("a tmpfs cannot be mounted here: %v", err)
+	}
+	t.Cleanup(func() { require.NoError(t, syscall.Unmount(dir, 0), "a file or a mapping is still open") })
+	return dir
+}
+
+// fillDisk leaves so many bytes free, until the function that it returns is called.
+func fillDisk(t *testing.T, dir string, leave int64) (makeRoom func()) {
+	path := filepath.Join(dir, "ballast")
+	require.ErrorIs(t, os.WriteFile(path, make([]byte, 8<<20+1), 0o600), syscall.ENOSPC)
+	info, err := os.Stat(path)
+	require.NoError(t, err)
+	require.NoError(t, os.Truncate(path, info.Size()-leave))
+	return func() { require.NoError(t, os.Remove(path)) }
+}
+
+func TestRealFullDisk(t *testing.T) {
+	for _, mode := range []SyncMode{SyncAlways, SyncNever} {
+		disk := mountSmallDisk(t)
+		f := &fixture{t: t, dir: filepath.Join(disk, "store"), options: Options{Sync: mode}, env: smallEnvironment()}
+		f.open()
+		keys := 0
+		for round := range int64(12) {
+			makeRoom := fillDisk(t, disk, round*round*1024)
+			var err error
+			for ; err == nil; keys++ {
+				err = f.Put(key(keys), value(keys, 0))
+			}
+			keys--
+			require.ErrorIs(t, err, syscall.ENOSPC, "while growing")
+			require.Equal(t, filled(0, keys, 0), contents(t, f))
+			makeRoom()
+
+			f.options.ManualCompaction = true
+			f.reopen()
+			f.fill(0, keys, 0)
+			makeRoom = fillDisk(t, disk, round*1024)
+			if err := f.Compact(ctx); keys > 2000 || err != nil {
+				require.ErrorIs(t, err, syscall.ENOSPC, "while compacting")
+			}
+			if round%2 == 1 {
+				if err := f.Close(); err != nil {
+					require.ErrorIs(t, err, syscall.ENOSPC, "while closing")
+				}
+				f.options.ManualCompaction = false
+				f.open()
+			}
+			require.Equal(t, filled(0, keys, 0), contents(t, f))
+			makeRoom()
+			require.NoError(t, f.Compact(ctx))
+			f.check()
+		}
+		require.Greater(t, keys, 2000)
+		require.NoError(t, f.Close())
+	}
+}
+
+func TestReaderOnAReadOnlyFileSystem(t *testing.T) {
+	disk := mountSmallDisk(t)
+	s := newSpecimen(t, 200)
+	dir := filepath.Join(disk, "store")
+	writeFolder(t, dir, s.files)
+	require.NoError(t, syscall.Mount("", disk, "", syscall.MS_REMOUNT|syscall.MS_RDONLY, ""))
+	_, err := Open(dir, nil)
+	require.ErrorIs(t, err, syscall.EROFS)
+	db, err := open(dir, &Options{ReadOnly: true}, s.env)
+	require.NoError(t, err)
+	require.Equal(t, s.want, contents(t, db))
+	require.NoError(t, errors.Join(db.Refresh(), db.Close()))
+}
+
+// held counts this process's descriptors and mappings of files in dir.
+func held(t *testing.T, dir string) (descriptors, mappings int) {
+	links, err := filepath.Glob("/proc/self/fd/*")
+	require.NoError(t, err)
+	for _, link := range links {
+		if target, _ := os.Readlink(link); strings.HasPrefix(target, dir) {
+			descriptors++
+		}
+	}
+	regions, err := os.ReadFile("/proc/self/maps")
+	require.NoError(t, err)
+	return descriptors, strings.Count(string(regions), dir)
+}
+
+func TestResourcesStayFlat(t *testing.T) {
+	goroutines := runtime.NumGoroutine()
+	f := newFixture(t, Options{Sync: SyncNever})
+	reader := f.reader()
+	for round := range 300 {
+		snapshot, err := f.Snapshot()
+		require.NoError(t, err)
+		f.fill(0, 500, round)
+		require.NoError(t, errors.Join(f.Compact(ctx), snapshot.Close(), reader.Refresh()))
+		descriptors, mappings := held(t, f.dir)
+		require.LessOrEqual(t, descriptors, 12, "round %d", round)
+		require.LessOrEqual(t, mappings, 20, "round %d", round)
+		require.LessOrEqual(t, runtime.NumGoroutine(), goroutines+2, "round %d", round)
+	}
+	require.NoError(t, errors.Join(f.Close(), reader.Close()))
+	descriptors, mappings := held(t, f.dir)
+	require.Zero(t, descriptors+mappings)
+}

@@ -1,0 +1,149 @@
+package kv
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/vfs"
+)
+
+func TestReaderIsFixedUntilRefresh(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever})
+	f.fill(0, 3000, 0)
+	require.NoError(t, f.Compact(ctx))
+	f.fill(3000, 3100, 0)
+	reader := f.reader()
+	for version := 1; version <= 3; version++ {
+		f.fill(0, 3100, version)
+		require.NoError(t, f.Compact(ctx))
+		f.reopen()
+	}
+	require.NoError(t, f.Rehash(ctx, hashing.XXHash))
+	require.Equal(t, filled(0, 3100, 0), contents(t, reader))
+	require.Zero(t, reader.Stats().IndexRebuilds, "the writer reused pinned pages")
+
+	snapshot, err := reader.Snapshot()
+	require.NoError(t, err)
+	first := reader.current.Load()
+	require.NoError(t, reader.Refresh())
+	require.Equal(t, filled(0, 3100, 3), contents(t, reader))
+	require.Equal(t, filled(0, 3100, 0), contents(t, snapshot))
+	require.NoError(t, snapshot.Close())
+	require.True(t, first.isReleased())
+}
+
+func TestRefreshUnderLookups(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever})
+	f.fill(0, 100, 0)
+	reader := f.reader()
+	inParallel(t, 3, func(worker int) (err error) {
+		for i := 0; i < 200 && err == nil; i++ {
+			if worker == 0 {
+				err = reader.Refresh()
+			} else if _, err = reader.Get(key(i % 100)); err == nil {
+				err = reader.Scan(func(_, _ []byte) error { return nil })
+			}
+		}
+		return err
+	})
+}
+
+func TestReaderChangesNothing(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
+	f.fill(0, 1000, 0)
+	crashed, dir := folderFiles(t, f.dir), t.TempDir()
+	delete(crashed, lockName)
+	writeFolder(t, dir, crashed)
+
+	db, err := Open(dir, &Options{ReadOnly: true})
+	require.NoError(t, err)
+	require.Equal(t, filled(0, 1000, 0), contents(t, db))
+	for i, err := range []error{
+		db.Put(nil, nil), db.Delete(key(1)), db.Apply(&Batch{}), db.Update(nil), db.Sync(), db.Compact(ctx), db.Rehash(ctx, hashing.Sum),
+	} {
+		require.ErrorIs(t, err, ErrReadOnly, "call %d", i)
+	}
+	require.NoError(t, errors.Join(db.Backup(ctx, io.Discard), db.Close()))
+	require.Equal(t, crashed, folderFiles(t, dir))
+}
+
+// slowSyncs tells the test of each sync of the log, and waits for its word.
+type slowSyncs struct {
+	vfs.FS
+	during *func()
+}
+
+type slowSyncFile struct {
+	vfs.File
+	during *func()
+}
+
+func (s slowSyncs) Open(path string, mode vfs.Mode) (vfs.File, error) {
+	f, err := s.FS.Open(path, mode)
+	if err != nil {
+		return nil, err
+	}
+	return slowSyncFile{f, s.during}, nil
+}
+
+func (f slowSyncFile) Sync() error {
+	if *f.during != nil {
+		(*f.during)()
+	}
+	return f.File.Sync()
+}
+
+func TestNobodySeesOrWaitsForAWriteThatIsBeingSynced(t *testing.T) {
+	var during func()
+	f := newFixture(t, Options{}, noBackground, func(env *environment) { env.fs = slowSyncs{env.fs, &during} })
+	f.fill(0, 1, 0)
+	syncs := 0
+	during = func() {
+		syncs++
+		require.Equal(t, filled(0, 1, 0), contents(t, f))
+		require.Equal(t, filled(0, 1, 0), contents(t, f.reader()))
+	}
+	f.fill(0, 2, 1)
+	during = nil
+	require.Equal(t, 1, syncs)
+	require.Equal(t, filled(0, 2, 1), contents(t, f.reader()))
+}
+
+func killedReader(args []string) error {
+	db, err := Open(args[0], &Options{ReadOnly: true})
+	if err != nil {
+		return err
+	}
+	fmt.Println(db.Len())
+	_, err = io.ReadAll(os.Stdin)
+	return errors.Join(err, db.Close())
+}
+
+func TestKilledReaderHoldsNothingBack(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
+	churn := func(version int) (checkpoints string) {
+		f.fill(0, 5000, version)
+		require.NoError(t, f.Compact(ctx))
+		names, err := filepath.Glob(filepath.Join(f.dir, "*.checkpoint"))
+		require.NoError(t, err)
+		return strings.Repeat("*", len(names))
+	}
+	require.Equal(t, "*", churn(0))
+	unpinned := f.Stats().IndexBytes
+	c := startChild(t, "reader", f.dir)
+	require.True(t, c.lines.Scan(), &c.stderr)
+	require.Equal(t, "5000", c.lines.Text())
+	require.Equal(t, "**", churn(1))
+	require.Greater(t, f.Stats().IndexBytes, unpinned)
+	c.kill(t)
+	require.Equal(t, "*", churn(2))
+	require.Equal(t, unpinned, f.Stats().IndexBytes)
+}
