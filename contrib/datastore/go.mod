@@ -1,0 +1,21 @@
+module github.com/scatterkv/scatter/contrib/datastore
+
+go 1.25.0
+
+require (
+	github.com/ipfs/go-datastore v0.9.2
+	github.com/scatterkv/scatter v0.0.0
+	github.com/stretchr/testify v1.11.1
+)
+
+require (
+	github.com/cespare/xxhash/v2 v2.3.0 // indirect
+	github.com/davecgh/go-spew v1.1.1 // indirect
+	github.com/google/uuid v1.6.0 // indirect
+	github.com/ipfs/go-detect-race v0.0.1 // indirect
+	github.com/pmezard/go-difflib v1.0.0 // indirect
+	golang.org/x/sys v0.35.0 // indirect
+	gopkg.in/yaml.v3 v3.0.1 // indirect
+)
+
+replace github.com/scatterkv/scatter => ../..
