@@ -47,7 +47,10 @@ func (r *results) growthPanel() *plot.Plot {
 	} {
 		var points plotter.XYs
 		for _, s := range r.curve(line.contender, line.set) {
-			points = append(points, plotter.XY{X: float64(s.keys), Y: s.get})
+			// A cell that ran out of time can hold fewer keys than the one before it.
+			if len(points) == 0 || float64(s.keys) > points[len(points)-1].X {
+				points = append(points, plotter.XY{X: float64(s.keys), Y: s.get})
+			}
 		}
 		figure.Series(p, line.label, line.color, figure.Joined, points)
 	}
