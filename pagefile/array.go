@@ -53,7 +53,7 @@ func (a *Array) entry(i uint64) entry { return entry(a.entries[i].Load()) }
 // Present reports whether page i exists.
 func (a *Array) Present(i uint64) bool { return a.entries[i].Load() != 0 }
 
-func (f *File) page(e entry) *Page {
+func (f *File) page(e entry) Page {
 	if e.inFrame() {
 		return f.frames.page(e.number())
 	}
@@ -61,14 +61,14 @@ func (f *File) page(e entry) *Page {
 }
 
 // Read returns page i, or nil if it is absent. The caller must not change it.
-func (a *Array) Read(i uint64) (*Page, error) {
+func (a *Array) Read(i uint64) (Page, error) {
 	e := a.entry(i)
 	if e == 0 {
 		return nil, nil
 	}
 	page := a.file.page(e)
 	if e.state() == unverified {
-		if xxhash.Sum64(page[:]) != a.sums[i] {
+		if xxhash.Sum64(page) != a.sums[i] {
 			return nil, a.Damage(i, "a page of the index has a wrong checksum")
 		}
 		a.entries[i].CompareAndSwap(uint64(e), uint64(newEntry(e.number(), verified)))
@@ -86,7 +86,7 @@ func (a *Array) Prefetch(i uint64, offset int) {
 // Write returns page i for changing, which readers must then be excluded from. An
 // absent page begins as a copy of blank. The result is valid until Freeze, and
 // until then a second Write of the page cannot fail.
-func (a *Array) Write(i uint64, blank *Page) (*Page, error) {
+func (a *Array) Write(i uint64, blank Page) (Page, error) {
 	if e := a.entry(i); e.state() == writable {
 		return a.file.frames.page(e.number()), nil
 	}
@@ -96,13 +96,13 @@ func (a *Array) Write(i uint64, blank *Page) (*Page, error) {
 	} else if source == nil {
 		source = blank
 	}
-	contents := *source // a fault here must not leak the frame
+	contents := [PageSize]byte(source) // a fault here must not leak the frame
 	n, err := a.file.frames.take()
 	if err != nil {
 		return nil, err
 	}
 	page := a.file.frames.page(n)
-	*page = contents
+	copy(page, contents[:])
 	a.entries[i].Store(uint64(newEntry(n, writable)))
 	return page, nil
 }

@@ -108,7 +108,7 @@ func (c *Checkpoint) writePages(pack bool) (places placeSet, err error) {
 			if e.inFrame() || e.number() >= packedEnd && c.firstFree() < e.number() {
 				page, state := c.file.page(e), e.state()
 				if e.inFrame() {
-					a.sums[i], state = xxhash.Sum64(page[:]), verified
+					a.sums[i], state = xxhash.Sum64(page), verified
 				}
 				place, err := c.writePage(page)
 				if err != nil {
@@ -141,7 +141,7 @@ func (c *Checkpoint) firstFree() uint64 {
 }
 
 // writePage gathers neighbours into one write, which ends where a huge page does.
-func (c *Checkpoint) writePage(page *Page) (place uint64, err error) {
+func (c *Checkpoint) writePage(page Page) (place uint64, err error) {
 	place = c.firstFree()
 	if place != c.runStart+uint64(len(c.run)/PageSize) || place%firstChunkPages == 0 {
 		if err := c.flushRun(); err != nil {
@@ -152,7 +152,7 @@ func (c *Checkpoint) writePage(page *Page) (place uint64, err error) {
 	if c.run == nil {
 		c.run = make([]byte, 0, min(c.pageCount(), firstChunkPages)*PageSize)
 	}
-	c.run = append(c.run, page[:]...)
+	c.run = append(c.run, page...)
 	c.lowestFree++
 	return place, nil
 }

@@ -181,14 +181,14 @@ func (f *File) readList(number uint64) (l *list, err error) {
 
 // ReadPlace returns the page at a place, unverified, whatever state the rest of the
 // folder is in. Past the end of the file the error is io.EOF.
-func ReadPlace(dir vfs.Dir, place int64) (*Page, error) {
+func ReadPlace(dir vfs.Dir, place int64) (Page, error) {
 	file, err := dir.Open(pagesName, vfs.ReadOnly)
 	if err != nil {
 		return nil, err
 	}
 	defer file.Close()
-	page := new(Page)
-	_, err = file.ReadAt(page[:], place*PageSize)
+	page := make(Page, PageSize)
+	_, err = file.ReadAt(page, place*PageSize)
 	return page, err
 }
 

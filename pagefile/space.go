@@ -12,8 +12,9 @@ import (
 // PageSize is the size of a page, on every platform.
 const PageSize = 4096
 
-// Page is the contents of a page.
-type Page = [PageSize]byte
+// Page is the PageSize bytes of a page. It is not a pointer to an array, because Go
+// checks one of those for nil by loading its first byte, which is a cache miss.
+type Page []byte
 
 const firstChunkPages = vfs.HugePage / PageSize
 
@@ -28,9 +29,9 @@ type space struct {
 // chunkStart returns the number of the first page of a chunk.
 func chunkStart(chunk int) uint64 { return (1 << chunk >> 1) * firstChunkPages }
 
-func (s *space) page(n uint64) *Page {
+func (s *space) page(n uint64) Page {
 	chunk := bits.Len64(n / firstChunkPages)
-	return (*Page)(s.chunks[chunk][(n-chunkStart(chunk))*PageSize:])
+	return s.chunks[chunk][(n-chunkStart(chunk))*PageSize:][:PageSize]
 }
 
 // grow maps chunks until there are at least the given number of pages, and no

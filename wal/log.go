@@ -116,6 +116,10 @@ func (l *Log) Append(records []Record) error {
 	return nil
 }
 
+// MayRevive reports whether the commit of a failed Append may reappear at the next
+// Open. An Append that succeeds rules that out. It is for the appender.
+func (l *Log) MayRevive() bool { return l.mustRoll }
+
 func encodeAll(dst []byte, records []Record, at Position, salt uint64) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
 	for i := range records {

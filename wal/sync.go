@@ -1,10 +1,13 @@
 package wal
 
 import (
+	"bytes"
 	"errors"
+	"fmt"
 	"sync"
 	"sync/atomic"
 
+	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
@@ -42,8 +45,12 @@ func (l *Log) Sync() error {
 		return err
 	}
 	for i, next := range unsynced[1:] {
-		// The bytes are durable, whatever closing the file has to say.
-		_ = unsynced[i].trimAndClose(unsynced[i].offset(next.start))
+		// Cutting a file splits its last huge page, which a few bytes are not worth.
+		length := unsynced[i].offset(next.start)
+		if unsynced[i].size-length < length/256 {
+			length = unsynced[i].size
+		}
+		_ = unsynced[i].trimAndClose(length) // the bytes are durable, whatever it says
 	}
 	l.synced.Store(uint64(end))
 	s.count.Add(1)
@@ -58,7 +65,7 @@ func (l *Log) flush(unsynced []*segment, from Position) error {
 		if i+1 < len(unsynced) {
 			inherited = min(inherited, unsynced[i+1].start)
 		}
-		if err := seg.rewrite(max(from, seg.start), inherited); err != nil {
+		if err := seg.rewrite(l.store, max(from, seg.start), inherited); err != nil {
 			return err
 		}
 		if err := vfs.Sync(seg.file); err != nil {
@@ -76,8 +83,9 @@ func (l *Log) flush(unsynced []*segment, from Position) error {
 
 // rewrite stores [from, to) over itself. If an earlier process saw a sync fail,
 // Linux shows those bytes from its cache, takes them for clean, and would let our
-// sync succeed without writing them.
-func (s *segment) rewrite(from, to Position) (err error) {
+// sync succeed without writing them. It may also have dropped them since Open, and
+// then nothing after them can be made durable.
+func (s *segment) rewrite(store envelope.StoreID, from, to Position) (err error) {
 	if from >= to {
 		return nil
 	}
@@ -86,5 +94,22 @@ func (s *segment) rewrite(from, to Position) (err error) {
 	for offset, end := s.offset(from), s.offset(to); offset < end && err == nil; offset += int64(len(block)) {
 		_, err = s.file.WriteAt(block[:copy(block, s.data[offset:end])], offset)
 	}
+	if err == nil && !s.intact(store, from, to) {
+		return fmt.Errorf("%w: %s has lost unsynced records that it held at Open", vfs.ErrSyncFailed, s.name())
+	}
 	return err
+}
+
+// intact verifies [from, to), which begins with the header or with a record.
+func (s *segment) intact(store envelope.StoreID, from, to Position) bool {
+	if from == s.start && !bytes.HasPrefix(s.data, s.header(store)) {
+		return false
+	}
+	var r Record
+	for at := max(from, s.start+headerSize); at < to; at += Position(r.Size) {
+		if src := s.data[s.offset(at):s.offset(to)]; !r.parse(src, at) || !r.intact(src, s.salt) {
+			return false
+		}
+	}
+	return true
 }

@@ -82,7 +82,7 @@ func (h Home) insert(location uint64) (lengthened bool, err error) {
 }
 
 // writeNext advances and returns that page for writing, or nil at the chain's end.
-func (c *chain) writeNext(current *pagefile.Page) (*pagefile.Page, error) {
+func (c *chain) writeNext(current pagefile.Page) (pagefile.Page, error) {
 	if more, err := c.advance(current); !more {
 		return nil, err
 	}
@@ -90,7 +90,7 @@ func (c *chain) writeNext(current *pagefile.Page) (*pagefile.Page, error) {
 }
 
 // find leaves c at the page whose slot i holds the location.
-func (h Home) find(c *chain, location uint64) (page *pagefile.Page, i uint8, err error) {
+func (h Home) find(c *chain, location uint64) (page pagefile.Page, i uint8, err error) {
 	for more := true; more; {
 		if page, err = c.read(); page == nil {
 			break
@@ -140,7 +140,7 @@ func (h Home) delete(location uint64) error {
 	if donor == nil {
 		return err
 	}
-	if i, found := anySlot(donor); found && donor != page {
+	if i, found := anySlot(donor); found && head != c {
 		add(page, slotAt(donor, i))
 		remove(donor, i)
 	}

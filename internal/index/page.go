@@ -1,6 +1,7 @@
 package index
 
 import (
+	"bytes"
 	"encoding/binary"
 	"math"
 
@@ -20,31 +21,26 @@ const (
 	none = math.MaxUint64
 )
 
-var blankPage = func() (page pagefile.Page) {
-	for i := range page {
-		page[i] = 0xFF
-	}
-	return page
-}()
+var blankPage = bytes.Repeat([]byte{0xFF}, pagefile.PageSize)
 
 // Slot ties the code of a key to the location of its record.
 type Slot struct{ Code, Location uint64 }
 
-func slotAt(page *pagefile.Page, i uint8) Slot {
-	bytes := page[int(i)*slotSize:][:slotSize]
-	return Slot{binary.LittleEndian.Uint64(bytes), binary.LittleEndian.Uint64(bytes[8:])}
+func slotAt(page pagefile.Page, i uint8) Slot {
+	slot := page[int(i)*slotSize:][:slotSize]
+	return Slot{binary.LittleEndian.Uint64(slot), binary.LittleEndian.Uint64(slot[8:])}
 }
 
-func setSlot(page *pagefile.Page, i uint8, s Slot) {
-	bytes := page[int(i)*slotSize:][:slotSize]
-	binary.LittleEndian.PutUint64(bytes, s.Code)
-	binary.LittleEndian.PutUint64(bytes[8:], s.Location)
+func setSlot(page pagefile.Page, i uint8, s Slot) {
+	slot := page[int(i)*slotSize:][:slotSize]
+	binary.LittleEndian.PutUint64(slot, s.Code)
+	binary.LittleEndian.PutUint64(slot[8:], s.Location)
 }
 
 // link is none, or one more than the number of an overflow page.
-func link(page *pagefile.Page) uint64 { return binary.LittleEndian.Uint64(page[linkOffset:]) }
+func link(page pagefile.Page) uint64 { return binary.LittleEndian.Uint64(page[linkOffset:]) }
 
-func setLink(page *pagefile.Page, to uint64) { binary.LittleEndian.PutUint64(page[linkOffset:], to) }
+func setLink(page pagefile.Page, to uint64) { binary.LittleEndian.PutUint64(page[linkOffset:], to) }
 
 // firstProbe returns the slot where linear probing for a code begins: the start of
 // a cache line, so that most searches read only one. It mixes the code, which
@@ -60,7 +56,7 @@ func nextProbe(i uint8) uint8 {
 
 // search probes for a slot with the code and the location, or for an empty one if
 // the location is none.
-func search(page *pagefile.Page, code, location uint64) (i uint8, found bool) {
+func search(page pagefile.Page, code, location uint64) (i uint8, found bool) {
 	i = firstProbe(code)
 	for range SlotsPerPage {
 		if at := slotAt(page, i).Location; at == location || at == none {
@@ -72,7 +68,7 @@ func search(page *pagefile.Page, code, location uint64) (i uint8, found bool) {
 }
 
 // add reports false if the page is full.
-func add(page *pagefile.Page, s Slot) bool {
+func add(page pagefile.Page, s Slot) bool {
 	i, room := search(page, s.Code, none)
 	if room {
 		setSlot(page, i, s)
@@ -81,7 +77,7 @@ func add(page *pagefile.Page, s Slot) bool {
 }
 
 // remove empties a slot, and moves back those that probed past it.
-func remove(page *pagefile.Page, hole uint8) {
+func remove(page pagefile.Page, hole uint8) {
 	distance := func(from, to uint8) int { return (int(to) - int(from) + SlotsPerPage) % SlotsPerPage }
 	setSlot(page, hole, Slot{none, none})
 	for i := nextProbe(hole); slotAt(page, i).Location != none; i = nextProbe(i) {
@@ -94,7 +90,7 @@ func remove(page *pagefile.Page, hole uint8) {
 }
 
 // anySlot returns a slot that is in use, if there is one.
-func anySlot(page *pagefile.Page) (i uint8, found bool) {
+func anySlot(page pagefile.Page) (i uint8, found bool) {
 	for i := range uint8(SlotsPerPage) {
 		if slotAt(page, i).Location != none {
 			return i, true
@@ -105,7 +101,7 @@ func anySlot(page *pagefile.Page) (i uint8, found bool) {
 
 // DecodePage returns the slots in use by their numbers, and the overflow page that
 // follows, if one does. It trusts nothing and checks nothing.
-func DecodePage(page *pagefile.Page) (slots map[int]Slot, overflow uint64, overflows bool) {
+func DecodePage(page pagefile.Page) (slots map[int]Slot, overflow uint64, overflows bool) {
 	slots = map[int]Slot{}
 	for i := range uint8(SlotsPerPage) {
 		if s := slotAt(page, i); s.Location != none {

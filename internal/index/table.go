@@ -41,12 +41,12 @@ type chain struct {
 
 func (t *table) chain(bucket uint64) chain { return chain{table: t, array: t.primary, number: bucket} }
 
-func (c *chain) read() (*pagefile.Page, error)  { return c.array.Read(c.number) }
-func (c *chain) write() (*pagefile.Page, error) { return c.array.Write(c.number, &blankPage) }
-func (c *chain) damage(reason string) error     { return c.array.Damage(c.number, reason) }
+func (c *chain) read() (pagefile.Page, error)  { return c.array.Read(c.number) }
+func (c *chain) write() (pagefile.Page, error) { return c.array.Write(c.number, blankPage) }
+func (c *chain) damage(reason string) error    { return c.array.Damage(c.number, reason) }
 
 // advance moves on from the current page, and reports whether another follows.
-func (c *chain) advance(current *pagefile.Page) (bool, error) {
+func (c *chain) advance(current pagefile.Page) (bool, error) {
 	next, overflow := link(current), c.table.overflow
 	if next == none {
 		return false, nil
@@ -106,13 +106,13 @@ func (c *chain) drop() {
 }
 
 // newOverflow returns a blank overflow page and its number.
-func (t *table) newOverflow() (*pagefile.Page, uint64, error) {
+func (t *table) newOverflow() (pagefile.Page, uint64, error) {
 	if len(t.spare) == 0 {
 		t.spare = append(t.spare, t.overflow.Len())
 		t.overflow.Extend()
 	}
 	number := t.spare[len(t.spare)-1]
-	page, err := t.overflow.Write(number, &blankPage)
+	page, err := t.overflow.Write(number, blankPage)
 	if err == nil {
 		t.spare = t.spare[:len(t.spare)-1]
 	}

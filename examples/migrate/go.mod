@@ -1,0 +1,20 @@
+module github.com/scatterkv/scatter/examples/migrate
+
+go 1.25.0
+
+require (
+	github.com/akrylysov/pogreb v0.10.2
+	github.com/scatterkv/scatter v0.0.0
+	github.com/stretchr/testify v1.11.1
+	go.etcd.io/bbolt v1.5.0
+)
+
+require (
+	github.com/cespare/xxhash/v2 v2.3.0 // indirect
+	github.com/davecgh/go-spew v1.1.1 // indirect
+	github.com/pmezard/go-difflib v1.0.0 // indirect
+	golang.org/x/sys v0.45.0 // indirect
+	gopkg.in/yaml.v3 v3.0.1 // indirect
+)
+
+replace github.com/scatterkv/scatter => ../..

@@ -1,0 +1,77 @@
+package index
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"slices"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/pagefile"
+)
+
+// numberedKeys stands in for the log: the key at a location is that number.
+type numberedKeys struct{}
+
+func (numberedKeys) Prefetch(uint64) {}
+
+func (numberedKeys) KeyAt(location uint64) ([]byte, error) {
+	return binary.BigEndian.AppendUint64(nil, location), nil
+}
+
+// The functions are the extremes: even spreading, and every key in one bucket.
+func TestIndexIsASetThroughAnyRehash(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		newHasher := func() *hashing.Hasher {
+			h, err := hashing.New(rapid.SampledFrom([]hashing.Function{hashing.XXHash, hashing.Uniform, hashing.Sum}).Draw(t, "function"))
+			require.NoError(t, err)
+			return h
+		}
+		pages := pagefile.New(vfs.Dir{}, true)
+		defer pages.Close()
+		x := New(pages, newHasher(), Config{MaxLoad: 0.9, Readers: new(sync.Mutex), Keys: numberedKeys{}, Random: rand.Reader})
+		var present [1200]bool
+		home := func(i int) Home {
+			key, _ := numberedKeys{}.KeyAt(uint64(i))
+			return x.Home(key)
+		}
+		for range rapid.IntRange(1, 12).Draw(t, "rounds") {
+			want, stride := rapid.Bool().Draw(t, "insert"), rapid.IntRange(1, 3).Draw(t, "stride")
+			for i := rapid.IntRange(1, 600).Draw(t, "from"); i < len(present); i += stride {
+				h, err := home(i), error(nil)
+				if want && !present[i] {
+					err = x.Insert(h, uint64(i))
+				} else if !want && present[i] {
+					err = x.Delete(h, uint64(i))
+				}
+				if present[i] = want; err != nil {
+					t.Fatal(err)
+				}
+			}
+			if rapid.Bool().Draw(t, "change function") {
+				x.Request(newHasher())
+			}
+			for range rapid.IntRange(0, 6).Draw(t, "steps") {
+				require.NoError(t, x.Step())
+			}
+
+			var count, slots int
+			for i, want := range present {
+				candidates, err := home(i).AppendCandidates(nil, false)
+				if err != nil || slices.Contains(candidates, uint64(i)) != want {
+					t.Fatalf("key %d: %v, %v; want present: %v", i, candidates, err, want)
+				} else if want {
+					count++
+				}
+			}
+			require.NoError(t, x.EachBucket(func(keys int, err error) error { slots += keys; return err }))
+			require.Equal(t, [2]int{count, count}, [2]int{int(x.Len()), slots})
+			require.LessOrEqual(t, int(x.Stats().OverflowPages), count/SlotsPerPage)
+		}
+	})
+}
