@@ -62,11 +62,22 @@ func (d *Disk) Usage() Usage {
 	return d.usage
 }
 
-// MappedStores returns how many sectors have been found changed through mappings.
+// MappedStores returns how many sectors have been changed through mappings.
 func (d *Disk) MappedStores() int {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	d.root.eachFile(func(f *file) { d.mappedStores += f.collectStores() })
 	return d.mappedStores
+}
+
+// Evict drops the clean sectors from the cache, which matters only after DropButShow.
+func (d *Disk) Evict() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.root.eachFile(func(f *file) {
+		d.mappedStores += f.collectStores()
+		f.evict()
+	})
 }
 
 // Names is List without being an operation. It returns nil for a missing folder.

@@ -189,7 +189,12 @@ func TestFailedSyncDropsDirtySectors(t *testing.T) {
 			seen[stored] = true
 			require.Equal(t, map[Effect]string{DropButShow: "bb", DropAndRevert: stored}[effect], letters(t, d, "f"))
 
+			evicted := d.Kill(seed)
+			evicted.Evict()
+			require.Equal(t, stored, letters(t, evicted, "f"))
+
 			write(t, f, 0, "bb")
+			d.Evict()
 			require.NoError(t, f.Sync())
 			require.Equal(t, "bb", letters(t, d.PowerCut(seed), "f"), "writing again makes them dirty again")
 		}

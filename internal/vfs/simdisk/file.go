@@ -107,14 +107,20 @@ func (f *file) writtenBack(survives func() bool) []byte {
 
 func (f *file) sync() {
 	size := len(f.cache)
-	f.stored, f.unsynced, f.sizes = f.writtenBack(func() bool { return true })[:size], nil, []int{size}
+	f.stored, f.unsynced, f.sizes = f.writtenBack(always)[:size], nil, []int{size}
 }
 
 // failSync forgets that anything is dirty. The size stays unsynced.
 func (f *file) failSync(survives func() bool, revert bool) {
 	f.stored, f.unsynced = f.writtenBack(survives), nil
 	if revert {
-		copy(f.cache, f.stored)
-		f.show(0, len(f.cache))
+		f.evict()
 	}
 }
+
+func (f *file) evict() {
+	copy(f.cache, f.writtenBack(always))
+	f.show(0, len(f.cache))
+}
+
+func always() bool { return true }

@@ -37,3 +37,14 @@ func (f *folder) change(c nameChange) {
 }
 
 func (f *folder) sync() { f.stored, f.unsynced = maps.Clone(f.names), nil }
+
+func (f *folder) eachFile(visit func(*file)) {
+	for _, n := range f.names {
+		switch n := n.(type) {
+		case *folder:
+			n.eachFile(visit)
+		case *file:
+			visit(n)
+		}
+	}
+}
