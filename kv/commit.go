@@ -58,7 +58,8 @@ func (s *store) ready() error {
 
 // commitPlan takes a resolved plan through the log to the readers.
 func (s *store) commitPlan(c *catalog, p *plan, durable bool) error {
-	if _, changes := p.insertions(); !changes {
+	// Deleting an absent key needs no record, unless a failed write may bring it back.
+	if _, changes := p.insertions(); !changes && (len(p.records) == 0 || !s.log.MayRevive()) {
 		return nil
 	}
 	if err := p.prepare(c); err != nil {

@@ -98,7 +98,8 @@ func (db *DB) Refresh() error {
 	}
 	db.current.Store(s)
 	db.superseded = append(slices.DeleteFunc(db.superseded, (*store).isReleased), old)
-	return old.closeAfterViews()
+	_ = old.closeAfterViews() // it has nothing to lose, and the handle has moved on
+	return nil
 }
 
 // run calls op on the current store, again if Refresh closed that under it, and

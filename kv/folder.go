@@ -41,11 +41,14 @@ func holdsStore(dir vfs.Dir, mayCreate bool) (bool, error) {
 	if err != nil {
 		return false, err
 	}
+	incomplete := slices.Contains(names, incompleteName)
 	names = slices.DeleteFunc(names, func(name string) bool { return name == incompleteName })
 	presence, err := wal.Inspect(dir, names)
 	switch {
 	case err != nil || presence == wal.Present:
 		return err == nil, err
+	case incomplete && len(names) > 0:
+		return false, errIncomplete
 	case slices.ContainsFunc(names, pagefile.Owns):
 		return false, fault.At(names[slices.IndexFunc(names, pagefile.Owns)], 0, "there is an index, but its log and manifest are missing")
 	case !mayCreate:

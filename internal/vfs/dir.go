@@ -5,6 +5,7 @@ import (
 	"io"
 	"io/fs"
 	"path/filepath"
+	"syscall"
 )
 
 // TempSuffix ends the name of a file that Replace has not finished.
@@ -44,24 +45,35 @@ func (d Dir) Recreate(name string) (File, error) {
 // Sync makes the folder's names durable, and marks a failure with ErrSyncFailed.
 func (d Dir) Sync() error { return markSyncFailure(d.FS.SyncDir(d.Path)) }
 
-// Make creates the folder and any missing parents, durably. It syncs the
-// folder's own name even if it exists: whoever made it may not have.
+// Make creates the folder and any missing parents, durably. It syncs every name on
+// the path, even those that exist: whoever made them may have died before doing so.
 func (d Dir) Make() error {
-	parent := Dir{d.FS, filepath.Dir(d.Path)}
+	if err := d.makeAll(); err != nil {
+		return err
+	}
+	for ; d.parent().Path != d.Path; d = d.parent() {
+		// A folder that we may not read, or that nobody can change, is not ours to sync.
+		err := d.parent().Sync()
+		if err != nil && !errors.Is(err, fs.ErrPermission) && !errors.Is(err, syscall.EROFS) && !errors.Is(err, errors.ErrUnsupported) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d Dir) parent() Dir { return Dir{d.FS, filepath.Dir(d.Path)} }
+
+func (d Dir) makeAll() error {
 	err := d.FS.Mkdir(d.Path)
-	if errors.Is(err, fs.ErrNotExist) && parent.Path != d.Path {
-		if err = parent.Make(); err == nil {
+	if errors.Is(err, fs.ErrNotExist) && d.parent().Path != d.Path {
+		if err = d.parent().makeAll(); err == nil {
 			err = d.FS.Mkdir(d.Path)
 		}
 	}
-	if err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
+	if errors.Is(err, fs.ErrExist) {
+		return nil
 	}
-	// A parent that we may not read cannot be synced by us.
-	if err := parent.Sync(); !errors.Is(err, fs.ErrPermission) {
-		return err
-	}
-	return nil
+	return err
 }
 
 // Replace gives name the contents data, atomically and durably. After an error

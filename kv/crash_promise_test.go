@@ -1,0 +1,128 @@
+package kv
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"iter"
+	"maps"
+	"slices"
+
+	"github.com/scatterkv/scatter/hashing"
+)
+
+// promise is what a store owes its user at one moment. A copy is a snapshot.
+type promise struct {
+	// states has the contents after each commit. Those after acknowledged are of a
+	// commit in progress, or of one whose outcome is unknown.
+	states                []promisedState
+	acknowledged, durable int
+
+	exists     bool                // Open has returned
+	checkpoint string              // the newest that has finished
+	functions  [2]hashing.Function // they differ until a Rehash returns
+	now        int64
+
+	cacheLost bool // unsynced commits may be gone
+	powerLost bool // and whatever is found is on the disk
+}
+
+// promisedState never changes once it is in a promise.
+type promisedState map[string]promisedEntry
+
+type promisedEntry struct {
+	value   string
+	expires int64
+}
+
+func newPromise(function hashing.Function) promise {
+	function = cmp.Or(function, hashing.Universal)
+	return promise{states: []promisedState{{}}, functions: [2]hashing.Function{function, function}, now: 1e18}
+}
+
+func (p *promise) current() promisedState { return p.states[p.acknowledged] }
+
+// visible leaves out what has expired, so reaping is no change.
+func (p *promise) visible(state promisedState) promisedState {
+	state = maps.Clone(state)
+	maps.DeleteFunc(state, func(_ string, e promisedEntry) bool { return e.expires != 0 && e.expires <= p.now })
+	return state
+}
+
+func (p *promise) begin(next promisedState) { p.states = append(slices.Clip(p.states), next) }
+func (p *promise) withdraw()                { p.states = p.states[:len(p.states)-1] }
+
+// settle finds out which state a newly opened store has, and from then on demands it.
+func (p *promise) settle(db *DB) error {
+	found, err := readPromisedState(db)
+	if err != nil {
+		return err
+	}
+	oldest := p.acknowledged
+	if p.cacheLost {
+		oldest = p.durable
+	}
+	at := len(p.states) - 1
+	for at >= 0 && !maps.Equal(found, p.visible(p.states[at])) {
+		at--
+	}
+	if at < 0 {
+		return fmt.Errorf("the store's %d keys are not the state after any commit", len(found))
+	} else if at < oldest {
+		return fmt.Errorf("the store is as after commit %d, but commit %d was safe", at, oldest)
+	}
+	if p.states, p.acknowledged = p.states[:at+1], at; p.powerLost {
+		p.durable = at
+	}
+	p.cacheLost, p.powerLost = false, false
+	return p.checkRecovery(db)
+}
+
+// checkRecovery refuses a rebuild of the index, which would hide a missing sync.
+func (p *promise) checkRecovery(db *DB) error {
+	s := db.current.Load()
+	switch function := hashing.Function(s.log.Settings()); {
+	case s.recovery.indexDamage != nil:
+		return fmt.Errorf("the index was rebuilt: %w", s.recovery.indexDamage)
+	case s.rebuilds.Load() > 0:
+		return errors.New("the index was found damaged after Open")
+	case s.recovery.checkpoint < p.checkpoint:
+		return fmt.Errorf("recovery began at %q, but %s had finished", s.recovery.checkpoint, p.checkpoint)
+	case !slices.Contains(p.functions[:], function):
+		return fmt.Errorf("the hash function is %s, not one of %s", function, p.functions)
+	}
+	return nil
+}
+
+type promisedSource interface {
+	All() iter.Seq2[Entry, error]
+	Get(key []byte) ([]byte, error)
+}
+
+// readPromisedState reads every key twice: by a scan, and by itself.
+func readPromisedState(source promisedSource) (promisedState, error) {
+	found := promisedState{}
+	for e, err := range source.All() {
+		if err != nil {
+			return nil, err
+		}
+		if _, seen := found[string(e.Key)]; seen {
+			return nil, fmt.Errorf("the key %q came twice", e.Key)
+		}
+		if got, err := source.Get(e.Key); err != nil {
+			return nil, err
+		} else if string(got) != string(e.Value) {
+			return nil, fmt.Errorf("a scan and Get disagree on the key %q", e.Key)
+		}
+		found[string(e.Key)] = promisedEntry{string(e.Value), expiryAt(e.Expires)}
+	}
+	return found, nil
+}
+
+func holdsState(source promisedSource, want promisedState) error {
+	found, err := readPromisedState(source)
+	if err == nil && !maps.Equal(found, want) {
+		err = fmt.Errorf("the %d keys that were read are not the %d expected", len(found), len(want))
+	}
+	return err
+}

@@ -1,0 +1,108 @@
+package kv
+
+import (
+	"fmt"
+	"go/ast"
+	"go/parser"
+	"go/token"
+	"path/filepath"
+	"runtime"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/vfs/simdisk"
+)
+
+// TestCrashTestCatchesEveryMissingSync shows that the crash test can fail, and that the
+// store has no sync to spare. For each call of a sync in the source, the disk leaves
+// out the syncs that come through it, and some crash state must then break a promise.
+func TestCrashTestCatchesEveryMissingSync(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a sample of crash states need not catch them all")
+	}
+	sites := findSyncSites(t)
+	require.NotEmpty(t, sites)
+	for _, site := range sites {
+		t.Run(fmt.Sprintf("%s:%d %s", site.file, site.line, site.function), func(t *testing.T) {
+			caught := site.leaveOut()
+			require.Error(t, caught, "nothing misses this sync: remove it, or add the scenario that needs it")
+			t.Log(caught)
+		})
+	}
+}
+
+// syncSite is a call of a function named Sync or SyncDir.
+type syncSite struct {
+	file     string // from the root of the module
+	line     int
+	function string
+}
+
+func findSyncSites(t *testing.T) (sites []syncSite) {
+	for _, folder := range []string{"kv", "wal", "pagefile", "internal/index", "internal/vfs"} {
+		paths, err := filepath.Glob(filepath.Join("..", folder, "*.go"))
+		require.NoError(t, err)
+		require.NotEmpty(t, paths)
+		for _, path := range paths {
+			name := folder + "/" + filepath.Base(path)
+			// The simulated disk stands in for the real one.
+			if !strings.HasSuffix(name, "_test.go") && !strings.HasPrefix(name, "internal/vfs/disk") {
+				sites = append(sites, syncSitesIn(t, path, name)...)
+			}
+		}
+	}
+	return sites
+}
+
+func syncSitesIn(t *testing.T, path, name string) (sites []syncSite) {
+	positions := token.NewFileSet()
+	source, err := parser.ParseFile(positions, path, nil, parser.SkipObjectResolution)
+	require.NoError(t, err)
+	var function string
+	ast.Inspect(source, func(n ast.Node) bool {
+		switch n := n.(type) {
+		case *ast.FuncDecl:
+			function = n.Name.Name
+		case *ast.CallExpr:
+			if callee, ok := n.Fun.(*ast.SelectorExpr); ok && (callee.Sel.Name == "Sync" || callee.Sel.Name == "SyncDir") {
+				sites = append(sites, syncSite{name, positions.Position(n.Lparen).Line, function})
+			}
+		}
+		return true
+	})
+	return sites
+}
+
+func (site syncSite) isCalling() bool {
+	return slices.ContainsFunc(simdisk.Callers(), func(call runtime.Frame) bool {
+		return call.Line == site.line && strings.HasSuffix(call.File, "/"+site.file)
+	})
+}
+
+// leaveOut returns the first broken promise. To find it soon, it goes through only the
+// first, short scenario in full before it has sampled the others, and crashes none
+// before a sync has been left out.
+func (site syncSite) leaveOut() error {
+	for round, share := range []float64{0.03, 0.1, 0.3, 1} {
+		seed := *crashSeed + uint64(round)
+		for i, scenario := range crashScenarios(seed) {
+			x := newCrashExplorer(seed)
+			x.share, x.omits = 0, func(simdisk.Op) bool {
+				if !site.isCalling() {
+					return false
+				}
+				if x.share = share; i == 0 {
+					x.share = 1
+				}
+				return true
+			}
+			if err := x.explore(scenario); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,105 @@
+package kv
+
+import (
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/vfs/simdisk"
+	"github.com/scatterkv/scatter/pagefile"
+)
+
+// simWorkload is the life of one store, from an empty disk to the last Close.
+type simWorkload struct {
+	name string
+	simSetup
+	steps []simStep
+}
+
+func (w simWorkload) start(seed uint64) *simProcess {
+	return newSimProcess(simdisk.New(seed), w.simSetup, newPromise(w.options.Hash), seed)
+}
+
+var simModeNames = [...]string{SyncAlways: "always", SyncPeriodic: "periodic", SyncNever: "never"}
+
+func (w simWorkload) inMode(mode SyncMode) simWorkload {
+	w.name, w.options.Sync = fmt.Sprint(w.name, "/", simModeNames[mode]), mode
+	return w
+}
+
+// tinySetup has 25 keys to a bucket, and some 60 records to a segment.
+var tinySetup = simSetup{Options{MaxLoad: 0.1}, 2 << 10}
+
+// reached fails a workload that no longer does what it is there for.
+func reached(what string, holds func(*simProcess, Stats) bool) simStep {
+	return simStep{"reach " + what, func(p *simProcess) error {
+		if stats := p.db.Stats(); !holds(p, stats) {
+			return fmt.Errorf("not reached: %+v", stats)
+		}
+		return nil
+	}}
+}
+
+var reachedMappedStores = reached("mapped stores", func(p *simProcess, _ Stats) bool {
+	return p.options.Sync == SyncAlways || p.disk.MappedStores() > 0
+})
+
+var growingWorkload = simWorkload{"growing", tinySetup, []simStep{
+	openStep, putStep(0, 10), putStep(1, 700), tickStep, batchStep(2, 24, 10), conditionalStep(1), conditionalStep(30),
+	checkpointStep, ttlStep(10, 40), moveStep(41), tickStep, batchStep(42, 56, 40),
+	reached("a rehash under way", func(_ *simProcess, s Stats) bool { return s.Rehashing && s.Segments > 1 }),
+	besideWrites(checkpointStep), deleteStep(3), ttlStep(35, 45), expireStep, syncStep, putStep(60, 3000), closeStep,
+	openStep, putStep(4, 600), tickStep, batchStep(0, 20, 100), killStep,
+	openStep, deleteStep(60), expireStep, batchStep(20, 40, 100), powerCutStep,
+	openStep, putStep(5, 2000), unusableCloseStep, openStep, finishStep,
+}}
+
+var reshapingWorkload = simWorkload{"reshaping", tinySetup, []simStep{
+	openStep, batchStep(0, 70, 20), ttlStep(60, 80), checkpointStep, putStep(0, 10), snapshotStep, readerStep,
+	batchStep(0, 40, 30), deleteRangeStep(40, 50), tickStep, expireStep, besideWrites(compactStep),
+	reached("pinned segments", func(_ *simProcess, s Stats) bool { return s.Compactions > 1 && s.PinnedBytes > 0 }),
+	viewsStep, putStep(1, 10), rehashStep(hashing.Universal), viewsStep, readerStep, deleteStep(2),
+	rehashStep(hashing.XXHash), viewsStep, releaseViewsStep, deleteRangeStep(8, 80), compactStep,
+	reached("a shrunken index", func(_ *simProcess, s Stats) bool { return s.Buckets == 1 && s.IndexBytes == pagefile.PageSize }),
+	finishStep,
+}}
+
+// bulkyWorkload extends its segments step by step, appends through the mapping when
+// much is unsynced, and has a function that fills overflow pages.
+var bulkyWorkload = simWorkload{"bulky", simSetup{Options{Hash: hashing.Uniform, MaxLoad: 0.9}, 96 << 10}, []simStep{
+	openStep, batchStep(0, 270, 0), putStep(0, 60_000), putStep(1, 900), batchStep(2, 12, 200), deleteStep(12),
+	reached("overflow pages", func(_ *simProcess, s Stats) bool { return s.OverflowPages > 0 }), reachedMappedStores,
+	putStep(0, 30_000), putStep(13, 600), tickStep, checkpointStep, putStep(0, 10), finishStep,
+}}
+
+func simWorkloads() (all []simWorkload) {
+	for _, w := range []simWorkload{growingWorkload, reshapingWorkload, bulkyWorkload} {
+		for mode := range simModeNames {
+			all = append(all, w.inMode(SyncMode(mode)))
+		}
+	}
+	return all
+}
+
+// randomWorkload puts the steps in orders that nobody thought of.
+func randomWorkload(seed uint64) simWorkload {
+	random := rand.New(rand.NewPCG(seed, 0))
+	w := simWorkload{"random", tinySetup, []simStep{openStep}}
+	functions := []hashing.Function{hashing.Universal, hashing.XXHash, hashing.Division}
+	for range 25 {
+		i := random.IntN(60)
+		j := i + 1 + random.IntN(40)
+		choices := [][]simStep{
+			{putStep(i, random.IntN(100))}, {putStep(i, random.IntN(2500))}, {deleteStep(i)},
+			{batchStep(i, j, random.IntN(40))}, {batchStep(i, j, 0), tickStep}, {deleteRangeStep(i, j)},
+			{ttlStep(i, j)}, {expireStep}, {conditionalStep(i), tickStep}, {moveStep(j)}, {syncStep},
+			{checkpointStep}, {besideWrites(checkpointStep)}, {compactStep, viewsStep}, {besideWrites(compactStep)},
+			{snapshotStep, readerStep},
+			{viewsStep, releaseViewsStep}, {rehashStep(functions[i%len(functions)])},
+			{closeStep, openStep}, {killStep, openStep}, {powerCutStep, openStep},
+		}
+		w.steps = append(w.steps, choices[random.IntN(len(choices))]...)
+	}
+	w.steps = append(w.steps, viewsStep, finishStep)
+	return w.inMode(SyncMode(random.IntN(len(simModeNames))))
+}
