@@ -27,6 +27,7 @@ var (
 //     operations, and otherwise before a sample.
 //  3. Each of these recoveries goes on to write, and loses power once more.
 func TestCrashAtEveryOperation(t *testing.T) {
+	t.Parallel()
 	x := newCrashExplorer(*crashSeed)
 	for _, scenario := range crashScenarios(*crashSeed) {
 		require.NoError(t, x.explore(scenario))

@@ -108,6 +108,7 @@ var mappedWorkload = simWorkload{"mapped", simSetup{segmentSize: 96 << 10}, []si
 }}
 
 func TestInjectedFaultAtEveryOperation(t *testing.T) {
+	t.Parallel()
 	for _, w := range []simWorkload{injectedWorkload.inMode(SyncAlways), injectedWorkload.inMode(SyncNever), mappedWorkload.inMode(SyncNever)} {
 		t.Run(w.name, func(t *testing.T) {
 			for _, in := range injections {
