@@ -114,8 +114,7 @@ func newCluster(t *testing.T) *cluster {
 }
 
 func (c *cluster) start(id raft.ServerID) raft.Server {
-	transport, err := raft.NewTCPTransport("127.0.0.1:0", nil, 3, patience/4, io.Discard)
-	require.NoError(c.t, err)
+	transport := listen(c.t)
 	config := testConfig(id, 300*time.Millisecond)
 	config.TrailingLogs = 64 // a new leader must find the entry where a follower's log agrees
 	n, err := Open(filepath.Join(c.dir, string(id)), config, transport)

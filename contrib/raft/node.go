@@ -34,7 +34,8 @@ type Node struct {
 //
 // The configuration is copied. Its NoSnapshotRestoreOnStart is ignored: the snapshot
 // is restored only if the state may be behind it. If Open succeeds, the node owns the
-// transport and closes it when it stops.
+// transport and closes it when it stops. A raft.NetworkTransport is used without
+// pipelining, in which Raft can deadlock.
 func Open(dir string, config *raft.Config, transport raft.Transport) (*Node, error) {
 	if transport == nil {
 		return nil, errors.New("a node needs a transport")
@@ -60,7 +61,7 @@ func (n *Node) start(config raft.Config, transport raft.Transport) error {
 	config.NoSnapshotRestoreOnStart = s.machine.applied >= snapshotIndex
 	s.machine.delivered = snapshotIndex
 	if network, ok := transport.(*raft.NetworkTransport); ok {
-		transport = watchedTransport{network, &n.heartbeats}
+		transport = guardedTransport{network, &n.heartbeats}
 	}
 	if n.raft, err = raft.NewRaft(&config, s.machine, s.log, s.log, s.snapshots, transport); err != nil {
 		return err
@@ -86,21 +87,6 @@ func (n *Node) supervise(stopping <-chan struct{}, transport raft.Transport) {
 	defer n.heartbeats.Unlock()
 	halted, closeErr := n.storage.close()
 	n.halted, n.closeErr = halted, errors.Join(err, closeErr)
-}
-
-// watchedTransport lets a node wait for heartbeats in progress. Raft's shutdown does
-// not, and one that stores its term in a closed log panics.
-type watchedTransport struct {
-	*raft.NetworkTransport
-	heartbeats *sync.RWMutex
-}
-
-func (t watchedTransport) SetHeartbeatHandler(handle func(raft.RPC)) {
-	t.NetworkTransport.SetHeartbeatHandler(func(rpc raft.RPC) {
-		t.heartbeats.RLock()
-		defer t.heartbeats.RUnlock()
-		handle(rpc)
-	})
 }
 
 // Raft returns the engine, for membership, leadership, snapshots and statistics. Use

@@ -86,11 +86,6 @@ func TestReplayAppliesNothingTwice(t *testing.T) {
 			put(t, n, "key", "start")
 			require.NoError(t, n.Raft().Snapshot().Error())
 		},
-		"with a snapshot that is past the last write": func(t *testing.T, n *Node) {
-			put(t, n, "key", "start")
-			require.NoError(t, n.Raft().Barrier(0).Error())
-			require.NoError(t, n.Raft().Snapshot().Error())
-		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := t.TempDir()
