@@ -55,8 +55,10 @@ func (c *catalog) deadBytes() int64 {
 	return max(0, int64(c.end-segments.Start())-segments.Overhead()-c.liveBytes)
 }
 
-// Prefetch and KeyAt make the catalog an index.KeyReader.
-func (c *catalog) Prefetch(location uint64) { c.log.Segments().Prefetch(wal.Position(location)) }
+// Address and KeyAt make the catalog an index.KeyReader.
+func (c *catalog) Address(location uint64) *byte {
+	return c.log.Segments().Address(wal.Position(location))
+}
 
 func (c *catalog) KeyAt(location uint64) ([]byte, error) {
 	var r wal.Record

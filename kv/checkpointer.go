@@ -31,14 +31,14 @@ type checkpointer struct {
 	idleTicks int
 }
 
-// consider is called after each commit. A checkpoint is due when the tail is twice
+// consider is called after each change. A checkpoint is due when the tail is twice
 // the size of the changed pages, so that the index adds half to the bytes written.
 func (k *checkpointer) consider(s *store, c *catalog) {
 	tail, dirty := int64(c.end-max(k.begun, wal.Position(k.end.Load()))), c.pages.DirtyBytes()
-	if tail < s.env.minTail || s.options.InMemory {
+	if s.options.InMemory {
 		return
 	}
-	if tail >= min(2*dirty, s.env.maxTail) || dirty >= s.env.maxTail {
+	if tail >= min(max(2*dirty, s.env.minTail), s.env.maxTail) || dirty >= s.env.maxTail {
 		signal(k.wake)
 		k.begun = c.end
 	}

@@ -13,6 +13,8 @@ type writer struct {
 	mu   sync.Mutex // held from the planning of a commit until it is published
 	plan plan
 
+	reserve chan struct{} // wakes the goroutine that claims log space in advance
+
 	rehashStalled    bool   // a step failed; writes leave the rehash to the background
 	rehashes, alarms uint64 // as last logged
 }
@@ -113,6 +115,9 @@ func (s *store) afterCommit() {
 	}
 	if s.options.Logger != nil {
 		s.logIndexEvents(c)
+	}
+	if s.log.WantsReserve() {
+		signal(s.writer.reserve)
 	}
 	s.checkpointer.consider(s, c)
 	s.compactor.consider(s, c)

@@ -97,13 +97,13 @@ func (k *compactor) consider(s *store, c *catalog) {
 // tendLog is the background work on the log and the index.
 func (s *store) tendLog(woken bool) {
 	k := &s.compactor
-	for more := true; more && s.writable() == nil; {
-		if !woken {
-			s.reportBackground("rehash", s.reshape(s.ctx, nil))
-		}
+	for reshaping, compacting := !woken, true; (reshaping || compacting) && s.writable() == nil; {
+		reshaping = reshaping && s.reshapeInBackground()
 		k.mu.Lock()
 		s.reapInBackground()
-		more = s.compactInBackground()
+		if compacting = s.compactInBackground(); !compacting {
+			k.throttle.disengage()
+		}
 		k.mu.Unlock()
 	}
 	k.throttle.disengage()

@@ -15,7 +15,7 @@ import (
 func TestOverwritingKeepsTheFolderWithinThreeTimesThePayload(t *testing.T) {
 	// The short form is the long one at a twentieth of every size.
 	keys, scale := 50_000, func(env *environment) {
-		env.minSegment, env.minTail, env.minGarbage = 192<<10, env.minTail/20, env.minGarbage/20
+		env.minSegment, env.minTail, env.minGarbage = 800<<10, env.minTail/20, env.minGarbage/20
 	}
 	if *soak {
 		keys, scale = 1_000_000, func(env *environment) { *env = realEnvironment() }

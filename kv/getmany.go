@@ -6,6 +6,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/machine"
 	"github.com/scatterkv/scatter/wal"
 )
 
@@ -78,15 +79,19 @@ func (g *gatherer) gather(s *store, v *view, keys [][]byte) (err error) {
 	if err != nil {
 		return err
 	}
+	now := s.clock(v)
 	pass.EndProbe()
 
-	const ahead = 16
 	g.values, g.ends = g.values[:0], g.ends[:0]
 	var r wal.Record
-	from, prefetched := 0, 0
+	var ahead machine.Prefetcher
+	from, noted := 0, 0
 	for i, key := range keys {
-		for ; prefetched < min(from+ahead, len(g.candidates)); prefetched++ {
-			segments.Prefetch(wal.Position(g.candidates[prefetched]))
+		for ; noted < min(from+2*machine.PrefetchBatch, len(g.candidates)); noted++ {
+			ahead.Add(segments.Address(wal.Position(g.candidates[noted])))
+			if noted == len(g.candidates)-1 {
+				ahead.Flush()
+			}
 		}
 		candidates := g.candidates[from:g.limits[i]]
 		from = g.limits[i]
@@ -101,7 +106,7 @@ func (g *gatherer) gather(s *store, v *view, keys [][]byte) (err error) {
 				return err
 			}
 		}
-		if !found || r.Expires != 0 && r.Expires <= s.clock(v) {
+		if !found || r.Expires != 0 && r.Expires <= now {
 			g.ends = append(g.ends, absent)
 			continue
 		} else if !verified {
@@ -121,14 +126,9 @@ func (g *gatherer) probe(s *store, v *view, keys [][]byte) (segments *wal.Segmen
 	if err := s.usable(v); err != nil {
 		return nil, err
 	}
-	index := s.catalog.Load().index
-	g.homes, g.candidates, g.limits = g.homes[:0], g.candidates[:0], g.limits[:0]
+	g.homes = s.catalog.Load().index.AppendHomes(g.homes[:0], len(keys), func(i int) []byte { return keys[i] })
+	g.candidates, g.limits = g.candidates[:0], g.limits[:0]
 	for i, key := range keys {
-		for len(g.homes) < min(i+prefetchBlock, len(keys)) {
-			home := index.Home(keys[len(g.homes)])
-			home.Prefetch()
-			g.homes = append(g.homes, home)
-		}
 		if v == nil {
 			g.candidates, err = g.homes[i].AppendCandidates(g.candidates, true)
 		} else {

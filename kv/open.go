@@ -17,12 +17,13 @@ import (
 
 func openStore(dir vfs.Dir, options Options, env environment) (*store, error) {
 	// A reader starts again when the writer moves on under it.
-	const maxAttempts = 200
-	for attempt := 1; ; attempt++ {
+	const maxAttempts, maxFaults = 200, 3
+	for attempt, faults := 1, 0; ; attempt++ {
 		s := &store{dir: dir, options: options, env: env}
 		s.ctx, s.stop = context.WithCancel(context.Background())
 		s.checkpointer.wake, s.compactor.wake = make(chan struct{}, 1), make(chan struct{}, 1)
-		s.priority.turn = make(chan struct{}, 1)
+		s.priority.turn, s.writer.reserve = make(chan struct{}, 1), make(chan struct{}, 1)
+		s.priority.closing = s.ctx.Done()
 		open := s.openForWriting
 		if options.ReadOnly {
 			open = s.openForReading
@@ -33,7 +34,12 @@ func openStore(dir vfs.Dir, options Options, env environment) (*store, error) {
 		}
 		s.stop()
 		err = errors.Join(s.noteSyncFailure(err), s.release())
-		if attempt == maxAttempts || !errors.Is(err, pagefile.ErrSuperseded) && (attempt > 2 || !isMemoryFault(err)) {
+		again := errors.Is(err, pagefile.ErrSuperseded)
+		if options.ReadOnly && isMemoryFault(err) { // as when the writer trims a file
+			faults++
+			again = faults < maxFaults
+		}
+		if !again || attempt == maxAttempts {
 			return nil, err
 		}
 		time.Sleep(time.Duration(attempt) * 50 * time.Microsecond)
@@ -92,8 +98,8 @@ func (s *store) logConfig() wal.Config {
 // openLog is told how far a checkpoint says that the log of a store is durable.
 func (s *store) openLog(pages *pagefile.File, owner envelope.StoreID, durable wal.Position) (err error) {
 	s.log, err = wal.Open(s.logConfig(), owner, durable)
-	// Segments are retired only after a checkpoint. So while ours is the newest,
-	// all that it needs were there, and a missing one is really missing.
+	// A segment is retired only after a checkpoint that does not need it. So while ours
+	// is the newest, we have all that it needs.
 	if s.options.ReadOnly {
 		err = cmp.Or(pages.StillNewest(), err)
 	}

@@ -118,7 +118,7 @@ func realEnvironment() environment {
 	return environment{
 		fs: vfs.Disk, random: rand.Reader, now: func() int64 { return time.Now().UnixNano() },
 		background: true, tick: time.Second,
-		minSegment: 4 << 20,
+		minSegment: 16 << 20,
 		maxSegment: 1 << (20 + 6*bits.UintSize/32), // 4 GiB, or 64 MiB in 32 bits
 		minTail:    16 << 20,
 		maxTail:    1 << (24 + 3*bits.UintSize/32), // 1 GiB, or 128 MiB

@@ -9,6 +9,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/machine"
 	"github.com/scatterkv/scatter/wal"
 )
 
@@ -42,9 +43,6 @@ type change struct {
 // may be weak or known.
 var keySeed = maphash.MakeSeed()
 
-// prefetchBlock is how many memory misses are started before the first is awaited.
-const prefetchBlock = 32
-
 // reset empties the plan, for at most so many records that may repeat a key.
 func (p *plan) reset(records int) {
 	const maxKept = 1 << 14
@@ -74,8 +72,8 @@ func (p *plan) latestFor(key []byte) *int32 {
 // records are gone from the plan.
 func (p *plan) resolve(c *catalog, from int) error {
 	p.changes = slices.Grow(p.changes[:from], len(p.records)-from)[:len(p.records)]
-	for i := from; i < len(p.records); i += prefetchBlock {
-		end := min(i+prefetchBlock, len(p.records))
+	for i := from; i < len(p.records); i += machine.PrefetchBatch {
+		end := min(i+machine.PrefetchBatch, len(p.records))
 		if err := c.lookUpBlock(p.records[i:end], p.changes[i:end]); err != nil {
 			p.records, p.changes = slices.Delete(p.records, from, len(p.records)), p.changes[:from]
 			return err
@@ -93,20 +91,19 @@ func (p *plan) resolve(c *catalog, from int) error {
 // lookUpBlock goes over the keys three times, so that their misses overlap.
 func (c *catalog) lookUpBlock(records []wal.Record, changes []change) error {
 	segments := c.log.Segments()
-	for i := range records {
-		changes[i] = change{home: c.index.Home(records[i].Key)}
-		changes[i].home.Prefetch()
-	}
+	var block [machine.PrefetchBatch]index.Home
+	var ahead machine.Prefetcher
 	var few [4]uint64
-	for i := range changes {
-		first, err := changes[i].home.AppendCandidates(few[:0], true)
+	for i, home := range c.index.AppendHomes(block[:0], len(records), func(i int) []byte { return records[i].Key }) {
+		first, err := home.AppendCandidates(few[:0], true)
 		if err != nil {
 			return err
-		} else if len(first) > 0 {
-			changes[i].candidates = 1
-			segments.Prefetch(wal.Position(first[0]))
+		}
+		if changes[i] = (change{home: home, candidates: int32(len(first))}); len(first) > 0 {
+			ahead.Add(segments.Address(wal.Position(first[0])))
 		}
 	}
+	ahead.Flush()
 	var old wal.Record
 	for i := range changes {
 		ch := &changes[i]

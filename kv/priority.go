@@ -14,8 +14,9 @@ import (
 // A lease is not a lock: it runs out, so a transaction whose function writes to the
 // store, or waits for someone who does, cannot deadlock. Correctness never rests on it.
 type priority struct {
-	turn chan struct{} // full while there is a lease; contenders queue here in order
-	held atomic.Pointer[lease]
+	turn    chan struct{} // full while there is a lease; contenders queue here in order
+	held    atomic.Pointer[lease]
+	closing <-chan struct{}
 }
 
 type lease struct {
@@ -26,7 +27,10 @@ type lease struct {
 
 func (p *priority) admit(r *request) {
 	if l := p.held.Load(); l != nil && l != r.lease && l.covers(r) {
-		<-l.ended
+		select {
+		case <-l.ended:
+		case <-p.closing:
+		}
 	}
 }
 
@@ -47,14 +51,14 @@ type contender struct {
 	losses   int
 	fastest  time.Duration // of its attempts
 	keys     map[string]bool
-	leases   int
+	leased   time.Duration // the length of its leases so far
 	lease    *lease
 	timer    *time.Timer
 }
 
 // lost prepares the next attempt, and reports whether there should be one.
 func (c *contender) lost(reads []condition, took time.Duration) bool {
-	const freeLosses, maxLeases, shortestLease = 2, 10, 5 * time.Millisecond
+	const freeLosses, shortestLease, patience = 2, 5 * time.Millisecond, 5 * time.Second
 	if c.losses++; c.losses == 1 || took < c.fastest {
 		c.fastest = took
 	}
@@ -72,7 +76,7 @@ func (c *contender) lost(reads []condition, took time.Duration) bool {
 		c.lease.keys.Store(&keys)
 		return true
 	}
-	if c.withdraw(); c.leases == maxLeases {
+	if c.withdraw(); c.leased >= max(patience, 8*c.fastest) {
 		return false
 	}
 	p, l := c.priority, &lease{ended: make(chan struct{})}
@@ -82,10 +86,14 @@ func (c *contender) lost(reads []condition, took time.Duration) bool {
 		close(l.ended)
 		<-p.turn
 	})
-	p.turn <- struct{}{}
+	select {
+	case p.turn <- struct{}{}:
+	case <-p.closing:
+		return true // for the next attempt to find the store closed
+	}
 	p.held.Store(l)
-	c.lease, c.timer = l, time.AfterFunc(max(shortestLease, 2*c.fastest)<<c.leases, l.end)
-	c.leases++
+	length := max(shortestLease, 2*c.fastest, c.leased) // so the total doubles
+	c.lease, c.timer, c.leased = l, time.AfterFunc(length, l.end), c.leased+length
 	return true
 }
 

@@ -49,10 +49,12 @@ func (q *queue) submit(s *store, r *request) error {
 
 func (q *queue) lead(s *store) {
 	q.gather()
-	began := time.Now()
+	defer q.handOver(time.Now()) // even if the application's log handler panics
 	s.commit(q.requests)
-	q.lastTook = time.Since(began)
+}
 
+func (q *queue) handOver(began time.Time) {
+	q.lastTook = time.Since(began)
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.writers = len(q.group) + len(q.waiting)
@@ -67,7 +69,7 @@ func (q *queue) lead(s *store) {
 // gather takes the next group. It first gives the writers of the last one a moment
 // to come back, or they would split into two groups that take turns.
 func (q *queue) gather() {
-	deadline := time.Now().Add(q.lastTook / 2)
+	deadline := time.Now().Add(min(q.lastTook/2, time.Millisecond))
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	for len(q.waiting) < q.writers && time.Now().Before(deadline) {

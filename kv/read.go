@@ -76,10 +76,16 @@ func (s *store) read(v *view, dst, key []byte, withValue bool) (value []byte, le
 		}
 	}
 
-	if r.Expires != 0 {
-		if left = time.Duration(r.Expires - s.clock(v)); left <= 0 {
-			return dst, 0, ErrNotFound
+	for r.Expires != 0 {
+		if left = time.Duration(r.Expires - s.clock(v)); left > 0 {
+			break
 		}
+		// The key has expired only if it was not renewed before the clock was read.
+		expired := r.Position
+		if segments, err = s.findAmongAll(&pass, v, key, &r); err != nil || r.Position == expired {
+			return dst, 0, cmp.Or(err, ErrNotFound)
+		}
+		left, verified = 0, false
 	}
 	if !withValue {
 		return dst, left, nil

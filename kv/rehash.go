@@ -3,6 +3,7 @@ package kv
 import (
 	"context"
 	"log/slog"
+	"time"
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/fault"
@@ -49,6 +50,7 @@ func (s *store) requestHasher(hasher *hashing.Hasher) error {
 func (s *store) reshape(ctx context.Context, ask func(*catalog)) error {
 	const recordsPerTurn = 64
 	for busy := true; busy; {
+		s.checkpointer.admit()
 		err := s.run(func(s *store) error {
 			s.writer.mu.Lock()
 			defer s.writer.mu.Unlock()
@@ -62,6 +64,7 @@ func (s *store) reshape(ctx context.Context, ask func(*catalog)) error {
 			}
 			err := s.stepRehash(recordsPerTurn)
 			s.logIndexEvents(c)
+			s.checkpointer.consider(s, c)
 			busy, s.writer.rehashStalled = c.index.Busy(), err != nil
 			return err
 		})
@@ -72,6 +75,18 @@ func (s *store) reshape(ctx context.Context, ask func(*catalog)) error {
 		}
 	}
 	return nil
+}
+
+// reshapeInBackground works on a rehash that writes have left unfinished, for a short
+// while, and reports whether there is more to do.
+func (s *store) reshapeInBackground() bool {
+	ctx, cancel := context.WithTimeout(s.ctx, 20*time.Millisecond)
+	defer cancel()
+	err := s.reshape(ctx, nil)
+	if err != context.DeadlineExceeded {
+		s.reportBackground("rehash", err)
+	}
+	return err == context.DeadlineExceeded
 }
 
 // stepRehash is the catalog's, guarded. The caller holds writer.mu.

@@ -76,13 +76,7 @@ func (w *sieve) keepLive() (err error) {
 	if err := w.store.usable(w.view); err != nil {
 		return err
 	}
-	index := w.store.catalog.Load().index
-	w.homes = w.homes[:0]
-	for i := range w.live {
-		home := index.Home(w.live[i].Key)
-		home.Prefetch()
-		w.homes = append(w.homes, home)
-	}
+	w.homes = w.store.catalog.Load().index.AppendHomes(w.homes[:0], len(w.live), func(i int) []byte { return w.live[i].Key })
 	kept := 0
 	for i, home := range w.homes {
 		if w.view == nil {

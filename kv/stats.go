@@ -31,7 +31,7 @@ type Stats struct {
 	// IndexBytes is the size of the file of index pages.
 	IndexBytes int64 `json:"index_bytes"`
 	// DiskBytes is the sum of those three and PinnedBytes. The folder is larger by its
-	// small files, and by up to 2 MiB that a writer has reserved.
+	// small files, and by up to 6 MiB that a writer has reserved.
 	DiskBytes int64 `json:"disk_bytes"`
 	// Segments counts the files of the log.
 	Segments int64 `json:"segments"`

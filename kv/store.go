@@ -159,6 +159,13 @@ func signal(wake chan<- struct{}) {
 func (s *store) startBackground() {
 	s.every(s.env.tick, s.checkpointer.wake, s.tendCheckpoints)
 	s.every(s.env.tick, s.compactor.wake, s.tendLog)
+	if s.options.Sync != SyncAlways { // where its zeros would slow the next sync
+		s.every(s.env.tick, s.writer.reserve, func(woken bool) {
+			if woken {
+				s.log.ReserveAhead()
+			}
+		})
+	}
 	if s.options.Sync == SyncPeriodic {
 		s.every(s.options.SyncInterval, nil, func(bool) { s.reportBackground("sync", s.sync()) })
 	}

@@ -31,7 +31,8 @@ var errAlwaysConflicts = errors.New("the transaction conflicts every time: does 
 // If a key that fn read has changed by the time of the commit, Update calls fn again,
 // so fn should have no other effects. After a few conflicts, other writers of those
 // keys are held back until it succeeds. It gives up, with an error, only if they have
-// waited some seconds in vain, as when fn itself changes such a key through the DB.
+// waited in vain for five seconds and for eight runs of fn, as when fn itself changes
+// such a key through the DB.
 func (db *DB) Update(fn func(tx *Tx) error) error {
 	s := db.current.Load()
 	contender := contender{priority: &s.priority}

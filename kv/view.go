@@ -32,13 +32,13 @@ type views struct {
 }
 
 func (s *store) openView() (*view, error) {
-	v := &view{store: s, now: s.env.now()}
+	v := &view{store: s}
 	s.gate.Lock()
 	defer s.gate.Unlock()
 	if s.views.closeAfter || s.unusable != nil {
 		return nil, cmp.Or(s.unusable, ErrClosed)
 	}
-	v.segments, v.end = s.log.Segments(), s.catalog.Load().end
+	v.segments, v.end, v.now = s.log.Segments(), s.catalog.Load().end, s.env.now()
 	s.views.open = append(s.views.open, v)
 	return v, nil
 }

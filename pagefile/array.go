@@ -6,7 +6,6 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/machine"
 )
 
 // entry is the number of a place or frame, above a state. Zero is an absent page.
@@ -76,11 +75,12 @@ func (a *Array) Read(i uint64) (Page, error) {
 	return page, nil
 }
 
-// Prefetch starts to load part of page i into the processor's cache.
-func (a *Array) Prefetch(i uint64, offset int) {
+// Address returns where a byte of page i is, for prefetching, or nil.
+func (a *Array) Address(i uint64, offset int) *byte {
 	if e := a.entry(i); e != 0 {
-		machine.Prefetch(&a.file.page(e)[offset])
+		return &a.file.page(e)[offset]
 	}
+	return nil
 }
 
 // Write returns page i for changing, which readers must then be excluded from. An

@@ -29,6 +29,6 @@
 // # Concurrency
 //
 // There is one writer, and there are readers, who call only Array.Read, Present
-// and Prefetch. A method says so if the writer must exclude them. Reads go to a
+// and Address. A method says so if the writer must exclude them. Reads go to a
 // mapping, so callers guard against memory faults.
 package pagefile

@@ -22,11 +22,23 @@ import (
 //	bad value                    keep                end of the log
 //	bad head                     error               end of the log
 //	seal, next segment unusable  error               end of the log
-func Open(config Config, store envelope.StoreID, durable Position) (_ *Log, err error) {
+func Open(config Config, store envelope.StoreID, durable Position) (*Log, error) {
 	m, err := readManifest(config.Dir)
-	if err != nil {
-		return nil, err
+	for err == nil {
+		l, openErr := openFrom(m, config, store, durable)
+		if openErr == nil || !config.ReadOnly {
+			return l, openErr
+		}
+		// The writer may have retired segments since a reader read the list.
+		start := m.segments[0].start
+		if m, err = readManifest(config.Dir); err == nil && m.segments[0].start <= start {
+			return nil, openErr
+		}
 	}
+	return nil, err
+}
+
+func openFrom(m manifest, config Config, store envelope.StoreID, durable Position) (_ *Log, err error) {
 	if store != m.store {
 		durable = 0
 	}
@@ -87,7 +99,7 @@ func (r *recovery) openListed(listed []identity) error {
 		}
 		r.list = append(r.list, seg)
 		length := seg.offset(listed[i+1].start)
-		if seg.size < length {
+		if seg.size.Load() < length {
 			return seg.shortened(length)
 		}
 		if err := errors.Join(seg.mapBytes(length), seg.closeFile()); err != nil {
@@ -107,7 +119,7 @@ func (r *recovery) openUnlisted(id identity) error {
 	if err != nil {
 		return err
 	}
-	length := seg.size
+	length := seg.size.Load()
 	if !r.config.ReadOnly {
 		// A writer may continue the segment to the size it would have given it.
 		length = max(length+sealSize, r.config.segmentSize(int64(id.start-r.start)))
@@ -120,14 +132,14 @@ func (r *recovery) openUnlisted(id identity) error {
 }
 
 func (s *segment) shortened(length int64) error {
-	return fault.At(s.name(), s.size, "the log segment is cut short: it had at least %d bytes", length)
+	return fault.At(s.name(), s.size.Load(), "the log segment is cut short: it had at least %d bytes", length)
 }
 
 // findEnd reads on from a commit boundary in the last listed segment.
 func (r *recovery) findEnd(from Position) (Position, error) {
 	for {
 		seg := r.list[len(r.list)-1]
-		if seg.size < seg.offset(from) {
+		if seg.size.Load() < seg.offset(from) {
 			return 0, seg.shortened(seg.offset(from))
 		}
 		end, next, err := seg.scan(from, r.mark)
@@ -151,10 +163,10 @@ func (s *segment) scan(from, mark Position) (end Position, next identity, err er
 	var r Record
 	var requested Position
 	for at, end := from, from; ; at += Position(r.Size) {
-		if at >= requested && s.offset(at) < s.size {
-			requested = s.readAhead(at, s.start+Position(s.size))
+		if at >= requested && s.offset(at) < s.size.Load() {
+			requested = s.readAhead(at, s.start+Position(s.size.Load()))
 		}
-		src := s.data[s.offset(at):s.size]
+		src := s.data[s.offset(at):s.size.Load()]
 		sound := r.parse(src, at) && r.headIntact(src, s.salt)
 		if sound && (at >= mark || r.Kind == seal) {
 			sound = r.intact(src, s.salt)
@@ -169,7 +181,7 @@ func (s *segment) scan(from, mark Position) (end Position, next identity, err er
 		case end >= mark:
 			return end, identity{}, nil
 		case len(src) == 0:
-			return 0, identity{}, s.shortened(s.size + 1)
+			return 0, identity{}, s.shortened(s.size.Load() + 1)
 		default:
 			return 0, identity{}, s.damage(at, "a record that had been synced is damaged or cut short")
 		}

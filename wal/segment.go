@@ -9,6 +9,8 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"sync"
+	"sync/atomic"
 
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
@@ -53,9 +55,11 @@ func readHeader(f vfs.File, name string) (envelope.StoreID, identity, error) {
 type segment struct {
 	identity
 	mapping vfs.Mapping
-	data    []byte   // all of mapping; the active segment's reaches past its file
-	file    vfs.File // nil once the segment is sealed and synced
-	size    int64    // of the file; the appender's alone
+	data    []byte // all of mapping; the active segment's reaches past its file
+
+	resizing sync.Mutex   // held to extend, cut or close the file
+	file     vfs.File     // nil once the segment is sealed and synced
+	size     atomic.Int64 // of the file; records are written only before it
 }
 
 // openSegment opens a segment's file and checks its header, but does not map it.
@@ -75,12 +79,18 @@ func openSegment(dir vfs.Dir, store envelope.StoreID, want identity, mode vfs.Mo
 	case found != want:
 		err = fault.At(want.name(), 0, "this is not the log segment that was written under this name")
 	default:
-		s.size, err = f.Size()
+		err = s.measure()
 	}
 	if err != nil {
 		return nil, errors.Join(err, f.Close())
 	}
 	return s, nil
+}
+
+func (s *segment) measure() error {
+	size, err := s.file.Size()
+	s.size.Store(size)
+	return err
 }
 
 func (s *segment) mapBytes(length int64) (err error) {
@@ -102,11 +112,17 @@ func (s *segment) damage(at Position, reason string) *fault.Damage {
 // reserve extends the file with zeros to at least size bytes, in steps. Storing
 // into a hole on a full disk would fault, and a sync of blocks that have been
 // written before needs no journal commit.
-func (s *segment) reserve(size, step int64) (err error) {
-	if size <= s.size {
+func (s *segment) reserve(size, step int64) error {
+	if size <= s.size.Load() {
 		return nil
 	}
-	if s.size, err = vfs.Extend(s.file, s.size, min(vfs.RoundUp(size, step), int64(len(s.data)))); s.size < size {
+	s.resizing.Lock()
+	defer s.resizing.Unlock()
+	if s.file == nil || size <= s.size.Load() {
+		return nil
+	}
+	reached, err := vfs.Extend(s.file, s.size.Load(), min(vfs.RoundUp(size, step), int64(len(s.data))))
+	if s.size.Store(reached); reached < size {
 		return err
 	}
 	return nil
@@ -115,7 +131,9 @@ func (s *segment) reserve(size, step int64) (err error) {
 // trimAndClose gives back the zeros after length. They do no harm, so it is no
 // error that the system refuses, as Windows does while the file is mapped.
 func (s *segment) trimAndClose(length int64) error {
-	if s.size > length {
+	s.resizing.Lock()
+	defer s.resizing.Unlock()
+	if s.size.Load() > length {
 		_ = s.file.Truncate(length)
 	}
 	return s.closeFile()

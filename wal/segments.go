@@ -29,14 +29,10 @@ func (s *Segments) Start() Position { return s.starts[0] }
 // Overhead returns the bytes that headers and seals take.
 func (s *Segments) Overhead() int64 { return int64(len(s.list))*(headerSize+sealSize) - sealSize }
 
-// Boundary returns the first start of a segment at or after a position, or that
-// of the active segment if there is none.
+// Boundary returns the start of the segment that holds a position, or of the second
+// segment if that is later and there is one.
 func (s *Segments) Boundary(at Position) Position {
-	i := s.search(at)
-	if s.starts[i] < at && i+1 < len(s.starts) {
-		i++
-	}
-	return s.starts[i]
+	return s.starts[max(s.search(at), min(1, len(s.starts)-1))]
 }
 
 func (s *Segments) active() *segment { return s.list[len(s.list)-1] }
@@ -112,12 +108,12 @@ const (
 	badValue = "the value of a record is damaged"
 )
 
-// Prefetch starts to load a small record into the processor's cache.
-func (s *Segments) Prefetch(at Position) {
-	if _, src := s.from(at); len(src) > 64 {
-		machine.Prefetch(&src[0])
-		machine.Prefetch(&src[64])
+// Address returns where a position is mapped, for prefetching, or nil.
+func (s *Segments) Address(at Position) *byte {
+	if _, src := s.from(at); len(src) > 0 {
+		return &src[0]
 	}
+	return nil
 }
 
 // Place returns the file and the offset of a position.

@@ -134,7 +134,7 @@ func (w *segmentWalk) run() (next Position, err error) {
 	}
 	used, err := usedSize(w.file, 0)
 	if err != nil {
-		used = w.size
+		used = w.size.Load()
 	}
 	var r Record
 	var requested Position
@@ -191,8 +191,8 @@ func (w *segmentWalk) open() (err error) {
 	default:
 		w.salt = found.salt
 	}
-	if w.size, err = w.file.Size(); err == nil && w.size >= headerSize {
-		err = w.mapBytes(w.size)
+	if err = w.measure(); err == nil && w.size.Load() >= headerSize {
+		err = w.mapBytes(w.size.Load())
 	}
 	return errors.Join(err, headerErr)
 }
@@ -201,7 +201,7 @@ func (w *segmentWalk) open() (err error) {
 func (w *segmentWalk) check(r *Record, at Position, holds func(*Record, []byte, uint64) bool) (ok, faulted bool) {
 	err := func() (err error) {
 		defer fault.Catch(fault.Arm(), &err)
-		src := w.data[min(w.offset(at), w.size):]
+		src := w.data[min(w.offset(at), w.size.Load()):]
 		ok = r.parse(src, at) && holds(r, src, w.salt)
 		return nil
 	}()

@@ -47,8 +47,8 @@ func (l *Log) Sync() error {
 	for i, next := range unsynced[1:] {
 		// Cutting a file splits its last huge page, which a few bytes are not worth.
 		length := unsynced[i].offset(next.start)
-		if unsynced[i].size-length < length/256 {
-			length = unsynced[i].size
+		if unsynced[i].size.Load()-length < length/256 {
+			length = unsynced[i].size.Load()
 		}
 		_ = unsynced[i].trimAndClose(length) // the bytes are durable, whatever it says
 	}

@@ -9,8 +9,10 @@ type Home struct {
 	code   uint64
 }
 
-// Prefetch starts to load the slots that a search will read first.
-func (h Home) Prefetch() { h.table.primary.Prefetch(h.bucket, int(firstProbe(h.code))*slotSize) }
+// address returns the slot that a search will read first, for prefetching, or nil.
+func (h Home) address() *byte {
+	return h.table.primary.Address(h.bucket, int(firstProbe(h.code))*slotSize)
+}
 
 // AppendCandidates appends the locations of the keys that have this code: all of
 // them, or only the first. Which one is the key's, if any, only the records tell.

@@ -15,7 +15,7 @@
 //
 // # Concurrency
 //
-// There is one writer. Readers may call Home, the methods of a Home, Locate and
+// There is one writer. Readers may call Home, AppendHomes, the methods of a Home, Locate and
 // Stats while Config.Readers is unlocked. A change takes two stages: Prepare and
 // Reserve do everything that is slow or can fail, beside the readers; then Insert,
 // Replace and Delete, under that lock, only store into memory.
@@ -26,6 +26,7 @@ import (
 	"sync"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/machine"
 	"github.com/scatterkv/scatter/pagefile"
 )
 
@@ -40,7 +41,7 @@ type Config struct {
 
 // KeyReader reads keys back, which only a change of function or secrets needs.
 type KeyReader interface {
-	Prefetch(location uint64)
+	Address(location uint64) *byte // for prefetching
 	KeyAt(location uint64) ([]byte, error)
 }
 
@@ -63,7 +64,7 @@ type Index struct {
 func New(pages *pagefile.File, hasher *hashing.Hasher, config Config) *Index {
 	x := &Index{config: config, pages: pages}
 	x.current = x.newTable(hasher, x.sizeFor(hasher, 0))
-	x.setThresholds()
+	x.adoptTables()
 	return x
 }
 
@@ -82,6 +83,18 @@ func (x *Index) Home(key []byte) Home {
 		}
 	}
 	return x.current.home(x.current.hasher.Code(key))
+}
+
+// AppendHomes is Home for many keys, and starts to load what a search of each will read.
+func (x *Index) AppendHomes(dst []Home, keys int, key func(i int) []byte) []Home {
+	var ahead machine.Prefetcher
+	for i := range keys {
+		h := x.Home(key(i))
+		ahead.Add(h.address())
+		dst = append(dst, h)
+	}
+	ahead.Flush()
+	return dst
 }
 
 // Prepare readies a home for one change. The caller says how many candidates it

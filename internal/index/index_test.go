@@ -18,7 +18,7 @@ import (
 // numberedKeys stands in for the log: the key at a location is that number.
 type numberedKeys struct{}
 
-func (numberedKeys) Prefetch(uint64) {}
+func (numberedKeys) Address(uint64) *byte { return nil }
 
 func (numberedKeys) KeyAt(location uint64) ([]byte, error) {
 	return binary.BigEndian.AppendUint64(nil, location), nil

@@ -1,6 +1,9 @@
 package index
 
-import "github.com/scatterkv/scatter/hashing"
+import (
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/machine"
+)
 
 // rehash is the writer's plans for the table, and the state of a move.
 type rehash struct {
@@ -9,7 +12,10 @@ type rehash struct {
 	wanted                 *hashing.Hasher // set by Request
 	fit                    bool            // set by Fit
 
-	next      uint64 // the old buckets before it have moved
+	// Under mod, old buckets that are a common factor of the two sizes apart feed the same
+	// new ones. They move one after another, while those pages are in the cache.
+	related   uint64 // how many old buckets are so related
+	next      uint64 // how many have had their turn
 	urgent    uint64 // a crowded old bucket, to move out of turn
 	hasUrgent bool
 
@@ -36,12 +42,23 @@ func (x *Index) capacity(buckets uint64) uint64 {
 	return uint64(x.config.MaxLoad * SlotsPerPage * float64(buckets))
 }
 
-func (x *Index) setThresholds() {
+// adoptTables works out what follows from the sizes of the tables.
+func (x *Index) adoptTables() {
 	r, t := &x.rehash, x.current
+	if x.old != nil {
+		r.related = x.old.buckets / gcd(x.old.buckets, t.buckets)
+	}
 	r.growAbove, r.shrinkBelow = x.capacity(t.buckets), x.capacity(t.buckets)/4
 	if smallest := x.sizeFor(t.hasher, 0); t.buckets <= smallest {
 		r.shrinkBelow, r.fit = 0, r.fit || t.buckets < smallest
 	}
+}
+
+func gcd(a, b uint64) uint64 {
+	for b != 0 {
+		a, b = b, a%b
+	}
+	return a
 }
 
 // Request asks for a rehash to another function, or to other secrets.
@@ -102,8 +119,8 @@ func (x *Index) Step() error {
 	}
 	const maxSkipped = 4096 // keeps a step short in a sparse table
 	for end := min(r.next+maxSkipped, x.old.buckets); r.next < end; r.next++ {
-		if x.old.primary.Present(r.next) {
-			return x.move(r.next)
+		if bucket := r.next%r.related*(x.old.buckets/r.related) + r.next/r.related; x.old.primary.Present(bucket) {
+			return x.move(bucket)
 		}
 	}
 	if r.next == x.old.buckets {
@@ -144,7 +161,7 @@ func (x *Index) begin() (err error) {
 		x.reseeds++
 	}
 	x.config.Readers.Unlock()
-	x.setThresholds()
+	x.adoptTables()
 	return nil
 }
 
@@ -160,10 +177,14 @@ func (x *Index) move(bucket uint64) (err error) {
 		}
 	}
 	r.homes = r.homes[:0]
+	var prepared [64]uint64 // most slots go to the same few buckets
 	for _, s := range r.slots {
 		h := x.current.home(s.Code)
-		if _, err := h.prepare(); err != nil {
-			return err
+		if seen := &prepared[h.bucket*0x9E3779B97F4A7C15>>58]; *seen != h.bucket+1 {
+			if _, err := h.prepare(); err != nil {
+				return err
+			}
+			*seen = h.bucket + 1
 		}
 		r.homes = append(r.homes, h)
 	}
@@ -186,11 +207,12 @@ func (x *Index) move(bucket uint64) (err error) {
 
 // recode gives the slots their codes under the current function.
 func (x *Index) recode(slots []Slot) error {
-	const ahead = 16
+	var ahead machine.Prefetcher
+	for _, s := range slots[:min(len(slots), SlotsPerPage)] {
+		ahead.Add(x.config.Keys.Address(s.Location))
+	}
+	ahead.Flush()
 	for i := range slots {
-		if i+ahead < len(slots) {
-			x.config.Keys.Prefetch(slots[i+ahead].Location)
-		}
 		key, err := x.config.Keys.KeyAt(slots[i].Location)
 		if err != nil {
 			return err

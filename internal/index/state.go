@@ -58,6 +58,6 @@ func Load(pages *pagefile.File, state []byte, arrays []*pagefile.Array, config C
 		return nil, impossible
 	}
 	x.current, x.old = tables[0], tables[1]
-	x.setThresholds()
+	x.adoptTables()
 	return x, nil
 }

@@ -1,10 +1,33 @@
-//go:build (amd64 || arm64) && !purego
-
 package machine
 
-// Prefetch starts to load the cache line at p and the next, and does not wait
-// for them. It never faults. Issuing many before the first use overlaps their
-// memory misses, which is most of the lead of GetMany over Get.
+// PrefetchBatch is how many addresses a Prefetcher starts on at once.
+const PrefetchBatch = 32
+
+// Prefetcher overlaps memory misses: it starts loading many places into the
+// processor's cache without waiting for them, and never faults.
 //
-//go:noescape
-func Prefetch(p *byte)
+// It gathers the addresses first because a prefetch holds up the instructions behind it
+// until its page has been found. Spread through other work, prefetches take their turn
+// at that; back to back they do it together, which made GetMany twice as fast.
+type Prefetcher struct {
+	addresses [PrefetchBatch]*byte
+	count     int
+}
+
+// Add notes an address, unless it is nil.
+func (p *Prefetcher) Add(address *byte) {
+	if p.count == PrefetchBatch {
+		p.Flush()
+	}
+	if address != nil {
+		p.addresses[p.count] = address
+		p.count++
+	}
+}
+
+// Flush starts to load three cache lines from each address noted, enough for a small
+// record or a long probe.
+func (p *Prefetcher) Flush() {
+	prefetch(p.addresses[:p.count])
+	p.count = 0
+}

@@ -2,5 +2,5 @@
 
 package machine
 
-// Prefetch is a hint that this build cannot give.
-func Prefetch(*byte) {}
+// prefetch is a hint that this build cannot give.
+func prefetch([]*byte) {}

@@ -1,0 +1,133 @@
+package kv
+
+import (
+	"errors"
+	"log/slog"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/vfs"
+)
+
+// These tests force one narrow interleaving each, from inside the clock or the file system.
+
+type watchedOpens struct {
+	vfs.FS
+	before func(path string)
+}
+
+func (w watchedOpens) Open(path string, mode vfs.Mode) (vfs.File, error) {
+	w.before(path)
+	return w.FS.Open(path, mode)
+}
+
+func TestSegmentsRetireWhileAReaderOpens(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
+	f.fill(0, 500, 0)
+	f.fill(0, 500, 1)
+	s, retired := f.store(), false
+	limit, err := s.roll()
+	require.NoError(t, errors.Join(err, s.copyLive(ctx, limit), s.checkpoint(false)))
+	f.env.fs = watchedOpens{f.env.fs, func(path string) {
+		if strings.HasSuffix(path, ".log") && !retired {
+			retired = true
+			require.NoError(t, s.retire(limit))
+		}
+	}}
+	require.Equal(t, filled(0, 500, 1), contents(t, f.reader()))
+	require.True(t, retired)
+}
+
+// beforeClock runs, once, whatever is put in next just before the clock is read.
+func beforeClock(next *func()) func(*environment) {
+	return func(env *environment) {
+		now := env.now
+		env.now = func() int64 {
+			if hook := *next; hook != nil {
+				*next = nil
+				hook()
+			}
+			return now()
+		}
+	}
+}
+
+func TestKeyRenewedDuringAGetIsFound(t *testing.T) {
+	var next func()
+	f := newFixture(t, Options{}, noBackground, beforeClock(&next))
+	require.NoError(t, f.PutWithTTL(key(0), value(0, 0), time.Second))
+	next = func() {
+		require.NoError(t, f.PutWithTTL(key(0), value(0, 1), time.Hour))
+		f.advance(time.Minute)
+	}
+	got, err := f.Get(key(0))
+	require.NoError(t, err)
+	require.Equal(t, value(0, 1), got)
+}
+
+func TestBatchExpiresAsOneForGetMany(t *testing.T) {
+	var ticks atomic.Int64
+	f := newFixture(t, Options{}, noBackground, func(env *environment) { env.now = func() int64 { return ticks.Add(1) } })
+	var b Batch
+	var keys [][]byte
+	for i := range 10 {
+		b.PutWithTTL(key(i), nil, 5)
+		keys = append(keys, key(i))
+	}
+	require.NoError(t, f.Apply(&b))
+	for _, want := range []int{10, 10, 10, 10, 0} {
+		found := 0
+		require.NoError(t, f.GetMany(keys, func(int, []byte) error { found++; return nil }))
+		require.Equal(t, want, found)
+	}
+}
+
+func TestViewTakesItsClockAndItsPositionTogether(t *testing.T) {
+	var next func()
+	f := newFixture(t, Options{}, noBackground, beforeClock(&next))
+	written := make(chan error, 1)
+	next = func() {
+		go func() { written <- f.Put(key(0), nil) }()
+		require.Never(t, func() bool { return len(written) > 0 }, 20*time.Millisecond, time.Millisecond)
+	}
+	require.Empty(t, contents(t, f))
+	require.NoError(t, <-written)
+}
+
+func TestRehashAloneCallsForACheckpoint(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *environment) { env.maxTail = 64 << 10 })
+	f.fill(0, 10_000, 0)
+	f.reopen()
+	s := f.store()
+	hasher, err := hashing.New(hashing.Universal)
+	require.NoError(t, errors.Join(err, s.requestHasher(hasher), s.reshape(ctx, nil)))
+	require.Len(t, s.checkpointer.wake, 1, "changed pages would pile up in memory")
+}
+
+func TestCloseEndsTheWaitForALease(t *testing.T) {
+	f := newFixture(t, Options{})
+	holder := contender{priority: &f.store().priority}
+	defer holder.withdraw()
+	for holder.lease == nil {
+		holder.lost([]condition{{key: key(0)}}, time.Hour)
+	}
+	written := make(chan error, 1)
+	go func() { written <- f.Put(key(0), nil) }()
+	require.NoError(t, f.Put(key(1), nil), "other keys are free")
+	require.Never(t, func() bool { return len(written) > 0 }, 20*time.Millisecond, time.Millisecond)
+	require.NoError(t, f.Close())
+	require.ErrorIs(t, <-written, ErrClosed)
+}
+
+func TestPanicInTheLoggerStaysTheApplications(t *testing.T) {
+	broken := writerFunc(func([]byte) (int, error) { panic("handler") })
+	f := newFixture(t, Options{Logger: slog.New(slog.NewTextHandler(broken, nil))}, noBackground)
+	require.PanicsWithValue(t, "handler", func() { f.fill(0, 400, 0) })
+	require.NoError(t, f.Put(key(400), value(400, 0)))
+	require.Equal(t, filled(0, 401, 0), contents(t, f))
+}
