@@ -55,6 +55,9 @@ func (b *Batch) Len() int { return len(b.writes) }
 // and 32 for each write.
 func (b *Batch) Size() int64 { return b.size }
 
+// Err returns the error that has spoiled the batch, or nil.
+func (b *Batch) Err() error { return b.err }
+
 func (b *Batch) spoil(err error) { b.err = cmp.Or(b.err, err) }
 
 func (b *Batch) addTTL(key, value []byte, ttl time.Duration) error {

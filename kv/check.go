@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -45,7 +46,8 @@ func appendProblem(problems []Problem, d *fault.Damage) []Problem {
 // Check verifies every record and every index page of the store in dir, and that the
 // index is the one the log would give. It changes nothing, works beside a writer and on
 // a store that does not open, and takes as much memory as the index. If it finds
-// problems, the error matches ErrCorrupt. The torn tail of a crash is not one.
+// problems, the error matches ErrCorrupt. The torn tail of a crash is not one. After
+// any other error, the report says how far it got.
 func Check(ctx context.Context, dir string) (CheckReport, error) {
 	dir, err := absolute(dir)
 	if err != nil {
@@ -87,6 +89,10 @@ func (k *checker) checkOpen(s *store) (err error) {
 	defer s.catch(fault.Arm(), &err)
 	c := s.catalog.Load()
 	k.report.Keys = int64(c.index.Len())
+	defer context.AfterFunc(k.ctx, s.stop)()
+	if err := k.checkValues(c); err != nil {
+		return err
+	}
 	if s.recovery.indexDamage != nil {
 		k.add(s.recovery.indexDamage)
 	}
@@ -104,21 +110,31 @@ func (k *checker) checkOpen(s *store) (err error) {
 
 	expected, err := s.buildCatalog(c.end, new(RecoveryReport))
 	if err != nil {
-		return err
+		return cmp.Or(k.ctx.Err(), err)
 	}
 	defer expected.pages.Close()
 	if want := expected.index.Len(); pagesSound && (slots != want || c.index.Len() != want || c.liveBytes != expected.liveBytes) {
 		k.add(fault.InIndex(s.recovery.checkpoint, 0, "the log has %d keys in %d bytes, but the index counts %d in %d and holds %d",
 			want, expected.liveBytes, c.index.Len(), c.liveBytes, slots))
 	}
-	return k.checkRecords(c, expected, pagesSound)
+	return k.checkLive(c, expected, pagesSound)
 }
 
-func (k *checker) checkRecords(c, expected *catalog, pagesSound bool) error {
+func (k *checker) checkValues(c *catalog) error {
 	segments := c.log.Segments()
-	if err := segments.VerifySeals(); err != nil {
-		return err
+	var r wal.Record
+	for cursor := segments.Walk(0, c.end); ; k.report.Records++ {
+		if more, err := cursor.Next(&r); !more {
+			return cmp.Or(err, segments.VerifySeals())
+		} else if err := cmp.Or(k.ctx.Err(), segments.Read(r.Position, &r)); err != nil {
+			return err
+		}
 	}
+}
+
+// checkLive looks at the records that the expected index refers to.
+func (k *checker) checkLive(c, expected *catalog, pagesSound bool) error {
+	segments := c.log.Segments()
 	var r wal.Record
 	var candidates []uint64
 	refersTo := func(c *catalog) bool {
@@ -126,11 +142,9 @@ func (k *checker) checkRecords(c, expected *catalog, pagesSound bool) error {
 		candidates, err = c.index.Home(r.Key).AppendCandidates(candidates[:0], false)
 		return err == nil && slices.Contains(candidates, uint64(r.Position))
 	}
-	for cursor := segments.Walk(0, c.end); ; k.report.Records++ {
-		if more, err := cursor.Next(&r); !more {
-			return err
-		} else if err := errors.Join(k.ctx.Err(), segments.Read(r.Position, &r)); err != nil {
-			return err
+	for cursor := segments.Walk(0, c.end); ; {
+		if more, err := cursor.Next(&r); !more || k.ctx.Err() != nil {
+			return cmp.Or(err, k.ctx.Err())
 		} else if !refersTo(expected) {
 			continue
 		}

@@ -67,15 +67,17 @@ func (s *store) commitPlan(c *catalog, p *plan, durable bool) error {
 	if err := p.prepare(c); err != nil {
 		return err
 	}
-	if err := s.log.Append(p.records); err != nil {
-		return fmt.Errorf("the outcome of the write is unknown: %w", err)
+	if err := s.log.Append(p.records); err != nil && s.log.MayRevive() {
+		return fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
+	} else if err != nil {
+		return err
 	}
 	if durable {
 		if err := s.log.Sync(); err != nil {
 			// The log is now ahead of the catalog, so no write may follow.
 			cause := err
 			s.failure.CompareAndSwap(nil, &cause)
-			return fmt.Errorf("the outcome of the write is unknown: %w", err)
+			return fmt.Errorf("%w: %w", ErrOutcomeUnknown, err)
 		}
 	}
 	s.publish(c, p)

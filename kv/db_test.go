@@ -57,14 +57,14 @@ func TestPastTheLimitsNothingChanges(t *testing.T) {
 	full.Put(key(1), nil)
 	full.size = MaxBatchSize - 32 // stands for two gigabytes of writes
 	full.Put(nil, nil)
-	require.NoError(t, full.err)
+	require.NoError(t, full.Err())
 	full.Put(nil, nil)
 
 	_, getErr := f.Get(longKey)
 	_, absentErr := f.PutIfAbsent(key(1), longValue)
 	for i, err := range []error{
 		f.Put(longKey, nil), f.Put(key(1), longValue), f.Delete(longKey), f.PutWithTTL(longKey, nil, time.Hour),
-		f.Apply(&badKey), f.Apply(&badValue), f.Apply(&full), getErr, absentErr,
+		f.Apply(&badKey), f.Apply(&badValue), f.Apply(&full), getErr, absentErr, full.Err(),
 		f.GetMany([][]byte{longKey}, nil), f.Update(func(tx *Tx) error { return tx.Put(longKey, nil) }),
 	} {
 		require.ErrorIs(t, err, ErrTooLarge, "call %d", i)

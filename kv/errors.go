@@ -25,6 +25,9 @@ var (
 	// ErrTooLarge means that a key, a value or a batch is past its limit. Nothing
 	// was changed.
 	ErrTooLarge = errors.New("too large")
+	// ErrOutcomeUnknown accompanies the error of a write that may have reached the log.
+	// The write is invisible, but the next Open may find it, whole.
+	ErrOutcomeUnknown = errors.New("the outcome of the write is unknown")
 )
 
 // Limits, in bytes. Empty keys and empty values are allowed.

@@ -23,6 +23,10 @@ func TestExpiredKeyIsInvisibleAndUncoversNothing(t *testing.T) {
 		require.NoError(t, err)
 		require.Equal(t, want, left)
 	}
+	info, err := f.Info(key(0))
+	require.Equal(t, KeyInfo{ValueSize: len(value(0, 0))}, info, err)
+	info, err = f.Info(key(1))
+	require.Equal(t, KeyInfo{Expires: time.Unix(0, f.clock.Load()+1)}, info, err)
 	before, err := f.Snapshot()
 	require.NoError(t, err)
 	f.advance(1)

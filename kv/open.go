@@ -118,7 +118,7 @@ func (s *store) storedFunction() (hashing.Function, error) {
 func (s *store) checkFunction() error {
 	function, err := s.storedFunction()
 	if err == nil && s.options.Hash != "" && s.options.Hash != function {
-		err = fmt.Errorf("bad option Hash: the store has %s, not %s; leave it empty, and rehash the store to change it", function, s.options.Hash)
+		err = fmt.Errorf("bad option Hash: the store has %s, not %s; only a rehash changes it", function, s.options.Hash)
 	}
 	return err
 }

@@ -26,7 +26,7 @@ func orNil(value []byte, err error) ([]byte, error) {
 func (db *DB) AppendValue(dst, key []byte) ([]byte, error) {
 	value := dst
 	err := db.run(func(s *store) (err error) {
-		value, _, err = s.read(nil, dst, key, true)
+		value, err = s.read(nil, dst, key, nil)
 		return err
 	})
 	return value, err
@@ -34,7 +34,7 @@ func (db *DB) AppendValue(dst, key []byte) ([]byte, error) {
 
 // Has reports whether the key is present. It does not read the value.
 func (db *DB) Has(key []byte) (bool, error) {
-	_, err := db.TTL(key)
+	_, err := db.describe(key)
 	if err == ErrNotFound {
 		return false, nil
 	}
@@ -43,19 +43,45 @@ func (db *DB) Has(key []byte) (bool, error) {
 
 // TTL returns the time that the key has left, zero if it does not expire, or
 // ErrNotFound.
-func (db *DB) TTL(key []byte) (left time.Duration, err error) {
-	err = db.run(func(s *store) (err error) {
-		_, left, err = s.read(nil, nil, key, false)
-		return err
-	})
-	return left, err
+func (db *DB) TTL(key []byte) (time.Duration, error) {
+	found, err := db.describe(key)
+	return found.left, err
 }
 
-// read looks a key up in a view or, if that is nil, in the present.
-func (s *store) read(v *view, dst, key []byte, withValue bool) (value []byte, left time.Duration, err error) {
+// KeyInfo is what is known of a key without reading its value.
+type KeyInfo struct {
+	// ValueSize is the length of the value.
+	ValueSize int
+	// Expires is the zero time for a key that does not expire.
+	Expires time.Time
+}
+
+// Info describes the key, or returns ErrNotFound. It does not read the value.
+func (db *DB) Info(key []byte) (KeyInfo, error) {
+	found, err := db.describe(key)
+	return KeyInfo{found.valueSize, expiryTime(found.expires)}, err
+}
+
+type description struct {
+	valueSize int
+	expires   int64
+	left      time.Duration
+}
+
+func (db *DB) describe(key []byte) (found description, err error) {
+	err = db.run(func(s *store) (err error) {
+		_, err = s.read(nil, nil, key, &found)
+		return err
+	})
+	return found, err
+}
+
+// read looks a key up in a view or, if that is nil, in the present. It appends the value
+// to dst, unless it is given a description to fill instead.
+func (s *store) read(v *view, dst, key []byte, instead *description) (value []byte, err error) {
 	value = dst
 	if len(key) > MaxKeySize {
-		return dst, 0, sizeError(len(key), 0)
+		return dst, sizeError(len(key), 0)
 	}
 	pass := s.gate.Enter()
 	defer s.leave(&pass, fault.Arm(), &err)
@@ -65,17 +91,18 @@ func (s *store) read(v *view, dst, key []byte, withValue bool) (value []byte, le
 	var few [4]uint64
 	segments, candidates, err := s.probe(v, key, few[:0], true)
 	if err != nil || len(candidates) == 0 {
-		return dst, 0, cmp.Or(err, ErrNotFound)
+		return dst, cmp.Or(err, ErrNotFound)
 	}
 	pass.EndProbe()
-	verified := withValue && len(candidates) == 1 &&
+	verified := instead == nil && len(candidates) == 1 &&
 		segments.Read(wal.Position(candidates[0]), &r) == nil && r.Kind == wal.Put && bytes.Equal(r.Key, key)
 	if !verified && pickRecord(segments, candidates, key, &r) != nil {
 		if segments, err = s.findAmongAll(&pass, v, key, &r); err != nil {
-			return dst, 0, err
+			return dst, err
 		}
 	}
 
+	var left time.Duration
 	for r.Expires != 0 {
 		if left = time.Duration(r.Expires - s.clock(v)); left > 0 {
 			break
@@ -83,18 +110,19 @@ func (s *store) read(v *view, dst, key []byte, withValue bool) (value []byte, le
 		// The key has expired only if it was not renewed before the clock was read.
 		expired := r.Position
 		if segments, err = s.findAmongAll(&pass, v, key, &r); err != nil || r.Position == expired {
-			return dst, 0, cmp.Or(err, ErrNotFound)
+			return dst, cmp.Or(err, ErrNotFound)
 		}
 		left, verified = 0, false
 	}
-	if !withValue {
-		return dst, left, nil
+	if instead != nil {
+		*instead = description{len(r.Value), r.Expires, left}
+		return dst, nil
 	} else if !verified {
 		if err := readValue(segments, &r); err != nil {
-			return dst, 0, err
+			return dst, err
 		}
 	}
-	return append(dst, r.Value...), left, nil
+	return append(dst, r.Value...), nil
 }
 
 // probe appends the positions where the key's record may be, and returns the segments

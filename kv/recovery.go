@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -74,7 +75,7 @@ func (s *store) recover() error {
 	default:
 		s.checkpointer.end.Store(uint64(c.end))
 		s.checkpointer.shape = c.index.Stats()
-		if indexErr = c.replay(s.log.End(), report); indexErr == nil {
+		if indexErr = c.replay(s.ctx, s.log.End(), report); indexErr == nil {
 			return s.resumeRehash(c)
 		} else if !fault.IsInIndex(indexErr) {
 			return indexErr
@@ -129,7 +130,7 @@ func (s *store) buildCatalog(end wal.Position, report *RecoveryReport) (*catalog
 	}
 	c := &catalog{log: s.log, pages: pagefile.New(s.dir, s.options.ReadOnly), end: s.log.Segments().Start()}
 	c.index = index.New(c.pages, hasher, s.indexConfig(c))
-	if err := c.replay(end, report); err != nil {
+	if err := c.replay(s.ctx, end, report); err != nil {
 		return nil, errors.Join(err, c.pages.Close())
 	}
 	return c, nil
@@ -186,9 +187,9 @@ func (s *store) mendIndex(rebuilds int64, damage error) error {
 	return nil
 }
 
-// replay applies the log from the catalog's end to the given one. Nobody else may
-// be using the catalog.
-func (c *catalog) replay(end wal.Position, report *RecoveryReport) (err error) {
+// replay applies the log from the catalog's end to the given one, unless ctx says that
+// the store is closing. Nobody else may be using the catalog.
+func (c *catalog) replay(ctx context.Context, end wal.Position, report *RecoveryReport) (err error) {
 	defer func() { c.placeFault(err) }()
 	defer fault.Catch(fault.Arm(), &err)
 	const chunk = 256
@@ -196,6 +197,9 @@ func (c *catalog) replay(end wal.Position, report *RecoveryReport) (err error) {
 	var r wal.Record
 	cursor := c.log.Segments().Walk(c.end, end)
 	for more := true; more; {
+		if ctx.Err() != nil {
+			return ErrClosed
+		}
 		p.reset(chunk)
 		for len(p.records) < chunk {
 			if more, err = cursor.Next(&r); !more {

@@ -40,7 +40,8 @@ type RepairReport struct {
 
 // Repair salvages every intact record of the store in dir into a new store in newDir,
 // which is made as by Restore. It changes nothing in dir, and gets ErrLocked if that
-// has a writer. Damage is not an error: the report says what it cost.
+// has a writer. Damage is not an error: the report says what it cost. After an error,
+// it says how far the work got.
 func Repair(ctx context.Context, dir, newDir string) (RepairReport, error) {
 	dir, err := absolute(dir)
 	if err == nil {
@@ -51,7 +52,7 @@ func Repair(ctx context.Context, dir, newDir string) (RepairReport, error) {
 	}
 	report, err := repair(ctx, dir, newDir, realEnvironment())
 	if err != nil {
-		return RepairReport{}, fmt.Errorf("repair %s into %s: %w", dir, newDir, err)
+		return report, fmt.Errorf("repair %s into %s: %w", dir, newDir, err)
 	}
 	return report, nil
 }

@@ -40,7 +40,7 @@ func (s *Snapshot) lend(use func(*view) error) error { return use(s.view) }
 
 func (v *view) get(key []byte) (value []byte, err error) {
 	err = v.store.run(func(s *store) (err error) {
-		value, _, err = s.read(v, []byte{}, key, true)
+		value, err = s.read(v, []byte{}, key, nil)
 		return err
 	})
 	return orNil(value, err)

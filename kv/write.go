@@ -10,9 +10,8 @@ import (
 
 // Put gives the key a value, which does not expire.
 //
-// After an error from any write, the store is as it was, unless the error says that
-// the outcome is unknown: the write is then invisible, but may be found, whole, by
-// the next Open. After a failed sync, writes are refused until the store is
+// After an error from any write the store is as it was, unless the error matches
+// ErrOutcomeUnknown. After a failed sync, writes are refused until the store is
 // reopened. After a full disk, they resume when there is room.
 func (db *DB) Put(key, value []byte) error {
 	return db.writeOne(&request{record: wal.Record{Kind: wal.Put, Key: key, Value: value}})

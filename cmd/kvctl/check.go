@@ -32,7 +32,8 @@ status 3.`,
 		found, err := kv.Check(cmd.Context(), args[0])
 		bar.stop()
 		if err != nil && cmd.Context().Err() != nil {
-			return fmt.Errorf("%w\nThe check is incomplete, with %s so far", err, count(int64(len(found.Problems)), "problem"))
+			return fmt.Errorf("%w\nThe check is incomplete, with %s read and %s so far",
+				err, count(found.Records, "record"), count(int64(len(found.Problems)), "problem"))
 		}
 		if err != nil && (!errors.Is(err, kv.ErrCorrupt) || len(found.Problems) == 0) {
 			return explainOpen(err)

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -52,12 +51,12 @@ func printRecord(cmd *cobra.Command, db *kv.DB, key, value []byte) error {
 	var report recordReport
 	report.setKey(key)
 	report.setValue(value)
-	ttl, err := db.TTL(key)
+	info, err := db.Info(key)
 	if err != nil {
 		return keyError(key, err)
 	}
-	if ttl > 0 {
-		report.setExpiry(time.Now().Add(ttl).Round(time.Millisecond))
+	if !info.Expires.IsZero() {
+		report.setExpiry(info.Expires)
 	}
 	return printJSON(cmd.OutOrStdout(), report)
 }

@@ -32,12 +32,8 @@ Exit status 0 means that the new store is sound, whatever was lost.`,
 		report, err := kv.Repair(cmd.Context(), args[0], args[1])
 		bar.stop()
 		if err != nil {
-			return fmt.Errorf("%w\nNo new store was made", err)
+			return fmt.Errorf("%w\nNo new store was made; %s had been read", err, count(report.Records, "record"))
 		}
-		// Lists are never null in JSON.
-		report.Problems = append([]kv.Problem{}, report.Problems...)
-		report.LostKeys = append([][]byte{}, report.LostKeys...)
-		report.MaybeStaleKeys = append([][]byte{}, report.MaybeStaleKeys...)
 		return printReport(cmd, asJSON, repairReport{report})
 	}
 	return cmd

@@ -10,7 +10,7 @@ import (
 
 // Batch returns an empty batch, for one goroutine at a time. It holds copies of its
 // writes in memory until Commit, which applies all or none of them and, if it
-// succeeds, empties the batch. If a write or the whole batch is past a limit, Commit
+// succeeds, empties the batch. From a write that is past a limit on, every call
 // returns kv.ErrTooLarge.
 func (d *Datastore) Batch(context.Context) (ds.Batch, error) { return &batch{db: d.db}, nil }
 
@@ -21,12 +21,12 @@ type batch struct {
 
 func (b *batch) Put(_ context.Context, key ds.Key, value []byte) error {
 	b.writes.Put(key.Bytes(), value)
-	return nil
+	return b.writes.Err()
 }
 
 func (b *batch) Delete(_ context.Context, key ds.Key) error {
 	b.writes.Delete(key.Bytes())
-	return nil
+	return b.writes.Err()
 }
 
 func (b *batch) Commit(context.Context) error {

@@ -66,9 +66,13 @@ func (d *Datastore) Has(_ context.Context, key ds.Key) (bool, error) {
 }
 
 // GetSize returns the length of the key's value, or -1 and an error such as
-// datastore.ErrNotFound. It costs as much as Get.
-func (d *Datastore) GetSize(ctx context.Context, key ds.Key) (int, error) {
-	return ds.GetBackedSize(ctx, d, key)
+// datastore.ErrNotFound. It does not read the value.
+func (d *Datastore) GetSize(_ context.Context, key ds.Key) (int, error) {
+	info, err := d.db.Info(key.Bytes())
+	if err != nil {
+		return -1, translate(err)
+	}
+	return info.ValueSize, nil
 }
 
 // Put gives the key a value, which does not expire.
@@ -103,14 +107,10 @@ func (d *Datastore) SetTTL(_ context.Context, key ds.Key, ttl time.Duration) err
 }
 
 // GetExpiration returns when the key expires, the zero time if it never does, or
-// datastore.ErrNotFound. The time may be early by as long as the call took.
+// datastore.ErrNotFound.
 func (d *Datastore) GetExpiration(_ context.Context, key ds.Key) (time.Time, error) {
-	now := time.Now().Round(0) // expiry follows the wall clock alone
-	left, err := d.db.TTL(key.Bytes())
-	if err != nil || left == 0 {
-		return time.Time{}, translate(err)
-	}
-	return now.Add(left), nil
+	info, err := d.db.Info(key.Bytes())
+	return info.Expires, translate(err)
 }
 
 // DiskUsage returns kv.Stats.DiskBytes, in constant time, or zero for a store in

@@ -256,7 +256,7 @@ func TestBatchIsAllOrNothingAndCommitsOnce(t *testing.T) {
 	assert.Zero(t, d.db.Len())
 
 	require.NoError(t, b.Put(ctx, keyB, nil))
-	require.NoError(t, b.Put(ctx, ds.NewKey(strings.Repeat("k", kv.MaxKeySize)), nil))
+	assert.ErrorIs(t, b.Put(ctx, ds.NewKey(strings.Repeat("k", kv.MaxKeySize)), nil), kv.ErrTooLarge)
 	assert.ErrorIs(t, b.Commit(ctx), kv.ErrTooLarge)
 	assert.Zero(t, d.db.Len())
 }
