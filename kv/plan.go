@@ -154,6 +154,10 @@ func (p *plan) prepare(c *catalog) error {
 			}
 		}
 	}
+	if len(p.changes) > 1 {
+		// Pages have moved since they were read, and readers should not wait for misses.
+		c.index.Prefetch(len(p.changes), func(i int) index.Home { return p.changes[i].home })
+	}
 	return c.index.Reserve(uint64(len(p.changes)))
 }
 

@@ -96,13 +96,12 @@ func (a *Array) Write(i uint64, blank Page) (Page, error) {
 	} else if source == nil {
 		source = blank
 	}
-	contents := [PageSize]byte(source) // a fault here must not leak the frame
 	n, err := a.file.frames.take()
 	if err != nil {
 		return nil, err
 	}
 	page := a.file.frames.page(n)
-	copy(page, contents[:])
+	copy(page, source)
 	a.entries[i].Store(uint64(newEntry(n, writable)))
 	return page, nil
 }

@@ -97,6 +97,15 @@ func (x *Index) AppendHomes(dst []Home, keys int, key func(i int) []byte) []Home
 	return dst
 }
 
+// Prefetch starts to load what a search of each home will read.
+func (x *Index) Prefetch(homes int, home func(i int) Home) {
+	var ahead machine.Prefetcher
+	for i := range homes {
+		ahead.Add(home(i).address())
+	}
+	ahead.Flush()
+}
+
 // Prepare readies a home for one change. The caller says how many candidates it
 // found there, for the flood guard.
 func (x *Index) Prepare(h Home, candidates int) error {
