@@ -81,7 +81,7 @@ func (o *Options) resolve() (Options, error) {
 func (o *Options) check() error {
 	switch {
 	case o.Sync < SyncAlways || o.Sync > SyncNever:
-		return fmt.Errorf("Sync: %d is not SyncAlways, SyncPeriodic or SyncNever", o.Sync) //lint:ignore ST1005 a field's name
+		return fmt.Errorf("Sync: %d is not SyncAlways, SyncPeriodic or SyncNever", o.Sync)
 	case o.SyncInterval < 0:
 		return fmt.Errorf("SyncInterval: %v is negative", o.SyncInterval)
 	case o.MaxLoad != 0 && !(o.MaxLoad >= 0.1 && o.MaxLoad <= 0.9):

@@ -225,7 +225,7 @@ func (f *File) Reclaim(trim bool) error {
 			errs = append(errs, f.dir.Remove(name))
 		}
 	}
-	if trim && f.file != nil {
+	if f.trimOnClose = true; trim {
 		f.trim()
 	}
 	return errors.Join(append(errs, err)...)
@@ -253,11 +253,11 @@ func (f *File) takenPlaces() (taken placeSet) {
 	return taken
 }
 
+// trim is only a saving, so it is no error that the system refuses.
 func (f *File) trim() {
-	if size := int64(f.takenPlaces().end()) * PageSize; size < f.size.Load() {
-		if f.trimOnClose = f.file.Truncate(size) != nil; !f.trimOnClose {
-			f.size.Store(size)
-		}
+	needed := int64(f.takenPlaces().end()) * PageSize
+	if size, err := f.file.Size(); err == nil && needed < size && f.file.Truncate(needed) == nil {
+		f.size.Store(needed)
 	}
 }
 

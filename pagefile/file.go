@@ -30,7 +30,7 @@ type File struct {
 	file        vfs.File // nil until there is one
 	newest      uint64   // the highest number that a checkpoint has had
 	checkpoints []checkpoint
-	trimOnClose bool // the system refused to cut the file while it was mapped
+	trimOnClose bool // Windows extends the file to map it, and cannot cut it until then
 }
 
 // checkpoint is a list that is, or may be, on disk.

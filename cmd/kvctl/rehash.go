@@ -56,6 +56,22 @@ by the next program that writes to the store.`,
 	return cmd
 }
 
+func addCopyHashFlag(cmd *cobra.Command, function *hashing.Function) {
+	addChoiceFlag(cmd, function, "hash", "hash function of the new store, the original's if left out", hashing.Functions()...)
+}
+
+// rehashCopy gives a store that was just made from another the function asked for, if any.
+func rehashCopy(cmd *cobra.Command, dir string, function hashing.Function) error {
+	if function == "" {
+		return nil
+	}
+	defer startProgress(cmd, "rehashing", unknownTotal).stop()
+	if err := changeStore(dir, func(db *kv.DB) error { return db.Rehash(cmd.Context(), function) }); err != nil {
+		return fmt.Errorf("%w\nThe new store is whole, but its change to %s did not finish", err, function)
+	}
+	return nil
+}
+
 func (r rehashReport) describe(line lineWriter) {
 	line("Rehashed %s from %s to %s: %s, %s.", count(r.Keys, "key"), r.HashBefore, r.Hash,
 		count(r.Buckets, "bucket"), count(r.OverflowPages, "overflow page"))

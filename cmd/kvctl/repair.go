@@ -1,12 +1,14 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	"github.com/scatterkv/scatter/internal/termtext"
+	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/kv"
 )
 
@@ -14,6 +16,7 @@ import (
 type repairReport struct{ kv.RepairReport }
 
 func newRepairCommand() *cobra.Command {
+	var function hashing.Function
 	var asJSON bool
 	cmd := storeVerb(&cobra.Command{
 		Use:   "repair DIR NEWDIR",
@@ -23,6 +26,7 @@ are lost or may have an older value. DIR is not changed, and must have no writer
 Exit status 0 means that the new store is sound, whatever was lost.`,
 		Example: "  kvctl repair ./store ./mended",
 	})
+	addCopyHashFlag(cmd, &function)
 	addJSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if sameFile(filepath.Dir(filepath.Clean(args[1])), args[0]) {
@@ -34,7 +38,8 @@ Exit status 0 means that the new store is sound, whatever was lost.`,
 		if err != nil {
 			return fmt.Errorf("%w\nNo new store was made; %s had been read", err, count(report.Records, "record"))
 		}
-		return printReport(cmd, asJSON, repairReport{report})
+		// The report first: it is all that says what was lost.
+		return errors.Join(printReport(cmd, asJSON, repairReport{report}), rehashCopy(cmd, args[1], function))
 	}
 	return cmd
 }

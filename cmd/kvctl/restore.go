@@ -6,10 +6,12 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/kv"
 )
 
 func newRestoreCommand() *cobra.Command {
+	var function hashing.Function
 	var asJSON bool
 	cmd := storeVerb(&cobra.Command{
 		Use:   "restore DIR FILE",
@@ -17,10 +19,11 @@ func newRestoreCommand() *cobra.Command {
 		Long: `Create a store from a backup in FILE, or with - on standard input.
 
 DIR must be new or empty. The store gets the hash function that the backup names,
-with fresh secrets.`,
+or that of --hash, with fresh secrets.`,
 		Example: `  kvctl restore ./copy monday.backup
   gunzip < monday.backup.gz | kvctl restore ./copy -`,
 	})
+	addCopyHashFlag(cmd, &function)
 	addJSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		in, err := openInput(cmd, args[1])
@@ -34,6 +37,9 @@ with fresh secrets.`,
 		report := backupReport{Bytes: bar.done.Load()}
 		if err != nil {
 			return fmt.Errorf("%w\nNothing was restored, after reading %s of %s", err, byteSize(report.Bytes), in.name)
+		}
+		if err := rehashCopy(cmd, args[0], function); err != nil {
+			return err
 		}
 		return readStore(args[0], func(db *kv.DB) error {
 			if report.Keys = db.Len(); asJSON {
