@@ -228,7 +228,7 @@ func (p *simProcess) commit(writes []simWrite, write func() error) error {
 	}
 	p.begin(next)
 	if err := write(); err != nil {
-		if !strings.Contains(err.Error(), "outcome of the write is unknown") {
+		if !errors.Is(err, ErrOutcomeUnknown) {
 			p.withdraw()
 		}
 		return err

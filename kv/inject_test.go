@@ -267,7 +267,7 @@ func TestInjectedPutOfUnknownOutcomeStaysDeleted(t *testing.T) {
 		require.NoError(t, errors.Join(p.open(), putStep(1, 0).take(p)))
 		j := injector{injection: injection{fault: simdisk.Fault{Err: syscall.EIO, Effect: simdisk.Everything}, hits: opsOfKind(simdisk.Write)}}
 		p.before = j.before
-		require.ErrorContains(t, putStep(0, 0).take(p), "outcome of the write is unknown")
+		require.ErrorIs(t, putStep(0, 0).take(p), ErrOutcomeUnknown)
 		require.NoError(t, deleteStep(0).take(p))
 		require.NoError(t, p.crashed(false, 1).survives())
 		require.NoError(t, p.finish())
