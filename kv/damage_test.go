@@ -365,6 +365,8 @@ func TestValueThatImitatesTheLogIsNotReplayed(t *testing.T) {
 func TestFileCutUnderItsMapping(t *testing.T) {
 	if runtime.GOOS == "windows" {
 		t.Skip("Windows does not let a mapped file be cut")
+	} else if strings.Contains(os.Getenv("SCATTER_TEST_EXEC"), "qemu") {
+		t.Skip("qemu-user delivers SIGBUS without its address, which Go takes for a nil pointer")
 	}
 	s := newSpecimen(t, 1000)
 	for _, name := range append(s.names(".log"), "index.pages") {

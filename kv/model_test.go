@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -45,6 +46,9 @@ func TestModelUnderEveryFunction(t *testing.T) {
 }
 
 func runModels(t *testing.T, options Options, keys, steps int) {
+	if testing.Short() {
+		keys, steps = max(keys/4, 1200), max(steps/6, 120)
+	}
 	for seed := *modelSeed; seed < *modelSeed+*modelSeeds; seed++ {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			m := &model{
@@ -122,12 +126,23 @@ func (m *model) run(steps int) {
 	for step := range steps {
 		m.shrinking = step*4/steps%2 == 1
 		buckets := m.Stats().Buckets
-		m.step()
+		if m.step(); step == steps/4+steps/50 { // soon after the highest tide
+			m.drain()
+		}
 		m.grew, m.shrank = m.grew || m.Stats().Buckets > buckets, m.shrank || m.Stats().Buckets < buckets
 	}
 	m.compare()
 	require.Empty(m.t, m.Stats().BackgroundError)
 	require.True(m.t, m.grew && m.shrank || m.options.ExpectedKeys > 0, "the table should both grow and shrink")
+}
+
+// drain deletes most of what is left, and compacts.
+func (m *model) drain() {
+	for _, key := range slices.Sorted(maps.Keys(m.state))[min(20, len(m.state)):] {
+		require.NoError(m.t, m.Delete([]byte(key)))
+		delete(m.state, key)
+	}
+	require.NoError(m.t, m.Compact(ctx))
 }
 
 func (m *model) step() {

@@ -24,8 +24,8 @@ type rehash struct {
 }
 
 // sizeFor returns the smallest table for so many keys. Sizes run 1, 2, 3, 4, 6, 8,
-// 12...: a step smaller than doubling wastes less, and since neighbours share a
-// large factor, a bucket moves into at most four others.
+// 12...: close enough for a fitted table to waste little, and sharing large factors,
+// so that a bucket moves into few others.
 func (x *Index) sizeFor(hasher *hashing.Hasher, keys uint64) uint64 {
 	buckets := uint64(1)
 	for x.capacity(buckets) < max(keys, x.config.ExpectedKeys) {
@@ -141,7 +141,10 @@ func (x *Index) begin() (err error) {
 		}
 	}
 	keys := x.count + r.incoming
-	if keys <= r.growAbove && !r.fit {
+	if keys > r.growAbove && !r.fit {
+		// Two sizes up, which is double: one size would move each key nearly twice as often.
+		keys = max(keys, x.capacity((7*x.current.buckets+3)/4))
+	} else if !r.fit {
 		keys = min(keys+keys/2, r.growAbove) // so as not to grow again at once
 	}
 	buckets := x.sizeFor(hasher, keys)
