@@ -74,7 +74,7 @@ func (c *catalog) need(env *environment) need {
 func (n need) due(env *environment) bool {
 	return n.dead > max(n.live/5*2, env.minGarbage) || n.fragmented
 }
-func (n need) urgent(env *environment) bool { return n.dead > max(n.live/5*3, 3*env.minGarbage) }
+func (n need) urgent(env *environment) bool { return n.dead > max(n.live/5*3, 8*env.minGarbage) }
 
 func (s *store) compactionNeed() need {
 	s.writer.mu.Lock()

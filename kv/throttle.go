@@ -6,8 +6,8 @@ import (
 )
 
 // throttle slows writers while compaction is behind. They earn the right to write a
-// byte for every ten that it gets through, so they keep moving even while it passes
-// over old segments that free nothing, and a whole pass adds a tenth to the log.
+// byte for every six that it gets through, so they keep moving even while it passes
+// over old segments that free nothing, and a whole pass adds a sixth to the log.
 type throttle struct {
 	engaged atomic.Bool // changed holding mu
 	waits   atomic.Int64
@@ -17,7 +17,7 @@ type throttle struct {
 	changed chan struct{} // closed to wake the waiting writers; nil if there are none
 }
 
-const compactedPerWritten = 10
+const compactedPerWritten = 6
 
 func (t *throttle) admit(r *request) {
 	if t.engaged.Load() {
