@@ -16,6 +16,7 @@ const (
 
 	slotSize     = 16
 	slotsPerLine = 4 // of the processor's cache
+	lineSize     = slotsPerLine * slotSize
 	linkOffset   = SlotsPerPage * slotSize
 
 	none = math.MaxUint64
@@ -54,8 +55,7 @@ func nextProbe(i uint8) uint8 {
 	return i + 1
 }
 
-// search probes for a slot with the code and the location, or for an empty one if
-// the location is none.
+// search probes for the slot with the code and the location.
 func search(page pagefile.Page, code, location uint64) (i uint8, found bool) {
 	i = firstProbe(code)
 	for range SlotsPerPage {
@@ -67,13 +67,27 @@ func search(page pagefile.Page, code, location uint64) (i uint8, found bool) {
 	return 0, false
 }
 
-// add reports false if the page is full.
+// add reports false if the page is full. Probes enter a line at its front, so its used
+// slots come first, and counting them finds the gap with no branch to mispredict.
 func add(page pagefile.Page, s Slot) bool {
-	i, room := search(page, s.Code, none)
-	if room {
-		setSlot(page, i, s)
+	first := firstProbe(s.Code)
+	for range pagefile.PageSize / lineSize {
+		line := (*[lineSize]byte)(page[int(first)*slotSize:])
+		used := isUsed(line[8:]) + isUsed(line[24:]) + isUsed(line[40:]) + isUsed(line[56:])
+		if used < slotsPerLine && first+used < SlotsPerPage {
+			setSlot(page, first+used, s)
+			return true
+		}
+		first += slotsPerLine // wraps round at the page's end
 	}
-	return room
+	return false
+}
+
+func isUsed(location []byte) uint8 {
+	if binary.LittleEndian.Uint64(location) != none {
+		return 1
+	}
+	return 0
 }
 
 // remove empties a slot, and moves back those that probed past it.
