@@ -60,7 +60,7 @@ var All = []Suite{
 	},
 	{
 		Name: Large, Title: "Ten times the keys", data: randomKeys(10*DefaultKeys, 100),
-		Stores: []stores.Name{stores.Scatter, stores.Pogreb}, Once: stores.Pogreb,
+		Stores: []stores.Name{stores.Bare, stores.Scatter, stores.Pogreb}, Once: stores.Pogreb,
 		Measures: []trial.Measure{
 			trial.Get, trial.GetTwo, trial.Miss, trial.GetMany, trial.Put, trial.Batch, trial.BatchShare,
 			trial.Pause, trial.Reopen, trial.Disk, trial.Written, trial.Heap, trial.LoadHeap,
