@@ -163,7 +163,7 @@ func losses(results suite.Results) (all []loss) {
 					key:   key,
 					place: s.Title + ": " + m.Definition().Title,
 					what:  strings.Join(what, " "),
-					cause: cmp.Or(causes[key], causes["*/"+string(m)]),
+					cause: cmp.Or(causes[key], causes["*/"+string(m)], causes[string(s.Name)+"/*"]),
 				})
 			}
 		}
