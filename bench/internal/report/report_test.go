@@ -58,7 +58,7 @@ func TestCausesNameRealPlaces(t *testing.T) {
 	for _, s := range suite.All {
 		for _, m := range s.Measures {
 			assert.NotEmpty(t, m.Definition().Title, m)
-			places = append(places, string(s.Name)+"/"+string(m), "*/"+string(m))
+			places = append(places, string(s.Name)+"/"+string(m), "*/"+string(m), string(s.Name)+"/*")
 		}
 	}
 	for key := range causes {
