@@ -89,7 +89,7 @@ func (l *Log) Append(records []Record) error {
 	at := l.End()
 	offset := seg.offset(at)
 	if offset+size+sealSize > seg.size.Load() {
-		if err := seg.reserve(offset+size+sealSize, l.reserveStep()); err != nil {
+		if err := seg.reserve(offset+size+sealSize, l.reserveStep(), l.reservePiece(size)); err != nil {
 			return err
 		}
 	}
@@ -134,39 +134,10 @@ func encodeAll(dst []byte, records []Record, at Position, salt uint64) (err erro
 // explainFault repeats a faulted store as a write, which can say why it fails: a
 // copy-on-write file system runs out of room even for reserved blocks.
 func (s *segment) explainFault(offset, size int64, cause error) error {
-	if _, err := vfs.Extend(s.file, offset, offset+size); err != nil {
+	if _, err := vfs.Extend(s.file, offset, offset+size, vfs.HugePage); err != nil {
 		return err
 	}
 	return fault.At(s.name(), offset, "%s", fault.Find(cause).Reason)
-}
-
-// reserveAhead is how far ReserveAhead stays in front of the appender.
-const reserveAhead = 2 * vfs.HugePage
-
-// WantsReserve reports whether ReserveAhead has work to do.
-func (l *Log) WantsReserve() bool {
-	seg := l.Segments().active()
-	return seg.size.Load() < min(seg.offset(l.End())+reserveAhead, int64(len(seg.data))) && l.size() >= vfs.HugePage
-}
-
-// ReserveAhead claims space before Append needs it. Called from another goroutine, it
-// makes a load in batches a fifth faster. If it fails, Append will try for itself.
-func (l *Log) ReserveAhead() {
-	for l.WantsReserve() {
-		seg := l.Segments().active()
-		if before := seg.size.Load(); seg.reserve(before+1, vfs.HugePage) != nil || seg.size.Load() == before {
-			return
-		}
-	}
-}
-
-// reserveStep lets a small log stay small and gives a large one huge pages.
-func (l *Log) reserveStep() int64 {
-	step := int64(64 << 10)
-	for step < l.size() && step < vfs.HugePage {
-		step *= 2
-	}
-	return step
 }
 
 // Roll seals the active segment and starts another.
@@ -176,7 +147,7 @@ func (l *Log) Roll() error { return l.roll(0) }
 // reverse, recovery ends the log before the seal.
 func (l *Log) roll(need int64) error {
 	old, at := l.Segments().active(), l.End()
-	if err := old.reserve(old.offset(at)+sealSize, 1); err != nil {
+	if err := old.reserve(old.offset(at)+sealSize, 1, vfs.HugePage); err != nil {
 		return err
 	}
 	next, err := l.createSegment(at+sealSize, need)
@@ -208,7 +179,7 @@ func (l *Log) createSegment(start Position, need int64) (*segment, error) {
 		return nil, err
 	}
 	if err = seg.mapBytes(max(l.config.segmentSize(l.size()), headerSize+need+sealSize)); err == nil {
-		err = seg.reserve(headerSize+sealSize, l.reserveStep())
+		err = seg.reserve(headerSize+sealSize, l.reserveStep(), vfs.HugePage)
 	}
 	if err == nil {
 		_, err = seg.file.WriteAt(seg.header(l.store), 0)

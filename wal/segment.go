@@ -109,25 +109,6 @@ func (s *segment) damage(at Position, reason string) *fault.Damage {
 	return fault.At(s.name(), s.offset(at), "%s", reason)
 }
 
-// reserve extends the file with zeros to at least size bytes, in steps. Storing
-// into a hole on a full disk would fault, and a sync of blocks that have been
-// written before needs no journal commit.
-func (s *segment) reserve(size, step int64) error {
-	if size <= s.size.Load() {
-		return nil
-	}
-	s.resizing.Lock()
-	defer s.resizing.Unlock()
-	if s.file == nil || size <= s.size.Load() {
-		return nil
-	}
-	reached, err := vfs.Extend(s.file, s.size.Load(), min(vfs.RoundUp(size, step), int64(len(s.data))))
-	if s.size.Store(reached); reached < size {
-		return err
-	}
-	return nil
-}
-
 // trimAndClose gives back the zeros after length. They do no harm, so it is no
 // error that the system refuses, as Windows does while the file is mapped.
 func (s *segment) trimAndClose(length int64) error {

@@ -96,10 +96,10 @@ const HugePage = 2 << 20
 var zeros [HugePage]byte
 
 // Extend writes zeros over [from, to), which claims the disk space, and returns
-// how far it got.
-func Extend(f File, from, to int64) (int64, error) {
+// how far it got. It writes aligned pieces of the given size, at most HugePage.
+func Extend(f File, from, to, piece int64) (int64, error) {
 	for from < to {
-		n, err := f.WriteAt(zeros[:min(to-from, HugePage-from%HugePage)], from)
+		n, err := f.WriteAt(zeros[:min(to-from, piece-from%piece)], from)
 		from += int64(n)
 		if err != nil {
 			return from, err

@@ -1,0 +1,61 @@
+package wal
+
+import "github.com/scatterkv/scatter/internal/vfs"
+
+// reserve extends the file with zeros to at least size bytes, in steps. Storing
+// into a hole on a full disk would fault, and a sync of blocks that have been
+// written before needs no journal commit.
+func (s *segment) reserve(size, step, piece int64) error {
+	if size <= s.size.Load() {
+		return nil
+	}
+	s.resizing.Lock()
+	defer s.resizing.Unlock()
+	if s.file == nil || size <= s.size.Load() {
+		return nil
+	}
+	reached, err := vfs.Extend(s.file, s.size.Load(), min(vfs.RoundUp(size, step), int64(len(s.data))), piece)
+	if s.size.Store(reached); reached < size {
+		return err
+	}
+	return nil
+}
+
+// reserveAhead is how far ReserveAhead stays in front of the appender.
+const reserveAhead = 2 * vfs.HugePage
+
+// WantsReserve reports whether ReserveAhead has work to do.
+func (l *Log) WantsReserve() bool {
+	seg := l.Segments().active()
+	return seg.size.Load() < min(seg.offset(l.End())+reserveAhead, int64(len(seg.data))) && l.size() >= vfs.HugePage
+}
+
+// ReserveAhead claims space before Append needs it. Called from another goroutine, it
+// makes a load in batches a fifth faster. If it fails, Append will try for itself.
+func (l *Log) ReserveAhead() {
+	for l.WantsReserve() {
+		seg := l.Segments().active()
+		if before := seg.size.Load(); seg.reserve(before+1, vfs.HugePage, vfs.HugePage) != nil || seg.size.Load() == before {
+			return
+		}
+	}
+}
+
+// reserveStep lets a small log stay small and gives a large one huge pages.
+func (l *Log) reserveStep() int64 {
+	step := int64(64 << 10)
+	for step < l.size() && step < vfs.HugePage {
+		step *= 2
+	}
+	return step
+}
+
+// reservePiece returns the size of the writes that claim space for a commit. Huge pages
+// are for those who do not sync each small commit: Linux walks all of one to sync any
+// part, which costs such a writer a tenth.
+func (l *Log) reservePiece(commitSize int64) int64 {
+	if commitSize < 2<<10 && l.End() == l.Synced() {
+		return 16 << 10
+	}
+	return vfs.HugePage
+}
