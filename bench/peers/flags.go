@@ -40,7 +40,7 @@ func parseFlags(args []string, stderr io.Writer) (config, error) {
 	listFlag(flags, &c.Stores, "stores", "all", knownStores)
 	listFlag(flags, &c.Measures, "measures", "all", knownMeasures)
 	flags.IntVar(&c.Keys, "keys", suite.DefaultKeys, "keys in the main suite; the others scale with it")
-	flags.IntVar(&c.Repeats, "repeats", 3, "runs to take the median of")
+	flags.IntVar(&c.Repeats, "repeats", 5, "runs to take the median of")
 	flags.DurationVar(&c.Phase, "phase", 400*time.Millisecond, "how long each rate is timed")
 	flags.DurationVar(&c.LoadLimit, "load-limit", time.Second, "how long a slow peer's Puts and batches are timed")
 	flags.StringVar(&c.Scratch, "dir", os.TempDir(), "`folder`, on the disk to be measured, in which stores are made and removed")
