@@ -2,6 +2,9 @@
 
 #include "textflag.h"
 
+// The lines go to the second-level cache. On AMD's Zen 4, a burst like this aimed at the
+// first level leaves many of them still missing, and GetMany a third slower.
+//
 // func prefetch(addresses []*byte)
 TEXT ·prefetch(SB), NOSPLIT, $0-24
 	MOVQ addresses_base+0(FP), SI
@@ -10,9 +13,9 @@ TEXT ·prefetch(SB), NOSPLIT, $0-24
 
 next:
 	MOVQ       (SI), AX
-	PREFETCHT0 (AX)
-	PREFETCHT0 64(AX)
-	PREFETCHT0 128(AX)
+	PREFETCHT1 (AX)
+	PREFETCHT1 64(AX)
+	PREFETCHT1 128(AX)
 	ADDQ       $8, SI
 
 test:
