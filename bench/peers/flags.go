@@ -30,6 +30,10 @@ func (c config) partial() bool {
 	return len(c.Stores) > 0 || len(c.Measures) > 0 || c.ProfileDir != ""
 }
 
+func (c config) runs(name suite.Name) bool {
+	return slices.ContainsFunc(c.suites, func(s suite.Suite) bool { return s.Name == name })
+}
+
 func parseFlags(args []string, stderr io.Writer) (config, error) {
 	c := config{Options: suite.Options{Progress: stderr}}
 	var suiteNames []suite.Name

@@ -39,6 +39,9 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	if err != nil {
 		return err
 	}
+	if c.docsDir != "" && results[suite.Main] == nil && !c.runs(suite.Main) {
+		return fmt.Errorf("-docs needs the main suite, and %s has no run of it: add main to -suites", c.resultsPath)
+	}
 	if c.ProfileDir != "" {
 		if err := os.MkdirAll(c.ProfileDir, 0o755); err != nil {
 			return err

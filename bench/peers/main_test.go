@@ -64,6 +64,15 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 	assert.Empty(t, left)
 }
 
+func TestAPageWithoutTheMainSuiteIsRefusedBeforeMeasuring(t *testing.T) {
+	resultsPath := filepath.Join(t.TempDir(), "results.json")
+	for _, suites := range []string{"none", "hash"} {
+		err := run(t.Context(), []string{"-suites", suites, "-results", resultsPath, "-docs", t.TempDir()}, io.Discard, io.Discard)
+		assert.ErrorContains(t, err, resultsPath+" has no run of it")
+		assert.NoFileExists(t, resultsPath)
+	}
+}
+
 func TestBadFlagsAreNamed(t *testing.T) {
 	for want, args := range map[string][]string{
 		`"redis" is not one of`:    {"-stores=scatter,redis"},
