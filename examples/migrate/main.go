@@ -36,7 +36,7 @@ func main() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	fmt.Printf("Copied %d keys to %s\n", keys, os.Args[3])
+	fmt.Printf("Keys copied to %s: %d\n", os.Args[3], keys)
 }
 
 // migrate leaves no new store behind if it fails.
