@@ -1,14 +1,15 @@
 package machine
 
-// PrefetchBatch is how many addresses a Prefetcher starts on at once.
-const PrefetchBatch = 32
+// PrefetchBatch is how many addresses a Prefetcher starts on at once. On AMD's Zen 3,
+// a burst of twelve or more leaves many of them missing, and GetMany a third slower.
+const PrefetchBatch = 8
 
 // Prefetcher overlaps memory misses: it starts loading many places into the
 // processor's cache without waiting for them, and never faults.
 //
 // It gathers the addresses first because a prefetch holds up the instructions behind it
 // until its page has been found. Spread through other work, prefetches take their turn
-// at that; back to back they do it together, which made GetMany twice as fast.
+// at that; back to back they do it together.
 type Prefetcher struct {
 	addresses [PrefetchBatch]*byte
 	count     int

@@ -2,8 +2,8 @@
 
 #include "textflag.h"
 
-// The lines go to the second-level cache. On AMD's Zen 4, a burst like this aimed at the
-// first level leaves many of them still missing, and GetMany a third slower.
+// The lines go to the second-level cache. On AMD's Zen 4, a long burst aimed at the
+// first level leaves many of them still missing.
 //
 // func prefetch(addresses []*byte)
 TEXT ·prefetch(SB), NOSPLIT, $0-24
