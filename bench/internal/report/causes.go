@@ -14,7 +14,7 @@ var causes = map[string]string{
 	"*/reopen": "The B+ trees have no log to replay. Scatter replays what follows its last checkpoint.",
 	"*/disk":   "A key takes 11 bytes of lengths and checksums, and a 16-byte slot in a table that is about two thirds full.",
 	"main/cold-reads": "One read for the index and one for the record, but 3% of the records lie across two pages. " +
-		"Asking for both at once would cost every warm Get. Trees keep their upper pages cached, and Badger reads all its files in Open.",
+		"Asking for both at once would cost every warm Get. Trees keep their upper pages cached, and Badger reads far ahead.",
 	"main/cold-bytes": "As for the reads.",
 	"main/cold-time":  "As for the reads.",
 	"large/get":       slowerMemory,
