@@ -203,6 +203,31 @@ func TestDamagedKeyStopsARebuildButNotARepair(t *testing.T) {
 	require.Equal(t, before, folderFiles(t, s.dir))
 }
 
+func TestMarkOfAnotherHistoryIsNamedAndCostsNoKey(t *testing.T) {
+	s := newSpecimen(t, 100)
+	s.lay(func(files map[string][]byte) {
+		store, body, err := envelope.Open("SYNCED", "SCTR-SYN", files["SYNCED"])
+		require.NoError(t, err)
+		files["SYNCED"] = envelope.Finish(envelope.AppendUint64(envelope.Begin("SCTR-SYN", store, 8), body.Uint64()-1))
+	})
+	_, err := open(s.dir, nil, s.env)
+	require.ErrorIs(t, err, ErrCorrupt)
+	report, err := check(ctx, s.dir, s.env)
+	require.ErrorIs(t, err, ErrCorrupt)
+	require.Equal(t, "SYNCED", report.Problems[0].File)
+
+	mended := filepath.Join(t.TempDir(), "mended")
+	_, err = repair(ctx, s.dir, mended, s.env)
+	require.NoError(t, err)
+	require.NoError(t, os.Remove(filepath.Join(s.dir, "SYNCED")))
+	for _, dir := range []string{mended, s.dir} {
+		db, err := open(dir, nil, s.env)
+		require.NoError(t, err)
+		require.Equal(t, s.want, contents(t, db))
+		require.NoError(t, db.Close())
+	}
+}
+
 func TestCheckListsEveryProblem(t *testing.T) {
 	s := newSpecimen(t, 200)
 	var want, got []string

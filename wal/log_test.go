@@ -175,3 +175,30 @@ func TestTheMarkTellsDamageFromATornTail(t *testing.T) {
 		})
 	}
 }
+
+func TestAMarkThatEndsNoCommitIsDamage(t *testing.T) {
+	disk := simdisk.New(1)
+	l := createNumbered(t, vfs.Dir{FS: disk, Path: "/log"}, 4<<10, 20)
+	first := l.End()
+	boundaries := map[Position]bool{first: true}
+	for range 2 {
+		l.add()
+		boundaries[l.End()] = true
+		require.NoError(t, l.Roll())
+		boundaries[l.End()] = true
+	}
+	for mark := first; mark <= l.End()+1; mark++ {
+		l.syncer.mark.write(mark)
+		config := l.config
+		config.Dir.FS = disk.Kill(1)
+		if boundaries[mark] {
+			after := l.reopenOn(config.Dir.FS)
+			require.Equal(t, l.commits, after.commits, "mark %d", mark)
+			require.NoError(t, after.Sync(), "mark %d", mark)
+			continue
+		}
+		_, err := Open(config, envelope.StoreID{}, 0)
+		require.NotNil(t, fault.Find(err), "mark %d: %v", mark, err)
+		require.Equal(t, mark < l.End(), fault.Find(err).File == markName, "mark %d: %v", mark, err)
+	}
+}

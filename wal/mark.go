@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -82,6 +83,15 @@ func readMark(dir vfs.Dir, store envelope.StoreID) Position {
 		}
 	}
 	return 0
+}
+
+// checkMark refuses a mark between two neighbouring commit boundaries. No sync ends
+// there, so the mark and the log are of different histories.
+func checkMark(mark, boundary, next Position) error {
+	if boundary < mark && mark < next {
+		return fault.At(markName, 0, "the mark %d is not the end of a commit: the file does not belong with this log", mark)
+	}
+	return nil
 }
 
 // unsyncedIsHidden reports whether a live writer has called HideUnsynced.

@@ -173,9 +173,13 @@ func (s *segment) scan(from, mark Position) (end Position, next identity, err er
 		}
 		switch {
 		case sound && r.Kind == seal && at == end && at < math.MaxInt64-sealSize:
-			return end, identity{at + sealSize, binary.LittleEndian.Uint64(r.Value)}, nil
+			next = identity{at + sealSize, binary.LittleEndian.Uint64(r.Value)}
+			return end, next, checkMark(mark, end, next.start+headerSize)
 		case sound && r.Kind != seal:
 			if r.Last {
+				if err := checkMark(mark, end, at+Position(r.Size)); err != nil {
+					return 0, identity{}, err
+				}
 				end = at + Position(r.Size)
 			}
 		case end >= mark:
