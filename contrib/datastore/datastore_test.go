@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -243,6 +244,38 @@ func TestQueryEndsWithItsContextOrStore(t *testing.T) {
 	require.NoError(t, d.Close())
 	_, err = orphaned.Rest()
 	assert.ErrorIs(t, err, kv.ErrClosed)
+}
+
+// A package's init runs locked to its thread too.
+func TestQueryIsReadOnAnyThread(t *testing.T) {
+	d := open(t, t.TempDir())
+	const entries = 4 * readAhead
+	for i := range entries {
+		require.NoError(t, d.Put(t.Context(), ds.NewKey(fmt.Sprint(i)), nil))
+	}
+	unlocked, err := d.Query(t.Context(), query.Query{})
+	require.NoError(t, err)
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+
+	rest, err := unlocked.Rest()
+	require.NoError(t, err)
+	assert.Len(t, rest, entries)
+	for _, q := range []query.Query{{}, {Orders: []query.Order{query.OrderByKey{}}}} {
+		results, err := d.Query(t.Context(), q)
+		require.NoError(t, err)
+		read := 0
+		for result := range results.Next() {
+			require.NoError(t, result.Error)
+			read++
+		}
+		assert.Equal(t, entries, read)
+	}
+	abandoned, err := d.Query(t.Context(), query.Query{})
+	require.NoError(t, err)
+	require.NoError(t, (<-abandoned.Next()).Error)
+	require.NoError(t, abandoned.Close())
+	assert.Zero(t, d.db.Stats().PinnedViews)
 }
 
 func TestBatchIsAllOrNothingAndCommitsOnce(t *testing.T) {

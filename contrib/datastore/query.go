@@ -6,12 +6,17 @@ import (
 	"context"
 	"iter"
 	"strings"
+	"sync"
 
 	ds "github.com/ipfs/go-datastore"
 	"github.com/ipfs/go-datastore/query"
 
 	"github.com/scatterkv/scatter/kv"
 )
+
+// readAhead is how many entries a query holds ready, so that its walk and its reader
+// need not take turns at each. Not tuned.
+const readAhead = 16
 
 // Query returns the matching entries as of the moment of the call. It blocks no write.
 //
@@ -28,23 +33,47 @@ func (d *Datastore) Query(ctx context.Context, q query.Query) (query.Results, er
 	if err != nil {
 		return nil, err
 	}
-	next, stop := iter.Pull(func(yield func(query.Result) bool) {
-		if err := walk(ctx, snapshot, q, yield); err != nil {
-			_ = snapshot.Close() // callers often leave at an error without closing
-			yield(query.Result{Error: err})
-		}
-	})
-	results := query.ResultsFromIterator(q, query.Iterator{
-		Next:  next,
-		Close: func() error { stop(); return snapshot.Close() },
-	})
+	results := query.ResultsFromIterator(q, walkApart(ctx, snapshot, q))
 	rest := q
 	rest.Prefix = ""
 	return query.NaiveQueryApply(rest, results), nil
 }
 
-// walk yields the entries under the query's prefix, until yield returns false.
-func walk(ctx context.Context, snapshot *kv.Snapshot, q query.Query, yield func(query.Result) bool) error {
+// walkApart walks on a goroutine of its own, from the first call of Next, and then
+// closes the snapshot. iter.Pull would not do: go-datastore reads results on other
+// goroutines, which ends the process if one of them is locked to its thread.
+func walkApart(ctx context.Context, snapshot *kv.Snapshot, q query.Query) query.Iterator {
+	ctx, cancel := context.WithCancel(ctx)
+	results := make(chan query.Result, readAhead)
+	start := sync.OnceFunc(func() {
+		go func() {
+			defer close(results)
+			defer cancel()
+			err := walk(ctx, snapshot, q, results)
+			// Before the error is sent: callers often leave at one without closing.
+			if err = cmp.Or(err, snapshot.Close()); err != nil {
+				results <- query.Result{Error: err}
+			}
+		}()
+	})
+	return query.Iterator{
+		Next: func() (query.Result, bool) {
+			start()
+			result, ok := <-results
+			return result, ok
+		},
+		Close: func() error {
+			cancel()
+			start()
+			for range results {
+			}
+			return nil
+		},
+	}
+}
+
+// walk sends the entries under the query's prefix, until ctx ends.
+func walk(ctx context.Context, snapshot *kv.Snapshot, q query.Query, results chan<- query.Result) error {
 	// A prefix selects strict descendants: /a has /a/b, but neither /a nor /ab.
 	prefix := []byte(strings.TrimSuffix(ds.NewKey(q.Prefix).String(), "/") + "/")
 	everything := len(prefix) == 1
@@ -69,8 +98,10 @@ func walk(ctx context.Context, snapshot *kv.Snapshot, q query.Query, yield func(
 		} else if !q.KeysOnly {
 			e.Value = append([]byte{}, e.Value...) // the scan only lends it
 		}
-		if !yield(query.Result{Entry: entryFor(q, e)}) {
-			break
+		select {
+		case results <- query.Result{Entry: entryFor(q, e)}:
+		case <-ctx.Done():
+			return ctx.Err()
 		}
 	}
 	return nil
