@@ -27,6 +27,7 @@ const deleteStep = 16 << 10
 // goroutines at once. Errors are those of package kv, whose limits apply.
 type LogStore struct {
 	db      *kv.DB
+	apply   func(*kv.Batch) error // db.Apply, unless a test fills the disk
 	writing sync.Mutex            // held from reading held to replacing it
 	held    atomic.Pointer[spans] // stored under spansKey, in the commit that changes it
 }
@@ -47,7 +48,7 @@ func OpenLogStore(dir string) (*LogStore, error) {
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("open the Raft log in %s: %w", dir, err), db.Close())
 	}
-	s := &LogStore{db: db}
+	s := &LogStore{db: db, apply: db.Apply}
 	s.held.Store(&held)
 	return s, nil
 }
@@ -142,7 +143,7 @@ func (s *LogStore) deleteSome(bounds span) (done bool, err error) {
 
 func (s *LogStore) commit(batch *kv.Batch, held spans) error {
 	batch.Put([]byte(spansKey), held.encode())
-	if err := s.db.Apply(batch); err != nil {
+	if err := s.apply(batch); err != nil {
 		return err
 	}
 	s.held.Store(&held)
@@ -152,7 +153,11 @@ func (s *LogStore) commit(batch *kv.Batch, held spans) error {
 func entryKey(index uint64) []byte { return prefixed(entryPrefix, encodeUint64(index)) }
 
 // Set gives a key of the stable store a value. These keys never clash with the log.
-func (s *LogStore) Set(key, value []byte) error { return s.db.Put(prefixed(stablePrefix, key), value) }
+func (s *LogStore) Set(key, value []byte) error {
+	var batch kv.Batch
+	batch.Put(prefixed(stablePrefix, key), value)
+	return s.apply(&batch)
+}
 
 // Get returns a copy of what Set stored. For a missing key it returns nil and no error.
 func (s *LogStore) Get(key []byte) ([]byte, error) {

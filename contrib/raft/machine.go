@@ -39,6 +39,10 @@ type machine struct {
 	applied   uint64                        // the value of appliedKey, or zero
 	delivered uint64                        // Raft has no command up to this index left to deliver
 	failure   error                         // set by halt and close
+
+	staged     bool // the incoming state waits for the next Restore
+	everStaged bool
+	stopping   bool // set by endStaging
 }
 
 var _ raft.ConfigurationStore = (*machine)(nil)
@@ -69,6 +73,27 @@ func (m *machine) close() (halted, err error) {
 	defer m.mu.Unlock()
 	halted, m.failure = m.failure, raft.ErrRaftShutdown
 	return halted, m.db.Close()
+}
+
+// stop halts the machine from outside, unless it has halted or closed.
+func (m *machine) stop(cause error) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.failure == nil {
+		_ = m.halt(cause)
+	}
+}
+
+// stopped returns why the machine has halted, or nil without waiting for its work.
+func (m *machine) stopped() error {
+	select {
+	case <-m.halted:
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		return m.failure
+	default:
+		return nil
+	}
 }
 
 func (m *machine) halt(cause error) error {
@@ -153,6 +178,9 @@ func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
 type snapshot struct{ view *kv.Snapshot }
 
 func (s snapshot) Persist(sink raft.SnapshotSink) error {
+	if own, ok := sink.(*snapshotSink); ok {
+		own.trusted = true
+	}
 	if err := s.view.Backup(context.Background(), sink); err != nil {
 		return errors.Join(err, sink.Cancel())
 	}

@@ -128,7 +128,7 @@ func TestCrashAtEachStepOfARestore(t *testing.T) {
 	for done := range len(n.storage.machine.swapSteps()) + 1 {
 		t.Run(fmt.Sprint("after ", done), func(t *testing.T) {
 			m := startMachine(t, copyFolder(t, dir))
-			require.NoError(t, m.stage(bytes.NewReader(data)))
+			require.NoError(t, m.build(bytes.NewReader(data)))
 			for _, step := range m.swapSteps()[:done] {
 				require.NoError(t, step())
 			}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"time"
 
 	"github.com/hashicorp/raft"
 )
@@ -44,6 +45,11 @@ func Open(dir string, config *raft.Config, transport raft.Transport) (*Node, err
 	if err != nil {
 		return nil, err
 	}
+	return startNode(storage, config, transport)
+}
+
+// startNode closes the storage if it fails.
+func startNode(storage *storage, config *raft.Config, transport raft.Transport) (*Node, error) {
 	n := &Node{storage: storage, done: make(chan struct{})}
 	if err := n.start(*config, transport); err != nil {
 		halted, closeErr := storage.close()
@@ -58,12 +64,19 @@ func (n *Node) start(config raft.Config, transport raft.Transport) error {
 	if err != nil {
 		return err
 	}
+	if err := s.snapshots.removeOlder(snapshotIndex); err != nil {
+		return err
+	}
+	log := guardedLog{s.log, s.machine}
+	if err := log.probe(); err != nil {
+		return err
+	}
 	config.NoSnapshotRestoreOnStart = s.machine.applied >= snapshotIndex
 	s.machine.delivered = snapshotIndex
 	if network, ok := transport.(*raft.NetworkTransport); ok {
 		transport = guardedTransport{network, &n.heartbeats}
 	}
-	if n.raft, err = raft.NewRaft(&config, s.machine, s.log, s.log, s.snapshots, transport); err != nil {
+	if n.raft, err = raft.NewRaft(&config, s.machine, log, log, s.snapshots, transport); err != nil {
 		return err
 	}
 	stopping := make(chan struct{})
@@ -79,6 +92,7 @@ func (n *Node) supervise(stopping <-chan struct{}, transport raft.Transport) {
 	case <-stopping:
 	case <-n.storage.machine.halted:
 	}
+	n.awaitRestore()
 	err := n.raft.Shutdown().Error()
 	if closer, ok := transport.(raft.WithClose); ok { // Raft leaves it open if it had shut itself down
 		err = errors.Join(err, closer.Close())
@@ -89,14 +103,25 @@ func (n *Node) supervise(stopping <-chan struct{}, transport raft.Transport) {
 	n.halted, n.closeErr = halted, errors.Join(err, closeErr)
 }
 
+// awaitRestore lets a call of Raft().Restore end, since Raft panics if it is shut down
+// in one. Raft takes such calls in turn, so a second one, which it refuses for its
+// version, returns after the first.
+func (n *Node) awaitRestore() {
+	if n.storage.machine.endStaging() {
+		_ = n.raft.Restore(&raft.SnapshotMeta{Version: raft.SnapshotVersionMax + 1}, nil, time.Minute)
+	}
+}
+
 // Raft returns the engine, for membership, leadership, snapshots and statistics. Use
-// Close instead of its Shutdown, and the methods of Node instead of its Apply.
+// Close instead of its Shutdown, and the methods of Node instead of its Apply. Its
+// Restore takes a backup of a node's state folder, and changes nothing if it is given
+// anything else, or a damaged one.
 func (n *Node) Raft() *raft.Raft { return n.raft }
 
 // Done returns a channel that is closed when the node has stopped: after Close, or by
-// itself because it could not apply a committed write, as on a full disk. It stops
-// rather than differ from the other replicas. Close then returns the cause; once that
-// is mended, Open goes on from the write that failed.
+// itself because it could not apply a committed write or store a new term, as on a
+// full disk. It stops rather than differ from the other replicas. Close then returns
+// the cause; once that is mended, Open goes on from the write that failed.
 func (n *Node) Done() <-chan struct{} { return n.done }
 
 // Close stops the node, which stays a member of its cluster, and releases its folder.

@@ -9,11 +9,13 @@ import (
 	"path/filepath"
 	"runtime"
 
+	"github.com/hashicorp/raft"
+
 	"github.com/scatterkv/scatter/kv"
 )
 
-// Restore builds the new state beside the old one, which an error up to then leaves in
-// use, and swaps them by renaming.
+// Restore swaps in a new state by renaming. It was built beside the old one, which an
+// error up to then leaves in use: by stage, or at Open from the stream.
 //
 // Raft has stored the snapshot before it calls Restore. So it is enough that a crash
 // leaves the state folder whole, old or new, or missing: Open sweeps the other two
@@ -21,11 +23,96 @@ import (
 func (m *machine) Restore(stream io.ReadCloser) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if m.staged {
+		m.staged = false
+		_ = m.swap() // a running Raft may panic at an error; the halt reports it
+		return nil
+	}
+	if err := m.build(stream); err != nil {
+		return err
+	}
+	return m.swap()
+}
+
+// stage builds the state of a snapshot that has arrived, and only then has it stored.
+// Raft's next call of Restore is for that snapshot.
+func (m *machine) stage(stream io.Reader, store func() error) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.stopping {
+		return raft.ErrRaftShutdown
+	}
+	m.staged = false
+	if err := m.build(stream); err != nil {
+		return err
+	}
+	if err := store(); err != nil {
+		return errors.Join(err, m.sweep())
+	}
+	m.staged, m.everStaged = true, true
+	return nil
+}
+
+// endStaging refuses snapshots from now on, and reports whether Raft may be restoring one.
+func (m *machine) endStaging() (restoring bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.stopping = true
+	return m.everStaged
+}
+
+// build leaves the whole of the incoming state, or nothing.
+func (m *machine) build(stream io.Reader) error {
 	if m.failure != nil {
 		return m.failure
 	}
-	if err := m.stage(stream); err != nil {
+	incoming := filepath.Join(m.dir, incomingName)
+	if err := os.RemoveAll(incoming); err != nil { // staged, but Raft did not go on
+		return err
+	}
+	if err := restoreState(incoming, stream); err != nil {
 		return errors.Join(err, m.sweep())
+	}
+	return nil
+}
+
+func restoreState(dir string, stream io.Reader) error {
+	if err := kv.Restore(context.Background(), dir, stream); err != nil {
+		return err
+	}
+	db, err := kv.Open(dir, nil)
+	if err != nil {
+		return err
+	}
+	if err = refuseOtherData(db); err == nil {
+		err = db.Delete([]byte(appliedKey))
+	}
+	return errors.Join(err, db.Close())
+}
+
+var errNoState = errors.New("the backup is not of a node's state folder")
+
+// refuseOtherData keeps the backup of a log, or of an ordinary store, from replacing
+// the state with keys that no Get can reach.
+func refuseOtherData(db *kv.DB) error {
+	if written, err := db.Has([]byte(appliedKey)); written || err != nil {
+		return err
+	}
+	for key, err := range db.Keys() {
+		if err != nil {
+			return err
+		}
+		if len(key) == 0 || key[0] != userPrefix {
+			return errNoState
+		}
+	}
+	return nil
+}
+
+// swap halts the machine if it fails.
+func (m *machine) swap() error {
+	if m.failure != nil {
+		return m.failure
 	}
 	for _, step := range m.swapSteps() {
 		if err := step(); err != nil {
@@ -33,18 +120,6 @@ func (m *machine) Restore(stream io.ReadCloser) error {
 		}
 	}
 	return nil
-}
-
-func (m *machine) stage(stream io.Reader) error {
-	incoming := filepath.Join(m.dir, incomingName)
-	if err := kv.Restore(context.Background(), incoming, stream); err != nil {
-		return err
-	}
-	db, err := kv.Open(incoming, nil)
-	if err != nil {
-		return err
-	}
-	return errors.Join(db.Delete([]byte(appliedKey)), db.Close())
 }
 
 func (m *machine) swapSteps() []func() error {

@@ -23,7 +23,7 @@ const (
 // storage is everything in a node's folder.
 type storage struct {
 	log       *LogStore
-	snapshots raft.SnapshotStore
+	snapshots *snapshotStore
 	machine   *machine
 }
 
@@ -52,6 +52,7 @@ func openStorage(dir string, config *raft.Config) (*storage, error) {
 	if err != nil {
 		return nil, errors.Join(err, s.log.Close())
 	}
+	s.snapshots.stage = s.machine.stage
 	return s, nil
 }
 
@@ -66,18 +67,6 @@ func refuseForeign(dir string) error {
 		return fmt.Errorf("%s has no Raft log and is not empty: it holds %q", dir, files[0].Name())
 	}
 	return err
-}
-
-func openSnapshots(dir string, config *raft.Config) (raft.SnapshotStore, error) {
-	// Raft would let everyone read the folder.
-	if err := os.MkdirAll(filepath.Join(dir, snapshotsName), 0o700); err != nil {
-		return nil, err
-	}
-	const keep = 1 // the log need not reach back to an older one
-	if config.Logger != nil {
-		return raft.NewFileSnapshotStoreWithLogger(dir, keep, config.Logger)
-	}
-	return raft.NewFileSnapshotStore(dir, keep, config.LogOutput)
 }
 
 // close also returns why the machine had halted, if it had.
