@@ -274,6 +274,20 @@ func TestInjectedPutOfUnknownOutcomeStaysDeleted(t *testing.T) {
 	}
 }
 
+// The same holds once a seal lies over the Put, for as long as a power cut can take the seal.
+func TestInjectedPutUnderAnUnsyncedSealStaysDeleted(t *testing.T) {
+	p := injectedWorkload.inMode(SyncAlways).start(*crashSeed)
+	require.NoError(t, errors.Join(p.open(), ttlStep(1, 5).take(p)))
+	j := injector{injection: injection{fault: simdisk.Fault{Err: syscall.EIO, Effect: simdisk.Everything}, hits: opsOfKind(simdisk.Write)}}
+	p.before = j.before
+	require.ErrorIs(t, putStep(0, 0).take(p), ErrOutcomeUnknown)
+	require.NoError(t, errors.Join(expireStep.take(p), expireStep.take(p), deleteStep(0).take(p)))
+	for range 100 {
+		require.NoError(t, p.survivesPowerCut(), "-crash.seed=%d", *crashSeed)
+	}
+	require.NoError(t, p.finish())
+}
+
 func TestInjectedFaultInRestoreAndRepair(t *testing.T) {
 	source, b, err := newSimBuild(*crashSeed)
 	require.NoError(t, err)

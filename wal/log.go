@@ -44,7 +44,8 @@ type Log struct {
 
 	// These belong to the appender.
 	resumed  bool
-	mustRoll bool // bytes after end are not all zero, and must never be continued
+	mustRoll bool     // bytes after end are not all zero, and must never be continued
+	fenced   Position // the end of the last seal that was written over such bytes
 	buffer   []byte
 
 	syncer   syncer
@@ -117,8 +118,8 @@ func (l *Log) Append(records []Record) error {
 }
 
 // MayRevive reports whether the commit of a failed Append may reappear at the next
-// Open. An Append that succeeds rules that out. It is for the appender.
-func (l *Log) MayRevive() bool { return l.mustRoll }
+// Open. Only a sync of the seal that lies over it rules that out. It is for the appender.
+func (l *Log) MayRevive() bool { return l.mustRoll || l.Synced() < l.fenced }
 
 func encodeAll(dst []byte, records []Record, at Position, salt uint64) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
@@ -165,7 +166,9 @@ func (l *Log) roll(need int64) error {
 	l.segments.Store(newSegments(append(slices.Clip(l.Segments().list), next)))
 	l.listMu.Unlock()
 	l.end.Store(uint64(next.start + headerSize))
-	l.mustRoll = false
+	if l.mustRoll {
+		l.mustRoll, l.fenced = false, next.start
+	}
 	return nil
 }
 
