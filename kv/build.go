@@ -16,35 +16,38 @@ import (
 // anything else and removed after everything else, keeps a crash from leaving half a
 // store that opens.
 func build(path, function string, env environment, fill func(*DB) error) (err error) {
-	dir := vfs.Dir{FS: env.fs, Path: path}
 	hash, err := hashing.Parse(function)
 	if err != nil {
 		return fmt.Errorf("the hash function %q: %w", function, errors.ErrUnsupported)
 	}
-	_, listErr := dir.List()
-	if err := requireEmpty(dir); err != nil {
-		return err
-	}
-	if errors.Is(listErr, fs.ErrNotExist) {
+	if env.fs.Missing(path) {
 		defer func() {
 			if err != nil {
-				_ = dir.FS.Remove(path) // fails, rightly, if anything is left in it
+				_ = env.fs.Remove(path) // fails, rightly, if anything is left in it
 			}
 		}()
 	}
-	if err := dir.Make(); err != nil {
-		return err
-	}
-	lock, err := lockFolder(dir, vfs.Create, vfs.Exclusive)
+	dir, err := holdFolder(env.fs, path, true)
 	if err != nil {
 		return err
 	}
-	defer lock.Close()
+	defer dir.Close()
+	if err := requireEmpty(dir); err != nil {
+		return err
+	}
+	if err := dir.SyncPath(); err != nil {
+		return err
+	}
+	claim, err := dir.Claim(lockName, vfs.Exclusive)
+	if err != nil {
+		return err
+	}
+	defer claim.Close()
 	if err := requireEmpty(dir); err != nil { // another writer may have come and gone
 		return err
 	}
 	if err := fillFolder(dir, hash, env, fill); err != nil {
-		return errors.Join(err, abandon(dir))
+		return errors.Join(err, abandon(dir, claim))
 	}
 	return nil
 }
@@ -68,7 +71,7 @@ func fillFolder(dir vfs.Dir, hash hashing.Function, env environment, fill func(*
 		return err
 	}
 	env.folderClaimed = true
-	db, err := open(dir.Path, &Options{Sync: SyncNever, Hash: hash, ManualCompaction: true}, env)
+	db, err := openIn(dir, &Options{Sync: SyncNever, Hash: hash, ManualCompaction: true}, env)
 	if err != nil {
 		return err
 	}
@@ -100,7 +103,7 @@ func emptyUnderMarker(dir vfs.Dir) error {
 }
 
 // abandon undoes a failed build. The marker goes only after the files that it disowns.
-func abandon(dir vfs.Dir) error {
+func abandon(dir vfs.Dir, claim *vfs.Claim) error {
 	err := emptyUnderMarker(dir)
 	if err == nil {
 		err = dir.Sync()
@@ -108,5 +111,5 @@ func abandon(dir vfs.Dir) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(dir.Remove(incompleteName), dir.Remove(lockName))
+	return errors.Join(dir.Remove(incompleteName), claim.Close(), dir.Remove(lockName))
 }

@@ -56,16 +56,21 @@ func Check(ctx context.Context, dir string) (CheckReport, error) {
 	return check(ctx, dir, realEnvironment())
 }
 
-func check(ctx context.Context, dir string, env environment) (CheckReport, error) {
+func check(ctx context.Context, path string, env environment) (CheckReport, error) {
 	k := checker{ctx: ctx, report: CheckReport{Problems: []Problem{}}}
-	db, err := open(dir, &Options{ReadOnly: true}, env)
+	dir, err := holdFolder(env.fs, path, false)
+	if err != nil {
+		return k.report, openError(path, err)
+	}
+	defer dir.Close()
+	db, err := openIn(dir, &Options{ReadOnly: true}, env)
 	if err == nil {
 		err = errors.Join(k.checkOpen(db.current.Load()), db.Close())
 	}
 	// Opening and walking stop at the first damage. A survey finds the rest.
 	if first := fault.Find(err); first != nil {
 		listed := len(k.report.Problems)
-		if err = k.survey(vfs.Dir{FS: env.fs, Path: dir}); len(k.report.Problems) == listed {
+		if err = k.survey(dir); len(k.report.Problems) == listed {
 			k.add(first)
 			err = ctx.Err()
 		}

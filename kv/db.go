@@ -3,7 +3,7 @@ package kv
 import (
 	"errors"
 	"fmt"
-	"path/filepath"
+	"io/fs"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -15,6 +15,7 @@ import (
 // DB is an open store.
 type DB struct {
 	current atomic.Pointer[store] // changed only by Refresh
+	folder  vfs.Dir               // closed with the DB; zero if it is the opener's
 
 	mu         sync.Mutex // orders Refresh and Close; guards the fields below
 	closed     bool
@@ -26,6 +27,8 @@ type DB struct {
 // MustExist the error matches fs.ErrNotExist instead. A folder that holds anything
 // else is refused and left as it was. A store in a newer format gives an error that
 // matches errors.ErrUnsupported. Nil options are the zero Options.
+//
+// The handle stays with the folder that it opened, whatever is later put at that path.
 func Open(dir string, opts *Options) (*DB, error) {
 	env := realEnvironment()
 	if opts != nil && opts.InMemory {
@@ -39,26 +42,45 @@ func Open(dir string, opts *Options) (*DB, error) {
 	return open(dir, opts, env)
 }
 
-// absolute keeps a later change of the working directory from moving the store.
-func absolute(dir string) (string, error) {
-	if dir == "" {
-		return "", errors.New("the name of the store's folder is empty")
-	}
-	return filepath.Abs(dir)
-}
-
-func open(dir string, opts *Options, env environment) (*DB, error) {
+func open(path string, opts *Options, env environment) (*DB, error) {
 	options, err := opts.resolve()
 	if err != nil {
 		return nil, err
 	}
-	s, err := openStore(vfs.Dir{FS: env.fs, Path: dir}, options, env)
+	dir, err := holdFolder(env.fs, path, !options.ReadOnly && !options.MustExist)
 	if err != nil {
-		return nil, fmt.Errorf("open %s: %w", dir, err)
+		return nil, openError(path, err)
+	}
+	db, err := openIn(dir, &options, env)
+	if err != nil {
+		dir.Close()
+		return nil, err
+	}
+	db.folder = dir
+	return db, nil
+}
+
+// openIn leaves the folder for the caller to close.
+func openIn(dir vfs.Dir, opts *Options, env environment) (*DB, error) {
+	options, err := opts.resolve()
+	if err != nil {
+		return nil, err
+	}
+	s, err := openStore(dir, options, env)
+	if err != nil {
+		return nil, openError(dir.Path, err)
 	}
 	db := new(DB)
 	db.current.Store(s)
 	return db, nil
+}
+
+// openError names the folder once.
+func openError(path string, err error) error {
+	if named, ok := err.(*fs.PathError); ok && named.Op == "open" && named.Path == path {
+		return err
+	}
+	return fmt.Errorf("open %s: %w", path, err)
 }
 
 // Close syncs the store, writes a checkpoint so that the next Open has nothing to
@@ -71,6 +93,7 @@ func (db *DB) Close() error {
 		return nil
 	}
 	db.closed = true
+	defer db.folder.Close()
 	err := db.current.Load().close()
 	for _, s := range db.superseded {
 		err = errors.Join(err, s.close())

@@ -39,7 +39,7 @@ func TestEmptyKeyAndEmptyValue(t *testing.T) {
 
 // untouched returns n bytes that take no memory until they are read.
 func untouched(t *testing.T, n int) []byte {
-	m, err := vfs.Anonymous(n)
+	m, err := vfs.Anonymous(0, n)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, m.Close()) })
 	return m.Bytes()

@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/wal"
 )
 
@@ -18,7 +19,7 @@ var (
 	// ErrReadOnly means that a store opened with Options.ReadOnly was asked to write.
 	ErrReadOnly = errors.New("store is open read-only")
 	// ErrLocked means that the store already has a writer, in any process.
-	ErrLocked = errors.New("store is locked by another writer")
+	ErrLocked = vfs.ErrLocked
 	// ErrCorrupt means that stored bytes are damaged. The text of the error names
 	// the file and the offset. See Check and Repair.
 	ErrCorrupt = fault.ErrCorrupt

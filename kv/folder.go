@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path"
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/fault"
@@ -13,9 +14,10 @@ import (
 )
 
 const (
-	// lockName is locked by the writer. It is never deleted from a store: two
-	// writers could then each lock a file of that name.
+	// lockName is the file of the writer's vfs.Claim.
 	lockName = "LOCK"
+	// modelName is the file whose mode and owner new files take. Every store has it.
+	modelName = "MANIFEST"
 	// incompleteName is present while Restore or Repair fills the folder.
 	incompleteName = "INCOMPLETE"
 )
@@ -25,13 +27,49 @@ var (
 	errIncomplete = errors.New("a restore or repair into this folder did not finish; run it again")
 )
 
+// absolute gives the path that messages name, and whose every folder a new store syncs.
+func absolute(path string) (string, error) {
+	if path == "" {
+		return "", errors.New("the name of the store's folder is empty")
+	}
+	return vfs.Absolute(path)
+}
+
+// holdFolder opens a store's folder, after which its path no longer matters. One that it
+// creates is not durable until SyncPath.
+func holdFolder(disk vfs.FS, path string, mayCreate bool) (vfs.Dir, error) {
+	dir, err := disk.Hold(path, modelName)
+	if !errors.Is(err, fs.ErrNotExist) {
+		return dir, err
+	} else if !mayCreate {
+		return dir, errNoStore
+	} else if err := (vfs.Dir{FS: disk, Path: path}).MakeAll(); err != nil {
+		return dir, err
+	}
+	return disk.Hold(path, modelName)
+}
+
+// litter is what file systems, file managers and version control leave in a folder.
+var litter = []string{
+	"lost+found", "System Volume Information", "$RECYCLE.BIN", ".Trash*", ".fseventsd", ".Spotlight-V100", ".TemporaryItems",
+	".DS_Store", "._*", ".localized", "Thumbs.db", "[Dd]esktop.ini", ".directory",
+	".git", ".gitkeep", ".gitignore", ".gitattributes", ".keep", ".hg", ".hgkeep", ".hgignore", ".svn",
+}
+
+func isLitter(name string) bool {
+	return slices.ContainsFunc(litter, func(pattern string) bool {
+		matches, _ := path.Match(pattern, name)
+		return matches
+	})
+}
+
 // listFolder leaves out the names that do not make a folder non-empty.
 func listFolder(dir vfs.Dir) ([]string, error) {
 	names, err := dir.List()
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
-	return slices.DeleteFunc(names, func(name string) bool { return name == lockName || name == "lost+found" }), err
+	return slices.DeleteFunc(names, func(name string) bool { return name == lockName || isLitter(name) }), err
 }
 
 // holdsStore reports whether the folder has a store, and fails unless it has one or
@@ -67,20 +105,6 @@ func refuseIncomplete(dir vfs.Dir) error {
 	return err
 }
 
-func lockFolder(dir vfs.Dir, mode vfs.Mode, kind vfs.LockKind) (vfs.File, error) {
-	f, err := dir.Open(lockName, mode)
-	if err != nil {
-		return nil, err
-	}
-	locked, err := f.TryLock(kind)
-	if locked {
-		return f, nil
-	} else if err == nil {
-		err = ErrLocked
-	}
-	return nil, errors.Join(err, f.Close())
-}
-
 // claimFolder locks the folder for writing, and reports whether it holds a store.
 // It leaves no trace in a folder that it refuses.
 func (s *store) claimFolder() (exists bool, err error) {
@@ -89,15 +113,30 @@ func (s *store) claimFolder() (exists bool, err error) {
 		return exists, err
 	}
 	if !exists {
-		if err := s.dir.Make(); err != nil {
+		if err := s.dir.SyncPath(); err != nil {
 			return false, err
 		}
 	}
-	if s.lock, err = lockFolder(s.dir, vfs.Create, vfs.Exclusive); err != nil {
+	if s.lock, err = s.dir.Claim(lockName, vfs.Exclusive); err != nil {
 		return false, err
 	}
 	if err := refuseIncomplete(s.dir); err != nil {
 		return false, err
 	}
 	return holdsStore(s.dir, mayCreate) // another writer may have come and gone
+}
+
+// watchFolder ends writing if the log has been removed, or the lock taken over.
+func (s *store) watchFolder() {
+	if s.writable() != nil {
+		return
+	}
+	err := s.log.CheckPresent()
+	if err == nil {
+		err = s.lock.Renew()
+	}
+	if err != nil {
+		s.failure.CompareAndSwap(nil, &err)
+		s.reportBackground("watch the folder", err)
+	}
 }

@@ -36,6 +36,12 @@ type neverCrashesFile struct{ vfs.File }
 func (neverCrashes) SyncDir(string) error { return nil }
 func (neverCrashesFile) Sync() error      { return nil }
 
+func (n neverCrashes) Hold(path, model string) (vfs.Dir, error) {
+	dir, err := n.FS.Hold(path, model)
+	dir.FS = neverCrashes{dir.FS}
+	return dir, err
+}
+
 func (n neverCrashes) Open(path string, mode vfs.Mode) (vfs.File, error) {
 	f, err := n.FS.Open(path, mode)
 	if err != nil {

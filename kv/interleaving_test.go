@@ -21,6 +21,12 @@ type watchedOpens struct {
 	before func(path string)
 }
 
+func (w watchedOpens) Hold(path, model string) (vfs.Dir, error) {
+	dir, err := w.FS.Hold(path, model)
+	dir.FS = watchedOpens{dir.FS, w.before}
+	return dir, err
+}
+
 func (w watchedOpens) Open(path string, mode vfs.Mode) (vfs.File, error) {
 	w.before(path)
 	return w.FS.Open(path, mode)

@@ -112,7 +112,7 @@ func TestResourcesStayFlat(t *testing.T) {
 		descriptors, mappings := held(t, f.dir)
 		require.LessOrEqual(t, descriptors, 12, "round %d", round)
 		require.LessOrEqual(t, mappings, 20, "round %d", round)
-		require.LessOrEqual(t, runtime.NumGoroutine(), goroutines+3, "round %d", round)
+		require.LessOrEqual(t, runtime.NumGoroutine(), goroutines+4, "round %d", round)
 	}
 	require.NoError(t, errors.Join(f.Close(), reader.Close()))
 	descriptors, mappings := held(t, f.dir)

@@ -86,6 +86,12 @@ type slowSyncFile struct {
 	during *func()
 }
 
+func (s slowSyncs) Hold(path, model string) (vfs.Dir, error) {
+	dir, err := s.FS.Hold(path, model)
+	dir.FS = slowSyncs{dir.FS, s.during}
+	return dir, err
+}
+
 func (s slowSyncs) Open(path string, mode vfs.Mode) (vfs.File, error) {
 	f, err := s.FS.Open(path, mode)
 	if err != nil {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io/fs"
 	"maps"
 	"slices"
 
@@ -58,12 +57,16 @@ func Repair(ctx context.Context, dir, newDir string) (RepairReport, error) {
 }
 
 func repair(ctx context.Context, path, newPath string, env environment) (RepairReport, error) {
-	dir := vfs.Dir{FS: env.fs, Path: path}
-	if lock, err := lockFolder(dir, vfs.ReadOnly, vfs.Shared); err == nil {
-		defer lock.Close()
-	} else if !errors.Is(err, fs.ErrNotExist) {
+	dir, err := holdFolder(env.fs, path, false)
+	if err != nil {
 		return RepairReport{}, err
 	}
+	defer dir.Close()
+	claim, err := dir.Claim(lockName, vfs.Shared)
+	if err != nil {
+		return RepairReport{}, err
+	}
+	defer claim.Close()
 	if err := refuseIncomplete(dir); err != nil {
 		return RepairReport{}, err
 	}

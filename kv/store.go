@@ -25,7 +25,7 @@ type store struct {
 	dir     vfs.Dir
 	options Options
 	env     environment
-	lock    vfs.File // nil for a reader
+	lock    *vfs.Claim // nil for a reader
 
 	log      *wal.Log
 	catalog  atomic.Pointer[catalog] // replaced only by a rebuild
@@ -159,6 +159,9 @@ func signal(wake chan<- struct{}) {
 func (s *store) startBackground() {
 	s.every(s.env.tick, s.checkpointer.wake, s.tendCheckpoints)
 	s.every(s.env.tick, s.compactor.wake, s.tendLog)
+	if s.lock != nil && !s.options.InMemory {
+		s.every(s.env.tick, nil, func(bool) { s.watchFolder() })
+	}
 	if s.options.Sync != SyncAlways { // where its zeros would slow the next sync
 		s.every(s.env.tick, s.writer.reserve, func(woken bool) {
 			if woken {

@@ -73,7 +73,7 @@ func (f *frames) inUse() uint64 { return f.next - uint64(len(f.free)) }
 
 // reserve ensures that the next n calls of take succeed.
 func (f *frames) reserve(n uint64) error {
-	return f.grow(f.inUse()+n, unlimited, func(_ int64, length int) (vfs.Mapping, error) { return vfs.Anonymous(length) })
+	return f.grow(f.inUse()+n, unlimited, vfs.Anonymous)
 }
 
 func (f *frames) take() (uint64, error) {

@@ -34,7 +34,7 @@ func (l *Log) Sync() error {
 	defer s.mu.Unlock()
 	from, end := l.Synced(), l.End()
 	if s.failure != nil || from == end {
-		return s.failure
+		return l.checkPresent()
 	}
 	segments := l.Segments()
 	unsynced := segments.list[segments.search(from) : segments.search(end)+1]
@@ -42,6 +42,9 @@ func (l *Log) Sync() error {
 		if errors.Is(err, vfs.ErrSyncFailed) {
 			s.failure = err
 		}
+		return err
+	}
+	if err := l.checkPresent(); err != nil {
 		return err
 	}
 	for i, next := range unsynced[1:] {
@@ -56,6 +59,23 @@ func (l *Log) Sync() error {
 	s.count.Add(1)
 	s.mark.write(end)
 	return nil
+}
+
+// CheckPresent fails, as a sync does and as finally, if the active segment has been
+// removed. The system goes on accepting writes and syncs for such a file.
+func (l *Log) CheckPresent() error {
+	l.syncer.mu.Lock()
+	defer l.syncer.mu.Unlock()
+	return l.checkPresent()
+}
+
+// checkPresent needs the syncer's lock, without which the segment could be retired.
+func (l *Log) checkPresent() error {
+	s, dir := &l.syncer, l.config.Dir
+	if name := l.Segments().active().name(); s.failure == nil && dir.Missing(name) {
+		s.failure = fmt.Errorf("%w: %s, or its folder, was removed while the store was open", vfs.ErrSyncFailed, dir.Join(name))
+	}
+	return s.failure
 }
 
 func (l *Log) flush(unsynced []*segment, from Position) error {

@@ -15,6 +15,16 @@ const TempSuffix = ".tmp"
 type Dir struct {
 	FS   FS
 	Path string
+	// Handle is set if the Dir comes from FS.Hold, and Path is then only for messages.
+	// Otherwise each call looks up Path anew.
+	Handle Handle
+}
+
+// Close releases a folder that is held, with its lock, for every copy of the Dir.
+func (d Dir) Close() {
+	if d.Handle != nil {
+		_ = d.Handle.Close() // nothing is written through it
+	}
 }
 
 // Join returns the path of a file in the folder.
@@ -42,31 +52,26 @@ func (d Dir) Recreate(name string) (File, error) {
 	return d.Open(name, CreateNew)
 }
 
-// Sync makes the folder's names durable, and marks a failure with ErrSyncFailed.
+// Missing reports whether the folder is known to have no file of that name.
+func (d Dir) Missing(name string) bool { return d.FS.Missing(d.Join(name)) }
+
+// Sync makes the folder's names durable, and marks a failure with ErrSyncFailed. A
+// folder that is held needs no further descriptor for it.
 func (d Dir) Sync() error { return markSyncFailure(d.FS.SyncDir(d.Path)) }
 
-// Make creates the folder and any missing parents, durably. It syncs every name on
-// the path, even those that exist: whoever made them may have died before doing so.
+// Make is MakeAll and SyncPath.
 func (d Dir) Make() error {
-	if err := d.makeAll(); err != nil {
+	if err := d.MakeAll(); err != nil {
 		return err
 	}
-	for ; d.parent().Path != d.Path; d = d.parent() {
-		// A folder that we may not read, or that nobody can change, is not ours to sync.
-		err := d.parent().Sync()
-		if err != nil && !errors.Is(err, fs.ErrPermission) && !errors.Is(err, syscall.EROFS) && !errors.Is(err, errors.ErrUnsupported) {
-			return err
-		}
-	}
-	return nil
+	return d.SyncPath()
 }
 
-func (d Dir) parent() Dir { return Dir{d.FS, filepath.Dir(d.Path)} }
-
-func (d Dir) makeAll() error {
+// MakeAll creates the folder and any missing parents.
+func (d Dir) MakeAll() error {
 	err := d.FS.Mkdir(d.Path)
-	if errors.Is(err, fs.ErrNotExist) && d.parent().Path != d.Path {
-		if err = d.parent().makeAll(); err == nil {
+	if parent := filepath.Dir(d.Path); errors.Is(err, fs.ErrNotExist) && parent != d.Path {
+		if err = (Dir{FS: d.FS, Path: parent}).MakeAll(); err == nil {
 			err = d.FS.Mkdir(d.Path)
 		}
 	}
@@ -74,6 +79,23 @@ func (d Dir) makeAll() error {
 		return nil
 	}
 	return err
+}
+
+// SyncPath makes every name on the path to the folder durable, even those that are old:
+// whoever made them may have died before doing so.
+func (d Dir) SyncPath() error {
+	for path := d.Path; filepath.Dir(path) != path; path = filepath.Dir(path) {
+		parent, err := d.FS.Hold(filepath.Dir(path), "")
+		if err == nil {
+			err = parent.Sync()
+			parent.Close()
+		}
+		// A folder that we may not read, or that nobody can change, is not ours to sync.
+		if err != nil && !errors.Is(err, fs.ErrPermission) && !errors.Is(err, syscall.EROFS) && !errors.Is(err, errors.ErrUnsupported) {
+			return err
+		}
+	}
+	return nil
 }
 
 // Replace gives name the contents data, atomically and durably. After an error

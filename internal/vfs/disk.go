@@ -1,6 +1,7 @@
 package vfs
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"slices"
@@ -15,15 +16,28 @@ type disk struct{}
 func (disk) Open(path string, mode Mode) (File, error) {
 	f, err := openFile(path, mode)
 	if err != nil {
-		return nil, err
+		return nil, portable(err)
 	}
 	return &diskFile{File: f, writable: mode != ReadOnly}, nil
 }
 
-func (disk) Rename(from, to string) error { return rename(from, to) }
+func (disk) Rename(from, to string) error { return portable(rename(from, to)) }
 func (disk) Remove(path string) error     { return os.Remove(path) }
-func (disk) Mkdir(path string) error      { return os.Mkdir(path, 0o700) }
-func (disk) SyncDir(path string) error    { return syncDir(path) }
+func (disk) Mkdir(path string) error      { return portable(os.Mkdir(path, 0o700)) }
+
+func (d disk) SyncDir(path string) error {
+	dir, err := d.Hold(path, "")
+	if err != nil {
+		return err
+	}
+	defer dir.Close()
+	return dir.FS.SyncDir(path)
+}
+
+func (disk) Missing(path string) bool {
+	_, err := os.Lstat(path)
+	return errors.Is(err, fs.ErrNotExist)
+}
 
 func (disk) List(path string) ([]string, error) {
 	entries, err := os.ReadDir(path)
@@ -54,14 +68,17 @@ func (f *diskFile) Size() (int64, error) {
 // WriteAt also stores into the mappings on systems that do not promise to show
 // them what was written.
 func (f *diskFile) WriteAt(p []byte, offset int64) (int, error) {
-	n, err := f.File.WriteAt(p, offset)
+	n, err := writeAt(f.File, p, offset)
 	if !unifiedCache {
 		for _, m := range f.mirrors() {
 			copyOverlap(m.data, m.offset, p[:n], offset)
 		}
 	}
-	return n, err
+	return n, portable(err)
 }
+
+func (f *diskFile) Truncate(size int64) error { return portable(f.File.Truncate(size)) }
+func (f *diskFile) Unlinked() bool            { return unlinked(f.File) }
 
 func (f *diskFile) Sync() error {
 	for _, m := range f.mirrors() {
@@ -69,7 +86,7 @@ func (f *diskFile) Sync() error {
 			return f.fail("msync", err)
 		}
 	}
-	return syncData(f.File)
+	return portable(syncData(f.File))
 }
 
 func (f *diskFile) mirrors() []*diskMapping {
@@ -116,7 +133,7 @@ func (f *diskFile) fail(op string, err error) error {
 	if err == nil {
 		return nil
 	}
-	return &fs.PathError{Op: op, Path: f.Name(), Err: err}
+	return &fs.PathError{Op: op, Path: f.Name(), Err: portable(err)}
 }
 
 type diskMapping struct {

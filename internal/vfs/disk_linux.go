@@ -18,4 +18,12 @@ func syncData(f *os.File) error {
 	return nil
 }
 
-func preferHugePages(data []byte) { _ = unix.Madvise(data, unix.MADV_HUGEPAGE) }
+func adviseHugePages(data []byte, wanted bool) {
+	advice := unix.MADV_NOHUGEPAGE
+	if wanted {
+		advice = unix.MADV_HUGEPAGE
+	}
+	if len(data) > 0 {
+		_ = unix.Madvise(data, advice)
+	}
+}

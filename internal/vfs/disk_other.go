@@ -10,3 +10,5 @@ const unifiedCache = false
 
 // syncData flushes the drive's cache too: os.File.Sync is F_FULLFSYNC on macOS.
 func syncData(f *os.File) error { return f.Sync() }
+
+func adviseHugePages([]byte, bool) {}

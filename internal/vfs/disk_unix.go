@@ -3,35 +3,50 @@
 package vfs
 
 import (
-	"errors"
+	"io"
+	"io/fs"
 	"os"
 
 	"golang.org/x/sys/unix"
 )
 
+// lockPatience is zero: a process's locks are gone by the time that it is.
+const lockPatience = 0
+
+var openFlags = [...]int{
+	ReadOnly:   os.O_RDONLY,
+	ReadWrite:  os.O_RDWR,
+	Create:     os.O_RDWR | os.O_CREATE,
+	CreateNew:  os.O_RDWR | os.O_CREATE | os.O_EXCL,
+	CreateLock: os.O_RDWR | os.O_CREATE,
+}
+
 func openFile(path string, mode Mode) (*os.File, error) {
-	flags := [...]int{
-		ReadOnly:  os.O_RDONLY,
-		ReadWrite: os.O_RDWR,
-		Create:    os.O_RDWR | os.O_CREATE,
-		CreateNew: os.O_RDWR | os.O_CREATE | os.O_EXCL,
-	}
-	return os.OpenFile(path, flags[mode], 0o600)
+	return os.OpenFile(path, openFlags[mode], 0o600)
 }
 
 func rename(from, to string) error { return os.Rename(from, to) }
+func portable(err error) error     { return err }
 
-func syncDir(path string) error {
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
+// writeAt counts a partial write, which os.File.WriteAt does not.
+func writeAt(f *os.File, p []byte, offset int64) (written int, err error) {
+	const most = 1 << 30 // macOS and FreeBSD refuse 2 GiB
+	for written < len(p) {
+		n, err := unix.Pwrite(int(f.Fd()), p[written:][:min(len(p)-written, most)], offset+int64(written))
+		written += max(n, 0)
+		if n == 0 && err == nil {
+			err = io.ErrShortWrite
+		}
+		if err != nil && err != unix.EINTR {
+			return written, &fs.PathError{Op: "write", Path: f.Name(), Err: err}
+		}
 	}
-	defer dir.Close()
-	// EINVAL means that this file system has no such operation.
-	if err := dir.Sync(); !errors.Is(err, unix.EINVAL) {
-		return err
-	}
-	return nil
+	return written, nil
+}
+
+func unlinked(f *os.File) bool {
+	var stat unix.Stat_t
+	return unix.Fstat(int(f.Fd()), &stat) == nil && stat.Nlink == 0
 }
 
 func mapFile(f *os.File, offset int64, length int, writable bool) ([]byte, error) {
@@ -52,11 +67,7 @@ func flushMapping(data []byte) error { return unix.Msync(data, unix.MS_SYNC) }
 func willNeed(data []byte)           { _ = unix.Madvise(data, unix.MADV_WILLNEED) }
 
 func allocate(length int) ([]byte, error) {
-	data, err := unix.Mmap(-1, 0, length, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
-	if err == nil && length >= HugePage {
-		preferHugePages(data)
-	}
-	return data, err
+	return unix.Mmap(-1, 0, length, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANON)
 }
 
 func release(data []byte) error { return unix.Munmap(data) }

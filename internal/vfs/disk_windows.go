@@ -1,18 +1,25 @@
 package vfs
 
 import (
+	"errors"
 	"io/fs"
 	"os"
+	"syscall"
 	"time"
 	"unsafe"
 
 	"golang.org/x/sys/windows"
 )
 
+// lockPatience allows for a process that has died: Windows releases its locks "when
+// resources permit".
+const lockPatience = 500 * time.Millisecond
+
 // openFile shares deletion, which os.OpenFile does not: the writer removes files
 // that readers have open.
 func openFile(path string, mode Mode) (*os.File, error) {
 	access, disposition := uint32(windows.GENERIC_READ|windows.GENERIC_WRITE), uint32(windows.OPEN_EXISTING)
+	share := uint32(windows.FILE_SHARE_READ | windows.FILE_SHARE_WRITE | windows.FILE_SHARE_DELETE)
 	switch mode {
 	case ReadOnly:
 		access = windows.GENERIC_READ
@@ -20,18 +27,40 @@ func openFile(path string, mode Mode) (*os.File, error) {
 		disposition = windows.OPEN_ALWAYS
 	case CreateNew:
 		disposition = windows.CREATE_NEW
+	case CreateLock:
+		disposition, share = windows.OPEN_ALWAYS, share&^windows.FILE_SHARE_DELETE
 	}
+	return createFile(path, access, share, disposition, windows.FILE_ATTRIBUTE_NORMAL)
+}
+
+func createFile(path string, access, share, disposition, flags uint32) (*os.File, error) {
 	name, err := windows.UTF16PtrFromString(path)
 	if err != nil {
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
-	const share = windows.FILE_SHARE_READ | windows.FILE_SHARE_WRITE | windows.FILE_SHARE_DELETE
-	handle, err := windows.CreateFile(name, access, share, nil, disposition, windows.FILE_ATTRIBUTE_NORMAL, 0)
+	handle, err := windows.CreateFile(name, access, share, nil, disposition, flags, 0)
 	if err != nil {
 		return nil, &fs.PathError{Op: "open", Path: path, Err: err}
 	}
 	return os.NewFile(uintptr(handle), path), nil
 }
+
+// portable makes a full disk match syscall.ENOSPC, which no call of Windows returns.
+func portable(err error) error {
+	if errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL) {
+		return diskFull{err}
+	}
+	return err
+}
+
+type diskFull struct{ error }
+
+func (e diskFull) Unwrap() []error { return []error{e.error, syscall.ENOSPC} }
+
+func writeAt(f *os.File, p []byte, offset int64) (int, error) { return f.WriteAt(p, offset) }
+
+// unlinked cannot happen to a file that was opened with CreateLock, and is asked of no other.
+func unlinked(*os.File) bool { return false }
 
 // rename writes through, for want of a folder sync, and waits out a reader that
 // has the target open for a moment.
@@ -53,9 +82,6 @@ func rename(from, to string) error {
 	}
 	return &os.LinkError{Op: "rename", Old: from, New: to, Err: err}
 }
-
-// syncDir has nothing to call: NTFS journals names.
-func syncDir(string) error { return nil }
 
 // mapFile extends a writable file to the end of the range.
 func mapFile(f *os.File, offset int64, length int, writable bool) ([]byte, error) {
@@ -79,8 +105,19 @@ func mapFile(f *os.File, offset int64, length int, writable bool) ([]byte, error
 func unmapFile(data []byte) error { return windows.UnmapViewOfFile(addressOf(data)) }
 func willNeed([]byte)             {}
 
+// flushView is replaced by tests: no call can provoke the error below.
+var flushView = windows.FlushViewOfFile
+
+// flushMapping tries again, for about a second, while NTFS is busy with its own log. It
+// then reports a lock violation, having dropped nothing. Any other failure is final.
 func flushMapping(data []byte) error {
-	return windows.FlushViewOfFile(addressOf(data), uintptr(len(data)))
+	for pause := time.Millisecond; ; pause *= 2 {
+		err := flushView(addressOf(data), uintptr(len(data)))
+		if err != windows.ERROR_LOCK_VIOLATION || pause >= time.Second {
+			return err
+		}
+		time.Sleep(pause)
+	}
 }
 
 func allocate(length int) ([]byte, error) {

@@ -69,6 +69,11 @@ func (m *memory) List(path string) ([]string, error) {
 	return names, nil
 }
 
+func (m *memory) Hold(path, _ string) (Dir, error) {
+	return Dir{FS: m, Path: path, Handle: new(memoryFile)}, nil
+}
+
+func (*memory) Missing(string) bool  { return false }
 func (*memory) Mkdir(string) error   { return nil }
 func (*memory) SyncDir(string) error { return nil }
 
@@ -133,7 +138,7 @@ func (f *memoryFile) Truncate(size int64) error {
 }
 
 func (f *memoryFile) Map(offset int64, length int) (Mapping, error) {
-	space, err := Anonymous(length)
+	space, err := Anonymous(offset, length)
 	if err != nil {
 		return nil, err
 	}
@@ -145,6 +150,7 @@ func (f *memoryFile) Map(offset int64, length int) (Mapping, error) {
 	return m, nil
 }
 
+func (*memoryFile) Unlinked() bool                 { return false }
 func (*memoryFile) Sync() error                    { return nil }
 func (*memoryFile) TryLock(LockKind) (bool, error) { return true, nil }
 func (*memoryFile) Close() error                   { return nil }

@@ -20,7 +20,8 @@
 // A sector is never torn, synced data never decays, and a sync that succeeds is
 // honest. Mappings never fault: past the end of the file they show zeros. Stores
 // through a mapping are noticed at the next call that concerns the file, so they must
-// not run beside one.
+// not run beside one. Files have no modes or owners, and a folder that is held is still
+// found by its path.
 package simdisk
 
 import (
@@ -128,7 +129,7 @@ func (d *Disk) inFolder(op Op, apply func(dir *folder, name string) error) error
 // Open implements vfs.FS.
 func (d *Disk) Open(path string, mode vfs.Mode) (vfs.File, error) {
 	op := Op{Kind: Open, Path: path}
-	mayCreate := mode == vfs.Create || mode == vfs.CreateNew
+	mayCreate := mode != vfs.ReadOnly && mode != vfs.ReadWrite
 	if mayCreate && !slices.Contains(d.Names(filepath.Dir(path)), filepath.Base(path)) {
 		op.Kind, op.Grows = Create, true
 	} else if mode != vfs.ReadOnly {
@@ -219,4 +220,29 @@ func (d *Disk) SyncDir(path string) error {
 		}
 		return err
 	})
+}
+
+// Missing implements vfs.FS, without being an operation.
+func (d *Disk) Missing(path string) bool {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	dir, err := d.folderAt(filepath.Dir(path))
+	return err != nil || dir.names[filepath.Base(path)] == nil
+}
+
+// Hold implements vfs.FS.
+func (d *Disk) Hold(path, _ string) (vfs.Dir, error) {
+	h := &handle{disk: d, path: path}
+	err := d.perform(Op{Kind: Open, Path: path}, func(fault Fault) error {
+		dir, err := d.folderAt(path)
+		if err == nil && fault.Err == nil {
+			h.file = &dir.self
+			d.usage.Handles++
+		}
+		return err
+	})
+	if err != nil {
+		return vfs.Dir{}, err
+	}
+	return vfs.Dir{FS: d, Path: path, Handle: h}, nil
 }

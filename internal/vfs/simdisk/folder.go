@@ -12,6 +12,7 @@ type folder struct {
 	names    map[string]node
 	stored   map[string]node // as of the last sync
 	unsynced []nameChange
+	self     file // bears the folder's locks
 }
 
 // nameChange is a rename; without from it is a creation, and without to a removal.

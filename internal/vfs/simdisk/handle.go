@@ -63,6 +63,8 @@ func (h *handle) Size() (size int64, err error) {
 	return size, err
 }
 
+func (h *handle) Unlinked() bool { return h.disk.Missing(h.path) }
+
 func (h *handle) Truncate(size int64) error {
 	return h.perform(Op{Kind: Truncate}, func(f *file, _ Fault) error {
 		f.truncate(int(size))
