@@ -14,21 +14,21 @@ import (
 // hash function, but none of its secrets. After an error, Restore refuses what was
 // written.
 func (db *DB) Backup(ctx context.Context, w io.Writer) error {
-	return db.withView(func(v *view) error { return v.backup(ctx, w) })
+	return db.withView(func(v view) error { return v.backup(ctx, w) })
 }
 
 // Backup is DB.Backup of the snapshot.
 func (s *Snapshot) Backup(ctx context.Context, w io.Writer) error { return s.view.backup(ctx, w) }
 
-func (v *view) backup(ctx context.Context, w io.Writer) error {
+func (v view) backup(ctx context.Context, w io.Writer) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	stream, err := backup.NewWriter(w, string(v.store.log.Settings()))
+	stream, err := backup.NewWriter(w, string(v.store.state.Log().Settings()))
 	if err != nil {
 		return err
 	}
-	err = v.each(v.store.newSieve(v, 0, v.end), true, func(e Entry) error {
+	err = v.each(everything, true, func(e Entry) error {
 		if err := ctx.Err(); err != nil {
 			return err
 		}

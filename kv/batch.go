@@ -2,9 +2,9 @@ package kv
 
 import (
 	"cmp"
-	"slices"
 	"time"
 
+	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/wal"
 )
 
@@ -14,21 +14,10 @@ import (
 // A write that is past a limit, or has a bad TTL, spoils the batch: until Reset,
 // Apply returns that error and changes nothing.
 type Batch struct {
-	writes []batchWrite
-	data   []byte // the keys and values, in order
+	writes commit.Batch
 	size   int64
 	err    error
 }
-
-type batchWrite struct {
-	expiry    int64 // Unix nanoseconds if positive; minus a TTL if negative
-	valueSize int32
-	keySize   uint16
-	kind      wal.Kind
-}
-
-// writeSize is no less than the size of the record.
-func writeSize(key, value []byte) int64 { return int64(len(key)) + int64(len(value)) + 32 }
 
 // Put adds a DB.Put.
 func (b *Batch) Put(key, value []byte) { b.spoil(b.add(wal.Put, key, value, 0)) }
@@ -46,10 +35,13 @@ func (b *Batch) PutUntil(key, value []byte, expires time.Time) {
 func (b *Batch) Delete(key []byte) { b.spoil(b.add(wal.Delete, key, nil, 0)) }
 
 // Reset empties the batch and keeps its memory.
-func (b *Batch) Reset() { *b = Batch{writes: b.writes[:0], data: b.data[:0]} }
+func (b *Batch) Reset() {
+	b.writes.Reset()
+	b.size, b.err = 0, nil
+}
 
 // Len returns the number of writes.
-func (b *Batch) Len() int { return len(b.writes) }
+func (b *Batch) Len() int { return b.writes.Len() }
 
 // Size returns what counts towards MaxBatchSize: the bytes of the keys and values,
 // and 32 for each write.
@@ -71,26 +63,11 @@ func (b *Batch) add(kind wal.Kind, key, value []byte, expiry int64) error {
 	if err := checkSizes(key, value); err != nil {
 		return err
 	}
-	size := b.size + writeSize(key, value)
+	size := b.size + commit.WriteSize(key, value)
 	if size > MaxBatchSize {
 		return tooLarge("batch", size, MaxBatchSize)
 	}
-	b.writes = append(b.writes, batchWrite{expiry, int32(len(value)), uint16(len(key)), kind})
-	b.data, b.size = append(append(b.data, key...), value...), size
+	b.writes.Add(kind, key, value, expiry)
+	b.size = size
 	return nil
-}
-
-// appendRecords appends the writes as records, which point into the batch.
-func (b *Batch) appendRecords(dst []wal.Record, now int64) []wal.Record {
-	first, data := len(dst), b.data
-	dst = slices.Grow(dst, len(b.writes))[:first+len(b.writes)]
-	for i, w := range b.writes {
-		r, end := &dst[first+i], int(w.keySize)+int(w.valueSize)
-		r.Kind, r.Key, r.Value, r.Expires = w.kind, data[:w.keySize], data[w.keySize:end], w.expiry
-		if w.expiry < 0 {
-			r.Expires = expiryAfter(now, time.Duration(-w.expiry))
-		}
-		data = data[end:]
-	}
-	return dst
 }

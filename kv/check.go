@@ -1,12 +1,11 @@
 package kv
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
+	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/wal"
@@ -90,77 +89,12 @@ type checker struct {
 func (k *checker) add(d *fault.Damage) { k.report.Problems = appendProblem(k.report.Problems, d) }
 
 // checkOpen has a read-only store to itself. It returns damage to the log as an error.
-func (k *checker) checkOpen(s *store) (err error) {
-	defer s.catch(fault.Arm(), &err)
-	c := s.catalog.Load()
-	k.report.Keys = int64(c.index.Len())
-	defer context.AfterFunc(k.ctx, s.stop)()
-	if err := k.checkValues(c); err != nil {
+func (k *checker) checkOpen(s *store) error {
+	return s.writer.Inspect(func(c *catalog.Catalog) (err error) {
+		k.report.Keys = int64(c.Index().Len())
+		k.report.Records, err = c.Verify(k.ctx, s.recovery, k.add)
 		return err
-	}
-	if s.recovery.indexDamage != nil {
-		k.add(s.recovery.indexDamage)
-	}
-	var slots uint64
-	err = c.index.EachBucket(func(keys int, err error) error {
-		if slots += uint64(keys); err != nil {
-			k.add(fault.Find(err))
-		}
-		return k.ctx.Err()
 	})
-	if err != nil {
-		return err
-	}
-	pagesSound := len(k.report.Problems) == 0
-
-	expected, err := s.buildCatalog(c.end, new(RecoveryReport))
-	if err != nil {
-		return cmp.Or(k.ctx.Err(), err)
-	}
-	defer expected.pages.Close()
-	if want := expected.index.Len(); pagesSound && (slots != want || c.index.Len() != want || c.liveBytes != expected.liveBytes) {
-		k.add(fault.InIndex(s.recovery.checkpoint, 0, "the log has %d keys in %d bytes, but the index counts %d in %d and holds %d",
-			want, expected.liveBytes, c.index.Len(), c.liveBytes, slots))
-	}
-	return k.checkLive(c, expected, pagesSound)
-}
-
-func (k *checker) checkValues(c *catalog) error {
-	segments := c.log.Segments()
-	var r wal.Record
-	for cursor := segments.Walk(0, c.end); ; k.report.Records++ {
-		if more, err := cursor.Next(&r); !more {
-			return cmp.Or(err, segments.VerifySeals())
-		} else if err := cmp.Or(k.ctx.Err(), segments.Read(r.Position, &r)); err != nil {
-			return err
-		}
-	}
-}
-
-// checkLive looks at the records that the expected index refers to.
-func (k *checker) checkLive(c, expected *catalog, pagesSound bool) error {
-	segments := c.log.Segments()
-	var r wal.Record
-	var candidates []uint64
-	refersTo := func(c *catalog) bool {
-		var err error
-		candidates, err = c.index.Home(r.Key).AppendCandidates(candidates[:0], false)
-		return err == nil && slices.Contains(candidates, uint64(r.Position))
-	}
-	for cursor := segments.Walk(0, c.end); ; {
-		if more, err := cursor.Next(&r); !more || k.ctx.Err() != nil {
-			return cmp.Or(err, k.ctx.Err())
-		} else if !refersTo(expected) {
-			continue
-		}
-		if r.Kind == wal.Lost {
-			k.add(lostValue(segments.Place(r.Position)))
-		}
-		if pagesSound && !refersTo(c) {
-			file, offset := segments.Place(r.Position)
-			k.add(fault.InIndex(file, offset, "the index does not lead to this live record"))
-		}
-	}
 }
 
 func (k *checker) survey(dir vfs.Dir) error {

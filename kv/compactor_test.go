@@ -92,7 +92,7 @@ func TestShortSegmentsOfCrashesAreMerged(t *testing.T) {
 	f := newFixture(t, Options{})
 	for i := range 200 {
 		require.NoError(t, f.Put(key(i), value(i, 0)))
-		_, err := f.store().roll()
+		_, err := f.store().writer.Roll()
 		require.NoError(t, err)
 	}
 	eventually(t, "a merge", func() bool { return f.Stats().Segments < 30 })

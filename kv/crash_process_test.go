@@ -75,10 +75,10 @@ func (p *simProcess) intercept(op simdisk.Op) simdisk.Fault {
 
 // noteCheckpoint runs before the first operation that follows a finished checkpoint.
 func (p *simProcess) noteCheckpoint() {
-	if p.db == nil || p.store().checkpointer.count.Load() == p.checkpoints {
+	if p.db == nil || p.store().checkpoints.Count() == p.checkpoints {
 		return
 	}
-	p.checkpoints = p.store().checkpointer.count.Load()
+	p.checkpoints = p.store().checkpoints.Count()
 	for _, name := range p.disk.Names(simPath) {
 		if strings.HasSuffix(name, ".checkpoint") {
 			p.checkpoint = name
@@ -147,7 +147,7 @@ func (p *simProcess) close() error {
 	if p.db == nil {
 		return nil
 	}
-	rebuilds, err := p.store().rebuilds.Load(), p.db.Close()
+	rebuilds, err := p.store().writer.Rebuilds(), p.db.Close()
 	p.noteCheckpoint()
 	if p.db, p.snapshot = nil, nil; err == nil {
 		p.durable = p.acknowledged
@@ -239,8 +239,10 @@ func (p *simProcess) commit(writes []simWrite, write func() error) error {
 	return nil
 }
 
-func (p *simProcess) sync() error {
-	err := p.db.Sync()
+func (p *simProcess) sync() error { return p.syncBy(p.db.Sync) }
+
+func (p *simProcess) syncBy(sync func() error) error {
+	err := sync()
 	if err == nil {
 		p.durable = p.acknowledged
 	}

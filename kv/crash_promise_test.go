@@ -81,13 +81,13 @@ func (p *promise) settle(db *DB) error {
 // checkRecovery refuses a rebuild of the index, which would hide a missing sync.
 func (p *promise) checkRecovery(db *DB) error {
 	s := db.current.Load()
-	switch function := hashing.Function(s.log.Settings()); {
-	case s.recovery.indexDamage != nil:
-		return fmt.Errorf("the index was rebuilt: %w", s.recovery.indexDamage)
-	case s.rebuilds.Load() > 0:
+	switch function := hashing.Function(s.state.Log().Settings()); {
+	case s.recovery.Cause != nil:
+		return fmt.Errorf("the index was rebuilt: %w", s.recovery.Cause)
+	case s.writer.Rebuilds() > 0:
 		return errors.New("the index was found damaged after Open")
-	case s.recovery.checkpoint < p.checkpoint:
-		return fmt.Errorf("recovery began at %q, but %s had finished", s.recovery.checkpoint, p.checkpoint)
+	case s.recovery.Checkpoint < p.checkpoint:
+		return fmt.Errorf("recovery began at %q, but %s had finished", s.recovery.Checkpoint, p.checkpoint)
 	case !slices.Contains(p.functions[:], function):
 		return fmt.Errorf("the hash function is %s, not one of %s", function, p.functions)
 	}

@@ -4,13 +4,17 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/vfs/simdisk"
+	"github.com/scatterkv/scatter/wal"
 )
 
 // simStep is one call of the store. After an error it can be taken again.
@@ -25,7 +29,7 @@ var (
 	finishStep     = simStep{"finish", (*simProcess).finish}
 	syncStep       = simStep{"sync", (*simProcess).sync}
 	viewsStep      = simStep{"read the views", (*simProcess).checkViews}
-	checkpointStep = simStep{"checkpoint", func(p *simProcess) error { return p.store().checkpoint(false) }}
+	checkpointStep = simStep{"checkpoint", func(p *simProcess) error { return p.store().checkpoints.Run(false) }}
 	compactStep    = simStep{"compact", func(p *simProcess) error { return p.db.Compact(ctx) }}
 	killStep       = simStep{"kill", func(p *simProcess) error { p.restart(false); return nil }}
 	powerCutStep   = simStep{"power cut", func(p *simProcess) error { p.restart(true); return nil }}
@@ -35,21 +39,20 @@ var (
 		if p.options.Sync != SyncPeriodic {
 			return nil
 		}
-		return p.sync()
+		return p.syncBy(p.store().background.sync)
 	}}
 
 	expireStep = simStep{"expire", func(p *simProcess) error {
 		p.now += int64(time.Minute)
-		s := p.store()
-		s.compactor.mu.Lock()
-		defer s.compactor.mu.Unlock()
-		return s.reap(ctx)
+		return p.store().cleaner.Reap(ctx)
 	}}
 
 	// unusableCloseStep closes a store that cannot take a last checkpoint.
 	unusableCloseStep = simStep{"close with an unusable index", func(p *simProcess) error {
 		if p.db != nil {
-			p.store().unusable = fault.InIndex("", 0, "a commit could not be indexed")
+			if err := spoilIndex(p.store(), simKey(5)); err != nil {
+				return err
+			}
 		}
 		return p.close()
 	}}
@@ -107,11 +110,27 @@ func besideWrites(step simStep) simStep {
 // couldWriteDuring reports false if a write might have to wait for op.
 func (p *simProcess) couldWriteDuring(op simdisk.Op) bool {
 	maySyncLog := op.Kind == simdisk.SyncDir || strings.HasSuffix(op.Path, ".log") || strings.HasSuffix(op.Path, "SYNCED")
-	if p.options.Sync == SyncAlways && maySyncLog || !p.store().writer.mu.TryLock() {
+	if p.options.Sync == SyncAlways && maySyncLog {
 		return false
 	}
-	p.store().writer.mu.Unlock()
-	return true
+	return !slices.ContainsFunc(simdisk.Callers(), func(call runtime.Frame) bool { return holdsWriterLock.MatchString(call.Function) })
+}
+
+var holdsWriterLock = regexp.MustCompile(`commit\.\(\*Writer\)\.(commitGroup|upkeep|Inspect|Freeze|Thaw|Mend|Close)$`)
+
+// spoilIndex publishes the deletion of a key twice, which leaves the index unusable.
+func spoilIndex(s *store, key []byte) error {
+	err := s.writer.Inspect(func(c *catalog.Catalog) error {
+		p := catalog.Plan{Records: []wal.Record{{Kind: wal.Delete, Key: key}}}
+		err := errors.Join(p.Resolve(c), p.Prepare(c))
+		s.state.Publish(&p)
+		s.state.Publish(&p)
+		return err
+	})
+	if _, unusable := s.state.Catalog(); err == nil && !fault.IsInIndex(unusable) {
+		return errors.New("the index is still usable")
+	}
+	return err
 }
 
 func simKey(i int) []byte { return fmt.Appendf(nil, "k%04d", i) }

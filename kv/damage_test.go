@@ -253,7 +253,7 @@ func TestCheckFindsAnIndexThatDisagreesWithTheLog(t *testing.T) {
 	old, _ := f.Locate(key(3))
 	f.fill(3, 4, 1)
 	current, _ := f.Locate(key(3))
-	index := f.store().catalog.Load().index
+	index := f.catalog().Index()
 	require.NoError(t, index.Replace(index.Home(key(3)), uint64(current.Offset), uint64(old.Offset)))
 	require.NoError(t, f.Close())
 	report, err := Check(ctx, f.dir)

@@ -8,7 +8,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -121,7 +120,9 @@ func (db *DB) Refresh() error {
 	}
 	db.current.Store(s)
 	db.superseded = append(slices.DeleteFunc(db.superseded, (*store).isReleased), old)
-	_ = old.closeAfterViews() // it has nothing to lose, and the handle has moved on
+	if old.state.RefuseViews() {
+		_ = old.close() // it has nothing to lose, and the handle has moved on
+	}
 	return nil
 }
 
@@ -134,17 +135,4 @@ func (db *DB) run(op func(*store) error) error {
 			return err
 		}
 	}
-}
-
-// run calls op, and once more after rebuilding the index if op found it damaged.
-func (s *store) run(op func(*store) error) error {
-	rebuilds := s.rebuilds.Load()
-	err := op(s)
-	if err == nil || err == ErrNotFound || !fault.IsInIndex(err) {
-		return err
-	}
-	if err := s.mendIndex(rebuilds, err); err != nil {
-		return err
-	}
-	return op(s)
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/state"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -286,7 +287,7 @@ func TestLookupsAndPutsDoNotAllocate(t *testing.T) {
 func TestGetManyInSeveralRounds(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever})
 	f.fill(0, 3000, 0)
-	large := bytes.Repeat([]byte{'x'}, maxGatheredBytes+1)
+	large := bytes.Repeat([]byte{'x'}, state.MaxGatheredBytes+1)
 	require.NoError(t, f.Put(key(1), large))
 	for _, n := range []int{10, 4000} {
 		keys, next := make([][]byte, n), 0
@@ -321,6 +322,6 @@ func TestInMemoryStoreHasNoFiles(t *testing.T) {
 func TestPeriodicModeSyncsByItself(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncPeriodic, SyncInterval: time.Millisecond}, realSizes)
 	require.NoError(t, f.Put(key(1), nil))
-	eventually(t, "a sync", func() bool { return f.store().log.Synced() == f.store().log.End() })
+	eventually(t, "a sync", func() bool { return f.store().state.Log().Synced() == f.store().state.Log().End() })
 	require.Zero(t, f.Stats().Checkpoints)
 }

@@ -13,11 +13,11 @@ import (
 // that a full disk matches syscall.ENOSPC.
 var (
 	// ErrNotFound means that the key is absent or has expired.
-	ErrNotFound = errors.New("key not found")
+	ErrNotFound = fault.ErrNotFound
 	// ErrClosed means that the store, the snapshot or the transaction has ended.
-	ErrClosed = errors.New("already closed")
+	ErrClosed = fault.ErrClosed
 	// ErrReadOnly means that a store opened with Options.ReadOnly was asked to write.
-	ErrReadOnly = errors.New("store is open read-only")
+	ErrReadOnly = fault.ErrReadOnly
 	// ErrLocked means that the store already has a writer, in any process.
 	ErrLocked = vfs.ErrLocked
 	// ErrCorrupt means that stored bytes are damaged. The text of the error names
@@ -28,7 +28,7 @@ var (
 	ErrTooLarge = errors.New("too large")
 	// ErrOutcomeUnknown accompanies the error of a write that may have reached the log.
 	// The write is invisible, but the next Open may find it, whole.
-	ErrOutcomeUnknown = errors.New("the outcome of the write is unknown")
+	ErrOutcomeUnknown = fault.ErrOutcomeUnknown
 )
 
 // Limits, in bytes. Empty keys and empty values are allowed.

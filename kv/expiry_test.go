@@ -67,7 +67,7 @@ func TestExpiredKeysAreReapedUntouched(t *testing.T) {
 	}
 	require.Equal(t, filled(0, 300, 0), contents(t, f))
 	f.reopen()
-	require.Empty(t, f.store().catalog.Load().expiries)
+	require.Empty(t, *f.catalog().Zones())
 }
 
 func TestExtremeExpiries(t *testing.T) {

@@ -13,17 +13,18 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/index"
 )
 
 // stealHasher reads the secrets as someone with the store's files could.
 func stealHasher(t testing.TB, db *DB) *hashing.Hasher {
-	s := db.current.Load()
-	s.writer.mu.Lock()
-	defer s.writer.mu.Unlock()
-	state, _, err := s.catalog.Load().index.Save()
-	require.NoError(t, err)
+	var state []byte
+	require.NoError(t, db.current.Load().writer.Inspect(func(c *catalog.Catalog) (err error) {
+		state, _, err = c.Index().Save()
+		return err
+	}))
 	h := new(hashing.Hasher)
 	require.NoError(t, h.UnmarshalBinary(envelope.NewBody(state[24:]).Bytes()))
 	return h

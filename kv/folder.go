@@ -125,18 +125,3 @@ func (s *store) claimFolder() (exists bool, err error) {
 	}
 	return holdsStore(s.dir, mayCreate) // another writer may have come and gone
 }
-
-// watchFolder ends writing if the log has been removed, or the lock taken over.
-func (s *store) watchFolder() {
-	if s.writable() != nil {
-		return
-	}
-	err := s.log.CheckPresent()
-	if err == nil {
-		err = s.lock.Renew()
-	}
-	if err != nil {
-		s.failure.CompareAndSwap(nil, &err)
-		s.reportBackground("watch the folder", err)
-	}
-}

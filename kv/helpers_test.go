@@ -13,6 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -110,6 +111,13 @@ func (f *fixture) reader() *DB {
 }
 
 func (f *fixture) store() *store { return f.current.Load() }
+
+// catalog is for a test in which nothing else is writing.
+func (f *fixture) catalog() *catalog.Catalog {
+	c, err := f.store().state.Catalog()
+	require.NoError(f.t, err)
+	return c
+}
 
 func (f *fixture) advance(d time.Duration) { f.clock.Add(int64(d)) }
 

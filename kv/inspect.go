@@ -4,37 +4,31 @@ import (
 	"context"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/catalog"
 )
 
 // ChainLengths returns, for each number of keys, how many buckets hold exactly so many.
 // It finishes any rehash and reads the whole index; writers wait meanwhile.
 func (db *DB) ChainLengths(ctx context.Context) (buckets map[int]int64, err error) {
-	err = db.run(func(s *store) (err error) {
-		s.writer.mu.Lock()
-		defer s.writer.mu.Unlock()
-		if s.unusable != nil {
-			return s.unusable
-		}
-		defer s.catch(fault.Arm(), &err)
-		index := s.catalog.Load().index
-		for err == nil && index.Rehashing() {
+	count := func(c *catalog.Catalog) (err error) {
+		table := c.Index()
+		for err == nil && table.Rehashing() {
 			if err = ctx.Err(); err == nil {
-				err = index.Step()
+				err = table.Step()
 			}
 		}
 		if err != nil {
 			return err
 		}
 		buckets = map[int]int64{}
-		return index.EachBucket(func(keys int, err error) error {
+		return table.EachBucket(func(keys int, err error) error {
 			if buckets[keys]++; err != nil {
 				return err
 			}
 			return ctx.Err()
 		})
-	})
+	}
+	err = db.run(func(s *store) error { return s.writer.Inspect(count) })
 	if err != nil {
 		return nil, err
 	}
@@ -68,34 +62,14 @@ func (db *DB) Locate(key []byte) (p Placement, err error) {
 	if err := checkSizes(key, nil); err != nil {
 		return p, err
 	}
-	err = db.run(func(s *store) (err error) {
-		pass := s.gate.Enter()
-		defer s.leave(&pass, fault.Arm(), &err)
-		segments, candidates, err := s.probe(nil, key, nil, false)
-		if err != nil {
-			return err
-		}
-		var r wal.Record
-		verdict := pickRecord(segments, candidates, key, &r)
-		if verdict == nil && r.Expires != 0 && r.Expires <= s.env.now() {
-			verdict = ErrNotFound
-		}
-		if verdict != nil {
-			r = wal.Record{}
-		}
-		index := s.catalog.Load().index
-		slot, err := index.Locate(index.Home(key), uint64(r.Position))
-		if err != nil {
-			return err
-		}
+	err = db.run(func(s *store) error {
+		found, err := s.state.Locate(key)
+		slot := found.Slot
 		p = Placement{
 			Hash: slot.Function, Code: slot.Code, Bucket: int64(slot.Bucket), Buckets: int64(slot.Buckets),
-			Depth: int(slot.Depth), Page: slot.Page, Slot: slot.Slot, Size: int64(r.Size),
+			Depth: int(slot.Depth), Page: slot.Page, Slot: slot.Slot, File: found.File, Offset: found.Offset, Size: found.Size,
 		}
-		if verdict == nil {
-			p.File, p.Offset = segments.Place(r.Position)
-		}
-		return verdict
+		return err
 	})
 	return p, err
 }

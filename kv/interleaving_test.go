@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/admit"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -36,13 +37,12 @@ func TestSegmentsRetireWhileAReaderOpens(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
 	f.fill(0, 500, 0)
 	f.fill(0, 500, 1)
-	s, retired := f.store(), false
-	limit, err := s.roll()
-	require.NoError(t, errors.Join(err, s.copyLive(ctx, limit), s.checkpoint(false)))
+	require.NoError(t, f.store().checkpoints.Run(false))
+	retired := false
 	f.env.fs = watchedOpens{f.env.fs, func(path string) {
 		if strings.HasSuffix(path, ".log") && !retired {
 			retired = true
-			require.NoError(t, s.retire(limit))
+			require.NoError(t, f.Compact(ctx))
 		}
 	}}
 	require.Equal(t, filled(0, 500, 1), contents(t, f.reader()))
@@ -111,16 +111,16 @@ func TestRehashAloneCallsForACheckpoint(t *testing.T) {
 	f.reopen()
 	s := f.store()
 	hasher, err := hashing.New(hashing.Universal)
-	require.NoError(t, errors.Join(err, s.requestHasher(hasher), s.reshape(ctx, nil)))
-	require.Len(t, s.checkpointer.wake, 1, "changed pages would pile up in memory")
+	require.NoError(t, errors.Join(err, s.writer.RequestHasher(hasher), finishRehash(ctx, s)))
+	require.Len(t, s.background.checkpoint, 1, "changed pages would pile up in memory")
 }
 
 func TestCloseEndsTheWaitForALease(t *testing.T) {
 	f := newFixture(t, Options{})
-	holder := contender{priority: &f.store().priority}
-	defer holder.withdraw()
-	for holder.lease == nil {
-		holder.lost([]condition{{key: key(0)}}, time.Hour)
+	holder := admit.Contender{Leases: &f.store().leases}
+	defer holder.Withdraw()
+	for holder.Lease() == nil {
+		holder.Lost(map[string]bool{string(key(0)): true}, time.Hour)
 	}
 	written := make(chan error, 1)
 	go func() { written <- f.Put(key(0), nil) }()

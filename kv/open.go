@@ -2,14 +2,13 @@ package kv
 
 import (
 	"cmp"
-	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"time"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/pagefile"
 	"github.com/scatterkv/scatter/wal"
@@ -20,10 +19,7 @@ func openStore(dir vfs.Dir, options Options, env environment) (*store, error) {
 	const maxAttempts, maxFaults = 200, 3
 	for attempt, faults := 1, 0; ; attempt++ {
 		s := &store{dir: dir, options: options, env: env}
-		s.ctx, s.stop = context.WithCancel(context.Background())
-		s.checkpointer.wake, s.compactor.wake = make(chan struct{}, 1), make(chan struct{}, 1)
-		s.priority.turn, s.writer.reserve = make(chan struct{}, 1), make(chan struct{}, 1)
-		s.priority.closing = s.ctx.Done()
+		s.events.Logger, s.events.Dir = options.Logger, dir.Path
 		open := s.openForWriting
 		if options.ReadOnly {
 			open = s.openForReading
@@ -32,10 +28,9 @@ func openStore(dir vfs.Dir, options Options, env environment) (*store, error) {
 		if err == nil {
 			return s, nil
 		}
-		s.stop()
-		err = errors.Join(s.noteSyncFailure(err), s.release())
+		err = errors.Join(err, s.release())
 		again := errors.Is(err, pagefile.ErrSuperseded)
-		if options.ReadOnly && isMemoryFault(err) { // as when the writer trims a file
+		if damage := fault.Find(err); options.ReadOnly && damage != nil && damage.Address != 0 { // as when the writer trims a file
 			faults++
 			again = faults < maxFaults
 		}
@@ -65,25 +60,23 @@ func (s *store) openForWriting() error {
 	if err == nil {
 		err = s.recover()
 	}
-	if err == nil {
-		err = s.log.Resume()
-	}
-	if err == nil && s.options.Sync == SyncAlways {
-		err = s.log.HideUnsynced()
-	}
 	if err != nil {
 		return err
 	}
-	if report := s.recovery.report; report.ReplayedRecords > 0 || report.TornBytes > 0 || report.IndexRebuilt {
-		s.logEvent(slog.LevelWarn, "recovered",
+	if err = s.state.Log().Resume(); err == nil && s.options.Sync == SyncAlways {
+		err = s.state.Log().HideUnsynced()
+	}
+	if err != nil {
+		return s.writer.NoteSyncFailure(err)
+	}
+	if report := s.recoveryReport(); report != (RecoveryReport{}) {
+		s.events.Note(slog.LevelWarn, "recovered",
 			slog.Int64("replayed_records", report.ReplayedRecords), slog.Int64("torn_bytes", report.TornBytes),
 			slog.String("rebuild_reason", report.RebuildReason))
-		signal(s.checkpointer.wake)
+		s.background.requestCheckpoint()
 	}
-	s.writer.rehashes = s.catalog.Load().index.Stats().Rehashes
 	if s.env.background {
-		signal(s.compactor.wake)
-		s.startBackground()
+		s.background.start()
 	}
 	return nil
 }
@@ -95,30 +88,38 @@ func (s *store) logConfig() wal.Config {
 	}
 }
 
-// openLog is told how far a checkpoint says that the log of a store is durable.
-func (s *store) openLog(pages *pagefile.File, owner envelope.StoreID, durable wal.Position) (err error) {
-	s.log, err = wal.Open(s.logConfig(), owner, durable)
-	// A segment is retired only after a checkpoint that does not need it. So while ours
-	// is the newest, we have all that it needs.
-	if s.options.ReadOnly {
-		err = cmp.Or(pages.StillNewest(), err)
+func (s *store) recover() (err error) {
+	config := catalog.Config{
+		Log: s.logConfig(), Function: s.options.Hash, MaxLoad: s.options.MaxLoad, ExpectedKeys: uint64(s.options.ExpectedKeys),
+	}
+	if s.recovery, err = s.state.Open(config, s.env.now, &s.events); err == nil {
+		s.wire()
 	}
 	return err
 }
 
-// storedFunction returns the hash function that the manifest names.
-func (s *store) storedFunction() (hashing.Function, error) {
-	function, err := hashing.Parse(string(s.log.Settings()))
-	if err != nil {
-		return "", fmt.Errorf("the store's hash function %q: %w", s.log.Settings(), errors.ErrUnsupported)
-	}
-	return function, nil
+// RecoveryReport says what Open had to do. It is zero after a clean Close.
+type RecoveryReport struct {
+	// ReplayedRecords and ReplayedBytes measure the log that was read into the index.
+	ReplayedRecords int64 `json:"replayed_records"`
+	ReplayedBytes   int64 `json:"replayed_bytes"`
+	// TornBytes is the size of the unfinished writes that were dropped from the end.
+	TornBytes int64 `json:"torn_bytes"`
+	// IndexRebuilt says that the whole log was read, and RebuildReason why.
+	IndexRebuilt  bool   `json:"index_rebuilt"`
+	RebuildReason string `json:"rebuild_reason,omitempty"`
 }
 
-func (s *store) checkFunction() error {
-	function, err := s.storedFunction()
-	if err == nil && s.options.Hash != "" && s.options.Hash != function {
-		err = fmt.Errorf("bad option Hash: the store has %s, not %s; only a rehash changes it", function, s.options.Hash)
+// Recovery returns what Open, or the last Refresh, had to do.
+func (db *DB) Recovery() RecoveryReport { return db.current.Load().recoveryReport() }
+
+func (s *store) recoveryReport() RecoveryReport {
+	r := s.recovery
+	report := RecoveryReport{ReplayedRecords: r.Records, ReplayedBytes: r.Bytes, TornBytes: s.state.Log().TornBytes()}
+	if r.Cause != nil {
+		report.IndexRebuilt, report.RebuildReason = true, r.Cause.Error()
+	} else if r.Rebuilt && r.Records > 0 {
+		report.IndexRebuilt, report.RebuildReason = true, "there was no checkpoint"
 	}
-	return err
+	return report
 }

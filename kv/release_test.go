@@ -44,9 +44,10 @@ var samples = map[string]func(t *testing.T) map[string][]byte{
 		f := newSample(t, hashing.XXHash)
 		hasher, err := hashing.New(hashing.Universal)
 		require.NoError(t, err)
-		require.NoError(t, f.store().requestHasher(hasher))
-		require.NoError(t, f.store().stepRehash(8))
-		require.NoError(t, f.store().checkpoint(true))
+		require.NoError(t, f.store().writer.RequestHasher(hasher))
+		_, err = f.store().writer.StepRehash(8)
+		require.NoError(t, err)
+		require.NoError(t, f.store().checkpoints.Run(true))
 		require.True(t, f.Stats().Rehashing)
 		return folderFiles(t, f.dir)
 	},

@@ -9,10 +9,9 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/index"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/pagefile"
 	"github.com/scatterkv/scatter/wal"
 )
 
@@ -139,7 +138,7 @@ func (v *salvager) take(f wal.Finding) error {
 // accept takes the unfinished records for good, and writes once enough are ready.
 func (v *salvager) accept(enough int64) error {
 	var one [1]wal.Record
-	for _, r := range v.unfinished.appendRecords(one[:0], 0) {
+	for _, r := range v.unfinished.writes.AppendRecords(one[:0], 0) {
 		if r.Kind == wal.Lost {
 			r.Kind, r.Expires, v.lost[string(r.Key)] = wal.Delete, 0, true
 		} else if len(v.lost) > 0 {
@@ -172,7 +171,7 @@ func (v *salvager) noteGap(f wal.Finding) error {
 		return err
 	}
 	v.report.UnreadableBytes += int64(f.To - f.From)
-	v.gaps, v.beforeLastGap = append(v.gaps, f), v.db.current.Load().log.End()
+	v.gaps, v.beforeLastGap = append(v.gaps, f), v.db.current.Load().state.Log().End()
 	return nil
 }
 
@@ -196,14 +195,14 @@ func (v *salvager) finish(dir vfs.Dir, survey *wal.Survey) error {
 // findStale lists the keys whose salvaged record is older than the last gap, except
 // those that the old index vouches for.
 func (v *salvager) findStale(dir vfs.Dir, survey *wal.Survey) error {
-	old := &catalog{pages: pagefile.New(dir, true)}
-	defer old.pages.Close()
-	state, _ := old.pages.Load() // without it, more keys are in doubt
+	old := catalog.OpenWithoutLog(dir, survey.StoreID) // without it, more keys are in doubt
+	if old != nil {
+		defer old.Close()
+	}
 	// Under another function, a slot with the key's code may well be another key's.
-	usable := state != nil && state.StoreID == survey.StoreID && old.load(state, index.Config{MaxLoad: 1}) == nil &&
-		old.end >= v.gaps[len(v.gaps)-1].To && old.index.Function() == hashing.Universal && !old.index.Rehashing()
-	return v.db.withView(func(view *view) error {
-		return view.each(view.store.newSieve(view, 0, v.beforeLastGap), false, func(e Entry) error {
+	usable := old != nil && old.End() >= v.gaps[len(v.gaps)-1].To && old.Index().Function() == hashing.Universal && !old.Index().Rehashing()
+	return v.db.withView(func(view view) error {
+		return view.each(v.beforeLastGap, false, func(e Entry) error {
 			if usable && v.vouchesFor(old, e.Key) == nil {
 				return nil
 			}
@@ -216,9 +215,9 @@ func (v *salvager) findStale(dir vfs.Dir, survey *wal.Survey) error {
 }
 
 // vouchesFor returns nil if the old index has the key, and not in a gap.
-func (v *salvager) vouchesFor(old *catalog, key []byte) (err error) {
+func (v *salvager) vouchesFor(old *catalog.Catalog, key []byte) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
-	candidates, err := old.index.Home(key).AppendCandidates(nil, false)
+	candidates, err := old.Index().Home(key).AppendCandidates(nil, false)
 	if err != nil || len(candidates) != 1 {
 		return ErrNotFound
 	}

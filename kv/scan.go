@@ -25,7 +25,7 @@ func (db *DB) All() iter.Seq2[Entry, error] { return entries(db.withView, true) 
 func (db *DB) Keys() iter.Seq2[[]byte, error] { return keys(db.withView) }
 
 // viewSource lends a view for the length of a call.
-type viewSource func(use func(*view) error) error
+type viewSource func(use func(view) error) error
 
 func scan(all iter.Seq2[Entry, error], fn func(key, value []byte) error) error {
 	for e, err := range all {
@@ -49,8 +49,8 @@ var errStopped = errors.New("the loop has ended")
 
 func entries(source viewSource, withValues bool) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
-		err := source(func(v *view) error {
-			return v.each(v.store.newSieve(v, 0, v.end), withValues, func(e Entry) error {
+		err := source(func(v view) error {
+			return v.each(everything, withValues, func(e Entry) error {
 				if !yield(e, nil) {
 					return errStopped
 				}
@@ -61,44 +61,4 @@ func entries(source viewSource, withValues bool) iter.Seq2[Entry, error] {
 			yield(Entry{}, err)
 		}
 	}
-}
-
-// each calls fn for the unexpired records that pass the sieve. They are copies, so fn
-// holds nothing of the store and cannot fault on a mapping.
-func (v *view) each(w *sieve, withValues bool, fn func(Entry) error) error {
-	var copies []Entry
-	buffer := []byte{}
-	keep := func(data []byte) []byte {
-		buffer = append(buffer, data...)
-		return buffer[len(buffer)-len(data) : len(buffer) : len(buffer)]
-	}
-	copyOut := func() error {
-		copies, buffer = copies[:0], buffer[:0]
-		for i := range w.live {
-			r := &w.live[i]
-			if r.Expires != 0 && r.Expires <= v.now {
-				continue
-			}
-			e := Entry{Key: keep(r.Key), Expires: expiryTime(r.Expires)}
-			if withValues {
-				if err := readValue(w.segments, r); err != nil {
-					return err
-				}
-				e.Value = keep(r.Value)
-			}
-			copies = append(copies, e)
-		}
-		return nil
-	}
-	for !w.done {
-		if err := w.step(copyOut); err != nil {
-			return err
-		}
-		for _, e := range copies {
-			if err := fn(e); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }

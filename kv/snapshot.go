@@ -4,9 +4,9 @@ import "iter"
 
 // Snapshot is the store as it was at one moment, clock included: a key that had not
 // expired then stays in it. It blocks nothing, but until Close it keeps on disk the
-// segments that compaction has finished with, and takes about 30 bytes of memory for
-// each key that is overwritten, deleted or moved. Stats reports both.
-type Snapshot struct{ view *view }
+// segments that compaction has finished with, and takes about 50 bytes of memory for
+// each key that is overwritten, deleted or moved, which snapshots share. Stats reports both.
+type Snapshot struct{ view view }
 
 // Snapshot takes a snapshot, in constant time.
 func (db *DB) Snapshot() (*Snapshot, error) {
@@ -18,7 +18,7 @@ func (db *DB) Snapshot() (*Snapshot, error) {
 }
 
 // Get is DB.Get in the snapshot.
-func (s *Snapshot) Get(key []byte) ([]byte, error) { return s.view.get(key) }
+func (s *Snapshot) Get(key []byte) ([]byte, error) { return s.view.get(key, nil) }
 
 // Scan is DB.Scan in the snapshot.
 func (s *Snapshot) Scan(fn func(key, value []byte) error) error { return scan(s.All(), fn) }
@@ -36,12 +36,4 @@ func (s *Snapshot) Close() error {
 	return nil
 }
 
-func (s *Snapshot) lend(use func(*view) error) error { return use(s.view) }
-
-func (v *view) get(key []byte) (value []byte, err error) {
-	err = v.store.run(func(s *store) (err error) {
-		value, err = s.read(v, []byte{}, key, nil)
-		return err
-	})
-	return orNil(value, err)
-}
+func (s *Snapshot) lend(use func(view) error) error { return use(s.view) }

@@ -63,39 +63,25 @@ type Stats struct {
 
 // Len returns the number of keys, in constant time. An expired key is counted until
 // it is reaped, which a writer does within about a second.
-func (db *DB) Len() int64 {
-	s := db.current.Load()
-	pass := s.gate.Enter()
-	defer pass.Leave()
-	return int64(s.catalog.Load().index.Len())
-}
+func (db *DB) Len() int64 { return int64(db.current.Load().state.Len()) }
 
 // Stats reads only counters, so it may be polled. After Close it returns their last
 // values.
 func (db *DB) Stats() Stats {
 	s := db.current.Load()
-	pass := s.gate.Enter()
-	defer pass.Leave()
-	c := s.catalog.Load()
-	table := c.index.Stats()
+	now := s.state.Stats()
+	table := now.Index
 	stats := Stats{
 		Keys: int64(table.Keys), Hash: table.Function, Buckets: int64(table.Buckets),
 		Load:          float64(table.Keys) / float64(table.Buckets*index.SlotsPerPage),
 		OverflowPages: int64(table.OverflowPages), Rehashing: table.Rehashing,
 		Rehashes: int64(table.Rehashes), Reseeds: int64(table.Reseeds),
-		LiveBytes: c.liveBytes, DeadBytes: c.deadBytes(), IndexBytes: c.pages.Size(),
-		Segments:    int64(s.log.Segments().Len()),
-		PinnedViews: int64(len(s.views.open)), PinnedBytes: s.retirees.bytes.Load(),
-		Syncs: s.log.Syncs(), Checkpoints: s.checkpointer.count.Load(),
-		Compactions: s.compactor.rounds.Load(), WriteStalls: s.compactor.throttle.waits.Load(),
-		FloodAlarms: int64(c.index.Alarms()), IndexRebuilds: s.rebuilds.Load(),
+		LiveBytes: now.Sizes.Live, DeadBytes: now.Sizes.Dead, IndexBytes: now.Sizes.Index, Segments: int64(now.Segments),
+		PinnedViews: int64(now.Views), PinnedBytes: now.RetiredBytes, PinnedRecords: int64(now.Remembered),
+		Syncs: s.state.Log().Syncs(), Checkpoints: s.checkpoints.Count(), Compactions: s.cleaner.Rounds(),
+		FloodAlarms: int64(now.Alarms), IndexRebuilds: s.writer.Rebuilds(), BackgroundError: s.events.LastFailure(),
 	}
+	stats.WriteStalls, _ = s.pacer.Stalls()
 	stats.DiskBytes = stats.LiveBytes + stats.DeadBytes + stats.IndexBytes + stats.PinnedBytes
-	for _, v := range s.views.open {
-		stats.PinnedRecords += int64(len(v.replaced))
-	}
-	if err := s.backgroundError.Load(); err != nil {
-		stats.BackgroundError = (*err).Error()
-	}
 	return stats
 }

@@ -6,6 +6,10 @@ import (
 	"sync"
 	"time"
 
+	"github.com/scatterkv/scatter/internal/admit"
+	"github.com/scatterkv/scatter/internal/commit"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/state"
 	"github.com/scatterkv/scatter/wal"
 )
 
@@ -16,13 +20,22 @@ type Tx struct {
 
 	mu      sync.Mutex // guards the rest
 	ended   bool
-	view    *view // opened by the first read
-	reads   []condition
-	known   map[string]condition // what Get returns for the keys read or written
+	view    view // opened by the first read
+	reads   []commit.Condition
+	known   map[string]outcome // what Get returns for the keys read or written
 	pending Batch
 }
 
-var errAlwaysConflicts = errors.New("the transaction conflicts every time: does its function change, outside the transaction, a key that it reads?")
+// outcome is a result of Get.
+type outcome struct {
+	value []byte
+	err   error
+}
+
+var (
+	errAlwaysConflicts = errors.New("the transaction conflicts every time: does its function change, outside the transaction, a key that it reads?")
+	errAlwaysExpires   = errors.New("the transaction cannot commit: every time, a key that it has read expires before it ends")
+)
 
 // Update runs fn as a serializable transaction. Its reads are of one moment and see
 // its own writes. If fn returns nil, the writes are committed together; if it returns
@@ -32,34 +45,59 @@ var errAlwaysConflicts = errors.New("the transaction conflicts every time: does 
 // so fn should have no other effects. After a few conflicts, other writers of those
 // keys are held back until it succeeds. It gives up, with an error, only if they have
 // waited in vain for five seconds and for eight runs of fn, as when fn itself changes
-// such a key through the DB.
+// such a key through the DB; or if, for as long, a key that it read has expired each time.
 func (db *DB) Update(fn func(tx *Tx) error) error {
 	s := db.current.Load()
-	contender := contender{priority: &s.priority}
-	defer contender.withdraw()
+	contender := admit.Contender{Leases: &s.leases}
+	defer contender.Withdraw()
+	var expiries expiryLosses
 	for {
-		if err := s.writable(); err != nil {
+		if err := s.writer.Writable(); err != nil {
 			return err
 		}
-		tx, began := &Tx{db: db, known: map[string]condition{}}, time.Now()
+		tx, began := &Tx{db: db, known: map[string]outcome{}}, time.Now()
 		if err := tx.run(fn); err != nil || tx.pending.Len() == 0 {
 			return err
 		}
-		err := db.write(&request{batch: &tx.pending, conditions: tx.reads, lease: contender.lease})
-		if err != errConditionFailed {
+		switch err := db.write(&commit.Request{Batch: &tx.pending.writes, Conditions: tx.reads}, contender.Lease()); {
+		case err != commit.ErrConflict && err != commit.ErrExpired:
 			return err
-		}
-		if !contender.lost(tx.reads, time.Since(began)) {
+		case err == commit.ErrConflict && !contender.Lost(tx.keysRead(), time.Since(began)):
 			return errAlwaysConflicts
+		case err == commit.ErrExpired && !expiries.lost(s.env.now()):
+			return errAlwaysExpires
 		}
 	}
+}
+
+// expiryLosses counts the attempts that were lost to the clock, against which holding other
+// writers back would not help.
+type expiryLosses struct {
+	count int
+	since int64
+}
+
+// lost reports whether there should be another attempt.
+func (e *expiryLosses) lost(now int64) bool {
+	if e.count++; e.count == 1 {
+		e.since = now
+	}
+	return e.count < 8 || time.Duration(now-e.since) < admit.Patience
+}
+
+func (tx *Tx) keysRead() map[string]bool {
+	keys := make(map[string]bool, len(tx.reads))
+	for _, read := range tx.reads {
+		keys[string(read.Key)] = true
+	}
+	return keys
 }
 
 func (tx *Tx) run(fn func(*Tx) error) error {
 	defer func() {
 		tx.mu.Lock()
 		defer tx.mu.Unlock()
-		if tx.ended = true; tx.view != nil {
+		if tx.ended = true; tx.view.View != nil {
 			tx.view.close()
 		}
 	}()
@@ -73,32 +111,36 @@ func (tx *Tx) Get(key []byte) ([]byte, error) {
 	if tx.ended {
 		return nil, ErrClosed
 	}
-	state, ok := tx.known[string(key)]
+	found, ok := tx.known[string(key)]
 	if !ok {
-		var err error
-		if state, err = tx.read(key); err != nil {
-			return nil, err
-		}
+		found = tx.read(key)
 	}
-	if !state.present {
-		return nil, ErrNotFound
+	if found.err != nil {
+		return nil, found.err
 	}
-	return append([]byte{}, state.value...), nil
+	return append([]byte{}, found.value...), nil
 }
 
-func (tx *Tx) read(key []byte) (_ condition, err error) {
-	if tx.view == nil {
-		if tx.view, err = tx.db.openView(); err != nil {
-			return condition{}, err
+// read makes the outcome a condition of the commit, also if it is that the key is damaged.
+func (tx *Tx) read(key []byte) (found outcome) {
+	if tx.view.View == nil {
+		if tx.view, found.err = tx.db.openView(); found.err != nil {
+			return found
 		}
 	}
-	value, err := tx.view.get(key)
-	if err != nil && err != ErrNotFound {
-		return condition{}, err
+	var head state.Head
+	found.value, found.err = tx.view.get(key, &head)
+	condition := commit.Condition{Key: bytes.Clone(key)}
+	switch {
+	case found.err == nil:
+		condition.Found, condition.Value, condition.Expires = commit.Present, found.value, head.Expires
+	case fault.IsInLog(found.err):
+		condition.Found = commit.Damaged
+	case found.err != ErrNotFound:
+		return found // it says nothing of the key
 	}
-	state := condition{key: bytes.Clone(key), value: value, present: err == nil}
-	tx.reads, tx.known[string(key)] = append(tx.reads, state), state
-	return state, nil
+	tx.reads, tx.known[string(key)] = append(tx.reads, condition), found
+	return found
 }
 
 // Put is DB.Put in the transaction. A write that fails leaves the others standing.
@@ -124,7 +166,10 @@ func (tx *Tx) write(kind wal.Kind, key, value []byte, expiry int64) error {
 	if err := tx.pending.add(kind, key, value, expiry); err != nil {
 		return err
 	}
-	copied := tx.pending.data[len(tx.pending.data)-len(value):]
-	tx.known[string(key)] = condition{value: copied, present: kind == wal.Put}
+	written := outcome{err: ErrNotFound}
+	if kind == wal.Put {
+		written = outcome{value: tx.pending.writes.LastValue()}
+	}
+	tx.known[string(key)] = written
 	return nil
 }

@@ -1,10 +1,10 @@
 package kv
 
 import (
-	"errors"
-	"io/fs"
 	"time"
 
+	"github.com/scatterkv/scatter/internal/admit"
+	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/wal"
 )
 
@@ -14,7 +14,7 @@ import (
 // ErrOutcomeUnknown. After a failed sync, writes are refused until the store is
 // reopened. After a full disk, they resume when there is room.
 func (db *DB) Put(key, value []byte) error {
-	return db.writeOne(&request{record: wal.Record{Kind: wal.Put, Key: key, Value: value}})
+	return db.writeOne(&commit.Request{Record: wal.Record{Kind: wal.Put, Key: key, Value: value}})
 }
 
 // PutWithTTL is Put for a key that expires after ttl, which must be positive.
@@ -23,30 +23,30 @@ func (db *DB) PutWithTTL(key, value []byte, ttl time.Duration) error {
 	if err := checkTTL(ttl); err != nil {
 		return err
 	}
-	expires := expiryAfter(db.current.Load().env.now(), ttl)
-	return db.writeOne(&request{record: wal.Record{Kind: wal.Put, Key: key, Value: value, Expires: expires}})
+	expires := commit.ExpiryAfter(db.current.Load().env.now(), ttl)
+	return db.writeOne(&commit.Request{Record: wal.Record{Kind: wal.Put, Key: key, Value: value, Expires: expires}})
 }
 
 // Delete removes the key. An absent key is no error.
 func (db *DB) Delete(key []byte) error {
-	return db.writeOne(&request{record: wal.Record{Kind: wal.Delete, Key: key}})
+	return db.writeOne(&commit.Request{Record: wal.Record{Kind: wal.Delete, Key: key}})
 }
 
 // PutIfAbsent is Put if the key is absent or has expired, and reports whether it was.
 func (db *DB) PutIfAbsent(key, value []byte) (stored bool, err error) {
-	return db.putIf(condition{key: key}, value)
+	return db.putIf(commit.Condition{Key: key}, value)
 }
 
 // CompareAndSwap is Put of new if the key is present with the value old, and reports
 // whether it was. A nil old is the empty value; for an absent key see PutIfAbsent.
 func (db *DB) CompareAndSwap(key, old, new []byte) (swapped bool, err error) {
-	return db.putIf(condition{key: key, value: old, present: true}, new)
+	return db.putIf(commit.Condition{Key: key, Value: old, Found: commit.Present}, new)
 }
 
-func (db *DB) putIf(c condition, value []byte) (bool, error) {
-	r := request{record: wal.Record{Kind: wal.Put, Key: c.key, Value: value}, conditions: []condition{c}}
+func (db *DB) putIf(c commit.Condition, value []byte) (bool, error) {
+	r := commit.Request{Record: wal.Record{Kind: wal.Put, Key: c.Key, Value: value}, Conditions: []commit.Condition{c}}
 	err := db.writeOne(&r)
-	if err == errConditionFailed {
+	if err == commit.ErrConflict {
 		return false, nil
 	}
 	return err == nil, err
@@ -58,43 +58,35 @@ func (db *DB) putIf(c condition, value []byte) (bool, error) {
 func (db *DB) Apply(b *Batch) error {
 	switch {
 	case b == nil || b.err == nil && b.Len() == 0:
-		return db.current.Load().writable()
+		return db.current.Load().writer.Writable()
 	case b.err != nil:
 		return b.err
 	}
-	return db.write(&request{batch: b})
+	return db.write(&commit.Request{Batch: &b.writes}, nil)
 }
 
 // Sync makes every write that has returned safe from a power cut.
-func (db *DB) Sync() error { return db.current.Load().sync() }
+func (db *DB) Sync() error { return db.current.Load().writer.Sync() }
 
-func (s *store) sync() error {
-	if err := s.writable(); err != nil {
+func (db *DB) writeOne(r *commit.Request) error {
+	if err := checkSizes(r.Record.Key, r.Record.Value); err != nil {
 		return err
 	}
-	err := s.noteSyncFailure(s.log.Sync())
-	if errors.Is(err, fs.ErrClosed) {
-		return ErrClosed
-	}
-	return err
+	return db.write(r, nil)
 }
 
-func (db *DB) writeOne(r *request) error {
-	if err := checkSizes(r.record.Key, r.record.Value); err != nil {
-		return err
-	}
-	return db.write(r)
-}
-
-func (db *DB) write(r *request) error {
+// write admits the request and commits it. The lease is the caller's own, if it has one.
+func (db *DB) write(r *commit.Request, own *admit.Lease) error {
 	return db.current.Load().run(func(s *store) error {
-		s.compactor.throttle.admit(r)
-		s.checkpointer.admit()
-		s.priority.admit(r)
-		if s.options.Sync == SyncAlways {
-			return s.queue.submit(s, r)
+		if s.pacer.Engaged() {
+			s.pacer.Admit(r.Size())
 		}
-		s.commit([]*request{r})
-		return r.err
+		s.checkpoints.Admit()
+		for _, lease := range s.leases.Before(own) {
+			if r.Touches(lease.Keys()) {
+				lease.Wait()
+			}
+		}
+		return s.writer.Commit(r)
 	})
 }

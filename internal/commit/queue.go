@@ -1,4 +1,4 @@
-package kv
+package commit
 
 import (
 	"runtime"
@@ -18,39 +18,40 @@ type queue struct {
 
 	// The rest belongs to the leader.
 	group    []*ticket
-	requests []*request
+	requests []*Request
 	writers  int           // how many took part in the last round, or just missed it
 	lastTook time.Duration // the last commit
 }
 
 type ticket struct {
-	request
+	Request
 	wake chan bool // true to lead, false when done
 }
 
 var tickets = sync.Pool{New: func() any { return &ticket{wake: make(chan bool, 1)} }}
 
-func (q *queue) submit(s *store, r *request) error {
+// submit returns the err that commit has given the request.
+func (q *queue) submit(r *Request, commit func(group []*Request)) error {
 	t := tickets.Get().(*ticket)
-	t.request = *r
+	t.Request = *r
 	q.mu.Lock()
 	q.waiting = append(q.waiting, t)
 	leads := !q.led
 	q.led = true
 	q.mu.Unlock()
 	if leads || <-t.wake {
-		q.lead(s)
+		q.lead(commit)
 	}
 	err := t.err
-	t.request = request{}
+	t.Request = Request{}
 	tickets.Put(t)
 	return err
 }
 
-func (q *queue) lead(s *store) {
+func (q *queue) lead(commit func(group []*Request)) {
 	q.gather()
 	defer q.handOver(time.Now()) // even if the application's log handler panics
-	s.commit(q.requests)
+	commit(q.requests)
 }
 
 func (q *queue) handOver(began time.Time) {
@@ -82,10 +83,10 @@ func (q *queue) gather() {
 	q.group, q.requests = q.group[:0], q.requests[:0]
 	var size int64
 	for _, t := range q.waiting {
-		if size += t.size(); size > maxGroupSize && len(q.group) > 0 {
+		if size += t.Size(); size > maxGroupSize && len(q.group) > 0 {
 			break
 		}
-		q.group, q.requests = append(q.group, t), append(q.requests, &t.request)
+		q.group, q.requests = append(q.group, t), append(q.requests, &t.Request)
 	}
 	q.waiting = q.waiting[:copy(q.waiting, q.waiting[len(q.group):])]
 }

@@ -1,0 +1,180 @@
+package catalog
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Config is what a catalog needs from its owner.
+type Config struct {
+	Log          wal.Config
+	Function     hashing.Function // unless empty, the store must have it
+	MaxLoad      float64
+	ExpectedKeys uint64
+	Readers      sync.Locker // shuts them out
+}
+
+// Recovery is what Open had to do.
+type Recovery struct {
+	Replayed
+	Checkpoint string // the file that it started from, if any
+	Rebuilt    bool   // it replayed the whole log
+	Cause      error  // the damage that made it, if damage did
+}
+
+func empty(config Config, log *wal.Log) *Catalog {
+	return &Catalog{config: config, log: log, pages: pagefile.New(config.Log.Dir, config.Log.ReadOnly)}
+}
+
+func (c *Catalog) indexConfig() index.Config {
+	return index.Config{
+		MaxLoad: c.config.MaxLoad, ExpectedKeys: c.config.ExpectedKeys,
+		Readers: c.config.Readers, Keys: keyReader{c}, Random: c.config.Log.Random,
+	}
+}
+
+// Open opens the log, and returns it with a catalog that has reached its end. It changes
+// no file.
+//
+//	the newest checkpoint                               what is replayed
+//	is sound                                            the log after it
+//	is missing                                          the whole log
+//	is damaged, another store's, or older than the log  the whole log
+func Open(config Config) (*wal.Log, *Catalog, Recovery, error) {
+	c, recovery := empty(config, nil), Recovery{}
+	err := c.resume(&recovery)
+	if err == nil && recovery.Rebuilt {
+		var rebuilt *Catalog
+		if rebuilt, recovery.Replayed, err = c.Rebuild(context.Background(), c.log.End()); err == nil {
+			c, err = rebuilt, c.Close()
+		}
+	}
+	if err != nil {
+		if err = errors.Join(err, c.Close()); c.log != nil {
+			err = errors.Join(err, c.log.Close(false))
+		}
+		return nil, nil, recovery, err
+	}
+	return c.log, c, recovery, nil
+}
+
+// resume opens the log and goes on from the newest checkpoint, or asks for a rebuild.
+func (c *Catalog) resume(recovery *Recovery) error {
+	state, damage := c.pages.Load()
+	var owner envelope.StoreID
+	if state != nil {
+		recovery.Checkpoint, owner, damage = state.Name, state.StoreID, c.load(state)
+	}
+	if damage != nil && !fault.IsInIndex(damage) {
+		return damage
+	}
+	if err := c.openLog(owner); err != nil {
+		return err
+	}
+	switch {
+	case c.index == nil:
+	case owner != c.log.StoreID():
+		damage = fault.InIndex(state.Name, 0, "the index belongs to another store")
+	case c.end < c.log.Segments().Start():
+		damage = fault.InIndex(state.Name, 0, "the index is older than the log")
+	default:
+		if recovery.Replayed, damage = c.replay(context.Background(), c.log.End()); damage == nil {
+			return c.resumeRehash()
+		} else if !fault.IsInIndex(damage) {
+			return damage
+		}
+	}
+	recovery.Rebuilt, recovery.Cause = true, damage
+	return nil
+}
+
+func (c *Catalog) openLog(owner envelope.StoreID) (err error) {
+	c.log, err = wal.Open(c.config.Log, owner, c.end)
+	// A segment is retired only after a checkpoint that does not need it. So while ours
+	// is the newest, we have all that it needs.
+	if c.config.Log.ReadOnly {
+		err = cmp.Or(c.pages.StillNewest(), err)
+	}
+	if err != nil {
+		return err
+	}
+	function, err := c.storedFunction()
+	if wanted := c.config.Function; err == nil && wanted != "" && wanted != function {
+		err = fmt.Errorf("bad option Hash: the store has %s, not %s; only a rehash changes it", function, wanted)
+	}
+	return err
+}
+
+// storedFunction returns the hash function that the manifest names.
+func (c *Catalog) storedFunction() (hashing.Function, error) {
+	function, err := hashing.Parse(string(c.log.Settings()))
+	if err != nil {
+		return "", fmt.Errorf("the store's hash function %q: %w", c.log.Settings(), errors.ErrUnsupported)
+	}
+	return function, nil
+}
+
+// newHasher returns that function with fresh secrets.
+func (c *Catalog) newHasher() (*hashing.Hasher, error) {
+	function, err := c.storedFunction()
+	if err != nil {
+		return nil, err
+	}
+	return hashing.New(function, hashing.WithRandom(c.config.Log.Random))
+}
+
+// resumeRehash carries on a change of function that only the manifest has kept.
+func (c *Catalog) resumeRehash() error {
+	if string(c.index.Function()) == string(c.log.Settings()) {
+		return nil
+	}
+	hasher, err := c.newHasher()
+	if err == nil {
+		c.index.Request(hasher)
+	}
+	return err
+}
+
+// Rebuild returns another catalog, made from the log alone as far as end. No checkpoint
+// may run meanwhile. If ctx ends, the error matches fault.ErrClosed.
+func (c *Catalog) Rebuild(ctx context.Context, end wal.Position) (*Catalog, Replayed, error) {
+	hasher, err := c.newHasher()
+	if err != nil {
+		return nil, Replayed{}, err
+	}
+	fresh := empty(c.config, c.log)
+	fresh.index, fresh.end = index.New(fresh.pages, hasher, fresh.indexConfig()), c.log.Segments().Start()
+	replayed, err := fresh.replay(ctx, end)
+	if err == nil && !c.config.Log.ReadOnly {
+		// To learn which places the checkpoints on disk have taken.
+		if _, err = fresh.pages.Load(); fault.IsInIndex(err) {
+			err = nil
+		}
+	}
+	if err != nil {
+		return nil, replayed, fmt.Errorf("the index cannot be rebuilt: %w", errors.Join(err, fresh.Close()))
+	}
+	return fresh, replayed, nil
+}
+
+// OpenWithoutLog returns the newest checkpoint of a store whose log may be damaged, or nil
+// if there is none to use. Only its Index and End mean anything.
+func OpenWithoutLog(dir vfs.Dir, store envelope.StoreID) *Catalog {
+	c := empty(Config{Log: wal.Config{Dir: dir, ReadOnly: true}, MaxLoad: 1}, nil)
+	if state, _ := c.pages.Load(); state != nil && state.StoreID == store && c.load(state) == nil {
+		return c
+	}
+	_ = c.Close() // it was only read
+	return nil
+}

@@ -1,0 +1,249 @@
+package catalog
+
+import (
+	"bytes"
+	"hash/maphash"
+	"math/bits"
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/machine"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Plan is a run of records on its way into the catalog. The stages are:
+//
+//  1. Resolve finds the record that each one replaces.
+//  2. Prepare readies the index's pages.
+//  3. The caller gives the records positions, by appending them to the log.
+//  4. Apply changes the slots.
+//
+// Only the last excludes readers, and only the first three can fail on a sound
+// index. So a commit is refused before it reaches the log, or takes full effect.
+type Plan struct {
+	Records []wal.Record // the caller appends to them
+	changes []change     // one for each resolved record
+	// latest is a hash table of one more than the number of each key's last resolved
+	// record. It is empty when no key can come twice.
+	latest []int32
+}
+
+// change is what one record does to the index.
+type change struct {
+	home       index.Home
+	old        wal.Position // the key's record before the plan, or zero
+	oldSize    int32
+	earlier    int32 // one more than the number of the key's previous record in the plan
+	candidates int32 // how many keys had its code
+}
+
+// keySeed stands apart from the index's function, which may be weak or known.
+var keySeed = maphash.MakeSeed()
+
+// Reset empties the plan, for at most so many records that may repeat a key.
+func (p *Plan) Reset(records int) {
+	const maxKept = 1 << 14
+	if cap(p.Records) > maxKept {
+		*p = Plan{}
+	}
+	clear(p.Records) // lets go of the callers' memory
+	p.Records, p.changes, p.latest = p.Records[:0], p.changes[:0], p.latest[:0]
+	if records > 1 {
+		size := 2 << bits.Len(uint(records))
+		p.latest = slices.Grow(p.latest, size)[:size]
+		clear(p.latest)
+	}
+}
+
+// latestFor returns the key's entry in latest, which is zero for a new key.
+func (p *Plan) latestFor(key []byte) *int32 {
+	mask := uint64(len(p.latest) - 1)
+	for i := maphash.Bytes(keySeed, key); ; i++ {
+		if entry := &p.latest[i&mask]; *entry == 0 || bytes.Equal(p.Records[*entry-1].Key, key) {
+			return entry
+		}
+	}
+}
+
+// Find fills r with the record that a key will have after the plan, or returns
+// fault.ErrNotFound. The value is unverified, unless the record is the plan's own.
+func (p *Plan) Find(c *Catalog, key []byte, r *wal.Record) (planned bool, err error) {
+	if len(p.changes) > 0 {
+		if number := *p.latestFor(key); number != 0 {
+			if *r = p.Records[number-1]; r.Kind == wal.Delete {
+				err = fault.ErrNotFound
+			}
+			return true, err
+		}
+	}
+	var few [4]uint64
+	candidates, err := c.index.Home(key).AppendCandidates(few[:0], false)
+	if err != nil {
+		return false, err
+	}
+	return false, Pick(c.log.Segments(), candidates, key, r)
+}
+
+// Resolve finds the changes of the records added since the last call. After an error,
+// those records are gone from the plan.
+func (p *Plan) Resolve(c *Catalog) error {
+	from := len(p.changes)
+	p.changes = slices.Grow(p.changes, len(p.Records)-from)[:len(p.Records)]
+	for i := from; i < len(p.Records); i += machine.PrefetchBatch {
+		end := min(i+machine.PrefetchBatch, len(p.Records))
+		if err := c.lookUpBlock(p.Records[i:end], p.changes[i:end]); err != nil {
+			p.Records, p.changes = slices.Delete(p.Records, from, len(p.Records)), p.changes[:from]
+			return err
+		}
+	}
+	if len(p.latest) > 0 {
+		for i := from; i < len(p.Records); i++ {
+			entry := p.latestFor(p.Records[i].Key)
+			p.changes[i].earlier, *entry = *entry, int32(i+1)
+		}
+	}
+	return nil
+}
+
+// lookUpBlock goes over the keys three times, so that their misses overlap.
+func (c *Catalog) lookUpBlock(records []wal.Record, changes []change) error {
+	segments := c.log.Segments()
+	var block [machine.PrefetchBatch]index.Home
+	var ahead machine.Prefetcher
+	var few [4]uint64
+	for i, home := range c.index.AppendHomes(block[:0], len(records), func(i int) []byte { return records[i].Key }) {
+		first, err := home.AppendCandidates(few[:0], true)
+		if err != nil {
+			return err
+		}
+		if changes[i] = (change{home: home, candidates: int32(len(first))}); len(first) > 0 {
+			ahead.Add(segments.Address(wal.Position(first[0])))
+		}
+	}
+	ahead.Flush()
+	var old wal.Record
+	for i := range changes {
+		ch := &changes[i]
+		if ch.candidates == 0 {
+			continue
+		}
+		candidates, err := ch.home.AppendCandidates(few[:0], false)
+		if err == nil {
+			err = Pick(segments, candidates, records[i].Key, &old)
+		}
+		if ch.candidates = int32(len(candidates)); err == nil {
+			ch.old, ch.oldSize = old.Position, old.Size
+		} else if err != fault.ErrNotFound {
+			return err
+		}
+	}
+	return nil
+}
+
+// KeepCurrent drops the records whose keys are no longer at their Position.
+func (p *Plan) KeepCurrent() {
+	kept := 0
+	for i, ch := range p.changes {
+		if ch.old == p.Records[i].Position {
+			p.Records[kept], p.changes[kept] = p.Records[i], ch
+			kept++
+		}
+	}
+	clear(p.Records[kept:])
+	p.Records, p.changes = p.Records[:kept], p.changes[:kept]
+}
+
+// EachReplaced visits the records of the catalog that the plan will take out of it.
+func (p *Plan) EachReplaced(visit func(key []byte, at wal.Position)) {
+	for i := range p.changes {
+		if ch := &p.changes[i]; ch.old != 0 && ch.earlier == 0 {
+			visit(p.Records[i].Key, ch.old)
+		}
+	}
+}
+
+// Changes reports whether the plan does more than delete absent keys.
+func (p *Plan) Changes() bool {
+	for i := range p.changes {
+		if p.changes[i].old != 0 || p.Records[i].Kind != wal.Delete {
+			return true
+		}
+	}
+	return false
+}
+
+// insertions bounds the number of slots that the plan adds.
+func (p *Plan) insertions() (n uint64) {
+	for i := range p.changes {
+		isNew, isDelete := p.changes[i].old == 0, p.Records[i].Kind == wal.Delete
+		if isNew && !isDelete && (p.changes[i].earlier == 0 || p.Records[p.changes[i].earlier-1].Kind == wal.Delete) {
+			n++
+		}
+	}
+	return n
+}
+
+// Prepare readies the pages, beside the readers.
+func (p *Plan) Prepare(c *Catalog) error {
+	insertions := p.insertions()
+	if !c.index.HasRoom(insertions) {
+		// Damage to the log can stall a rehash; the keys then go to overflow pages.
+		if err := c.index.MakeRoom(insertions); err != nil && !fault.IsInLog(err) {
+			return err
+		}
+		for i := range p.changes {
+			p.changes[i].home = c.index.Home(p.Records[i].Key)
+		}
+	}
+	for i := range p.changes {
+		if ch := &p.changes[i]; ch.old != 0 || p.Records[i].Kind != wal.Delete {
+			if err := c.index.Prepare(ch.home, int(ch.candidates)); err != nil {
+				return err
+			}
+		}
+	}
+	if len(p.changes) > 1 {
+		// Pages have moved since they were read, and readers should not wait for misses.
+		c.index.Prefetch(len(p.changes), func(i int) index.Home { return p.changes[i].home })
+	}
+	return c.index.Reserve(uint64(len(p.changes)))
+}
+
+// Apply takes in a plan that is the last commit of the log. Readers must be shut out.
+// After an error the catalog is half changed.
+func (p *Plan) Apply(c *Catalog) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	c.end = c.log.End()
+	return p.apply(c)
+}
+
+func (p *Plan) apply(c *Catalog) (err error) {
+	for i := range p.changes {
+		ch, r := &p.changes[i], &p.Records[i]
+		old, oldSize := ch.old, ch.oldSize
+		if ch.earlier != 0 {
+			if old, oldSize = 0, 0; p.Records[ch.earlier-1].Kind != wal.Delete {
+				old, oldSize = p.Records[ch.earlier-1].Position, p.Records[ch.earlier-1].Size
+			}
+		}
+		switch {
+		case r.Kind != wal.Delete && old == 0:
+			err = c.index.Insert(ch.home, uint64(r.Position))
+		case r.Kind != wal.Delete:
+			err = c.index.Replace(ch.home, uint64(old), uint64(r.Position))
+		case old != 0:
+			err = c.index.Delete(ch.home, uint64(old))
+		}
+		if err != nil {
+			return err
+		}
+		if c.liveBytes -= int64(oldSize); r.Kind != wal.Delete {
+			c.liveBytes += int64(r.Size)
+		}
+		if r.Expires != 0 {
+			c.zones.note(r)
+		}
+	}
+	return nil
+}

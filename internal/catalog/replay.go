@@ -1,0 +1,60 @@
+package catalog
+
+import (
+	"context"
+
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Replayed measures the log that was read into a catalog.
+type Replayed struct{ Records, Bytes int64 }
+
+// replay applies the log from the catalog's end to the given one. Nobody else may be
+// using the catalog.
+func (c *Catalog) replay(ctx context.Context, end wal.Position) (replayed Replayed, err error) {
+	defer c.Catch(fault.Arm(), &err)
+	const chunk = 256
+	var p Plan
+	var r wal.Record
+	cursor := c.log.Segments().Walk(c.end, end)
+	for more := true; more; {
+		if ctx.Err() != nil {
+			return replayed, fault.ErrClosed
+		}
+		p.Reset(chunk)
+		for len(p.Records) < chunk {
+			if more, err = cursor.Next(&r); !more {
+				break
+			}
+			p.Records = append(p.Records, r)
+			replayed.Records++
+			replayed.Bytes += int64(r.Size)
+		}
+		if err == nil {
+			err = c.replayChunk(&p)
+		}
+		if err != nil {
+			return replayed, err
+		}
+	}
+	c.end = end
+	return replayed, nil
+}
+
+func (c *Catalog) replayChunk(p *Plan) error {
+	if err := p.Resolve(c); err != nil {
+		return err
+	}
+	if err := p.Prepare(c); err != nil {
+		return err
+	}
+	if err := p.apply(c); err != nil {
+		return err
+	}
+	// Damage to the log can stall a rehash, but need not keep the store shut.
+	if err := c.StepRehash(len(p.Records)); !fault.IsInLog(err) {
+		return err
+	}
+	return nil
+}

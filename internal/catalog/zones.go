@@ -1,0 +1,78 @@
+package catalog
+
+import (
+	"math"
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Zone is a stretch of the log with records that expire.
+type Zone struct {
+	From, To wal.Position
+	Due      int64 // no live record in it expires before
+	dueSince int64 // the same for those added since the reaper last began on it
+}
+
+// Zones tells the reaper where to look, at a cost that does not grow with the
+// number of keys. Its zones are in the order of the log.
+type Zones []Zone
+
+// note is told of each record that expires.
+func (e *Zones) note(r *wal.Record) {
+	const zoneSize = 8 << 20
+	if len(*e) == 0 || r.Position-(*e)[len(*e)-1].From > zoneSize {
+		*e = append(*e, Zone{From: r.Position, Due: math.MaxInt64, dueSince: math.MaxInt64})
+	}
+	z := &(*e)[len(*e)-1]
+	z.To, z.Due, z.dueSince = r.Position+wal.Position(r.Size), min(z.Due, r.Expires), min(z.dueSince, r.Expires)
+}
+
+// DropBefore forgets the zones of segments that have been retired.
+func (e *Zones) DropBefore(start wal.Position) {
+	*e = slices.DeleteFunc(*e, func(z Zone) bool { return z.To <= start })
+}
+
+// Begin returns the first zone that is due, among those that start in [from, to).
+func (e Zones) Begin(from, to wal.Position, now int64) (Zone, bool) {
+	for i, z := range e {
+		if z.From >= from && z.From < to && z.Due <= now {
+			e[i].dueSince = math.MaxInt64
+			return z, true
+		}
+	}
+	return Zone{}, false
+}
+
+// Settle replaces what Begin returned by what is left of it.
+func (e *Zones) Settle(begun, left Zone) {
+	i := slices.IndexFunc(*e, func(z Zone) bool { return z.From == begun.From })
+	if i < 0 {
+		return // the catalog has been rebuilt
+	}
+	z := &(*e)[i]
+	if z.From, z.Due = left.From, min(left.Due, z.dueSince); z.From == z.To {
+		*e = slices.Delete(*e, i, i+1)
+	}
+}
+
+func (e Zones) append(data []byte) []byte {
+	data = envelope.AppendUint64(data, uint64(len(e)))
+	for _, z := range e {
+		data = envelope.AppendUint64(data, uint64(z.From), uint64(z.To), uint64(z.Due))
+	}
+	return data
+}
+
+func readZones(body *envelope.Body, end wal.Position) (e Zones, sound bool) {
+	var last wal.Position
+	for range body.Count(24) {
+		z := Zone{wal.Position(body.Uint64()), wal.Position(body.Uint64()), int64(body.Uint64()), math.MaxInt64}
+		if z.From < last || z.To <= z.From || z.To > end {
+			return nil, false
+		}
+		e, last = append(e, z), z.To
+	}
+	return e, true
+}

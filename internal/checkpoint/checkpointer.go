@@ -1,0 +1,145 @@
+// Package checkpoint decides when the catalog is stored, and stores it, so that recovery
+// replays only the tail.
+//
+// # Words
+//
+//   - The tail is the log that the last checkpoint does not reflect.
+//   - A page is dirty from its first change until a checkpoint holds it.
+//   - To pack is to move pages forward and cut the free places off the page file.
+//
+// # Invariants
+//
+// The log is synced before a checkpoint that refers to it. A checkpoint holds up writers
+// only to freeze the catalog and to thaw it.
+//
+// # Concurrency
+//
+// Anyone may call a Checkpointer at any time, except that Tend is for one goroutine. One
+// checkpoint runs at a time, under a lock that comes before the writer's.
+package checkpoint
+
+import (
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	"github.com/scatterkv/scatter/internal/commit"
+	"github.com/scatterkv/scatter/internal/events"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Config is what a checkpointer works with.
+type Config struct {
+	Policy
+	Writer   *commit.Writer
+	Log      *wal.Log
+	Events   *events.Log
+	InMemory bool // nothing will be recovered, so nothing is stored
+}
+
+// Checkpointer runs the checkpoints of one store.
+type Checkpointer struct {
+	config       Config
+	count        atomic.Int64
+	due, overdue atomic.Bool
+	idleness     idleness // belongs to Tend
+
+	mu sync.Mutex // held through a checkpoint, and by whoever must exclude one
+}
+
+// New returns a checkpointer with nothing due.
+func New(config Config) *Checkpointer { return &Checkpointer{config: config} }
+
+// Count returns how many checkpoints have been written.
+func (k *Checkpointer) Count() int64 { return k.count.Load() }
+
+// Observe is told of each change, and reports whether it made a checkpoint due.
+func (k *Checkpointer) Observe(p commit.Progress) bool {
+	if k.config.InMemory {
+		return false
+	}
+	if k.config.overdue(p.Dirty) {
+		k.overdue.Store(true)
+	}
+	return k.config.due(p.Tail, p.Dirty) && !k.due.Load() && !k.due.Swap(true)
+}
+
+// Request makes a checkpoint due.
+func (k *Checkpointer) Request() { k.due.Store(true) }
+
+// Admit makes a writer wait for a running checkpoint, rather than exhaust memory.
+func (k *Checkpointer) Admit() {
+	if k.overdue.Load() {
+		k.mu.Lock()
+		k.overdue.Store(false)
+		k.mu.Unlock()
+	}
+}
+
+// Tend checkpoints if one is due, or if writes have paused for some ticks.
+func (k *Checkpointer) Tend() error {
+	if idle := k.idleness.tick(uint64(k.config.Log.End())); !idle && !k.due.Load() || k.config.Writer.Writable() != nil {
+		return nil
+	}
+	return k.Run(false)
+}
+
+// Run stores the catalog as it is now, unless it is stored already. With pack, it also
+// gives back the free places of the page file, if they are many.
+func (k *Checkpointer) Run(pack bool) error {
+	return k.Exclude(func() error {
+		if err := k.config.Writer.Writable(); err != nil {
+			return err
+		}
+		return k.run(pack)
+	})
+}
+
+// Finish is the last checkpoint, after the writer has stopped. A damaged index is left
+// for the next Open to mend.
+func (k *Checkpointer) Finish() error {
+	if err := k.Exclude(func() error { return k.run(true) }); !fault.IsInIndex(err) {
+		return err
+	}
+	return nil
+}
+
+// Exclude calls do while no checkpoint runs.
+func (k *Checkpointer) Exclude(do func() error) error {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return do()
+}
+
+func (k *Checkpointer) run(pack bool) error {
+	if k.config.InMemory {
+		return k.config.Log.SyncAndList()
+	}
+	if err := k.write(false); err != nil || !pack {
+		return err
+	}
+	// Only now are the places of the checkpoint before free to move into.
+	return k.write(true)
+}
+
+func (k *Checkpointer) write(pack bool) error {
+	writer := k.config.Writer
+	frozen, err := writer.Freeze(pack)
+	if k.due.Store(false); frozen == nil {
+		return err
+	}
+	if err = k.config.Log.SyncAndList(); err == nil {
+		err = frozen.Write(pack)
+	}
+	writer.NoteSyncFailure(err)
+	thawErr := writer.Thaw(frozen)
+	if err != nil {
+		return errors.Join(err, thawErr)
+	}
+	k.count.Add(1)
+	k.config.Events.Note(slog.LevelDebug, "checkpoint", slog.Uint64("position", uint64(frozen.End())))
+	k.config.Events.Failure("delete old checkpoints", frozen.Reclaim(pack))
+	return thawErr
+}

@@ -1,0 +1,43 @@
+package checkpoint
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/commit"
+)
+
+func TestWhenACheckpointIsDue(t *testing.T) {
+	policy := Policy{MinTail: 100, MaxTail: 1000}
+	for _, c := range []struct {
+		tail, dirty  int64
+		due, overdue bool
+	}{
+		{99, 0, false, false}, {100, 0, true, false},
+		{599, 300, false, false}, {600, 300, true, false},
+		{999, 900, false, false}, {1000, 900, true, false},
+		{0, 1000, true, false}, {0, 2000, true, true},
+	} {
+		require.Equal(t, [2]bool{c.due, c.overdue}, [2]bool{policy.due(c.tail, c.dirty), policy.overdue(c.dirty)}, "%+v", c)
+	}
+}
+
+func TestOnlyTheChangeThatMakesItDueSaysSo(t *testing.T) {
+	k := New(Config{Policy: Policy{MinTail: 100, MaxTail: 1000}})
+	require.False(t, k.Observe(commit.Progress{Tail: 99}))
+	require.True(t, k.Observe(commit.Progress{Tail: 100}))
+	require.False(t, k.Observe(commit.Progress{Tail: 101}))
+	require.False(t, New(Config{InMemory: true}).Observe(commit.Progress{Tail: 1 << 40}))
+}
+
+func TestPauseInWritesCallsForACheckpoint(t *testing.T) {
+	var i idleness
+	var at []int
+	for tick, progress := range []uint64{1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 3} {
+		if i.tick(progress) {
+			at = append(at, tick)
+		}
+	}
+	require.Equal(t, []int{8}, at)
+}

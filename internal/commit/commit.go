@@ -1,0 +1,100 @@
+package commit
+
+import (
+	"fmt"
+
+	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/fault"
+)
+
+// Commit makes the request's writes, or returns ErrConflict, ErrExpired or another reason
+// why not.
+func (w *Writer) Commit(r *Request) error {
+	if w.config.Durable {
+		return w.queue.submit(r, w.commitGroup)
+	}
+	w.commitGroup([]*Request{r})
+	return r.err
+}
+
+// commitGroup makes the requests one commit of the log, and sets the err of each.
+func (w *Writer) commitGroup(group []*Request) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if err := w.planAndCommit(group); err != nil {
+		// Even a failed condition may rest on a write that has now failed.
+		for _, r := range group {
+			r.err = err
+		}
+	}
+	w.afterCommit()
+}
+
+func (w *Writer) planAndCommit(group []*Request) (err error) {
+	c, err := w.ready()
+	if err != nil {
+		return err
+	}
+	defer c.Catch(fault.Arm(), &err)
+	defer w.state.Clock().Release()
+	records := 0
+	for _, r := range group {
+		records += r.len()
+	}
+	w.plan.Reset(records)
+	for _, r := range group {
+		if r.err = w.judge(c, r.Conditions); r.err == nil {
+			w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
+			r.err = w.plan.Resolve(c)
+		}
+	}
+	return w.commitPlan(c, w.config.Durable)
+}
+
+// commitPlan takes the resolved plan through the log to the readers.
+func (w *Writer) commitPlan(c *catalog.Catalog, durable bool) error {
+	p := &w.plan
+	// Deleting an absent key needs no record, unless a failed write may bring it back.
+	if !p.Changes() && (len(p.Records) == 0 || !w.log.MayRevive()) {
+		return nil
+	}
+	if err := p.Prepare(c); err != nil {
+		return err
+	}
+	if err := w.log.Append(p.Records); err != nil && w.log.MayRevive() {
+		return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)
+	} else if err != nil {
+		return err
+	}
+	if durable {
+		if err := w.log.Sync(); err != nil {
+			w.Fail(err) // the log is now ahead of the catalog, so no write may follow
+			return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)
+		}
+	}
+	w.state.Publish(p)
+	return nil
+}
+
+// afterCommit does the commit's share of a rehash, and tells the watcher.
+func (w *Writer) afterCommit() {
+	records := len(w.plan.Records)
+	w.plan.Reset(0)
+	c, err := w.ready()
+	if records == 0 || err != nil {
+		return
+	}
+	if c.Index().Busy() && !w.rehash.stalled {
+		w.config.Events.Failure("rehash", w.rehash.step(c, records))
+	}
+	w.announce(c)
+}
+
+func (w *Writer) announce(c *catalog.Catalog) {
+	if w.config.Events.Logger != nil {
+		w.rehash.logNews(c, w.config.Events)
+	}
+	sizes := c.Sizes()
+	tail, dirty := c.Unsaved()
+	w.config.Watch(Progress{Live: sizes.Live, Dead: sizes.Dead, Tail: tail, Dirty: dirty})
+}

@@ -1,0 +1,106 @@
+package commit
+
+import (
+	"math"
+	"slices"
+	"time"
+
+	"github.com/scatterkv/scatter/internal/state"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Request is one caller's write, made only if every condition holds.
+type Request struct {
+	Record     wal.Record // unless there is a batch
+	Batch      *Batch
+	Conditions []Condition
+
+	err error // the outcome
+}
+
+func (r *Request) len() int {
+	if r.Batch != nil {
+		return r.Batch.Len()
+	}
+	return 1
+}
+
+// Size is no less than the size of the records.
+func (r *Request) Size() int64 {
+	if r.Batch != nil {
+		return int64(len(r.Batch.data)) + writeOverhead*int64(r.Batch.Len())
+	}
+	return WriteSize(r.Record.Key, r.Record.Value)
+}
+
+// Touches reports whether the request writes one of the keys.
+func (r *Request) Touches(keys map[string]bool) bool {
+	if r.Batch == nil {
+		return keys[string(r.Record.Key)]
+	}
+	return slices.ContainsFunc(r.Batch.AppendRecords(nil, 0), func(record wal.Record) bool { return keys[string(record.Key)] })
+}
+
+func (r *Request) appendRecords(dst []wal.Record, clock *state.Clock) []wal.Record {
+	if r.Batch != nil {
+		return r.Batch.AppendRecords(dst, clock.Wall())
+	}
+	return append(dst, r.Record)
+}
+
+// Batch is a list of writes, with its own copy of their bytes.
+type Batch struct {
+	writes []batchWrite
+	data   []byte // the keys and values, in order
+}
+
+type batchWrite struct {
+	expiry    int64
+	valueSize int32
+	keySize   uint16
+	kind      wal.Kind
+}
+
+const writeOverhead = 32
+
+// WriteSize is no less than the size of the record.
+func WriteSize(key, value []byte) int64 { return int64(len(key)) + int64(len(value)) + writeOverhead }
+
+// Add appends a write that is within the log's limits. The expiry is Unix nanoseconds if
+// positive, and minus a TTL if negative.
+func (b *Batch) Add(kind wal.Kind, key, value []byte, expiry int64) {
+	b.writes = append(b.writes, batchWrite{expiry, int32(len(value)), uint16(len(key)), kind})
+	b.data = append(append(b.data, key...), value...)
+}
+
+// LastValue returns the batch's copy of the value that was added last.
+func (b *Batch) LastValue() []byte {
+	return b.data[len(b.data)-int(b.writes[len(b.writes)-1].valueSize):]
+}
+
+// Reset empties the batch and keeps its memory.
+func (b *Batch) Reset() { *b = Batch{writes: b.writes[:0], data: b.data[:0]} }
+
+// Len returns the number of writes.
+func (b *Batch) Len() int { return len(b.writes) }
+
+// AppendRecords appends the writes as records, which point into the batch.
+func (b *Batch) AppendRecords(dst []wal.Record, now int64) []wal.Record {
+	first, data := len(dst), b.data
+	dst = slices.Grow(dst, len(b.writes))[:first+len(b.writes)]
+	for i, w := range b.writes {
+		r, end := &dst[first+i], int(w.keySize)+int(w.valueSize)
+		r.Kind, r.Key, r.Value, r.Expires = w.kind, data[:w.keySize], data[w.keySize:end], w.expiry
+		if w.expiry < 0 {
+			r.Expires = ExpiryAfter(now, time.Duration(-w.expiry))
+		}
+		data = data[end:]
+	}
+	return dst
+}
+
+// ExpiryAfter adds without overflowing: the year 2262 stands for all later ones.
+func ExpiryAfter(now int64, ttl time.Duration) int64 {
+	now = max(now, 0)
+	return now + min(int64(ttl), math.MaxInt64-now)
+}

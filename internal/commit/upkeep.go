@@ -1,0 +1,153 @@
+package commit
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+
+	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// upkeep calls change as the writer, if the store takes writes.
+func (w *Writer) upkeep(change func(*catalog.Catalog) error) (err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	c, err := w.ready()
+	if err != nil {
+		return err
+	}
+	defer c.Catch(fault.Arm(), &err)
+	return change(c)
+}
+
+// Inspect calls look between commits, with what only the writer may read of the catalog.
+// It works on a store that takes no writes.
+func (w *Writer) Inspect(look func(*catalog.Catalog) error) (err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	c, err := w.state.Catalog()
+	if err != nil {
+		return err
+	}
+	defer c.Catch(fault.Arm(), &err)
+	return look(c)
+}
+
+// Rewrite appends records again, each only if its key still has it at its Position.
+// The caller may have changed the rest of a record, and keeps their segments mapped.
+// Since no reader can tell the difference, nothing is synced.
+func (w *Writer) Rewrite(records []wal.Record) error {
+	return w.upkeep(func(c *catalog.Catalog) error {
+		defer w.afterCommit()
+		w.plan.Records = append(w.plan.Records, records...)
+		if err := w.plan.Resolve(c); err != nil {
+			return err
+		}
+		w.plan.KeepCurrent()
+		return w.commitPlan(c, false)
+	})
+}
+
+// BeginZone returns the first zone that is due, among those that start in [from, to).
+func (w *Writer) BeginZone(from, to wal.Position) (zone catalog.Zone, found bool, err error) {
+	err = w.upkeep(func(c *catalog.Catalog) error {
+		zone, found = c.Zones().Begin(from, to, w.state.Clock().Now())
+		return nil
+	})
+	return zone, found, err
+}
+
+// SettleZone replaces that zone by the part of it that still has live records which expire.
+func (w *Writer) SettleZone(begun, left catalog.Zone) error {
+	return w.upkeep(func(c *catalog.Catalog) error {
+		c.Zones().Settle(begun, left)
+		return nil
+	})
+}
+
+// Roll starts a new segment, and returns its start.
+func (w *Writer) Roll() (start wal.Position, err error) {
+	err = w.upkeep(func(*catalog.Catalog) error {
+		err := w.log.Roll()
+		w.state.SkipSeals()
+		start = w.log.Segments().Boundary(w.log.End())
+		return err
+	})
+	return start, err
+}
+
+// Retire drops the segments before a position. None of their records may be live, now or
+// in the newest checkpoint.
+func (w *Writer) Retire(before wal.Position) error {
+	retired, err := w.log.Retire(before)
+	// A commit may still be reading keys from them; after this, none is.
+	w.mu.Lock()
+	c, _ := w.state.Catalog()
+	c.Zones().DropBefore(w.log.Segments().Start())
+	w.mu.Unlock()
+	w.state.Retire(retired)
+	return w.NoteSyncFailure(err)
+}
+
+// Freeze starts a checkpoint. It returns nil if that would hold nothing new, unless it is
+// to pack the page file and that is worth doing. It works after Stop.
+func (w *Writer) Freeze(toPack bool) (*catalog.Frozen, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	c, err := w.state.Catalog()
+	if err := cmp.Or(w.failed(), err); err != nil {
+		return nil, err
+	}
+	if w.state.SkipSeals(); toPack && !c.IsSparse() || !toPack && c.IsStored() {
+		return nil, nil
+	}
+	return c.Freeze()
+}
+
+// Thaw ends a checkpoint.
+func (w *Writer) Thaw(frozen *catalog.Frozen) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return frozen.Thaw()
+}
+
+// Rebuilds returns how many times Mend has rebuilt the index.
+func (w *Writer) Rebuilds() int64 { return w.rebuilds.Load() }
+
+// Mend rebuilds an index that was found damaged, unless that has been done since the count
+// of rebuilds was read. The caller keeps out checkpoints. Readers use the old index until
+// the new one is ready.
+func (w *Writer) Mend(ctx context.Context, rebuilds int64, damage error) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	switch {
+	case w.stopped.Load():
+		return fault.ErrClosed
+	case w.rebuilds.Load() != rebuilds:
+		return nil
+	case w.hopeless != nil:
+		return w.hopeless
+	}
+	old, _ := w.state.Catalog()
+	fresh, _, err := old.Rebuild(ctx, old.End())
+	if err == nil {
+		err = w.state.Replace(fresh)
+	}
+	if errors.Is(err, fault.ErrClosed) {
+		return fault.ErrClosed
+	} else if err != nil {
+		// The text of the damage, but not its type: nobody should try again.
+		err = fmt.Errorf("%v; %w", damage, err)
+		if errors.Is(err, fault.ErrCorrupt) {
+			w.hopeless = err
+		}
+		return err
+	}
+	w.rebuilds.Add(1)
+	w.config.Events.Note(slog.LevelWarn, "index rebuilt", slog.String("reason", damage.Error()))
+	return nil
+}

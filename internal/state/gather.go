@@ -1,0 +1,132 @@
+package state
+
+import (
+	"bytes"
+	"sync"
+
+	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/machine"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// These bound how long one round keeps a writer waiting, and its memory.
+const (
+	MaxGatheredKeys  = 1024
+	MaxGatheredBytes = 4 << 20
+)
+
+// Gatherer copies values out of the mappings, so that callbacks run holding nothing.
+type Gatherer struct {
+	homes      []index.Home
+	candidates []uint64
+	limits     []int // for each key, where its candidates end
+	values     []byte
+	ends       []int // for each key done, where its value ends, or absent
+}
+
+const absent = -1
+
+var gatherers = sync.Pool{New: func() any { return &Gatherer{values: []byte{}} }}
+
+// NewGatherer returns a gatherer, for one goroutine until Release.
+func NewGatherer() *Gatherer { return gatherers.Get().(*Gatherer) }
+
+// Release gives the gatherer's memory to the next user.
+func (g *Gatherer) Release() {
+	if cap(g.values) <= 2*MaxGatheredBytes {
+		clear(g.homes)
+		gatherers.Put(g)
+	}
+}
+
+// Gather reads the values of a prefix of the keys, as of one moment. In a view the prefix
+// is not empty.
+func (g *Gatherer) Gather(s *State, v *View, keys [][]byte) (err error) {
+	pass := s.gate.Enter()
+	defer s.leave(&pass, fault.Arm(), &err)
+	segments, err := g.probe(s, v, keys)
+	if err != nil {
+		return err
+	}
+	now := s.now(v)
+	pass.EndProbe()
+
+	g.values, g.ends = g.values[:0], g.ends[:0]
+	var r wal.Record
+	var ahead machine.Prefetcher
+	from, noted := 0, 0
+	for i, key := range keys {
+		for ; noted < min(from+2*machine.PrefetchBatch, len(g.candidates)); noted++ {
+			ahead.Add(segments.Address(wal.Position(g.candidates[noted])))
+			if noted == len(g.candidates)-1 {
+				ahead.Flush()
+			}
+		}
+		candidates := g.candidates[from:g.limits[i]]
+		from = g.limits[i]
+		verified := len(candidates) == 1 &&
+			segments.Read(wal.Position(candidates[0]), &r) == nil && r.Kind == wal.Put && bytes.Equal(r.Key, key)
+		found := verified
+		if !verified && len(candidates) > 0 {
+			err := catalog.Pick(segments, candidates, key, &r)
+			if found = err == nil; !found && v == nil {
+				return nil // the first candidate was not enough
+			} else if !found && err != fault.ErrNotFound {
+				return err
+			}
+		}
+		if !found || r.Expires != 0 && r.Expires <= now {
+			g.ends = append(g.ends, absent)
+			continue
+		} else if !verified {
+			if err := catalog.ReadValue(segments, &r); err != nil {
+				return err
+			}
+		}
+		g.values = append(g.values, r.Value...)
+		if g.ends = append(g.ends, len(g.values)); len(g.values) > MaxGatheredBytes {
+			break
+		}
+	}
+	return nil
+}
+
+func (g *Gatherer) probe(s *State, v *View, keys [][]byte) (segments *wal.Segments, err error) {
+	if err := s.usable(v); err != nil {
+		return nil, err
+	}
+	g.homes = s.catalog.Load().Index().AppendHomes(g.homes[:0], len(keys), func(i int) []byte { return keys[i] })
+	g.candidates, g.limits = g.candidates[:0], g.limits[:0]
+	for i, key := range keys {
+		if v == nil {
+			g.candidates, err = g.homes[i].AppendCandidates(g.candidates, true)
+		} else {
+			g.candidates, err = v.appendCandidates(g.candidates, g.homes[i], key)
+		}
+		if err != nil {
+			return nil, err
+		}
+		g.limits = append(g.limits, len(g.candidates))
+	}
+	return s.segments(v), nil
+}
+
+// Len returns the length of that prefix.
+func (g *Gatherer) Len() int { return len(g.ends) }
+
+// Deliver calls fn for the keys that were present, numbering the keys from first.
+func (g *Gatherer) Deliver(first int, fn func(i int, value []byte) error) error {
+	start := 0
+	for i, end := range g.ends {
+		if end == absent {
+			continue
+		}
+		if err := fn(first+i, g.values[start:end:end]); err != nil {
+			return err
+		}
+		start = end
+	}
+	return nil
+}

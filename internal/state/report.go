@@ -1,0 +1,73 @@
+package state
+
+import (
+	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Stats describes the state at one moment.
+type Stats struct {
+	Index    index.Stats
+	Alarms   uint64
+	Sizes    catalog.Sizes
+	Segments int
+
+	Views, Remembered int
+	RetiredBytes      int64
+}
+
+// Len returns the number of keys in the index.
+func (s *State) Len() uint64 {
+	pass := s.gate.Enter()
+	defer pass.Leave()
+	return s.catalog.Load().Index().Len()
+}
+
+// Stats reads only counters, after Close too.
+func (s *State) Stats() Stats {
+	pass := s.gate.Enter()
+	defer pass.Leave()
+	s.views.mu.RLock()
+	defer s.views.mu.RUnlock()
+	c := s.catalog.Load()
+	return Stats{
+		Index: c.Index().Stats(), Alarms: c.Index().Alarms(), Sizes: c.Sizes(), Segments: s.log.Segments().Len(),
+		Views: len(s.views.open), Remembered: len(s.views.history), RetiredBytes: s.retired.bytes.Load(),
+	}
+}
+
+// Placement is where a key's slot and record are.
+type Placement struct {
+	Slot         index.Placement
+	File         string
+	Offset, Size int64
+}
+
+// Locate traces a key. With fault.ErrNotFound, the result still has its bucket.
+func (s *State) Locate(key []byte) (p Placement, err error) {
+	pass := s.gate.Enter()
+	defer s.leave(&pass, fault.Arm(), &err)
+	segments, candidates, err := s.probe(nil, key, nil, false)
+	if err != nil {
+		return p, err
+	}
+	var r wal.Record
+	verdict := catalog.Pick(segments, candidates, key, &r)
+	if verdict == nil && r.Expires != 0 && r.Expires <= s.clock.Now() {
+		verdict = fault.ErrNotFound
+	}
+	if verdict != nil {
+		r = wal.Record{}
+	}
+	table := s.catalog.Load().Index()
+	if p.Slot, err = table.Locate(table.Home(key), uint64(r.Position)); err != nil {
+		return Placement{}, err
+	}
+	if verdict == nil {
+		p.File, p.Offset = segments.Place(r.Position)
+		p.Size = int64(r.Size)
+	}
+	return p, verdict
+}

@@ -1,0 +1,101 @@
+package state
+
+import (
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Sieve walks the log and keeps the live records: those of a view or, without one,
+// those that the index refers to at the moment of asking. Scans, compaction and the
+// reaper are built on it. The walk is sequential, and no rehash can disturb it.
+type Sieve struct {
+	state    *State
+	view     *View
+	segments *wal.Segments
+	cursor   wal.Cursor
+	done     bool
+
+	live       []wal.Record
+	homes      []index.Home
+	candidates []uint64
+}
+
+// Sieve walks [from, to) of the present. The caller keeps it from being retired.
+func (s *State) Sieve(from, to wal.Position) *Sieve {
+	segments := s.log.Segments()
+	return &Sieve{state: s, segments: segments, cursor: *segments.Walk(from, to)}
+}
+
+// Done reports whether the walk has ended.
+func (w *Sieve) Done() bool { return w.done }
+
+// Segments returns the segments that the records are in.
+func (w *Sieve) Segments() *wal.Segments { return w.segments }
+
+// Step gives use the live ones among the next few records, their values unverified. It may
+// read and change them, but must take no lock. A step that fails can be taken again.
+func (w *Sieve) Step(use func(live []wal.Record) error) (err error) {
+	s, start := w.state, w.cursor
+	defer func() {
+		if err != nil {
+			w.cursor, w.done = start, false
+		}
+	}()
+	pass := s.gate.Enter()
+	defer s.leave(&pass, fault.Arm(), &err)
+	if err := s.usable(w.view); err != nil {
+		return err
+	}
+	pass.EndProbe()
+	if err := w.readRecords(); err != nil {
+		return err
+	}
+	s.gate.Probe(&pass)
+	if err := w.keepLive(); err != nil {
+		return err
+	}
+	pass.EndProbe()
+	return use(w.live)
+}
+
+func (w *Sieve) readRecords() error {
+	const maxRecords, maxBytes = 128, 256 << 10
+	var r wal.Record
+	w.live = w.live[:0]
+	for limit := w.cursor.Position() + maxBytes; len(w.live) < maxRecords && w.cursor.Position() < limit; {
+		more, err := w.cursor.Next(&r)
+		if w.done = !more && err == nil; !more {
+			return err
+		} else if r.Kind != wal.Delete {
+			w.live = append(w.live, r)
+		}
+	}
+	return nil
+}
+
+func (w *Sieve) keepLive() (err error) {
+	if err := w.state.usable(w.view); err != nil {
+		return err
+	}
+	w.homes = w.state.catalog.Load().Index().AppendHomes(w.homes[:0], len(w.live), func(i int) []byte { return w.live[i].Key })
+	kept := 0
+	for i, home := range w.homes {
+		if w.view == nil {
+			w.candidates, err = home.AppendCandidates(w.candidates[:0], false)
+		} else {
+			w.candidates, err = w.view.appendCandidates(w.candidates[:0], home, w.live[i].Key)
+		}
+		if err != nil {
+			return err
+		}
+		if slices.Contains(w.candidates, uint64(w.live[i].Position)) {
+			w.live[kept] = w.live[i]
+			kept++
+		}
+	}
+	w.live = w.live[:kept]
+	return nil
+}

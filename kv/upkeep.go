@@ -1,0 +1,67 @@
+package kv
+
+import (
+	"context"
+
+	"github.com/scatterkv/scatter/hashing"
+)
+
+// Compact reaps expired keys, rewrites the log without its dead records and shrinks
+// the index to fit. Reads and writes go on meanwhile. It needs free space for up to a
+// quarter of the live data. If ctx ends, what was done stays done.
+func (db *DB) Compact(ctx context.Context) error {
+	s := db.current.Load()
+	err := s.run(func(s *store) error {
+		if err := s.cleaner.Compact(ctx); err != nil {
+			return err
+		}
+		return s.writer.RequestFit()
+	})
+	if err != nil {
+		return err
+	}
+	return finishAndPack(ctx, s)
+}
+
+// Rehash changes the store's hash function; given the one that it has, it draws new
+// secrets, if the function takes any. Reads and writes go on meanwhile. It reads every
+// key from the log. Once begun, a change of function is carried on in the background
+// if ctx ends, and by the next Open after a crash.
+func (db *DB) Rehash(ctx context.Context, function hashing.Function) error {
+	s := db.current.Load()
+	hasher, err := hashing.New(function, hashing.WithRandom(s.env.random))
+	if err != nil {
+		return err
+	} else if err := ctx.Err(); err != nil {
+		return err
+	}
+	if err := s.checkpoints.Exclude(func() error { return s.writer.RequestHasher(hasher) }); err != nil {
+		return err
+	}
+	return finishAndPack(ctx, s)
+}
+
+func finishAndPack(ctx context.Context, s *store) error {
+	if err := finishRehash(ctx, s); err != nil {
+		return err
+	}
+	return s.run(func(s *store) error { return s.checkpoints.Run(true) })
+}
+
+// finishRehash takes steps until the index has no rehash left to do. Other writers get
+// their turn between steps.
+func finishRehash(ctx context.Context, s *store) error {
+	const recordsPerTurn = 64
+	for busy := true; ; {
+		s.checkpoints.Admit()
+		err := s.run(func(s *store) (err error) {
+			busy, err = s.writer.StepRehash(recordsPerTurn)
+			return err
+		})
+		if err != nil || !busy {
+			return err
+		} else if err := ctx.Err(); err != nil {
+			return err
+		}
+	}
+}
