@@ -27,6 +27,7 @@ type Checkpoint struct {
 	frozen  [][]entry // the arrays as Freeze found them
 	list    list      // the same after Write has placed the frames
 	durable bool
+	grown   *space // a mapping of the longer file, for Finish to put in place
 
 	taken      placeSet // by checkpoints on disk
 	lowestFree uint64   // no place before it is free
@@ -60,6 +61,9 @@ func (c *Checkpoint) Write(pack bool) (err error) {
 	}
 	places, err := c.writePages(pack)
 	if err != nil {
+		return err
+	}
+	if err := c.mapPlaces(places.end()); err != nil {
 		return err
 	}
 	if err := vfs.Sync(f.file); err != nil {
@@ -161,10 +165,7 @@ func (c *Checkpoint) flushRun() error {
 	if len(c.run) == 0 {
 		return nil
 	}
-	f, end := c.file, c.runStart+uint64(len(c.run)/PageSize)
-	if err := f.places.grow(end, unlimited, f.file.Map); err != nil {
-		return err
-	}
+	f := c.file
 	n, err := f.file.WriteAt(c.run, int64(c.runStart)*PageSize)
 	if n > 0 {
 		f.size.Store(max(f.size.Load(), int64(c.runStart)*PageSize+int64(n)))
@@ -173,13 +174,32 @@ func (c *Checkpoint) flushRun() error {
 	return err
 }
 
+// mapPlaces makes the places before end readable. Where a mapping cannot reach past the
+// file, the last chunk is short and cannot be added to, so the file is mapped anew.
+func (c *Checkpoint) mapPlaces(end uint64) error {
+	f := c.file
+	if vfs.MapsPastEnd || end <= f.places.len() {
+		return f.places.grow(end, unlimited, f.file.Map)
+	}
+	grown := new(space)
+	if err := grown.grow(f.filePages(), f.filePages(), f.file.Map); err != nil {
+		return errors.Join(err, grown.close())
+	}
+	c.grown = grown
+	return nil
+}
+
 // Finish ends the checkpoint. It locks readers out for an instant, to be sure that
 // none is still in a page that moved.
 func (c *Checkpoint) Finish(readers sync.Locker) error {
 	f := c.file
 	// Nor may one still be verifying a page against the sum that is about to go.
+	var outgrown space
 	readers.Lock()
-	readers.Unlock() //lint:ignore SA2001 the point is the wait
+	if c.grown != nil {
+		outgrown, f.places = f.places, *c.grown
+	}
+	readers.Unlock()
 	for k, a := range c.arrays {
 		for i, was := range c.frozen[k] {
 			now, placed := a.entry(uint64(i)), c.list.arrays[k].entries[i]
@@ -203,7 +223,7 @@ func (c *Checkpoint) Finish(readers sync.Locker) error {
 		idle, f.frames = f.frames, frames{}
 	}
 	readers.Unlock()
-	return idle.close()
+	return errors.Join(idle.close(), outgrown.close())
 }
 
 // Reclaim deletes the checkpoints before the newest, unless they are pinned, and

@@ -30,7 +30,7 @@ type File struct {
 	file        vfs.File // nil until there is one
 	newest      uint64   // the highest number that a checkpoint has had
 	checkpoints []checkpoint
-	trimOnClose bool // Windows extends the file to map it, and cannot cut it until then
+	trimOnClose bool // Windows cannot cut the file while it is mapped
 }
 
 // checkpoint is a list that is, or may be, on disk.
@@ -149,7 +149,7 @@ func (f *File) openPages() error {
 	}
 	f.size.Store(size)
 	limit := uint64(unlimited)
-	if f.readOnly {
+	if f.readOnly || !vfs.MapsPastEnd {
 		limit = f.filePages()
 	}
 	return f.places.grow(f.filePages(), limit, file.Map)

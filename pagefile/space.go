@@ -34,6 +34,13 @@ func (s *space) page(n uint64) Page {
 	return s.chunks[chunk][(n-chunkStart(chunk))*PageSize:][:PageSize]
 }
 
+func (s *space) len() (pages uint64) {
+	for _, m := range s.mappings {
+		pages += uint64(len(m.Bytes()) / PageSize)
+	}
+	return pages
+}
+
 // grow maps chunks until there are at least the given number of pages, and no
 // further than limit. After an error the space is as usable as it was.
 func (s *space) grow(pages, limit uint64, mapRange func(offset int64, length int) (vfs.Mapping, error)) error {

@@ -32,6 +32,9 @@ func (c *Cursor) Next(r *Record) (bool, error) {
 		}
 		src := seg.data[min(seg.offset(c.at), int64(len(seg.data))):]
 		if !r.parse(src, c.at) || !r.headIntact(src, seg.salt) {
+			if c.skipUnmappedSeal(src) {
+				continue
+			}
 			return false, seg.damage(c.at, badHead)
 		}
 		next := c.at + Position(r.Size)
@@ -44,6 +47,17 @@ func (c *Cursor) Next(r *Record) (bool, error) {
 		}
 		c.index, c.at, c.requested = c.index+1, next, 0
 	}
+}
+
+// skipUnmappedSeal moves on to the next segment if the seal of this one reaches past its
+// mapping, as it does when Resume found no room to extend that.
+func (c *Cursor) skipUnmappedSeal(mapped []byte) bool {
+	later := c.segments.starts[c.index+1:]
+	if len(mapped) >= sealSize || len(later) == 0 || later[0] != c.at+sealSize {
+		return false
+	}
+	c.index, c.at, c.requested = c.index+1, later[0], 0
+	return true
 }
 
 // readAhead asks for the bytes after at, short of end, and returns the position

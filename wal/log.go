@@ -31,6 +31,12 @@ func (c Config) segmentSize(logSize int64) int64 {
 	return vfs.RoundUp(size, min(c.MinSegmentSize, vfs.HugePage))
 }
 
+// continuedSize is how far a writer may continue a segment that it found: to the size that
+// it would have given it.
+func (c Config) continuedSize(seg *segment, logStart Position) int64 {
+	return max(seg.size.Load()+sealSize, c.segmentSize(int64(seg.start-logStart)))
+}
+
 // Log is an open log.
 type Log struct {
 	config Config
@@ -181,7 +187,7 @@ func (l *Log) createSegment(start Position, need int64) (*segment, error) {
 	if seg.file, err = l.config.Dir.Recreate(seg.name()); err != nil {
 		return nil, err
 	}
-	if err = seg.mapBytes(max(l.config.segmentSize(l.size()), headerSize+need+sealSize)); err == nil {
+	if err = seg.mapRoom(headerSize+need+sealSize, l.config.segmentSize(l.size())); err == nil {
 		err = seg.reserve(headerSize+sealSize, l.reserveStep(), vfs.HugePage)
 	}
 	if err == nil {

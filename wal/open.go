@@ -120,9 +120,8 @@ func (r *recovery) openUnlisted(id identity) error {
 		return err
 	}
 	length := seg.size.Load()
-	if !r.config.ReadOnly {
-		// A writer may continue the segment to the size it would have given it.
-		length = max(length+sealSize, r.config.segmentSize(int64(id.start-r.start)))
+	if !r.config.ReadOnly && vfs.MapsPastEnd { // elsewhere that would change the file, and waits for Resume
+		length = r.config.continuedSize(seg, r.start)
 	}
 	if err := seg.mapBytes(length); err != nil {
 		return errors.Join(err, seg.close())
@@ -223,9 +222,9 @@ func (l *Log) measureTornTail() error {
 	return err
 }
 
-// Resume readies a log that was opened for writing. It first makes durable the
-// names that an earlier process left unsynced, since what it deletes next is
-// unneeded only as they now stand.
+// Resume readies a log that was opened for writing, while nothing reads it. It first
+// makes durable the names that an earlier process left unsynced, since what it
+// deletes next is unneeded only as they now stand.
 func (l *Log) Resume() error {
 	dir, segments := l.config.Dir, l.Segments()
 	if err := dir.Sync(); err != nil {
@@ -244,6 +243,9 @@ func (l *Log) Resume() error {
 	l.resumed = true
 	if l.mustRoll {
 		_ = l.Roll() // on a full disk, Append tries again and reports it
+	} else if seg := segments.active(); !vfs.MapsPastEnd {
+		// If there is no room to continue the segment, Append will start another.
+		_ = seg.mapRoom(seg.size.Load()+sealSize, l.config.continuedSize(seg, segments.Start()))
 	}
 	return nil
 }

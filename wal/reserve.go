@@ -1,6 +1,11 @@
 package wal
 
-import "github.com/scatterkv/scatter/internal/vfs"
+import (
+	"errors"
+	"syscall"
+
+	"github.com/scatterkv/scatter/internal/vfs"
+)
 
 // reserve extends the file with zeros to at least size bytes, in steps. Storing
 // into a hole on a full disk would fault, and a sync of blocks that have been
@@ -14,7 +19,12 @@ func (s *segment) reserve(size, step, piece int64) error {
 	if s.file == nil || size <= s.size.Load() {
 		return nil
 	}
-	reached, err := vfs.Extend(s.file, s.size.Load(), min(vfs.RoundUp(size, step), int64(len(s.data))), piece)
+	target := max(size, min(vfs.RoundUp(size, step), int64(len(s.data))))
+	reached, err := vfs.Extend(s.file, s.size.Load(), target, piece)
+	if reached < size && size < target && errors.Is(err, syscall.ENOSPC) {
+		// Some file systems refuse the whole of a write for which they have only part of the room.
+		reached, err = vfs.Extend(s.file, reached, size, piece)
+	}
 	if s.size.Store(reached); reached < size {
 		return err
 	}

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
@@ -59,7 +60,7 @@ type segment struct {
 
 	resizing sync.Mutex   // held to extend, cut or close the file
 	file     vfs.File     // nil once the segment is sealed and synced
-	size     atomic.Int64 // of the file; records are written only before it
+	size     atomic.Int64 // of the file, less what mapping added; records are written only before it
 }
 
 // openSegment opens a segment's file and checks its header, but does not map it.
@@ -93,14 +94,29 @@ func (s *segment) measure() error {
 	return err
 }
 
-func (s *segment) mapBytes(length int64) (err error) {
+func (s *segment) mapBytes(length int64) error {
 	if length > math.MaxInt {
 		return fmt.Errorf("%s: %d bytes are too many to map on this platform", s.name(), length)
 	}
-	if s.mapping, err = s.file.Map(0, int(length)); err == nil {
-		s.data = s.mapping.Bytes()
+	mapping, err := s.file.Map(0, int(length))
+	if err == nil {
+		s.mapping, s.data = mapping, mapping.Bytes()
 	}
 	return err
+}
+
+// mapRoom maps want bytes in place of any mapping that nobody is reading. Where a mapping
+// takes disk space and that is short, it settles for less, down to need.
+func (s *segment) mapRoom(need, want int64) error {
+	old := s.mapping
+	for ; ; want /= 2 {
+		err := s.mapBytes(max(need, want))
+		if err == nil && old != nil {
+			return old.Close()
+		} else if want <= need || !errors.Is(err, syscall.ENOSPC) {
+			return err
+		}
+	}
 }
 
 func (s *segment) offset(at Position) int64 { return int64(at - s.start) }
@@ -114,7 +130,7 @@ func (s *segment) damage(at Position, reason string) *fault.Damage {
 func (s *segment) trimAndClose(length int64) error {
 	s.resizing.Lock()
 	defer s.resizing.Unlock()
-	if s.size.Load() > length {
+	if s.size.Load() > length || !vfs.MapsPastEnd {
 		_ = s.file.Truncate(length)
 	}
 	return s.closeFile()

@@ -53,6 +53,10 @@ func NewSurvey(dir vfs.Dir) (*Survey, error) {
 	if s.ManifestDamage = fault.Find(err); err != nil && s.ManifestDamage == nil {
 		return nil, err
 	}
+	owners := readOwners(dir, names)
+	if s.ManifestDamage == nil && owners.disown(m) {
+		m, s.ManifestDamage = manifest{}, fault.At(manifestName, 0, "the manifest belongs to another store")
+	}
 	s.Settings, s.StoreID = m.settings, m.store
 	for _, seg := range m.segments {
 		s.starts, s.salts[seg.start] = append(s.starts, seg.start), seg.salt
@@ -67,26 +71,43 @@ func NewSurvey(dir vfs.Dir) (*Survey, error) {
 		return nil, fmt.Errorf("%s holds no log: %w", dir.Path, fs.ErrNotExist)
 	}
 	if s.ManifestDamage != nil {
-		s.StoreID = s.commonestOwner()
+		s.StoreID = owners.commonest
 	}
 	s.mark = max(m.end, readMark(dir, s.StoreID))
 	return s, nil
 }
 
-func (s *Survey) commonestOwner() (commonest envelope.StoreID) {
-	votes := map[envelope.StoreID]int{}
-	for _, start := range s.starts {
-		name := identity{start: start}.name()
-		if f, err := s.dir.Open(name, vfs.ReadOnly); err == nil {
-			if owner, _, err := readHeader(f, name); err == nil {
-				if votes[owner]++; votes[owner] > votes[commonest] {
-					commonest = owner
+// owners is what the headers of a folder's segments say of whose they are.
+type owners struct {
+	of        map[identity]envelope.StoreID
+	votes     map[envelope.StoreID]int
+	commonest envelope.StoreID
+}
+
+func readOwners(dir vfs.Dir, names []string) owners {
+	o := owners{of: map[identity]envelope.StoreID{}, votes: map[envelope.StoreID]int{}}
+	for _, name := range names {
+		if _, ok := parseSegmentName(name); !ok {
+			continue
+		}
+		if f, err := dir.Open(name, vfs.ReadOnly); err == nil {
+			if owner, id, err := readHeader(f, name); err == nil {
+				o.of[id] = owner
+				if o.votes[owner]++; o.votes[owner] > o.votes[o.commonest] {
+					o.commonest = owner
 				}
 			}
 			_ = f.Close()
 		}
 	}
-	return commonest
+	return o
+}
+
+// disown reports whether a manifest is in the wrong folder: it lacks segments of its own,
+// and another store has more here.
+func (o owners) disown(m manifest) bool {
+	lacks := slices.ContainsFunc(m.segments, func(id identity) bool { return o.of[id] != m.store })
+	return lacks && o.votes[o.commonest] > o.votes[m.store]
 }
 
 // Walk reports the log from its start to its end, and stops at visit's first

@@ -74,6 +74,7 @@ func (c *logCommand) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return explainOpen(err)
 	}
+	defer survey.Close()
 
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	firstDamage := survey.ManifestDamage

@@ -15,9 +15,28 @@ import (
 	"github.com/scatterkv/scatter/wal"
 )
 
-// Log returns a survey of the log in dir; its Walk gives every record and every stretch
-// of damage. Without a log, the error matches fs.ErrNotExist.
-func Log(dir string) (*wal.Survey, error) { return wal.NewSurvey(vfs.Dir{FS: vfs.Disk, Path: dir}) }
+// Survey is a survey of a log, whose Walk gives every record and every stretch of damage.
+type Survey struct {
+	*wal.Survey
+	dir vfs.Dir
+}
+
+// Close releases the log's folder.
+func (s *Survey) Close() { s.dir.Close() }
+
+// Log surveys the log in a folder. Without one, the error matches fs.ErrNotExist.
+func Log(path string) (*Survey, error) {
+	dir, err := vfs.Disk.Hold(path, "")
+	if err != nil {
+		return nil, err
+	}
+	survey, err := wal.NewSurvey(dir)
+	if err != nil {
+		dir.Close()
+		return nil, err
+	}
+	return &Survey{survey, dir}, nil
+}
 
 // Role is what the newest checkpoint uses a page for.
 type Role string
@@ -49,10 +68,14 @@ type Page struct {
 
 // ReadPage decodes page number place of the index file.
 func ReadPage(path string, place int64) (*Page, error) {
-	dir := vfs.Dir{FS: vfs.Disk, Path: path}
 	if place < 0 || place > math.MaxInt64/pagefile.PageSize-1 {
 		return nil, fmt.Errorf("there is no page %d", place)
 	}
+	dir, err := vfs.Disk.Hold(path, "")
+	if err != nil {
+		return nil, err
+	}
+	defer dir.Close()
 	pages := pagefile.New(dir, true)
 	state, loadErr := pages.Load()
 	for tries := 0; errors.Is(loadErr, pagefile.ErrSuperseded) && tries < 100; tries++ {
