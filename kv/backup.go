@@ -10,9 +10,9 @@ import (
 )
 
 // Backup writes the store as of one moment to w, while writes go on. The stream is
-// checksummed, and holds the keys, the values, the expiry times and the name of the
-// hash function, but none of its secrets. After an error, Restore refuses what was
-// written.
+// checksummed, and holds the keys, the values, the expiry times and the options that the
+// store remembers, but no secret of its hash function. After an error, Restore refuses
+// what was written.
 func (db *DB) Backup(ctx context.Context, w io.Writer) error {
 	return db.withView(func(v view) error { return v.backup(ctx, w) })
 }
@@ -24,7 +24,7 @@ func (v view) backup(ctx context.Context, w io.Writer) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	stream, err := backup.NewWriter(w, string(v.store.state.Log().Settings()))
+	stream, err := backup.NewWriter(w, v.store.state.Log().Settings())
 	if err != nil {
 		return err
 	}
@@ -55,7 +55,7 @@ func Restore(ctx context.Context, dir string, r io.Reader) error {
 func restore(ctx context.Context, dir string, r io.Reader, env environment) error {
 	stream, err := backup.NewReader(r)
 	if err == nil {
-		err = build(dir, stream.Function(), env, func(db *DB) error { return copyBackup(ctx, stream, db) })
+		err = build(dir, stream.Settings(), env, func(db *DB) error { return copyBackup(ctx, stream, db) })
 	}
 	if err != nil {
 		return fmt.Errorf("restore to %s: %w", dir, err)

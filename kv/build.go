@@ -6,7 +6,7 @@ import (
 	"io/fs"
 	"slices"
 
-	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/pagefile"
 	"github.com/scatterkv/scatter/wal"
@@ -15,10 +15,10 @@ import (
 // build makes a new store and fills it, all or nothing. A marker file, durable before
 // anything else and removed after everything else, keeps a crash from leaving half a
 // store that opens.
-func build(path, function string, env environment, fill func(*DB) error) (err error) {
-	hash, err := hashing.Parse(function)
+func build(path string, encodedSettings []byte, env environment, fill func(*DB) error) (err error) {
+	env.inherited, err = settings.Decode(encodedSettings)
 	if err != nil {
-		return fmt.Errorf("the hash function %q: %w", function, errors.ErrUnsupported)
+		return err
 	}
 	if env.fs.Missing(path) {
 		defer func() {
@@ -46,7 +46,7 @@ func build(path, function string, env environment, fill func(*DB) error) (err er
 	if err := requireEmpty(dir); err != nil { // another writer may have come and gone
 		return err
 	}
-	if err := fillFolder(dir, hash, env, fill); err != nil {
+	if err := fillFolder(dir, env, fill); err != nil {
 		return errors.Join(err, abandon(dir, claim))
 	}
 	return nil
@@ -66,12 +66,12 @@ func requireEmpty(dir vfs.Dir) error {
 
 func isStoreFile(name string) bool { return wal.Owns(name) || pagefile.Owns(name) }
 
-func fillFolder(dir vfs.Dir, hash hashing.Function, env environment, fill func(*DB) error) error {
+func fillFolder(dir vfs.Dir, env environment, fill func(*DB) error) error {
 	if err := emptyUnderMarker(dir); err != nil {
 		return err
 	}
 	env.folderClaimed = true
-	db, err := openIn(dir, &Options{Sync: SyncNever, Hash: hash, ManualCompaction: true}, env)
+	db, err := openIn(dir, &Options{Sync: SyncNever, ManualCompaction: true}, env)
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/settings"
 )
 
 // promise is what a store owes its user at one moment. A copy is a snapshot.
@@ -81,7 +82,10 @@ func (p *promise) settle(db *DB) error {
 // checkRecovery refuses a rebuild of the index, which would hide a missing sync.
 func (p *promise) checkRecovery(db *DB) error {
 	s := db.current.Load()
-	switch function := hashing.Function(s.state.Log().Settings()); {
+	stored, err := settings.Decode(s.state.Log().Settings())
+	switch function := stored.Hash; {
+	case err != nil:
+		return err
 	case s.recovery.Cause != nil:
 		return fmt.Errorf("the index was rebuilt: %w", s.recovery.Cause)
 	case s.writer.Rebuilds() > 0:

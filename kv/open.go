@@ -9,6 +9,7 @@ import (
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/pagefile"
 	"github.com/scatterkv/scatter/wal"
@@ -55,7 +56,7 @@ func (s *store) openForReading() error {
 func (s *store) openForWriting() error {
 	exists, err := s.claimFolder()
 	if err == nil && !exists {
-		err = wal.Create(s.logConfig(), []byte(cmp.Or(s.options.Hash, hashing.Universal)))
+		err = wal.Create(s.logConfig(), s.newSettings().Encode())
 	}
 	if err == nil {
 		err = s.recover()
@@ -79,6 +80,13 @@ func (s *store) openForWriting() error {
 		s.background.start()
 	}
 	return nil
+}
+
+// newSettings returns what a new store is to remember.
+func (s *store) newSettings() settings.Settings {
+	fresh := s.env.inherited
+	fresh.Hash = cmp.Or(fresh.Hash, s.options.Hash, hashing.Universal)
+	return fresh
 }
 
 func (s *store) logConfig() wal.Config {

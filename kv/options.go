@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -107,6 +108,8 @@ type environment struct {
 	background    bool          // whether goroutines checkpoint, compact, reap and sync
 	tick          time.Duration // how often they look for work unprompted
 	folderClaimed bool          // the caller holds the lock, and is filling a new store
+
+	inherited settings.Settings // of the store that a new one is a copy of
 
 	minSegment, maxSegment int64
 	minTail                int64 // a shorter tail is no reason for a checkpoint

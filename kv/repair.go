@@ -75,11 +75,11 @@ func repair(ctx context.Context, path, newPath string, env environment) (RepairR
 	}
 	v := salvager{ctx: ctx, lost: map[string]bool{}}
 	v.report = RepairReport{Problems: []Problem{}, LostKeys: [][]byte{}, MaybeStaleKeys: [][]byte{}}
-	function := string(survey.Settings)
+	stored := survey.Settings
 	if survey.ManifestDamage != nil {
-		function, v.report.Problems = string(hashing.Universal), appendProblem(v.report.Problems, survey.ManifestDamage)
+		stored, v.report.Problems = []byte(hashing.Universal), appendProblem(v.report.Problems, survey.ManifestDamage)
 	}
-	err = build(newPath, function, env, func(db *DB) error {
+	err = build(newPath, stored, env, func(db *DB) error {
 		v.db = db
 		if err := survey.Walk(v.take); err != nil {
 			return err

@@ -64,7 +64,9 @@ func (ls *Leases) take(keys map[string]bool) *Lease {
 	l := &Lease{ended: make(chan struct{}), closing: ls.Closing}
 	l.keys.Store(&keys)
 	l.end = sync.OnceFunc(func() {
-		ls.edit(func(list []*Lease) []*Lease { return slices.DeleteFunc(list, func(other *Lease) bool { return other == l }) })
+		ls.edit(func(list []*Lease) []*Lease {
+			return slices.DeleteFunc(list, func(other *Lease) bool { return other == l })
+		})
 		close(l.ended)
 	})
 	ls.edit(func(list []*Lease) []*Lease { return append(list, l) })

@@ -1,7 +1,7 @@
 // Package backup is the format of a backup stream: a header, frames of records, and an
 // empty frame that says the stream is whole.
 //
-//	header  an envelope whose body is the hash function's name, in 32 bytes
+//	header  an envelope whose body is the store's settings, in 32 bytes
 //	frame   length u32 | check u32 | records | check u32
 //	record  key length u16 | value length u32 | expiry i64 | key | value
 //
@@ -18,6 +18,7 @@ import (
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/machine"
+	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/wal"
 )
 
@@ -25,7 +26,6 @@ const (
 	name  = "backup" // in errors
 	magic = "SCTR-BAK"
 
-	functionSize     = 32
 	frameHeaderSize  = 8
 	recordHeaderSize = 14
 	fullFrame        = 128 << 10 // a frame ends with the record that reaches it
@@ -40,10 +40,10 @@ type Writer struct {
 }
 
 // NewWriter writes the header.
-func NewWriter(w io.Writer, function string) (*Writer, error) {
-	var body [functionSize]byte
-	copy(body[:], function)
-	_, err := w.Write(envelope.Finish(append(envelope.Begin(magic, envelope.StoreID{}, functionSize), body[:]...)))
+func NewWriter(w io.Writer, encodedSettings []byte) (*Writer, error) {
+	var body [settings.MaxSize]byte
+	copy(body[:], encodedSettings)
+	_, err := w.Write(envelope.Finish(append(envelope.Begin(magic, envelope.StoreID{}, settings.MaxSize), body[:]...)))
 	return &Writer{w: w, frame: make([]byte, frameHeaderSize)}, err
 }
 
@@ -82,7 +82,7 @@ func (w *Writer) flush() error {
 // Reader reads a stream. Damage and a missing end are a *fault.Damage.
 type Reader struct {
 	r        io.Reader
-	function string
+	settings []byte
 	check    uint32
 	offset   int64
 	buffer   bytes.Buffer
@@ -91,19 +91,19 @@ type Reader struct {
 // NewReader reads the header.
 func NewReader(source io.Reader) (*Reader, error) {
 	r := &Reader{r: source}
-	header, err := r.read(envelope.Overhead + functionSize)
+	header, err := r.read(envelope.Overhead + settings.MaxSize)
 	if err != nil {
 		return nil, err
 	}
 	if _, _, err := envelope.Open(name, magic, header); err != nil {
 		return nil, err
 	}
-	r.function = string(bytes.TrimRight(header[len(header)-4-functionSize:][:functionSize], "\x00"))
+	r.settings = bytes.Clone(bytes.TrimRight(header[len(header)-4-settings.MaxSize:][:settings.MaxSize], "\x00"))
 	return r, nil
 }
 
-// Function returns the name of the store's hash function.
-func (r *Reader) Function() string { return r.function }
+// Settings returns the store's, encoded.
+func (r *Reader) Settings() []byte { return r.settings }
 
 // read takes memory only as the bytes arrive. The result is valid until the next call.
 func (r *Reader) read(size int64) ([]byte, error) {

@@ -11,6 +11,7 @@ import (
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/pagefile"
 	"github.com/scatterkv/scatter/wal"
@@ -118,11 +119,8 @@ func (c *Catalog) openLog(owner envelope.StoreID) (err error) {
 
 // storedFunction returns the hash function that the manifest names.
 func (c *Catalog) storedFunction() (hashing.Function, error) {
-	function, err := hashing.Parse(string(c.log.Settings()))
-	if err != nil {
-		return "", fmt.Errorf("the store's hash function %q: %w", c.log.Settings(), errors.ErrUnsupported)
-	}
-	return function, nil
+	stored, err := settings.Decode(c.log.Settings())
+	return stored.Hash, err
 }
 
 // newHasher returns that function with fresh secrets.
@@ -136,8 +134,8 @@ func (c *Catalog) newHasher() (*hashing.Hasher, error) {
 
 // resumeRehash carries on a change of function that only the manifest has kept.
 func (c *Catalog) resumeRehash() error {
-	if string(c.index.Function()) == string(c.log.Settings()) {
-		return nil
+	if function, err := c.storedFunction(); err != nil || function == c.index.Function() {
+		return err
 	}
 	hasher, err := c.newHasher()
 	if err == nil {

@@ -7,6 +7,7 @@ import (
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/settings"
 )
 
 // rehash is what the writer remembers of the index's rehashes.
@@ -41,7 +42,7 @@ func (w *Writer) RequestHasher(hasher *hashing.Hasher) error {
 	if err := w.Writable(); err != nil {
 		return err
 	}
-	if err := w.log.SetSettings([]byte(hasher.Function())); err != nil {
+	if err := settings.Change(w.log, func(s *settings.Settings) { s.Hash = hasher.Function() }); err != nil {
 		return w.NoteSyncFailure(err)
 	}
 	w.mu.Lock()
