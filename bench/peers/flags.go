@@ -8,9 +8,9 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
+	"github.com/scatterkv/scatter/bench/internal/choice"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/suite"
 	"github.com/scatterkv/scatter/bench/internal/trial"
@@ -40,9 +40,9 @@ func parseFlags(args []string, stderr io.Writer) (config, error) {
 	knownSuites, knownStores, knownMeasures := knownNames()
 	flags := flag.NewFlagSet("peers", flag.ContinueOnError)
 	flags.SetOutput(stderr)
-	listFlag(flags, &suiteNames, "suites", "main, or all with -docs", append(knownSuites, "all", "none"))
-	listFlag(flags, &c.Stores, "stores", "all", knownStores)
-	listFlag(flags, &c.Measures, "measures", "all", knownMeasures)
+	choice.Flag(flags, &suiteNames, "suites", "main, or all with -docs", append(knownSuites, "all", "none"))
+	choice.Flag(flags, &c.Stores, "stores", "all", knownStores)
+	choice.Flag(flags, &c.Measures, "measures", "all", knownMeasures)
 	flags.IntVar(&c.Keys, "keys", suite.DefaultKeys, "keys in the main suite; the others scale with it")
 	flags.IntVar(&c.Repeats, "repeats", 5, "runs to take the median of")
 	flags.DurationVar(&c.Phase, "phase", 400*time.Millisecond, "how long each rate is timed")
@@ -100,20 +100,6 @@ func knownNames() (suites []suite.Name, contenders []stores.Name, measures []tri
 		contenders = append(contenders, kind.Name)
 	}
 	return suites, contenders, measures
-}
-
-// listFlag defines a flag that takes some of the known names, separated by commas.
-func listFlag[T ~string](flags *flag.FlagSet, list *[]T, name, byDefault string, known []T) {
-	choices := strings.Trim(fmt.Sprint(known), "[]")
-	flags.Func(name, fmt.Sprintf("comma-separated `list` from: %s (default %s)", choices, byDefault), func(value string) error {
-		for item := range strings.SplitSeq(value, ",") {
-			if !slices.Contains(known, T(item)) {
-				return fmt.Errorf("%q is not one of: %s", item, choices)
-			}
-			*list = append(*list, T(item))
-		}
-		return nil
-	})
 }
 
 func defaultResultsPath() string {

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -31,6 +32,8 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 		return out.String()
 	}
 	assert.Contains(t, peers(), "GetMany")
+	const service = "<!-- begin service -->\n\nfigures of another command\n\n<!-- end service -->"
+	require.NoError(t, os.WriteFile(filepath.Join(docs, "benchmarks.md"), []byte(service), 0o644))
 	peers("-suites=ycsb,hash", "-docs", docs)
 	assert.NotContains(t, peers("-stores=scatter", "-measures=get"), "GetMany")
 
@@ -54,6 +57,11 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 
 	page, err := os.ReadFile(filepath.Join(docs, "benchmarks.md"))
 	require.NoError(t, err)
+	assert.Contains(t, string(page), service)
+	if runtime.GOOS == "linux" {
+		assert.Contains(t, string(page), "Peak memory in reads")
+		assert.Contains(t, string(page), "Peak memory in batches")
+	}
 	images := regexp.MustCompile(`img/[\w-]+\.png`).FindAllString(string(page), -1)
 	assert.Len(t, images, 3)
 	for _, image := range images {

@@ -20,7 +20,7 @@ func Rewrite(path string, parts map[string]string) error {
 	}
 	page := string(data)
 	for name, text := range parts {
-		begin, end := "<!-- begin "+name+" -->", "<!-- end "+name+" -->"
+		begin, end := markers(name)
 		before, rest, _ := strings.Cut(page, begin)
 		_, after, found := strings.Cut(rest, end)
 		if !found {
@@ -29,6 +29,30 @@ func Rewrite(path string, parts map[string]string) error {
 		page = before + begin + "\n\n" + strings.TrimSpace(text) + "\n\n" + end + after
 	}
 	return os.WriteFile(path, []byte(page), 0o644)
+}
+
+func markers(name string) (begin, end string) {
+	return "<!-- begin " + name + " -->", "<!-- end " + name + " -->"
+}
+
+// Part returns the named part of the page at path, or "" if it has none.
+func Part(path, name string) (string, error) {
+	page, err := os.ReadFile(path)
+	begin, end := markers(name)
+	_, rest, _ := strings.Cut(string(page), begin)
+	text, _, _ := strings.Cut(rest, end)
+	return strings.TrimSpace(text), err
+}
+
+// Ensure adds an empty part at the end of the page at path, unless it has one
+// of that name.
+func Ensure(path, name string) error {
+	page, err := os.ReadFile(path)
+	begin, end := markers(name)
+	if err != nil || strings.Contains(string(page), begin) {
+		return err
+	}
+	return os.WriteFile(path, fmt.Appendf(page, "\n%s\n%s\n", begin, end), 0o644)
 }
 
 // Table is a Markdown table. Its first row is the header.

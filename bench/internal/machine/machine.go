@@ -1,5 +1,6 @@
-// Package machine describes the computer and reads its disk counters. What a
-// system cannot provide is an error that matches errors.ErrUnsupported.
+// Package machine describes the computer and reads its disk and memory
+// counters. What a system cannot provide is an error that matches
+// errors.ErrUnsupported.
 package machine
 
 import (
@@ -16,12 +17,20 @@ func Describe(dir string) string {
 	return fmt.Sprintf("%s%d cores, %s/%s, %s", details(dir), runtime.NumCPU(), runtime.GOOS, runtime.GOARCH, runtime.Version())
 }
 
-// DiskUsage returns the bytes that the files under dir occupy.
+// DiskUsage returns the bytes that the files under dir occupy. It opens none,
+// and they may come and go meanwhile.
 func DiskUsage(dir string) (int64, error) {
 	var total int64
-	err := eachFile(dir, func(f *os.File) error {
-		size, err := allocated(f)
-		total += size
+	err := filepath.WalkDir(dir, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Type().IsRegular() {
+			var info fs.FileInfo
+			if info, err = entry.Info(); err == nil {
+				total += allocated(info)
+			}
+		}
+		if path != dir && errors.Is(err, fs.ErrNotExist) {
+			return nil
+		}
 		return err
 	})
 	return total, err

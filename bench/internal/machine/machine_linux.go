@@ -3,9 +3,11 @@ package machine
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"strconv"
 	"strings"
+	"syscall"
 
 	"golang.org/x/sys/unix"
 )
@@ -19,6 +21,17 @@ func BytesRead() (int64, error) { return ioCounter("read_bytes") }
 // BytesWritten returns how much this process has given disks to write. A page
 // counts each time that it turns dirty, through a mapping or a system call.
 func BytesWritten() (int64, error) { return ioCounter("write_bytes") }
+
+// AnonymousMemory returns the resident bytes of this process that no file
+// backs, and so the system cannot take back.
+func AnonymousMemory() (int64, error) {
+	value, found := strings.CutSuffix(procField("/proc/self/status", "RssAnon"), " kB")
+	if !found {
+		return 0, fmt.Errorf("%w: no RssAnon in /proc/self/status", errors.ErrUnsupported)
+	}
+	kibibytes, err := strconv.ParseInt(value, 10, 64)
+	return kibibytes << 10, err
+}
 
 // DiskReads returns the read requests, of all processes, that the device under
 // dir has completed.
@@ -66,11 +79,7 @@ func contents(path string) string {
 	return strings.TrimSpace(string(text))
 }
 
-func allocated(f *os.File) (int64, error) {
-	var stat unix.Stat_t
-	err := unix.Fstat(int(f.Fd()), &stat)
-	return stat.Blocks * 512, err
-}
+func allocated(info fs.FileInfo) int64 { return info.Sys().(*syscall.Stat_t).Blocks * 512 }
 
 func evict(f *os.File) error { return unix.Fadvise(int(f.Fd()), 0, 0, unix.FADV_DONTNEED) }
 

@@ -5,6 +5,7 @@ package machine
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 )
 
@@ -19,16 +20,13 @@ func BytesRead() (int64, error) { return 0, errNeedsLinux }
 // BytesWritten is unsupported here.
 func BytesWritten() (int64, error) { return 0, errNeedsLinux }
 
+// AnonymousMemory is unsupported here.
+func AnonymousMemory() (int64, error) { return 0, errNeedsLinux }
+
 // DiskReads is unsupported here.
 func DiskReads(string) (int64, error) { return 0, errNeedsLinux }
 
-func allocated(f *os.File) (int64, error) {
-	info, err := f.Stat()
-	if err != nil {
-		return 0, err
-	}
-	return info.Size(), nil
-}
+func allocated(info fs.FileInfo) int64 { return info.Size() }
 
 func evict(*os.File) error { return errNeedsLinux }
 

@@ -6,12 +6,14 @@ import (
 	_ "embed"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"text/template"
 
+	"github.com/scatterkv/scatter/bench/internal/docpage"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/suite"
 )
@@ -24,6 +26,7 @@ var pageTemplate = template.Must(template.New("page").Parse(pageText))
 type page struct {
 	Main     *suite.Result
 	Machines []string
+	Service  string // kept from the page that is replaced
 	Sections []string
 	Absent   []string // suites without results
 	Losses   string
@@ -37,6 +40,11 @@ func WritePage(results suite.Results, dir string) error {
 		return errors.New("the page needs results of the main suite")
 	}
 	if err := os.MkdirAll(filepath.Join(dir, "img"), 0o755); err != nil {
+		return err
+	}
+	path := filepath.Join(dir, "benchmarks.md")
+	var err error
+	if p.Service, err = docpage.Part(path, "service"); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	for _, s := range suite.All {
@@ -58,7 +66,7 @@ func WritePage(results suite.Results, dir string) error {
 	if err := pageTemplate.Execute(&text, p); err != nil {
 		return err
 	}
-	return os.WriteFile(filepath.Join(dir, "benchmarks.md"), text.Bytes(), 0o644)
+	return os.WriteFile(path, text.Bytes(), 0o644)
 }
 
 // writeCharts draws the charts that follow a suite and returns the links to them.

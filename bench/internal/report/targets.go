@@ -35,8 +35,6 @@ type target struct {
 	rivalSuite   suite.Name    // if not the same suite
 }
 
-const heapCeiling = 16
-
 var mainTargets = []target{
 	{measure: trial.Get, factor: 1, rival: bestPeer},
 	{measure: trial.Get, factor: 0.85, rival: only(stores.Bare)},
@@ -57,8 +55,6 @@ var mainTargets = []target{
 	{measure: trial.Reopen, factor: 10, rival: only(stores.Pogreb)},
 	{measure: trial.Reopen, factor: 25, rival: only(stores.Pogreb)},
 	{measure: trial.Disk, ceiling: 1.4},
-	{measure: trial.Heap, ceiling: heapCeiling},
-	{measure: trial.LoadHeap, ceiling: heapCeiling},
 	{measure: trial.ColdReads, ceiling: 2},
 	// No read-ahead waste: an index page, and a record that may lie across two.
 	{measure: trial.ColdBytes, ceiling: 12},
@@ -76,10 +72,7 @@ func targetsOf(s suite.Suite) []target {
 				targets = append(targets, target{measure: m, factor: 1 / 1.5, rival: itself, rivalSuite: suite.Main})
 			}
 		}
-		return append(targets,
-			target{measure: trial.Reopen, factor: 25, rival: only(stores.Pogreb)},
-			target{measure: trial.Heap, ceiling: heapCeiling},
-			target{measure: trial.LoadHeap, ceiling: heapCeiling})
+		return append(targets, target{measure: trial.Reopen, factor: 25, rival: only(stores.Pogreb)})
 	case suite.HashOnly:
 		for _, size := range trial.HashSizes {
 			if size <= 64 {

@@ -3,12 +3,18 @@ package stores
 import (
 	"errors"
 	"runtime"
+	"sync"
+	"time"
 
 	"github.com/dgraph-io/badger/v4"
 	"github.com/dgraph-io/badger/v4/options"
 )
 
-type badgerStore struct{ *badger.DB }
+type badgerStore struct {
+	*badger.DB
+	closing chan struct{}
+	upkeep  sync.WaitGroup
+}
 
 func openBadger(c Config) (Store, error) {
 	db, err := badger.Open(badger.DefaultOptions(c.Dir).
@@ -20,18 +26,65 @@ func openBadger(c Config) (Store, error) {
 		WithMetricsEnabled(false).
 		WithCompactL0OnClose(true).
 		WithLogger(nil))
-	return &badgerStore{db}, err
+	if err != nil {
+		return nil, err
+	}
+	s := &badgerStore{DB: db, closing: make(chan struct{})}
+	if c.Upkeep {
+		s.upkeep.Go(s.collectValueLog)
+	}
+	return s, nil
 }
 
-func (s *badgerStore) Put(key, value []byte) error {
-	return s.Update(func(txn *badger.Txn) error { return txn.Set(key, value) })
+// collectValueLog does what Badger leaves to its user.
+func (s *badgerStore) collectValueLog() {
+	for pause := time.Second; ; {
+		select {
+		case <-s.closing:
+			return
+		case <-time.After(pause):
+		}
+		if pause = 0; s.RunValueLogGC(0.5) != nil { // an error is its word for "nothing to do"
+			pause = time.Second
+		}
+	}
+}
+
+func (s *badgerStore) Close() error {
+	close(s.closing)
+	s.upkeep.Wait()
+	return s.DB.Close()
+}
+
+// badgerEntry takes a ttl of zero for a key that does not expire. It rounds the
+// deadline up, where WithTTL would cut a short life to nothing.
+func badgerEntry(key, value []byte, ttl time.Duration) *badger.Entry {
+	entry := badger.NewEntry(key, value)
+	if ttl > 0 {
+		entry.ExpiresAt = uint64(time.Now().Add(ttl).Unix()) + 1
+	}
+	return entry
+}
+
+func (s *badgerStore) Put(key, value []byte) error { return s.PutWithTTL(key, value, 0) }
+
+func (s *badgerStore) PutWithTTL(key, value []byte, ttl time.Duration) error {
+	return s.Update(func(txn *badger.Txn) error { return txn.SetEntry(badgerEntry(key, value, ttl)) })
+}
+
+func (s *badgerStore) Delete(key []byte) error {
+	return s.Update(func(txn *badger.Txn) error { return txn.Delete(key) })
 }
 
 func (s *badgerStore) PutBatch(keys, values [][]byte) error {
+	return s.PutBatchWithTTL(keys, values, 0)
+}
+
+func (s *badgerStore) PutBatchWithTTL(keys, values [][]byte, ttl time.Duration) error {
 	batch := s.NewWriteBatch()
 	defer batch.Cancel()
 	for i, key := range keys {
-		if err := batch.Set(key, values[i]); err != nil {
+		if err := batch.SetEntry(badgerEntry(key, values[i], ttl)); err != nil {
 			return err
 		}
 	}

@@ -31,8 +31,14 @@ func openPebble(c Config) (Store, error) {
 	}
 	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
 	db, err := pebble.Open(c.Dir, options)
-	return &pebbleStore{db, &pebble.WriteOptions{Sync: c.Sync}}, err
+	store := &pebbleStore{db, &pebble.WriteOptions{Sync: c.Sync}}
+	if c.Expiry {
+		return &withDeadlines{Store: store}, err
+	}
+	return store, err
 }
+
+func (s *pebbleStore) Delete(key []byte) error { return s.DB.Delete(key, s.durability) }
 
 func (s *pebbleStore) Put(key, value []byte) error { return s.Set(key, value, s.durability) }
 

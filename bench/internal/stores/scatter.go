@@ -3,6 +3,8 @@ package stores
 import (
 	"context"
 	"errors"
+	"fmt"
+	"time"
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/kv"
@@ -29,6 +31,16 @@ func (s *scatterStore) PutBatch(keys, values [][]byte) error {
 	}
 	return s.Apply(&s.batch)
 }
+
+func (s *scatterStore) PutBatchWithTTL(keys, values [][]byte, ttl time.Duration) error {
+	s.batch.Reset()
+	for i, key := range keys {
+		s.batch.PutWithTTL(key, values[i], ttl)
+	}
+	return s.Apply(&s.batch)
+}
+
+func (s *scatterStore) Describe() string { return fmt.Sprintf("%+v", s.Stats()) }
 
 func (s *scatterStore) Compact() error { return s.DB.Compact(context.Background()) }
 

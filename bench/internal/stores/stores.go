@@ -1,6 +1,8 @@
 // Package stores puts Scatter, its peers and two limits behind one interface.
 package stores
 
+import "time"
+
 // Config says what a store is about to be used for, so that a peer can be
 // tuned to it.
 type Config struct {
@@ -8,6 +10,8 @@ type Config struct {
 	Sync      bool   // a write returns once it is durable
 	Writers   int    // goroutines that call Put at once
 	Cold      bool   // the files are not in the page cache, and are only read
+	Expiry    bool   // keys are given lifetimes, so the store must be an Expirer
+	Upkeep    bool   // it is overwritten for long, so it must give space back by itself
 	Keys      int
 	ValueSize int
 }
@@ -31,6 +35,27 @@ type Reader interface {
 	// Get returns a copy of the value, in the empty slice buf if it can.
 	Get(buf, key []byte) (value []byte, found bool, err error)
 	Close() error
+}
+
+// A Deleter is a Store that removes keys.
+type Deleter interface {
+	Store
+	Delete(key []byte) error
+}
+
+// An Expirer is a Store whose keys can expire: after their positive ttl, and
+// within ExpirySlack of that.
+type Expirer interface {
+	PutWithTTL(key, value []byte, ttl time.Duration) error
+	PutBatchWithTTL(keys, values [][]byte, ttl time.Duration) error
+}
+
+// ExpirySlack allows for Badger, which counts in seconds.
+const ExpirySlack = time.Second
+
+// A Describer is a Store that gives its own statistics.
+type Describer interface {
+	Describe() string
 }
 
 // A ManyGetter is a Store that looks up many keys in one call.

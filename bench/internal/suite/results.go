@@ -45,8 +45,13 @@ func (r *Result) Median(m trial.Measure, store stores.Name) (float64, bool) {
 	if r == nil || len(r.Samples[m][store]) == 0 {
 		return 0, false
 	}
-	sorted := slices.Sorted(slices.Values(r.Samples[m][store]))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2, true
+	return Median(r.Samples[m][store]), true
+}
+
+// Median needs at least one sample.
+func Median(samples []float64) float64 {
+	sorted := slices.Sorted(slices.Values(samples))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
 // Results holds the latest result of each suite.

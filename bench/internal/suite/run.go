@@ -8,6 +8,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/scatterkv/scatter/bench/internal/choice"
 	"github.com/scatterkv/scatter/bench/internal/machine"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/trial"
@@ -72,9 +73,9 @@ func (s Suite) jobs(o Options, data workload.Spec) []trial.Job {
 	var jobs []trial.Job
 	for _, store := range s.Stores {
 		measures := slices.DeleteFunc(slices.Clone(s.Measures), func(m trial.Measure) bool {
-			return !chosen(o.Measures, m) || !applies(m, store)
+			return !choice.Has(o.Measures, m) || !applies(m, store)
 		})
-		if !chosen(o.Stores, store) || len(measures) == 0 {
+		if !choice.Has(o.Stores, store) || len(measures) == 0 {
 			continue
 		}
 		if kind, _ := stores.Lookup(store); !kind.Built() {
@@ -84,8 +85,4 @@ func (s Suite) jobs(o Options, data workload.Spec) []trial.Job {
 		jobs = append(jobs, trial.Job{Store: store, Data: data, Measures: measures, Phase: o.Phase, LoadLimit: o.LoadLimit})
 	}
 	return jobs
-}
-
-func chosen[T comparable](choice []T, item T) bool {
-	return len(choice) == 0 || slices.Contains(choice, item)
 }

@@ -54,7 +54,7 @@ var All = []Suite{
 		Measures: []trial.Measure{
 			trial.Get, trial.GetTwo, trial.Miss, trial.GetMany, trial.GetAllocs,
 			trial.Put, trial.PutShare, trial.Batch, trial.BatchShare, trial.Synced, trial.SyncedMany,
-			trial.Pause, trial.BusyGet, trial.BusyWrites, trial.Reopen, trial.Disk, trial.Heap, trial.LoadHeap,
+			trial.Pause, trial.BusyGet, trial.BusyWrites, trial.Reopen, trial.Disk, trial.Memory, trial.LoadMemory,
 			trial.ColdReads, trial.ColdBytes, trial.ColdTime, trial.ColdOpenRead,
 		},
 	},
@@ -63,7 +63,7 @@ var All = []Suite{
 		Stores: []stores.Name{stores.Bare, stores.Scatter, stores.Pogreb}, Once: stores.Pogreb,
 		Measures: []trial.Measure{
 			trial.Get, trial.GetTwo, trial.Miss, trial.GetMany, trial.Put, trial.Batch, trial.BatchShare,
-			trial.Pause, trial.Reopen, trial.Disk, trial.Written, trial.Heap, trial.LoadHeap,
+			trial.Pause, trial.Reopen, trial.Disk, trial.Written, trial.Memory, trial.LoadMemory,
 		},
 	},
 	{Name: YCSB, Title: "YCSB mixes", data: randomKeys(500_000, 100), Stores: goStores,
@@ -108,7 +108,7 @@ func applies(m trial.Measure, store stores.Name) bool {
 		return slices.Contains(bareMeasures, m)
 	case m == trial.GetMany:
 		return store == stores.Scatter
-	case m == trial.Heap, m == trial.LoadHeap, m == trial.GetAllocs:
+	case m == trial.GetAllocs:
 		return slices.Contains(goStores, store)
 	}
 	return true

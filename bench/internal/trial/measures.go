@@ -26,8 +26,8 @@ const (
 	Reopen       Measure = "reopen"
 	Disk         Measure = "disk"
 	Written      Measure = "written"
-	Heap         Measure = "heap"
-	LoadHeap     Measure = "load-heap"
+	Memory       Measure = "memory"
+	LoadMemory   Measure = "load-memory"
 	ColdReads    Measure = "cold-reads"
 	ColdBytes    Measure = "cold-bytes"
 	ColdTime     Measure = "cold-time"
@@ -75,8 +75,8 @@ var definitions = map[Measure]Definition{
 	Reopen:       {"Reopen after a kill", "ms", false, settleStage},
 	Disk:         {"Disk after Compact", "× payload", false, settleStage},
 	Written:      {"Written to disk by the load", "× payload", false, loadStage},
-	Heap:         {"Go heap after reads", "MB", true, readStage},
-	LoadHeap:     {"Go heap after batches", "MB", true, batchStage},
+	Memory:       {"Peak memory in reads", "MB", true, readStage},
+	LoadMemory:   {"Peak memory in batches", "MB", true, batchStage},
 	ColdReads:    {"Cold Get, disk reads", "per Get", false, coldStage},
 	ColdBytes:    {"Cold Get, bytes read", "KiB", false, coldStage},
 	ColdTime:     {"Cold Get, time", "µs", false, coldStage},

@@ -1,27 +1,21 @@
 package trial
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"runtime/debug"
-	"runtime/pprof"
 	"time"
 
+	"github.com/scatterkv/scatter/bench/internal/child"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 )
-
-// orderVariable is the environment variable that makes a process a child.
-const orderVariable = "SCATTER_BENCH_ORDER"
 
 // gcPercent spares the peers that allocate most of their collections.
 const gcPercent = 400
 
-// An order is what a child is told. It answers with Figures on standard output.
+// An order is what a child is told. It answers with Figures.
 type order struct {
 	Job     Job
 	Stage   Stage
@@ -58,66 +52,32 @@ func (j Job) Run(ctx context.Context, scratch, profile string) (_ Figures, err e
 
 // spawn runs the order in a child and adds its answer to figures.
 func (o order) spawn(ctx context.Context, figures Figures) error {
-	program, err := os.Executable()
-	if err != nil {
-		return err
-	}
-	encoded, err := json.Marshal(o)
-	if err != nil {
-		return err
-	}
-	var answer bytes.Buffer
-	child := exec.CommandContext(ctx, program)
-	child.Env = append(os.Environ(), orderVariable+"="+string(encoded))
-	child.Stdout, child.Stderr = &answer, os.Stderr
-	err = child.Run()
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
+	answered, err := child.Run(ctx, o, &figures)
 	// A child answers only once its work is done, so an answer tells the
 	// planned kill from a crash.
-	killedAsPlanned := o.Stage == loadStage && o.Job.wants(Reopen) && answer.Len() > 0
-	if err != nil && !killedAsPlanned {
-		return err
+	if answered && o.Stage == loadStage && o.Job.wants(Reopen) {
+		return nil
 	}
-	return json.Unmarshal(answer.Bytes(), &figures)
+	return err
 }
 
 // ServeIfChild runs one stage and exits if Job.Run started this process.
 // Otherwise it returns at once.
-func ServeIfChild() {
-	encoded := os.Getenv(orderVariable)
-	if encoded == "" {
-		return
-	}
-	if err := serve(encoded); err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		os.Exit(1)
-	}
-	os.Exit(0)
-}
+func ServeIfChild() { child.Serve(serve) }
 
-func serve(encoded string) error {
-	var o order
-	if err := json.Unmarshal([]byte(encoded), &o); err != nil {
-		return err
-	}
+func serve(o order) error {
 	debug.SetGCPercent(gcPercent)
-	if o.Profile != "" {
-		f, err := os.Create(o.Profile)
-		if err != nil {
-			return err
-		}
-		defer f.Close()
-		if err := pprof.StartCPUProfile(f); err != nil {
-			return err
-		}
+	stopProfile, err := child.Profile(o.Profile)
+	if err != nil {
+		return err
 	}
 	kind, _ := stores.Lookup(o.Job.Store)
 	t := &trial{Job: o.Job, dir: o.Dir, kind: kind, figures: Figures{}}
 	answer := func() error {
-		pprof.StopCPUProfile()
-		return json.NewEncoder(os.Stdout).Encode(t.figures)
+		if err := stopProfile(); err != nil {
+			return err
+		}
+		return child.Answer(t.figures)
 	}
 	t.die = func() error {
 		if err := answer(); err != nil {

@@ -11,10 +11,12 @@ import (
 
 // read takes the measures of a warm store, those that write to it last.
 func (t *trial) read(store stores.Store) error {
-	if err := t.withClient(store, true, func(c *client) error { return t.timeLookups(store, c) }); err != nil {
+	err := t.recordMemory(Memory, func() error {
+		return t.withClient(store, true, func(c *client) error { return t.timeLookups(store, c) })
+	})
+	if err != nil {
 		return err
 	}
-	t.recordHeap(Heap)
 	if err := t.timeMixes(store); err != nil {
 		return err
 	}

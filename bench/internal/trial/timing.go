@@ -6,6 +6,8 @@ import (
 	"runtime"
 	"sync"
 	"time"
+
+	"github.com/scatterkv/scatter/bench/internal/machine"
 )
 
 // A step does a few operations between two looks at the clock, and says how many.
@@ -78,10 +80,17 @@ func memory() *runtime.MemStats {
 	return &stats
 }
 
-// recordHeap takes the live heap, the harness's own small share included.
-func (t *trial) recordHeap(m Measure) {
-	if t.wants(m) {
-		runtime.GC()
-		t.record(m, float64(memory().HeapAlloc)/1e6)
+// recordMemory takes the peak of the memory that the process cannot give back
+// while work runs, the harness's own small share included.
+func (t *trial) recordMemory(m Measure, work func() error) error {
+	if !t.wants(m) {
+		return work()
 	}
+	memory := machine.WatchMemory()
+	workErr := work()
+	peak, err := memory.Stop()
+	if err == nil {
+		t.record(m, float64(peak)/1e6)
+	}
+	return errors.Join(workErr, skipUnsupported(err))
 }

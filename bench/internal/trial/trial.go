@@ -80,7 +80,7 @@ func (t *trial) run(stage Stage) error {
 	}
 	switch stage {
 	case batchStage:
-		return t.with(t.config(), t.timeBatches)
+		return t.recordMemory(LoadMemory, func() error { return t.with(t.config(), t.timeBatches) })
 	case loadStage:
 		return t.load()
 	case settleStage:

@@ -58,7 +58,6 @@ func (t *trial) timeBatches(store stores.Store) error {
 		return err
 	}
 	t.recordGrowth(g, Batch, BatchShare)
-	t.recordHeap(LoadHeap)
 	return t.spotCheck(store, g.keys)
 }
 

@@ -13,7 +13,7 @@ import (
 type Shape string
 
 const (
-	Random Shape = "random" // 16 random bytes
+	Random Shape = "random" // 16 random bytes, or KeySize
 	Words  Shape = "words"  // a dictionary's words, shuffled
 	URLs   Shape = "urls"   // about 120 bytes, with a long common prefix
 )
@@ -31,6 +31,7 @@ type Spec struct {
 	Shape     Shape `json:"shape"`
 	Keys      int   `json:"keys"`
 	ValueSize int   `json:"value_size"`
+	KeySize   int   `json:"key_size,omitempty"` // of Random keys, if more than 16
 }
 
 // A Dataset maps every index to a distinct key and its values. Indexes below
@@ -80,8 +81,16 @@ func (d *Dataset) AppendKey(dst []byte, index uint64) []byte {
 		return appendURL(dst, index)
 	}
 	x := mix(index)
-	return binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(dst, x), mix(x))
+	end := len(dst) + d.RandomKeySize()
+	for dst = binary.LittleEndian.AppendUint64(dst, x); len(dst) < end; {
+		x = mix(x)
+		dst = binary.LittleEndian.AppendUint64(dst, x)
+	}
+	return dst[:end]
 }
+
+// RandomKeySize returns the size of a key of the shape Random.
+func (s Spec) RandomKeySize() int { return max(16, s.KeySize) }
 
 var urlSections = [...]string{"books", "garden-and-outdoors", "kitchen", "tools-and-hardware"}
 

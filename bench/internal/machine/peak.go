@@ -1,0 +1,58 @@
+package machine
+
+import (
+	"sync"
+	"time"
+)
+
+// A Peak samples a quantity in the background, and keeps the highest.
+type Peak struct {
+	read func() (int64, error)
+	stop chan struct{}
+	done sync.WaitGroup
+
+	highest int64
+	err     error
+}
+
+// WatchMemory follows AnonymousMemory.
+func WatchMemory() *Peak { return watch(10*time.Millisecond, AnonymousMemory) }
+
+// WatchDisk follows DiskUsage.
+func WatchDisk(dir string) *Peak {
+	return watch(50*time.Millisecond, func() (int64, error) { return DiskUsage(dir) })
+}
+
+func watch(period time.Duration, read func() (int64, error)) *Peak {
+	p := &Peak{read: read, stop: make(chan struct{})}
+	p.sample()
+	p.done.Go(func() {
+		ticker := time.NewTicker(period)
+		defer ticker.Stop()
+		for {
+			select {
+			case <-ticker.C:
+				p.sample()
+			case <-p.stop:
+				p.sample()
+				return
+			}
+		}
+	})
+	return p
+}
+
+func (p *Peak) sample() {
+	if p.err == nil {
+		var now int64
+		now, p.err = p.read()
+		p.highest = max(p.highest, now)
+	}
+}
+
+// Stop takes a last sample and returns the highest. It is called once.
+func (p *Peak) Stop() (int64, error) {
+	close(p.stop)
+	p.done.Wait()
+	return p.highest, p.err
+}

@@ -1,0 +1,157 @@
+// Package service measures a store that has been written to for so long that
+// it must clean up as fast as it is written, and checks what it reads.
+//
+// A Workload plans key sets and a script of operations on them. A Trial loads
+// the sets, lets a client follow the script, and measures the second half.
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"time"
+
+	"github.com/scatterkv/scatter/bench/internal/child"
+	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/stores"
+)
+
+// Stores are those that can be tried, in the order of the table.
+var Stores = []stores.Name{stores.Scatter, stores.Pebble, stores.Badger}
+
+// A Trial is one workload on one store.
+type Trial struct {
+	Workload Name
+	Store    stores.Name
+	Keys     int           // the size of the run
+	Length   time.Duration // of both halves
+	Sync     bool          // every write is durable when it returns
+	Profile  string        // a file for the CPU profile of what is measured, or ""
+	Stats    bool          // print the store's own statistics before and after that
+}
+
+// Figures are what a trial measured. Payload is the bytes of keys and values.
+type Figures struct {
+	Rate    float64 // operations a second
+	Stored  float64 // MB of payload put in a second, by all clients
+	Written float64 // bytes given to the disk, over the payload put
+	Disk    float64 // the folder's peak, over the mean live payload
+	Pause   float64 // the longest tick, in milliseconds
+	Memory  float64 // peak anonymous MB of the process, the load included
+}
+
+type order struct {
+	Trial
+	Dir string
+}
+
+// Run carries the trial out in a child process, in a new folder under scratch,
+// and removes that. The program must call ServeIfChild when it starts.
+func (t Trial) Run(ctx context.Context, scratch string) (f Figures, err error) {
+	dir, err := os.MkdirTemp(scratch, "scatter-service-")
+	if err != nil {
+		return f, err
+	}
+	if _, err = child.Run(ctx, order{t, dir}, &f); err != nil {
+		err = fmt.Errorf("%s on %s: %w", t.Workload, t.Store, err)
+	}
+	return f, errors.Join(err, os.RemoveAll(dir))
+}
+
+// ServeIfChild runs a trial and exits if Trial.Run started this process.
+// Otherwise it returns at once.
+func ServeIfChild() {
+	child.Serve(func(o order) error {
+		kind, _ := stores.Lookup(o.Store)
+		figures, err := o.run(kind.Open)
+		if err != nil {
+			return err
+		}
+		return child.Answer(figures)
+	})
+}
+
+// A run is a trial in progress.
+type run struct {
+	order
+	*plan
+	openStore func(stores.Config) (stores.Store, error)
+	handle    *handle // nil while the store is closed
+}
+
+func (o order) run(open func(stores.Config) (stores.Store, error)) (f Figures, err error) {
+	w, known := Lookup(o.Workload)
+	if !known {
+		return f, fmt.Errorf("unknown workload %q", o.Workload)
+	}
+	r := &run{order: o, openStore: open}
+	if r.plan, err = w.plan(o.Keys); err != nil {
+		return f, err
+	}
+	if w.Large {
+		r.Length = r.Length * 5 / 2
+	}
+	measure := r.serve
+	if w.OneCompact {
+		measure = r.compact
+	}
+	memory := machine.WatchMemory()
+	if err = r.load(); err == nil {
+		f, err = measure()
+	}
+	peak, memoryErr := memory.Stop()
+	f.Memory = float64(peak) / 1e6
+	if err == nil {
+		err = r.open()
+	}
+	if err == nil {
+		err = r.handle.verify(r.sets)
+	}
+	return f, errors.Join(err, memoryErr, r.close())
+}
+
+// open does nothing if the store is open.
+func (r *run) open() error {
+	if r.handle != nil {
+		return nil
+	}
+	expiry := slices.ContainsFunc(r.sets, func(s *keySet) bool { return s.ttl > 0 })
+	store, err := r.openStore(stores.Config{Dir: r.Dir, Sync: r.Sync, Writers: 1, Expiry: expiry, Upkeep: true})
+	if err != nil {
+		return fmt.Errorf("open: %w", err)
+	}
+	h := new(handle)
+	h.store, _ = store.(stores.Deleter)
+	h.expiry, _ = store.(stores.Expirer)
+	if h.store == nil || expiry && h.expiry == nil {
+		return errors.Join(errors.New("the store lacks deletes or expiry"), store.Close())
+	}
+	if h.reader, err = store.NewReader(false); err != nil {
+		return errors.Join(err, store.Close())
+	}
+	r.handle = h
+	return nil
+}
+
+// close does nothing if the store is closed.
+func (r *run) close() error {
+	h := r.handle
+	if r.handle = nil; h == nil {
+		return nil
+	}
+	return h.close()
+}
+
+func (r *run) load() error {
+	if err := r.open(); err != nil {
+		return err
+	}
+	for _, load := range r.loads {
+		if err := load(r.handle); err != nil {
+			return fmt.Errorf("load: %w", err)
+		}
+	}
+	return nil
+}
