@@ -11,11 +11,11 @@ package scatterds
 import (
 	"context"
 	"errors"
-	"path/filepath"
 	"time"
 
 	ds "github.com/ipfs/go-datastore"
 
+	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/kv"
 )
 
@@ -44,7 +44,7 @@ func Open(dir string, opts *kv.Options) (*Datastore, error) {
 	if opts != nil && opts.InMemory {
 		return &Datastore{db: db}, nil
 	}
-	if dir, err = filepath.Abs(dir); err != nil {
+	if dir, err = vfs.Absolute(dir); err != nil {
 		return nil, errors.Join(err, db.Close())
 	}
 	return &Datastore{db: db, dir: dir}, nil

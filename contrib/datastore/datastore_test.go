@@ -294,6 +294,17 @@ func TestBatchIsAllOrNothingAndCommitsOnce(t *testing.T) {
 	assert.Zero(t, d.db.Len())
 }
 
+func TestCheckFindsAFolderBeyondALink(t *testing.T) {
+	root := t.TempDir()
+	release, current := filepath.Join(root, "releases", "v1"), filepath.Join(root, "current")
+	require.NoError(t, os.MkdirAll(release, 0o700))
+	if err := os.Symlink(release, current); err != nil {
+		t.Skip("no symbolic links:", err)
+	}
+	t.Chdir(current)
+	assert.NoError(t, open(t, "../data").Check(t.Context()))
+}
+
 func TestInMemoryIgnoresTheFolder(t *testing.T) {
 	d, err := Open(filepath.Join(t.TempDir(), "missing"), &kv.Options{InMemory: true})
 	require.NoError(t, err)
