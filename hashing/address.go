@@ -17,7 +17,11 @@ func addressOf(m uint64) address {
 	if rest == 1 && width > 0 {
 		return address{decimal: true, width: width, largest: m - 1}
 	}
-	width = max(bits.Len64(m-1), 1)
+	return binaryAddressOf(m)
+}
+
+func binaryAddressOf(m uint64) address {
+	width := max(bits.Len64(m-1), 1)
 	return address{width: width, largest: 1<<width - 1}
 }
 
@@ -85,4 +89,12 @@ func (a address) add(parts []uint64) (sum uint64) {
 		}
 	}
 	return sum
+}
+
+// xorOfParts returns the exclusive or of the parts of k. The address is binary.
+func (a address) xorOfParts(k uint64) (folded uint64) {
+	for ; k != 0; k >>= a.width {
+		folded ^= k & a.largest
+	}
+	return folded
 }

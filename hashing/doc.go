@@ -25,7 +25,8 @@
 //
 // [Midsquare], [Folding] and [BoundaryFolding] cut numbers into digits. When m
 // is a power of ten the digits are decimal. Otherwise they are bits, as many to
-// an address as m-1 has, and the result is taken mod m.
+// an address as m-1 has, and the result is taken mod m. [XorFolding] always
+// cuts bits.
 //
 // Codes, buckets and the form that [Hasher.MarshalBinary] writes are the same on
 // every platform, and are part of Scatter's file format.

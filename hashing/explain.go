@@ -55,13 +55,18 @@ func (h *Hasher) Explain(key []byte, m uint64) ([]string, error) {
 	case foldingMethod, boundaryFoldingMethod:
 		address := addressOf(m)
 		parts := address.parts(nil, code, false)
-		step("parts = %s", address.formatParts(parts))
+		step("parts = %s", address.formatParts(parts, "+"))
 		if h.method == boundaryFoldingMethod {
 			parts = address.parts(nil, code, true)
-			step("outer parts reversed = %s", address.formatParts(parts))
+			step("outer parts reversed = %s", address.formatParts(parts, "+"))
 		}
 		step("sum without the carry = %s", address.format(0, address.add(parts)))
 		rule = "sum mod m"
+	case xorFoldingMethod:
+		address := binaryAddressOf(m)
+		step("parts = %s", address.formatParts(address.parts(nil, code, false), "xor"))
+		step("folded = %s", address.format(0, address.xorOfParts(code)))
+		rule = "folded mod m"
 	case radixMethod:
 		step("v = the digits of k read in base 11 = %s", wide(inBase11(code)))
 		rule = "v mod m"
@@ -81,12 +86,12 @@ func (a address) format(hi, lo uint64) string {
 	return fmt.Sprintf("0b%0*b", a.width, wide(hi, lo))
 }
 
-func (a address) formatParts(parts []uint64) string {
+func (a address) formatParts(parts []uint64, operator string) string {
 	var written []string
 	for _, part := range slices.Backward(parts) {
 		written = append(written, a.format(0, part))
 	}
-	return strings.Join(written, " + ")
+	return strings.Join(written, " "+operator+" ")
 }
 
 func wide(hi, lo uint64) *big.Int {

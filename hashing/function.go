@@ -39,6 +39,9 @@ const (
 	// over the integers below p, but not over keys: those with one k always
 	// collide. See [WithPrime].
 	CarterWegman Function = "carter-wegman"
+	// XorFolding is Folding with exclusive or in place of addition. Its parts are
+	// always bits.
+	XorFolding Function = "xor-folding"
 )
 
 // method is a Function in the form that is quickest to branch on. It is never stored.
@@ -59,6 +62,7 @@ const (
 	boundaryFoldingMethod
 	radixMethod
 	carterWegmanMethod
+	xorFoldingMethod
 )
 
 // sizeRule is the kind of table size that a method calls for.
@@ -88,6 +92,7 @@ var methods = [...]struct {
 	boundaryFoldingMethod: {BoundaryFolding, powerOfTwoSize, WordSum},
 	radixMethod:           {Radix, primeSize, WordSum},
 	carterWegmanMethod:    {CarterWegman, anySize, WordSum},
+	xorFoldingMethod:      {XorFolding, powerOfTwoSize, WordSum},
 }
 
 // Functions returns every hash function, [Universal] first.

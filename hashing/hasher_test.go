@@ -30,7 +30,7 @@ func everyHasher(t testing.TB) []*Hasher {
 
 func TestParse(t *testing.T) {
 	const names = "universal, xxhash, sum, xor, uniform, division, division-pow2, multiplication, " +
-		"midsquare, folding, boundary-folding, radix, carter-wegman"
+		"midsquare, folding, boundary-folding, radix, carter-wegman, xor-folding"
 	for _, name := range strings.Split(names, ", ") {
 		f, err := Parse(name)
 		require.NoError(t, err)
@@ -94,6 +94,7 @@ func TestTableSize(t *testing.T) {
 		{DivisionPow2, 1025, 2048},
 		{DivisionPow2, math.MaxUint64, 1 << 63},
 		{Folding, 1000, 1024},
+		{XorFolding, 1000, 1024},
 	} {
 		require.Equal(t, c.want, mustNew(t, c.function).TableSize(c.atLeast), "%+v", c)
 	}

@@ -32,6 +32,7 @@ func TestMarshalVectors(t *testing.T) {
 		"\x01\x06xxhash\x00":                  mustNew(t, XXHash),
 		"\x01\x03sum\x08byte-sum":             mustNew(t, Sum),
 		"\x01\x07uniform\x08word-sum" + word0: mustNew(t, Uniform),
+		"\x01\x0bxor-folding\x08word-sum":     mustNew(t, XorFolding),
 		"\x01\x08division\x07decimal":         mustNew(t, Division, WithEncoding(Decimal)),
 	} {
 		require.Equal(t, want, string(marshal(t, h)))

@@ -45,6 +45,8 @@ func (h *Hasher) fixedBucket(code, m uint64) uint64 {
 		var buf [64]uint64
 		address := addressOf(m)
 		return address.add(address.parts(buf[:0], code, h.method == boundaryFoldingMethod)) % m
+	case xorFoldingMethod:
+		return binaryAddressOf(m).xorOfParts(code) % m
 	case radixMethod:
 		hi, lo := inBase11(code)
 		return bits.Rem64(hi, lo, m)

@@ -38,6 +38,11 @@ func TestKnownAnswers(t *testing.T) {
 		{Folding, nil, 0xf1f2f3, 256, 0xd6},
 		{BoundaryFolding, nil, 187249653, 1000, 386},
 		{BoundaryFolding, nil, 0x011002, 256, 0x80 + 0x10 + 0x40},
+		{XorFolding, nil, 0xf1f2f3, 256, 0xf0},
+		{XorFolding, nil, 187249653, 1000, 267}, // 0010110010 1001001100 1111110101 give 0100001011
+		{XorFolding, nil, 0b101_011, 5, 1},      // 110, mod 5
+		{XorFolding, nil, math.MaxUint64, 256, 0},
+		{XorFolding, nil, math.MaxUint64, 1 << 63, 1<<63 - 2},
 		{Radix, nil, 5403, 100, 42},
 		{Radix, nil, 5403, 10000, 7142},
 		{CarterWegman, []Option{WithPrime(17), WithCoefficients(3, 4)}, 8, 6, 5},
@@ -45,6 +50,17 @@ func TestKnownAnswers(t *testing.T) {
 		h := mustNew(t, c.function, append(c.options, WithEncoding(Decimal))...)
 		require.Equal(t, c.want, placeNumber(t, h, c.k, c.m), "%s of %d in %d buckets", h, c.k, c.m)
 	}
+}
+
+func TestXorFoldingShowsItsParts(t *testing.T) {
+	steps, err := mustNew(t, XorFolding, WithEncoding(Decimal)).Explain([]byte("187249653"), 1000)
+	require.NoError(t, err)
+	require.Equal(t, []string{
+		"k = decimal(key) = 187249653",
+		"parts = 0b0010110010 xor 0b1001001100 xor 0b1111110101",
+		"folded = 0b0100001011",
+		"bucket = folded mod m = 267",
+	}, steps)
 }
 
 func TestByteFunctions(t *testing.T) {
@@ -114,7 +130,7 @@ func TestCarterWegmanIsUniversalByEnumeration(t *testing.T) {
 // byDigits does the digit-cutting functions on written numerals, as on paper.
 func byDigits(f Function, k, m uint64) uint64 {
 	base, width := 2, max(toBig(m-1).BitLen(), 1)
-	if written := fmt.Sprint(m); m > 1 && strings.TrimRight(written, "0") == "1" {
+	if written := fmt.Sprint(m); f != XorFolding && m > 1 && strings.TrimRight(written, "0") == "1" {
 		base, width = 10, len(written)-1
 	}
 	read := func(digits []byte, base int) *big.Int {
@@ -137,8 +153,12 @@ func byDigits(f Function, k, m uint64) uint64 {
 			slices.Reverse(parts[0])
 			slices.Reverse(parts[len(parts)-1])
 		}
+		join := v.Add
+		if f == XorFolding {
+			join = v.Xor
+		}
 		for _, part := range parts {
-			v.Add(v, read(part, base))
+			join(v, read(part, base))
 		}
 		sum := v.Append(nil, base)
 		v = read(sum[max(len(sum)-width, 0):], base)
@@ -154,7 +174,7 @@ func TestDigitFunctionsMatchNumerals(t *testing.T) {
 	for shift := range 128 {
 		ks = append(ks, random.Uint64()>>(shift/2))
 	}
-	for _, f := range []Function{Midsquare, Folding, BoundaryFolding, Radix} {
+	for _, f := range []Function{Midsquare, Folding, BoundaryFolding, XorFolding, Radix} {
 		h := mustNew(t, f)
 		for _, m := range awkwardNumbers {
 			for _, k := range ks {

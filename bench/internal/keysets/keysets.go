@@ -51,6 +51,7 @@ var All = []Set{
 	against(hashing.BoundaryFolding, "likewise", sifted),
 	against(hashing.Radix, "likewise", sifted),
 	against(hashing.CarterWegman, "two words with one sum, so one k whatever the secrets", endless(zeroWordSum)),
+	against(hashing.XorFolding, "x xor (x shifted by one address), whose parts cancel", endless(cancellingParts)),
 	against(hashing.XXHash, "16 bytes with one XXH64 digest, all 64 bits of it", endless(xxh64Collision)),
 	against(Murmur3, "one MurmurHash3 digest under every seed; 8·⌈log₂ n⌉ bytes", murmur3Collisions),
 }

@@ -1,6 +1,10 @@
 package keysets
 
-import "github.com/scatterkv/scatter/hashing"
+import (
+	"math/bits"
+
+	"github.com/scatterkv/scatter/hashing"
+)
 
 const goldenFraction = 0x9e3779b97f4a7c15 // the multiplication method's A, times 2^64
 
@@ -30,6 +34,13 @@ func zeroWordSum(r request) []byte {
 func commonPrefix(r request) []byte { return append([]byte("usr:"), randomBytes(r.Rand, 4)...) }
 
 func multiplesOfBuckets(r request) (func() []byte, error) { return multiplesOf(r.buckets)(r) }
+
+// cancellingParts has every part of a random number twice, one address apart.
+func cancellingParts(r request) []byte {
+	width := max(bits.Len64(r.buckets-1), 1)
+	x := r.Uint64() >> width
+	return integer(x<<width ^ x)
+}
 
 // sifted needs no insight into the victim, only about as many tries for each key
 // as there are buckets. It would work on any function without a secret.
