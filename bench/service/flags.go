@@ -16,8 +16,8 @@ import (
 )
 
 const (
-	maxKeys    int64 = 10_000_000_000
-	maxSeconds       = 1_000_000
+	maxKeys    int64   = 10_000_000_000
+	maxSeconds float64 = 1_000_000
 )
 
 type config struct {
@@ -55,7 +55,7 @@ func parseFlags(args []string, stderr io.Writer) (c config, err error) {
 	case c.trial.Keys < 1 || int64(c.trial.Keys) > maxKeys:
 		return c, fmt.Errorf("-keys must be from 1 to %d", maxKeys)
 	case !(*seconds > 0 && *seconds <= maxSeconds):
-		return c, fmt.Errorf("-seconds must be above 0, and at most %d", maxSeconds)
+		return c, fmt.Errorf("-seconds must be above 0, and at most %.0f", maxSeconds)
 	case c.runs < 1:
 		return c, errors.New("-runs must be positive")
 	case c.docsDir != "" && (len(c.stores) > 0 || c.profileDir != ""):

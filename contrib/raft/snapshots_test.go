@@ -151,7 +151,7 @@ func TestOpenRemovesWhatACrashLeftOfSnapshots(t *testing.T) {
 	}
 	require.Len(t, namesIn(t, dir, snapshotsName), 4)
 
-	n = startAlone(t, dir)
+	startAlone(t, dir)
 	assert.Equal(t, append(want, foreign), namesIn(t, dir, snapshotsName))
 }
 
