@@ -204,5 +204,5 @@ func ExampleDB_Stats() {
 
 	stats := db.Stats()
 	fmt.Printf("%d keys in %d buckets by %s, load %.2f\n", stats.Keys, stats.Buckets, stats.Hash, stats.Load)
-	// Output: 1000 keys in 11 buckets by division, load 0.36
+	// Output: 1000 keys in 7 buckets by division, load 0.56
 }

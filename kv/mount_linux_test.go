@@ -36,7 +36,7 @@ func TestRealFullDisk(t *testing.T) {
 		disk := mountSmallDisk(t)
 		f := &fixture{t: t, dir: filepath.Join(disk, "store"), options: Options{Sync: mode}, env: smallEnvironment()}
 		f.open()
-		keys := 0
+		keys, refusals := 0, 0
 		for round := range int64(12) {
 			makeRoom := fillDisk(t, disk, round*round*1024)
 			var err error
@@ -52,8 +52,9 @@ func TestRealFullDisk(t *testing.T) {
 			f.reopen()
 			f.fill(0, keys, 0)
 			makeRoom = fillDisk(t, disk, round*1024)
-			if err := f.Compact(ctx); keys > 2000 || err != nil {
+			if err := f.Compact(ctx); err != nil { // the end of the active segment may be room enough
 				require.ErrorIs(t, err, syscall.ENOSPC, "while compacting")
+				refusals++
 			}
 			if round%2 == 1 {
 				if err := f.Close(); err != nil {
@@ -68,6 +69,7 @@ func TestRealFullDisk(t *testing.T) {
 			f.check()
 		}
 		require.Greater(t, keys, 2000)
+		require.Greater(t, refusals, 3)
 		require.NoError(t, f.Close())
 	}
 }

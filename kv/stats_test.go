@@ -19,13 +19,13 @@ func TestStatsAndEvents(t *testing.T) {
 	f.fill(0, 1000, 1)
 	stats := f.Stats()
 	require.Equal(t, Stats{
-		Keys: 1000, Hash: hashing.Universal, Buckets: 6, Load: 1000.0 / (6 * 255), Rehashes: 2, Syncs: 4,
+		Keys: 1000, Hash: hashing.Universal, Buckets: 7, Load: 1000.0 / (7 * 255), Rehashes: 2, Syncs: 4,
 		LiveBytes: loaded.LiveBytes, DeadBytes: loaded.LiveBytes, DiskBytes: 2 * loaded.LiveBytes, Segments: stats.Segments,
 	}, stats)
 
 	require.NoError(t, f.Compact(ctx))
-	require.Equal(t, int64(6*4096), f.Stats().IndexBytes)
-	require.Contains(t, events.String(), `msg="rehash begun" hash=universal buckets=6`)
+	require.Equal(t, int64(7*4096), f.Stats().IndexBytes)
+	require.Contains(t, events.String(), `msg="rehash begun" hash=universal buckets=7`)
 	require.Contains(t, events.String(), "msg=compacted")
 
 	chains, err := f.ChainLengths(ctx)
@@ -34,7 +34,7 @@ func TestStatsAndEvents(t *testing.T) {
 	for length, count := range chains {
 		buckets, keys = buckets+count, keys+int64(length)*count
 	}
-	require.Equal(t, [2]int64{6, 1000}, [2]int64{buckets, keys})
+	require.Equal(t, [2]int64{7, 1000}, [2]int64{buckets, keys})
 }
 
 func TestLocateLeadsToTheRecord(t *testing.T) {

@@ -45,22 +45,16 @@ func (h Home) AppendCandidates(dst []uint64, onlyFirst bool) ([]uint64, error) {
 	return dst, nil
 }
 
-// prepare makes the bucket's pages writable, and returns how many overflow.
-func (h Home) prepare() (overflowPages uint64, err error) {
+// prepare makes the bucket's pages writable, and returns the first and how many follow.
+func (h Home) prepare() (primary pagefile.Page, overflowPages uint64, err error) {
 	c := h.table.chain(h.bucket)
-	for more := true; more; {
-		page, err := c.write()
-		if err != nil {
-			return 0, err
-		}
-		if h.table.overflow.Len() == 0 {
-			break // spares the cache miss of reading the link
-		}
-		if more, err = c.advance(page); err != nil {
-			return 0, err
-		}
+	if primary, err = c.write(); h.table.overflow.Len() == 0 {
+		return primary, 0, err // spares the cache miss of reading the link
 	}
-	return c.depth, nil
+	for page := primary; page != nil; {
+		page, err = c.writeNext(page)
+	}
+	return primary, c.depth, err
 }
 
 // insert reports whether the chain needed another page.

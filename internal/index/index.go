@@ -109,7 +109,7 @@ func (x *Index) Prefetch(homes int, home func(i int) Home) {
 // Prepare readies a home for one change. The caller says how many candidates it
 // found there, for the flood guard.
 func (x *Index) Prepare(h Home, candidates int) error {
-	overflowPages, err := h.prepare()
+	_, overflowPages, err := h.prepare()
 	x.guard.work += 1 + overflowPages + uint64(candidates)
 	if overflowPages > 0 || candidates >= floodCandidates {
 		x.noteCrowding(h, overflowPages, candidates)

@@ -75,3 +75,24 @@ func TestIndexIsASetThroughAnyRehash(t *testing.T) {
 		}
 	})
 }
+
+func TestGrownTableTakesThirtyBytesAKey(t *testing.T) {
+	hasher, err := hashing.New(hashing.Universal)
+	require.NoError(t, err)
+	pages := pagefile.New(vfs.Dir{}, true)
+	defer pages.Close()
+	x := New(pages, hasher, Config{MaxLoad: 0.75, Readers: new(sync.Mutex)})
+	for keys := uint64(1); keys <= 100_000; keys++ {
+		require.NoError(t, x.Insert(x.Home(binary.BigEndian.AppendUint64(nil, keys)), keys))
+		if !x.Busy() {
+			continue
+		}
+		require.NoError(t, x.MakeRoom(0))
+		if s := x.Stats(); keys > 1000 {
+			require.LessOrEqual(t, s.Buckets*pagefile.PageSize, 30*keys)
+		}
+	}
+	for buckets := x.Stats().Buckets; buckets < 1<<30; buckets = nextSize(buckets) {
+		require.LessOrEqual(t, nextSize(buckets)*pagefile.PageSize, 30*x.capacity(buckets))
+	}
+}

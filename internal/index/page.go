@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/scatterkv/scatter/pagefile"
 )
@@ -101,6 +102,22 @@ func remove(page pagefile.Page, hole uint8) {
 			hole = i
 		}
 	}
+}
+
+// appendUsed appends the slots in use, with no branch on which those are. It reports
+// false if one has been zeroed.
+func appendUsed(dst []Slot, page pagefile.Page) (_ []Slot, sound bool) {
+	n := len(dst)
+	dst = slices.Grow(dst, SlotsPerPage)[:n+SlotsPerPage]
+	for i := range uint8(SlotsPerPage) {
+		s := slotAt(page, i)
+		if s.Location == 0 {
+			return dst[:n], false
+		}
+		dst[n] = s
+		n += int(isUsed(page[int(i)*slotSize+8:]))
+	}
+	return dst[:n], true
 }
 
 // anySlot returns a slot that is in use, if there is one.

@@ -1,8 +1,11 @@
 package index
 
 import (
+	"math/bits"
+
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/machine"
+	"github.com/scatterkv/scatter/pagefile"
 )
 
 // rehash is the writer's plans for the table, and the state of a move.
@@ -19,23 +22,26 @@ type rehash struct {
 	urgent    uint64 // a crowded old bucket, to move out of turn
 	hasUrgent bool
 
-	slots []Slot // scratch
-	homes []Home
+	slots   []Slot // scratch
+	targets []pagefile.Page
 }
 
-// sizeFor returns the smallest table for so many keys. Sizes run 1, 2, 3, 4, 6, 8,
-// 12...: close enough for a fitted table to waste little, and sharing large factors,
-// so that a bucket moves into few others.
+// sizeFor returns the smallest table for so many keys.
 func (x *Index) sizeFor(hasher *hashing.Hasher, keys uint64) uint64 {
 	buckets := uint64(1)
 	for x.capacity(buckets) < max(keys, x.config.ExpectedKeys) {
-		if buckets&(buckets-1) == 0 {
-			buckets += (buckets + 1) / 2
-		} else {
-			buckets += buckets / 3
-		}
+		buckets = nextSize(buckets)
 	}
 	return hasher.TableSize(buckets)
+}
+
+// nextSize adds at most two fifths, so that at the default load a table that has just
+// grown takes 30 bytes a key. Sizes keep four significant bits: they then share a large
+// factor, and a bucket moves into few others.
+func nextSize(buckets uint64) uint64 {
+	next := buckets + max(1, 2*buckets/5)
+	dropped := max(0, bits.Len64(next)-4)
+	return next >> dropped << dropped
 }
 
 func (x *Index) capacity(buckets uint64) uint64 {
@@ -141,10 +147,7 @@ func (x *Index) begin() (err error) {
 		}
 	}
 	keys := x.count + r.incoming
-	if keys > r.growAbove && !r.fit {
-		// Two sizes up, which is double: one size would move each key nearly twice as often.
-		keys = max(keys, x.capacity((7*x.current.buckets+3)/4))
-	} else if !r.fit {
+	if keys <= r.growAbove && !r.fit {
 		keys = min(keys+keys/2, r.growAbove) // so as not to grow again at once
 	}
 	buckets := x.sizeFor(hasher, keys)
@@ -179,17 +182,8 @@ func (x *Index) move(bucket uint64) (err error) {
 			return err
 		}
 	}
-	r.homes = r.homes[:0]
-	var prepared [64]uint64 // most slots go to the same few buckets
-	for _, s := range r.slots {
-		h := x.current.home(s.Code)
-		if seen := &prepared[h.bucket*0x9E3779B97F4A7C15>>58]; *seen != h.bucket+1 {
-			if _, err := h.prepare(); err != nil {
-				return err
-			}
-			*seen = h.bucket + 1
-		}
-		r.homes = append(r.homes, h)
+	if r.targets, err = x.current.prepareAll(r.targets[:0], r.slots); err != nil {
+		return err
 	}
 	if err := x.Reserve(uint64(len(r.slots))); err != nil {
 		return err
@@ -197,15 +191,39 @@ func (x *Index) move(bucket uint64) (err error) {
 
 	x.config.Readers.Lock()
 	defer x.config.Readers.Unlock()
-	for i, h := range r.homes {
-		if _, err := h.insert(r.slots[i].Location); err != nil {
+	for i, s := range r.slots {
+		if add(r.targets[i], s) {
+			continue
+		}
+		if _, err := x.current.home(s.Code).insert(s.Location); err != nil {
 			return err
 		}
 	}
 	if len(r.slots) > 16*SlotsPerPage {
-		r.slots, r.homes = nil, nil // a flood is no reason to hold memory for good
+		r.slots, r.targets = nil, nil // a flood is no reason to hold memory for good
 	}
 	return x.old.dropBucket(bucket)
+}
+
+// prepareAll prepares the home of each slot, and appends its primary page.
+func (t *table) prepareAll(dst []pagefile.Page, slots []Slot) ([]pagefile.Page, error) {
+	var recent [64]struct { // most slots go to the same few buckets
+		bucket uint64
+		page   pagefile.Page
+	}
+	for _, s := range slots {
+		h := t.home(s.Code)
+		seen := &recent[h.bucket*0x9E3779B97F4A7C15>>58]
+		if seen.page == nil || seen.bucket != h.bucket {
+			page, _, err := h.prepare()
+			if err != nil {
+				return dst, err
+			}
+			seen.bucket, seen.page = h.bucket, page
+		}
+		dst = append(dst, seen.page)
+	}
+	return dst, nil
 }
 
 // recode gives the slots their codes under the current function.

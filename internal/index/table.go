@@ -68,12 +68,9 @@ func (t *table) appendSlots(dst []Slot, bucket uint64) ([]Slot, error) {
 		if page == nil {
 			return dst, err
 		}
-		for i := range uint8(SlotsPerPage) {
-			if s := slotAt(page, i); s.Location == 0 {
-				return dst, c.damage(zeroedPage)
-			} else if s.Location != none {
-				dst = append(dst, s)
-			}
+		var sound bool
+		if dst, sound = appendUsed(dst, page); !sound {
+			return dst, c.damage(zeroedPage)
 		}
 		if more, err = c.advance(page); err != nil {
 			return dst, err
