@@ -69,7 +69,7 @@ func TestCompactShrinksLogAndIndex(t *testing.T) {
 	after := f.Stats()
 	require.Zero(t, after.DeadBytes)
 	require.Less(t, after.LiveBytes, before.LiveBytes/100)
-	require.LessOrEqual(t, after.IndexBytes, before.IndexBytes/90)
+	require.LessOrEqual(t, f.indexBytes(), before.IndexBytes/90)
 	require.NoError(t, f.Close())
 	require.Less(t, folderSize(f.dir), before.DiskBytes/90)
 

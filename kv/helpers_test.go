@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -197,6 +198,14 @@ func writeFolder(t testing.TB, dir string, files map[string][]byte) {
 	for name, data := range files {
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), data, 0o600))
 	}
+}
+
+// indexBytes is Stats().IndexBytes once the index could be cut, which Windows allows only at Close.
+func (f *fixture) indexBytes() int64 {
+	if runtime.GOOS == "windows" {
+		f.reopen()
+	}
+	return f.Stats().IndexBytes
 }
 
 // folderSize adds up the files in dir, which may be coming and going.

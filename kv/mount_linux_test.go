@@ -21,16 +21,6 @@ func mountSmallDisk(t *testing.T) string {
 	return dir
 }
 
-// fillDisk leaves so many bytes free, until the function that it returns is called.
-func fillDisk(t *testing.T, dir string, leave int64) (makeRoom func()) {
-	path := filepath.Join(dir, "ballast")
-	require.ErrorIs(t, os.WriteFile(path, make([]byte, 8<<20+1), 0o600), syscall.ENOSPC)
-	info, err := os.Stat(path)
-	require.NoError(t, err)
-	require.NoError(t, os.Truncate(path, info.Size()-leave))
-	return func() { require.NoError(t, os.Remove(path)) }
-}
-
 func TestRealFullDisk(t *testing.T) {
 	for _, mode := range []SyncMode{SyncAlways, SyncNever} {
 		disk := mountSmallDisk(t)

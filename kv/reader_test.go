@@ -143,7 +143,7 @@ func TestKilledReaderHoldsNothingBack(t *testing.T) {
 		return strings.Repeat("*", len(names))
 	}
 	require.Equal(t, "*", churn(0))
-	unpinned := f.Stats().IndexBytes
+	unpinned := f.indexBytes()
 	c := startChild(t, "reader", f.dir)
 	require.True(t, c.lines.Scan(), &c.stderr)
 	require.Equal(t, "5000", c.lines.Text())
@@ -151,5 +151,5 @@ func TestKilledReaderHoldsNothingBack(t *testing.T) {
 	require.Greater(t, f.Stats().IndexBytes, unpinned)
 	c.kill(t)
 	require.Equal(t, "*", churn(2))
-	require.Equal(t, unpinned, f.Stats().IndexBytes)
+	require.Equal(t, unpinned, f.indexBytes())
 }

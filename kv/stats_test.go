@@ -24,7 +24,7 @@ func TestStatsAndEvents(t *testing.T) {
 	}, stats)
 
 	require.NoError(t, f.Compact(ctx))
-	require.Equal(t, int64(7*4096), f.Stats().IndexBytes)
+	require.Equal(t, int64(7*4096), f.indexBytes())
 	require.Contains(t, events.String(), `msg="rehash begun" hash=universal buckets=7`)
 	require.Contains(t, events.String(), "msg=compacted")
 

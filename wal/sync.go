@@ -61,8 +61,8 @@ func (l *Log) Sync() error {
 	return nil
 }
 
-// CheckPresent fails, as a sync does and as finally, if the active segment has been
-// removed. The system goes on accepting writes and syncs for such a file.
+// CheckPresent fails, as a sync does and as finally, if a segment that is still to be
+// synced has been removed. The system goes on accepting writes and syncs for such a file.
 func (l *Log) CheckPresent() error {
 	l.syncer.mu.Lock()
 	defer l.syncer.mu.Unlock()
@@ -71,9 +71,11 @@ func (l *Log) CheckPresent() error {
 
 // checkPresent needs the syncer's lock, without which the segment could be retired.
 func (l *Log) checkPresent() error {
-	s, dir := &l.syncer, l.config.Dir
-	if name := l.Segments().active().name(); s.failure == nil && dir.Missing(name) {
-		s.failure = fmt.Errorf("%w: %s, or its folder, was removed while the store was open", vfs.ErrSyncFailed, dir.Join(name))
+	s, dir, segments := &l.syncer, l.config.Dir, l.Segments()
+	for _, seg := range segments.list[segments.search(l.Synced()):] {
+		if name := seg.name(); s.failure == nil && dir.Missing(name) {
+			s.failure = fmt.Errorf("%w: %s, or its folder, was removed while the store was open", vfs.ErrSyncFailed, dir.Join(name))
+		}
 	}
 	return s.failure
 }

@@ -1,0 +1,56 @@
+package wal
+
+import (
+	"syscall"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/internal/vfs/simdisk"
+)
+
+// tightDisk has room for files of a certain size. Like NTFS, it refuses the whole of a
+// write that does not fit, and a mapping takes room.
+type tightDisk struct {
+	vfs.FS
+	room int64
+}
+
+type tightFile struct {
+	vfs.File
+	room int64
+}
+
+func (d tightDisk) Open(path string, mode vfs.Mode) (vfs.File, error) {
+	f, err := d.FS.Open(path, mode)
+	return tightFile{f, d.room}, err
+}
+
+func (f tightFile) WriteAt(p []byte, offset int64) (int, error) {
+	if offset+int64(len(p)) > f.room {
+		return 0, syscall.ENOSPC
+	}
+	return f.File.WriteAt(p, offset)
+}
+
+func (f tightFile) Map(offset int64, length int) (vfs.Mapping, error) {
+	if offset+int64(length) > f.room {
+		return nil, syscall.ENOSPC
+	}
+	return f.File.Map(offset, length)
+}
+
+func TestAppendUsesWhatRoomThereIs(t *testing.T) {
+	disk := simdisk.New(1)
+	l := createNumbered(t, vfs.Dir{FS: disk, Path: "/log"}, 1<<20, 100)
+	l.config.Dir.FS = tightDisk{disk, 40 << 10}
+	require.NoError(t, l.Roll(), "a shorter segment fits")
+
+	l = l.reopenOn(disk.Kill(1))
+	seg := l.Segments().active()
+	seg.file = tightFile{seg.file, seg.size.Load() + 1000}
+	for seg.offset(l.End())+500 < seg.file.(tightFile).room {
+		l.add()
+	}
+}
