@@ -45,7 +45,10 @@ func (l *Log) WantsReserve() bool {
 func (l *Log) ReserveAhead() {
 	for l.WantsReserve() {
 		seg := l.Segments().active()
-		if before := seg.size.Load(); seg.reserve(before+1, vfs.HugePage, vfs.HugePage) != nil || seg.size.Load() == before {
+		before := seg.size.Load()
+		// A whole step or nothing more: the last of the room is for Append to claim.
+		next := min(vfs.RoundUp(before+1, vfs.HugePage), int64(len(seg.data)))
+		if seg.reserve(next, 1, vfs.HugePage) != nil || seg.size.Load() == before {
 			return
 		}
 	}

@@ -54,3 +54,14 @@ func TestAppendUsesWhatRoomThereIs(t *testing.T) {
 		l.add()
 	}
 }
+
+func TestReserveAheadDoesNotCreepIntoTheLastRoom(t *testing.T) {
+	l := createNumbered(t, vfs.Dir{FS: simdisk.New(1), Path: "/log"}, 4*vfs.HugePage, vfs.HugePage/2)
+	l.add()
+	seg := l.Segments().active()
+	before := seg.size.Load()
+	seg.file = tightFile{seg.file, before + 1000}
+	require.True(t, l.WantsReserve())
+	l.ReserveAhead()
+	require.Equal(t, before, seg.size.Load())
+}

@@ -9,6 +9,8 @@ import (
 	"slices"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/scatterkv/scatter/internal/vfs"
 )
 
 // The names in a node's folder.
@@ -34,7 +36,7 @@ func openStorage(dir string, config *raft.Config) (*storage, error) {
 	if err := raft.ValidateConfig(config); err != nil {
 		return nil, err
 	}
-	dir, err := filepath.Abs(dir)
+	dir, err := vfs.Absolute(dir)
 	if err != nil {
 		return nil, err
 	}
