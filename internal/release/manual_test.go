@@ -52,6 +52,9 @@ func TestLinksInTheManualLeadSomewhere(t *testing.T) {
 }
 
 func TestKVLinksOnlyWhatItPromises(t *testing.T) {
+	if _, err := exec.LookPath("go"); err != nil {
+		t.Skip("the go command is not on PATH")
+	}
 	out, err := exec.Command("go", "list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", root+"/kv").Output()
 	require.NoError(t, err)
 	require.Contains(t, string(out), "xxhash")
