@@ -41,7 +41,7 @@ func Open(dir string, opts *Options) (*DB, error) {
 	return open(dir, opts, env)
 }
 
-func open(path string, opts *Options, env environment) (*DB, error) {
+func open(path string, opts *Options, env environment) (db *DB, err error) {
 	options, err := opts.resolve()
 	if err != nil {
 		return nil, err
@@ -50,13 +50,15 @@ func open(path string, opts *Options, env environment) (*DB, error) {
 	if err != nil {
 		return nil, openError(path, err)
 	}
-	db, err := openIn(dir, &options, env)
-	if err != nil {
-		dir.Close()
-		return nil, err
+	defer func() {
+		if db == nil { // after an error, or the application's log handler has left
+			dir.Close()
+		}
+	}()
+	if db, err = openIn(dir, &options, env); err == nil {
+		db.folder = dir
 	}
-	db.folder = dir
-	return db, nil
+	return db, err
 }
 
 // openIn leaves the folder for the caller to close.

@@ -71,9 +71,7 @@ func (s *store) openForWriting() error {
 		return s.writer.NoteSyncFailure(err)
 	}
 	if report := s.recoveryReport(); report != (RecoveryReport{}) {
-		s.events.Note(slog.LevelWarn, "recovered",
-			slog.Int64("replayed_records", report.ReplayedRecords), slog.Int64("torn_bytes", report.TornBytes),
-			slog.String("rebuild_reason", report.RebuildReason))
+		s.logRecovery(report)
 		s.background.requestCheckpoint()
 	}
 	if s.env.background {
@@ -87,6 +85,21 @@ func (s *store) newSettings() settings.Settings {
 	fresh := s.env.inherited
 	fresh.Hash = cmp.Or(fresh.Hash, s.options.Hash, hashing.Universal)
 	return fresh
+}
+
+// logRecovery releases the store if the application's handler panics or ends the goroutine,
+// since nobody would be left to close it.
+func (s *store) logRecovery(report RecoveryReport) {
+	returned := false
+	defer func() {
+		if !returned {
+			_ = s.release()
+		}
+	}()
+	s.events.Note(slog.LevelWarn, "recovered",
+		slog.Int64("replayed_records", report.ReplayedRecords), slog.Int64("torn_bytes", report.TornBytes),
+		slog.String("rebuild_reason", report.RebuildReason))
+	returned = true
 }
 
 func (s *store) logConfig() wal.Config {

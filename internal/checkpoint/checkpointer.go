@@ -139,7 +139,7 @@ func (k *Checkpointer) write(pack bool) error {
 		return errors.Join(err, thawErr)
 	}
 	k.count.Add(1)
-	k.config.Events.Note(slog.LevelDebug, "checkpoint", slog.Uint64("position", uint64(frozen.End())))
 	k.config.Events.Failure("delete old checkpoints", frozen.Reclaim(pack))
+	k.config.Events.Note(slog.LevelDebug, "checkpoint", slog.Uint64("position", uint64(frozen.End())))
 	return thawErr
 }
