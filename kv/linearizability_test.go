@@ -1,10 +1,13 @@
 package kv
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"runtime"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -15,115 +18,258 @@ import (
 	"github.com/scatterkv/scatter/hashing"
 )
 
-// registers is the contended keys, with zero for an absent one. They are one state, so
-// that a torn batch is an illegal history.
-type registers [3]int
+// registers is the contended keys and the clock. They are one state, so that a torn batch
+// is an illegal history, and so is a key that expires for one caller and not for the next.
+type registers struct {
+	values  [3]int   // zero for an absent key
+	expires [3]int64 // zero for never
+	now     int64
+}
 
-// registerOp is a finished call, as what it did to the state and whether it could have.
-type registerOp func(registers) (bool, registers)
+func (r registers) with(i, value int, expires int64) registers {
+	r.values[i], r.expires[i] = value, expires
+	return r.at(r.now)
+}
+
+func (r registers) at(now int64) registers {
+	for i, expires := range r.expires {
+		if expires != 0 && expires <= now {
+			r.values[i], r.expires[i] = 0, 0
+		}
+	}
+	r.now = now
+	return r
+}
+
+// registerOp is a finished call.
+type registerOp struct {
+	step        func(registers) (bool, registers) // whether it could have happened, and what it did
+	conditional bool
+	tick        bool
+}
 
 var registerModel = porcupine.Model{
 	Init: func() any { return registers{} },
-	Step: func(state, input, _ any) (bool, any) { return input.(registerOp)(state.(registers)) },
+	Step: func(state, input, _ any) (bool, any) { return input.(registerOp).step(state.(registers)) },
 }
 
-func swapOp(i, old, new int, done bool) registerOp {
-	return func(r registers) (bool, registers) {
-		holds := r[i] == old
-		if holds {
-			r[i] = new
+func writeOp(change func(registers) registers) registerOp {
+	return registerOp{step: func(r registers) (bool, registers) { return true, change(r) }}
+}
+
+func readOp(seen [3]int) registerOp {
+	return registerOp{step: func(r registers) (bool, registers) { return r.values == seen, r }}
+}
+
+// registerHistory makes calls from any goroutine, and notes when each began and returned.
+type registerHistory struct {
+	*fixture
+	events atomic.Int64
+
+	mu    sync.Mutex
+	calls []porcupine.Operation
+	err   error
+	now   int64 // the last tick's
+}
+
+func (h *registerHistory) note(call func(unique int) (registerOp, error)) {
+	began := h.events.Add(1)
+	op, err := call(int(began))
+	returned := h.events.Add(1)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.calls, h.err = append(h.calls, porcupine.Operation{Input: op, Call: began, Return: returned}), cmp.Or(h.err, err)
+}
+
+const registerTick = time.Microsecond
+
+func (h *registerHistory) tick() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	began, before, now := h.events.Add(1), h.now, h.clock.Add(int64(registerTick))
+	op := registerOp{tick: true, step: func(r registers) (bool, registers) { return r.now == before, r.at(now) }}
+	h.calls, h.now = append(h.calls, porcupine.Operation{Input: op, Call: began, Return: h.events.Add(1)}), now
+}
+
+// linearizable lets a tick take effect late only while a conditional write is under way.
+func (h *registerHistory) linearizable(more ...porcupine.Operation) bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	calls := slices.Concat(h.calls, more)
+	slices.SortFunc(calls, func(a, b porcupine.Operation) int { return cmp.Compare(a.Call, b.Call) })
+	var next int
+	var heldUntil int64
+	for i := range calls {
+		if tick := &calls[i]; tick.Input.(registerOp).tick {
+			for ; next < len(calls) && calls[next].Call < tick.Return; next++ {
+				if calls[next].Input.(registerOp).conditional {
+					heldUntil = max(heldUntil, calls[next].Return)
+				}
+			}
+			tick.Return = max(tick.Return, heldUntil)
 		}
-		return holds == done, r
 	}
+	return porcupine.CheckOperations(registerModel, calls)
 }
 
-func callRegisters(db *DB, random *rand.Rand, unique int) (registerOp, error) {
-	i, j := random.IntN(3), random.IntN(3)
+func (h *registerHistory) write(random *rand.Rand, unique int) (registerOp, error) {
+	i, j, k := random.IntN(3), random.IntN(3), random.IntN(3)
+	var b Batch
 	switch random.IntN(10) {
 	case 0:
-		return func(r registers) (bool, registers) { r[i] = unique; return true, r }, db.Put(key(i), digits(unique))
+		return writeOp(func(r registers) registers { return r.with(i, unique, 0) }), h.Put(key(i), digits(unique))
 	case 1:
-		return func(r registers) (bool, registers) { r[i] = 0; return true, r }, db.Delete(key(i))
-	case 2:
-		var b Batch
-		b.Delete(key(j))
-		b.Put(key(i), digits(unique))
-		b.Put(key((i+1)%3), digits(unique))
-		return func(r registers) (bool, registers) { r[j] = 0; r[i], r[(i+1)%3] = unique, unique; return true, r }, db.Apply(&b)
-	case 3:
-		done, err := db.PutIfAbsent(key(i), digits(1))
-		return swapOp(i, 0, 1, done), err
-	case 7:
-		done, err := db.CompareAndSwap(key(i), digits(1), digits(unique))
-		return swapOp(i, 1, unique, done), err
-	case 4:
-		var seen int
-		err := db.Update(func(tx *Tx) error { seen = number(tx.Get, j); return tx.Put(key(i), digits(unique)) })
-		return func(r registers) (bool, registers) { ok := r[j] == seen; r[i] = unique; return ok, r }, err
-	case 5:
-		var seen registers
-		err := db.GetMany([][]byte{key(0), key(1), key(2)}, func(i int, value []byte) error {
-			_, err := fmt.Sscan(string(value), &seen[i])
-			return err
-		})
-		return func(r registers) (bool, registers) { return r == seen, r }, err
-	case 6:
-		snapshot, err := db.Snapshot()
+		return writeOp(func(r registers) registers { return r.with(i, 0, 0) }), h.Delete(key(i))
+	case 2, 3, 4, 5:
+		expires := h.clock.Load() + int64(1+random.IntN(8))*int64(registerTick)
+		b.Delete(key(k))
+		b.PutUntil(key(i), digits(unique), time.Unix(0, expires))
+		b.PutUntil(key(j), digits(unique), time.Unix(0, expires))
+		return writeOp(func(r registers) registers {
+			return r.with(k, 0, 0).with(i, unique, expires).with(j, unique, expires)
+		}), h.Apply(&b)
+	case 6, 7:
+		return h.swap(i, number(h.Get, i), unique)
+	}
+	var seen [2]int
+	err := h.Update(func(tx *Tx) error {
+		seen = [2]int{number(tx.Get, j), number(tx.Get, k)}
+		return tx.Put(key(i), digits(unique))
+	})
+	return registerOp{conditional: true, step: func(r registers) (bool, registers) {
+		return seen == [2]int{r.values[j], r.values[k]}, r.with(i, unique, 0)
+	}}, err
+}
+
+func (h *registerHistory) swap(i, old, new int) (_ registerOp, err error) {
+	var done bool
+	if old == 0 {
+		done, err = h.PutIfAbsent(key(i), digits(new))
+	} else {
+		done, err = h.CompareAndSwap(key(i), digits(old), digits(new))
+	}
+	return registerOp{conditional: true, step: func(r registers) (bool, registers) {
+		if r.values[i] != old {
+			return !done, r
+		}
+		return done, r.with(i, new, 0)
+	}}, err
+}
+
+func (h *registerHistory) read(random *rand.Rand, unique int) (registerOp, error) {
+	switch random.IntN(4) {
+	case 0:
+		return h.getMany(unique)
+	case 1:
+		snapshot, err := h.Snapshot()
 		if err != nil {
-			return nil, err
+			return registerOp{}, err
 		}
 		runtime.Gosched()
-		seen := registers{number(snapshot.Get, 0), number(snapshot.Get, 1), number(snapshot.Get, 2)}
-		return func(r registers) (bool, registers) { return r == seen, r }, snapshot.Close()
+		return readOp([3]int{number(snapshot.Get, 0), number(snapshot.Get, 1), number(snapshot.Get, 2)}), snapshot.Close()
 	}
-	seen := number(db.Get, i)
-	return func(r registers) (bool, registers) { return r[i] == seen, r }, nil
+	i := random.IntN(3)
+	seen := number(h.Get, i)
+	return registerOp{step: func(r registers) (bool, registers) { return r.values[i] == seen, r }}, nil
+}
+
+func (h *registerHistory) getMany(int) (registerOp, error) {
+	var seen [3]int
+	err := h.GetMany([][]byte{key(0), key(1), key(2)}, func(i int, value []byte) error {
+		_, err := fmt.Sscan(string(value), &seen[i])
+		return err
+	})
+	return readOp(seen), err
+}
+
+// check has clients call the store for as long as meanwhile runs.
+func (h *registerHistory) check(t *testing.T, meanwhile func() error) {
+	const clients = 4
+	var over atomic.Bool
+	inParallel(t, clients+1, func(client int) error {
+		if client == clients {
+			defer over.Store(true)
+			return meanwhile()
+		}
+		random := rand.New(rand.NewPCG(*modelSeed, uint64(client)))
+		for n := 0; !over.Load(); n++ {
+			call := h.read
+			if client > 0 && random.IntN(3) > 0 {
+				call = h.write
+			}
+			h.note(func(unique int) (registerOp, error) { return call(random, unique) })
+			if n%16 == 0 {
+				time.Sleep(200 * time.Microsecond) // keeps the history short enough to check
+			}
+		}
+		return nil
+	})
+	require.NoError(t, errors.Join(h.Close(), h.err))
+	require.True(t, h.linearizable(), "seed %d, %d calls", *modelSeed, len(h.calls))
+	t.Logf("%d calls, %d rehashes, %d compactions", len(h.calls), h.Stats().Rehashes, h.Stats().Compactions)
+
+	invented := porcupine.Operation{Input: readOp([3]int{-1}), Call: -2, Return: -1}
+	require.False(t, h.linearizable(invented), "the checker cannot fail")
 }
 
 func TestLinearizableUnderRehashAndCompaction(t *testing.T) {
 	for _, mode := range []SyncMode{SyncAlways, SyncNever} {
-		f := newFixture(t, Options{Sync: mode})
-		const clients, roundsOfChurn = 4, 8
-		var clock, rounds atomic.Int64
-		histories := make([][]porcupine.Operation, clients)
-		inParallel(t, clients+1, func(client int) error {
-			for client == clients {
-				f.fill(10, 1500, 0)
-				for i := 10; i < 1500; i++ {
-					if err := f.Delete(key(i)); err != nil {
-						return err
+		h := &registerHistory{fixture: newFixture(t, Options{Sync: mode})}
+		h.check(t, func() (err error) {
+			for round := 0; round < 8 && err == nil; round++ {
+				h.fill(10, 1500, 0)
+				for i := 10; i < 1500 && err == nil; i++ {
+					if err = h.Delete(key(i)); i%50 == 0 {
+						h.tick()
 					}
 				}
 				functions := []hashing.Function{hashing.Universal, hashing.Sum}
-				if err := f.Rehash(ctx, functions[rounds.Load()%2]); err != nil {
-					rounds.Store(roundsOfChurn)
-					return err
-				} else if err := f.Compact(ctx); rounds.Add(1) == roundsOfChurn || err != nil {
-					rounds.Store(roundsOfChurn)
-					return err
-				}
+				err = errors.Join(err, h.Rehash(ctx, functions[round%2]), h.Compact(ctx))
 			}
-			random := rand.New(rand.NewPCG(*modelSeed, uint64(client)))
-			for n := 0; rounds.Load() < roundsOfChurn; n++ {
-				began := clock.Add(1)
-				op, err := callRegisters(f.DB, random, 1+int(began))
-				if err != nil {
-					return err
-				}
-				histories[client] = append(histories[client], porcupine.Operation{ClientId: client, Input: op, Call: began, Return: clock.Add(1)})
-				if n%16 == 0 {
-					time.Sleep(200 * time.Microsecond) // keeps the history short enough to check
-				}
-			}
-			return nil
+			return err
 		})
-		history := slices.Concat(histories...)
-		require.True(t, porcupine.CheckOperations(registerModel, history), "seed %d, %d calls", *modelSeed, len(history))
+	}
+}
 
-		end := clock.Add(1)
-		invented := registerOp(func(r registers) (bool, registers) { return r[0] == -1, r })
-		short := append(slices.Clone(histories[0][:1]), porcupine.Operation{Input: invented, Call: end, Return: end + 1})
-		require.False(t, porcupine.CheckOperations(registerModel, short), "the checker cannot fail")
-		t.Logf("%d calls, %d rehashes, %d compactions", len(history), f.Stats().Rehashes, f.Stats().Compactions)
+// The clock moves at the worst moments: during syncs, with a reader looking on, and just
+// before or after the store reads it, which may then lose the processor.
+func TestLinearizableWhileKeysExpire(t *testing.T) {
+	events := int64(30_000)
+	if *soak {
+		events *= 10
+	}
+	for _, mode := range []SyncMode{SyncAlways, SyncNever} {
+		h := new(registerHistory)
+		var opened atomic.Bool
+		duringSync := func() {
+			if opened.Load() {
+				h.tick()
+				h.note(h.getMany)
+				runtime.Gosched()
+			}
+		}
+		h.fixture = newFixture(t, Options{Sync: mode}, func(env *environment) {
+			wall := env.now
+			stumble := func() {
+				if opened.Load() && rand.IntN(10) == 0 {
+					h.tick()
+					runtime.Gosched()
+				}
+			}
+			env.fs, env.now = slowSyncs{env.fs, &duringSync}, func() int64 {
+				stumble()
+				defer stumble()
+				return wall()
+			}
+		})
+		opened.Store(true)
+		h.check(t, func() (err error) {
+			defer opened.Store(false)
+			for h.events.Load() < events && err == nil {
+				err = h.store().cleaner.Reap(ctx)
+				time.Sleep(time.Millisecond)
+			}
+			return err
+		})
 	}
 }

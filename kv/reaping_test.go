@@ -1,0 +1,48 @@
+package kv
+
+import (
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+)
+
+// Reaping makes garbage faster than any writer, and so brings on the pacer. The reaper is
+// stopped here in the middle of its work: a writer who waited for it would never return.
+func TestWritersMoveWhileManyKeysAreReaped(t *testing.T) {
+	const keys = 20_000
+	var atClock func()
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *environment) {
+		wall := env.now
+		env.now = func() int64 {
+			if atClock != nil {
+				atClock()
+			}
+			return wall()
+		}
+	})
+	parts := withJobsByHand(f.store())
+	var b Batch
+	for i := range keys {
+		b.PutWithTTL(key(i), value(i, 0), time.Minute)
+	}
+	require.NoError(t, f.Apply(&b))
+	f.advance(time.Minute)
+
+	written := make(chan error, 1)
+	atClock = func() {
+		if left := f.Len(); left == 0 || left > keys/2 || slices.Contains(parts.heldLocks(), writerLock) {
+			return
+		}
+		atClock = nil
+		go func() { written <- f.Put(key(-1), make([]byte, 8<<10)) }()
+		eventually(t, "the Put returns", func() bool { return len(written) == 1 })
+	}
+	require.NoError(t, f.store().cleaner.Reap(ctx))
+	require.Len(t, written, 1)
+	require.NoError(t, <-written)
+	stalls, _ := f.store().pacer.Stalls()
+	require.Positive(t, stalls, "the pacer was not engaged")
+	require.EqualValues(t, 1, f.Len())
+}
