@@ -79,8 +79,8 @@ No result here says that a function withstands keys made to collide.
 	flags.UintSliceVar(&c.buckets, "buckets", nil, "try exactly these table `sizes`; only division-pow2 rounds them up")
 	flags.Lookup("load").DefValue, flags.Lookup("buckets").DefValue = "", "" // or the help shows []
 	flags.IntVar(&c.maxKeys, "max-keys", 1_000_000, "stop reading after `N` distinct keys")
-	addChoiceFlag(cmd, &c.read.Format, "format", "format of a file, guessed if left out", records.Formats()...)
-	flags.StringVar(&c.read.Key, "key", "", "`name` of the column or JSON field that holds the key")
+	addChoiceFlag(cmd, &c.read.Format, "format", "format of a file, guessed if left out", records.ReadFormats()...)
+	flags.StringVar(&c.read.Key, "key", "", "`name` or number of the column, or name of the JSON field, that holds the key")
 	flags.BoolVar(&c.allHistograms, "all-histograms", false, "draw every result, not just the first and the last")
 	c.hasherFlags.add(cmd)
 	addJSONFlag(cmd, &c.asJSON)

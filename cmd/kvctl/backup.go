@@ -1,11 +1,13 @@
 package main
 
 import (
+	"compress/gzip"
 	"fmt"
 	"io"
 
 	"github.com/spf13/cobra"
 
+	"github.com/scatterkv/scatter/internal/records"
 	"github.com/scatterkv/scatter/kv"
 )
 
@@ -22,9 +24,11 @@ func newBackupCommand() *cobra.Command {
 		Short: "Copy a store, even one in use, into one file",
 		Long: `Copy one consistent view of a store into FILE, or with - to standard output.
 
-FILE appears, or replaces an older one, only once it is complete and synced.`,
+FILE appears, or replaces an older one, only once it is complete and synced. One
+named .gz is compressed. "kvctl check FILE" verifies it.`,
 		Example: `  kvctl backup ./store monday.backup
-  kvctl backup ./store - | gzip > monday.backup.gz`,
+  kvctl backup ./store monday.backup.gz
+  kvctl backup ./store - | zstd > monday.backup.zst`,
 	})
 	addJSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -34,12 +38,15 @@ FILE appears, or replaces an older one, only once it is complete and synced.`,
 		}
 		var report backupReport
 		err := readStore(dir, func(db *kv.DB) error {
-			write := func(w io.Writer) error { return report.backUp(cmd, db, w) }
+			write := func(w io.Writer) error { return report.backUp(cmd, db, w, records.IsGzipName(file)) }
 			if file == standardStream {
 				return write(cmd.OutOrStdout())
 			}
 			return writeFile(file, dir, write)
 		})
+		if err == nil && promisesOtherContent(file) {
+			tell(cmd, "note: %s is a backup, which only restore reads, whatever its name says; export writes other formats", file)
+		}
 		switch {
 		case isClosedPipe(err): // nobody wants only the start of a backup
 			return withStatus(exitFailure, err)
@@ -54,11 +61,26 @@ FILE appears, or replaces an older one, only once it is complete and synced.`,
 	return cmd
 }
 
-func (r *backupReport) backUp(cmd *cobra.Command, db *kv.DB, w io.Writer) error {
+// promisesOtherContent goes by the name. People end that of any database's file in .db.
+func promisesOtherContent(file string) bool {
+	format := records.FormatOfName(file)
+	return records.IsUnwritableName(file) || format != "" && format != records.DB
+}
+
+func (r *backupReport) backUp(cmd *cobra.Command, db *kv.DB, file io.Writer, compress bool) error {
 	bar := startProgress(cmd, "backing up", db.Stats().LiveBytes)
 	defer bar.stop()
-	err := db.Backup(cmd.Context(), io.MultiWriter(w, bar))
-	r.Keys, r.Bytes = db.Len(), bar.done.Load()
+	var written progress
+	out, finish := io.MultiWriter(file, &written), func() error { return nil }
+	if compress {
+		zipped := gzip.NewWriter(out)
+		out, finish = zipped, zipped.Close
+	}
+	err := db.Backup(cmd.Context(), io.MultiWriter(out, bar))
+	if err == nil {
+		err = finish()
+	}
+	r.Keys, r.Bytes = db.Len(), written.done.Load()
 	if err != nil {
 		return fmt.Errorf("%w\nThe backup stopped after %s", err, byteSize(r.Bytes))
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -19,29 +20,38 @@ type checkReport struct {
 func newCheckCommand() *cobra.Command {
 	var asJSON bool
 	cmd := storeVerb(&cobra.Command{
-		Use:   "check DIR",
-		Short: "Verify every record and index page",
+		Use:   "check DIR|FILE",
+		Short: "Verify a store, or a backup",
 		Long: `Verify every record and every index page, and that index and log agree. It changes
-nothing, and works on a store that is in use or does not open. Damage gives exit
-status 3.`,
-		Example: "  kvctl check ./store",
+nothing, and works on a store that is in use or does not open.
+
+Given a FILE, or - for standard input, it verifies a backup without restoring it.
+Damage gives exit status 3.`,
+		Example: `  kvctl check ./store
+  kvctl check monday.backup.gz`,
 	})
 	addJSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		bar := startProgress(cmd, "checking", unknownTotal)
-		found, err := kv.Check(cmd.Context(), args[0])
-		bar.stop()
+		info, statErr := os.Stat(args[0])
+		isBackup := statErr == nil && !info.IsDir() || statErr != nil && args[0] == standardStream
+		check := checkStore
+		if isBackup {
+			check = checkBackup
+		}
+		found, err := check(cmd, args[0])
 		if err != nil && cmd.Context().Err() != nil {
 			return fmt.Errorf("%w\nThe check is incomplete, with %s read and %s so far",
 				err, count(found.Records, "record"), count(int64(len(found.Problems)), "problem"))
 		}
 		if err != nil && (!errors.Is(err, kv.ErrCorrupt) || len(found.Problems) == 0) {
-			return explainOpen(err)
+			return err
 		}
 		printErr := printReport(cmd, asJSON, checkReport{OK: err == nil, CheckReport: found})
 		switch {
 		case err == nil:
 			return printErr
+		case isBackup:
+			return withStatus(exitDamage, errors.New("the backup is damaged, and restore would refuse it"))
 		case slices.ContainsFunc(found.Problems, func(p kv.Problem) bool { return !p.InIndex }):
 			return withStatus(exitDamage, errors.New("the log is damaged: "+
 				"kvctl repair DIR NEWDIR saves what is intact in a new store"))
@@ -50,6 +60,16 @@ status 3.`,
 			"kvctl repair DIR NEWDIR copies all of it to a new store"))
 	}
 	return cmd
+}
+
+func checkStore(cmd *cobra.Command, dir string) (kv.CheckReport, error) {
+	bar := startProgress(cmd, "checking", unknownTotal)
+	defer bar.stop()
+	found, err := kv.Check(cmd.Context(), dir)
+	if err != nil {
+		err = explainOpen(dir, err)
+	}
+	return found, err
 }
 
 func (r checkReport) describe(line lineWriter) {

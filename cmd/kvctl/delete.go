@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 
 	"github.com/spf13/cobra"
@@ -11,27 +12,36 @@ import (
 func newDeleteCommand() *cobra.Command {
 	var spell spellingFlags
 	cmd := storeVerb(&cobra.Command{
-		Use:     "delete DIR KEY",
-		Short:   "Remove a key",
-		Long:    "Remove a key durably. An absent key gives exit status 1.",
-		Example: "  kvctl delete ./store greeting",
+		Use:   "delete DIR KEY...",
+		Short: "Remove a key, or several",
+		Long: `Remove keys durably, all in one commit. An absent key gives exit status 1, and
+the others are removed all the same.`,
+		Example: `  kvctl delete ./store greeting
+  kvctl delete ./store apple pear`,
 	})
 	spell.addForKeys(cmd)
 	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		key, err := spell.key().decode("key", args[1])
+		keys, err := spell.key().decodeKeys(args[1:])
 		if err != nil {
 			return err
 		}
-		return changeStore(args[0], func(db *kv.DB) error {
-			// A key whose value is damaged is worth deleting.
-			switch found, err := db.Has(key); {
-			case err == nil && !found:
-				return keyError(key, kv.ErrNotFound)
-			case err != nil && !errors.Is(err, kv.ErrCorrupt):
-				return err
+		var absent [][]byte
+		err = changeStore(args[0], func(db *kv.DB) error {
+			var batch kv.Batch
+			for _, key := range keys {
+				// A key whose value is damaged is worth deleting.
+				switch found, err := db.Has(key); {
+				case err == nil && !found:
+					absent = append(absent, key)
+				case err != nil && !errors.Is(err, kv.ErrCorrupt):
+					return err
+				default:
+					batch.Delete(key)
+				}
 			}
-			return db.Delete(key)
+			return db.Apply(&batch)
 		})
+		return cmp.Or(err, absentKeys(absent))
 	}
 	return cmd
 }

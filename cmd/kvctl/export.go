@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -56,6 +58,10 @@ func (c *exportCommand) run(cmd *cobra.Command, args []string) error {
 	if len(args) > 1 {
 		file = args[1]
 	}
+	if c.write.Format == "" && records.IsUnwritableName(file) {
+		return usageErrorf("export cannot write what the name %s promises: end it in .csv (which spreadsheets open), "+
+			".tsv or .jsonl, with .gz to compress, or insist with --format", file)
+	}
 	c.write.Format = cmp.Or(c.write.Format, records.FormatOfName(file), records.JSONL)
 	c.write.Binary = c.encoding == records.Binary
 	c.gzip = c.gzip || records.IsGzipName(file)
@@ -74,6 +80,11 @@ func (c *exportCommand) run(cmd *cobra.Command, args []string) error {
 		return err
 	}
 	printNotes(cmd, c.notes)
+	if records.IsUnwritableName(file) {
+		tell(cmd, "note: %s holds %s, whatever its name says", file, c.write.Format)
+	} else if c.write.Format == records.JSONL && strings.EqualFold(filepath.Ext(file), ".json") {
+		tell(cmd, "note: %s has an object on each line; jq -s makes one array of them", file)
+	}
 	if c.skipped > 0 {
 		tell(cmd, "Left out %s that %s cannot hold.", count(c.skipped, "record"), c.write.Format)
 	}

@@ -1,11 +1,14 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
+	"github.com/xhit/go-str2duration/v2"
 
 	"github.com/scatterkv/scatter/hashing"
 )
@@ -41,16 +44,48 @@ func addNewStoreHashFlag(cmd *cobra.Command, function *hashing.Function) {
 	addChoiceFlag(cmd, function, "hash", "hash function of a new store, universal if left out", hashing.Functions()...)
 }
 
-// storeVerb finishes a verb whose Use names its arguments, the optional ones in
-// brackets. The count of arguments and their completion follow from that line.
+// ttlFlag is a positive duration, which may count days and weeks. Zero means not given.
+type ttlFlag time.Duration
+
+func (t *ttlFlag) String() string { return time.Duration(*t).String() }
+func (t *ttlFlag) Type() string   { return "duration" }
+
+func (t *ttlFlag) Set(text string) error {
+	ttl, err := str2duration.ParseDuration(text)
+	switch {
+	case err != nil:
+		return errors.New("give a number and a unit, as in 90s, 15m, 24h, 7d or 2w, up to 292 years in all")
+	case ttl <= 0:
+		return errors.New("a time to live must be more than zero")
+	}
+	*t = ttlFlag(ttl)
+	return nil
+}
+
+// expiry returns the time at which a key that is written now expires, or the zero time.
+func (t ttlFlag) expiry() time.Time {
+	if t == 0 {
+		return time.Time{}
+	}
+	return time.Now().Add(time.Duration(t))
+}
+
+func addTTLFlag(cmd *cobra.Command, ttl *ttlFlag, what string) {
+	cmd.Flags().Var(ttl, "ttl", "let "+what+" expire after this long, as in 90s, 24h or 7d")
+	cmd.Flags().Lookup("ttl").DefValue = "" // or the help shows 0s
+}
+
+// storeVerb finishes a verb whose Use names its arguments: the optional ones in brackets,
+// one that repeats with dots. The count of arguments and their completion follow from that line.
 func storeVerb(cmd *cobra.Command) *cobra.Command {
 	names := strings.Fields(cmd.Use)[1:]
+	repeats := strings.HasSuffix(cmd.Use, "...")
 	cmd.Args = func(_ *cobra.Command, args []string) error {
 		switch {
-		case len(args) > len(names):
+		case len(args) > len(names) && !repeats:
 			return fmt.Errorf("unexpected argument %q: the form is kvctl %s", args[len(names)], cmd.Use)
 		case len(args) < len(names) && names[len(args)][0] != '[':
-			return fmt.Errorf("%s is missing: the form is kvctl %s", names[len(args)], cmd.Use)
+			return fmt.Errorf("%s is missing: the form is kvctl %s", strings.TrimSuffix(names[len(args)], "..."), cmd.Use)
 		case args[0] == "":
 			return fmt.Errorf("%s is empty", names[0])
 		}
@@ -58,10 +93,10 @@ func storeVerb(cmd *cobra.Command) *cobra.Command {
 	}
 	cmd.ValidArgsFunction = func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
 		switch {
-		case len(args) < len(names) && strings.Contains(names[len(args)], "DIR"):
-			return nil, cobra.ShellCompDirectiveFilterDirs
 		case len(args) < len(names) && strings.Contains(names[len(args)], "FILE"):
 			return nil, cobra.ShellCompDirectiveDefault
+		case len(args) < len(names) && strings.Contains(names[len(args)], "DIR"):
+			return nil, cobra.ShellCompDirectiveFilterDirs
 		}
 		return nil, cobra.ShellCompDirectiveNoFileComp
 	}

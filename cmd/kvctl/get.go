@@ -1,7 +1,9 @@
 package main
 
 import (
-	"fmt"
+	"bufio"
+	"cmp"
+	"errors"
 
 	"github.com/spf13/cobra"
 
@@ -9,54 +11,76 @@ import (
 	"github.com/scatterkv/scatter/kv"
 )
 
+type getCommand struct{ recordPrinter }
+
 func newGetCommand() *cobra.Command {
-	var spell spellingFlags
-	var asJSON bool
+	var c getCommand
 	cmd := storeVerb(&cobra.Command{
-		Use:   "get DIR KEY",
-		Short: "Print the value of a key",
+		Use:   "get DIR KEY...",
+		Short: "Print the value of a key, or of several",
 		Long: `Print the value of a key: the exact bytes into a pipe or a file, and with control
-characters escaped on a terminal. An absent key gives exit status 1.`,
+characters escaped on a terminal. Several keys are listed as by scan, in the order
+given and as of one moment. An absent key gives exit status 1, after the others.`,
 		Example: `  kvctl get ./store greeting
   kvctl get ./store logo > logo.png
-  kvctl get ./store 00ff --hex`,
+  kvctl get ./store 00ff --hex
+  kvctl get ./store apple pear --json`,
+		RunE: c.run,
 	})
-	spell.addForKeysAndValues(cmd)
-	addJSONFlag(cmd, &asJSON)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		key, err := spell.key().decode("key", args[1])
-		if err != nil {
-			return err
-		}
-		return readStore(args[0], func(db *kv.DB) error {
-			value, err := db.Get(key)
-			if err != nil {
-				return keyError(key, err)
-			}
-			switch out := cmd.OutOrStdout(); {
-			case asJSON:
-				err = printRecord(cmd, db, key, value)
-			case spell.value() != asText || isTerminal(out):
-				_, err = fmt.Fprintln(out, termtext.Text(string(spell.value().encode(value))))
-			default:
-				_, err = out.Write(value)
-			}
-			return err
-		})
-	}
+	c.spell.addForKeysAndValues(cmd)
+	addJSONFlag(cmd, &c.asJSON)
 	return cmd
 }
 
-func printRecord(cmd *cobra.Command, db *kv.DB, key, value []byte) error {
-	var report recordReport
-	report.setKey(key)
-	report.setValue(value)
-	info, err := db.Info(key)
+func (c *getCommand) run(cmd *cobra.Command, args []string) error {
+	keys, err := c.spell.key().decodeKeys(args[1:])
 	if err != nil {
-		return keyError(key, err)
+		return err
 	}
-	if !info.Expires.IsZero() {
-		report.setExpiry(info.Expires)
+	show := c.printLine
+	if len(keys) == 1 {
+		show = c.printAlone
 	}
-	return printJSON(cmd.OutOrStdout(), report)
+	c.onTerminal = isTerminal(cmd.OutOrStdout())
+	out := bufio.NewWriter(cmd.OutOrStdout())
+	var absent [][]byte
+	err = readStore(args[0], func(db *kv.DB) error {
+		for _, key := range keys {
+			entry, err := getEntry(db, key)
+			if errors.Is(err, kv.ErrNotFound) {
+				absent = append(absent, key)
+				continue
+			}
+			if err = cmp.Or(err, cmd.Context().Err()); err == nil {
+				err = show(out, entry)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return cmp.Or(err, out.Flush(), absentKeys(absent))
+}
+
+func getEntry(db *kv.DB, key []byte) (kv.Entry, error) {
+	value, err := db.Get(key)
+	if err != nil {
+		return kv.Entry{}, err
+	}
+	info, err := db.Info(key)
+	return kv.Entry{Key: key, Value: value, Expires: info.Expires}, err
+}
+
+// printAlone writes the value without its key.
+func (c *getCommand) printAlone(out *bufio.Writer, entry kv.Entry) error {
+	switch {
+	case c.asJSON:
+		return printRecordJSON(out, c.report(entry), reportIndent)
+	case c.spell.value() == asText && !c.onTerminal:
+		_, err := out.Write(entry.Value)
+		return err
+	}
+	c.spell.value().write(out, entry.Value, func(dst, text []byte) []byte { return append(dst, termtext.Text(string(text))...) })
+	return out.WriteByte('\n')
 }

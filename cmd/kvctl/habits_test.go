@@ -2,12 +2,15 @@ package main
 
 import (
 	"context"
+	"encoding/base64"
+	"encoding/json"
 	"fmt"
 	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strconv"
 	"strings"
 	"testing"
@@ -74,6 +77,50 @@ func TestATerminalGetsNoControlCharacters(t *testing.T) {
 		require.False(t, strings.ContainsAny(screen, "\x1b\u009b\u202e\r"), "%q: %q", args, screen)
 	}
 	require.Equal(t, exitUsage, run(context.Background(), []string{"backup", dir, "-"}, nil, io.Discard, io.Discard))
+}
+
+func TestALongValueIsPrintedInPieces(t *testing.T) {
+	const size = 2 << 20
+	for _, value := range []string{strings.Repeat("é\"\u202e😀\n", size/11), strings.Repeat("\xff\x00", size/2+1)} {
+		dir := t.TempDir()
+		mustRun(t, value, "put", dir, `"value":"`, "--ttl", "1h")
+		for _, args := range [][]string{{"scan", dir, "--json"}, {"get", dir, `"value":"`, "--json"}, {"log", dir, "--json"}} {
+			var out heapWatcher
+			out.text.Grow(6 * size)
+			out.before = liveHeap()
+			require.Equal(t, exitSuccess, run(context.Background(), args, nil, &out, io.Discard))
+			require.Less(t, out.growth, int64(size+size/2), args[0])
+
+			var got recordReport
+			require.NoError(t, json.Unmarshal([]byte(out.text.String()), &got))
+			if got.Value != nil {
+				got.ValueBase64 = []byte(*got.Value)
+			}
+			require.True(t, value == string(got.ValueBase64) && got.Expires != nil, args[0])
+			require.NotContains(t, out.text.String(), "\u202e")
+		}
+		require.True(t, base64.StdEncoding.EncodeToString([]byte(value))+"\n" == mustRun(t, "", "get", dir, `"value":"`, "--value-as", "base64"))
+	}
+}
+
+// heapWatcher notes how much more memory is in use when output begins.
+type heapWatcher struct {
+	text           strings.Builder
+	before, growth int64
+}
+
+func (w *heapWatcher) Write(p []byte) (int, error) {
+	if w.text.Len() == 0 {
+		w.growth = liveHeap() - w.before
+	}
+	return w.text.Write(p)
+}
+
+func liveHeap() int64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&stats)
+	return int64(stats.HeapAlloc)
 }
 
 func TestAClosedPipeIsQuiet(t *testing.T) {

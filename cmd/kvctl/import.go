@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -35,6 +36,8 @@ type importReport struct {
 type importCommand struct {
 	read       records.ReadOptions
 	delimiter  string
+	zone       string
+	ttl        ttlFlag
 	duplicates duplicatePolicy
 	hash       hashing.Function
 	dryRun     bool
@@ -45,39 +48,47 @@ func newImportCommand() *cobra.Command {
 	var c importCommand
 	cmd := storeVerb(&cobra.Command{
 		Use:   "import DIR FILE",
-		Short: "Load a table, a list or another database's dump",
+		Short: "Load a table, JSON, settings, a list or another database's dump",
 		Long: `Load records into a store, creating it if need be. FILE may be - for standard
 input, and may be compressed with gzip.
 
 All of the input is checked before the first write, so a bad or cut-short file
 leaves the store as it was. In CSV and TSV the first two columns are key and
-value, and a first row that reads key, value is a header.`,
-		Example: `  kvctl import ./store prices.csv
+value. A first row that reads key, value is a header; any other needs --header,
+or its names in --key and --value.`,
+		Example: `  kvctl import ./store prices.csv --header
+  kvctl import ./store parts.json --key id --whole --ttl 7d
+  kvctl import ./store /etc/passwd --delimiter : --key 1 --value 6
   kvctl import ./store users.csv --key email --value name --encoding windows-1252
   mdb_dump ./lmdb | kvctl import ./store -`,
 		RunE: c.run,
 	})
 	flags := cmd.Flags()
-	addChoiceFlag(cmd, &c.read.Format, "format", "format, guessed if left out", records.Formats()...)
-	flags.StringVar(&c.read.Key, "key", "", "`name` of the column or JSON field that holds the key")
-	flags.StringVar(&c.read.Value, "value", "", "`name` of the column or JSON field that holds the value")
+	addChoiceFlag(cmd, &c.read.Format, "format", "format, guessed if left out", records.ReadFormats()...)
+	flags.StringVar(&c.read.Key, "key", "", "`name` or number of the column, or name of the JSON field, that holds the key")
+	flags.StringVar(&c.read.Value, "value", "", "`name` or number of the column, or name of the JSON field, that holds the value")
+	flags.BoolVar(&c.read.Whole, "whole", false, "store the whole row or JSON object as the value")
 	flags.StringVar(&c.read.Encoding, "encoding", "", "code page, such as windows-1252, or binary to keep any bytes")
 	flags.StringVar(&c.delimiter, "delimiter", "", "`character` between columns, or tab; guessed if left out")
 	flags.Uint64Var(&c.read.Skip, "skip", 0, "pass over this many `lines` at the start")
+	flags.StringVar(&c.read.Comment, "comment", "", "pass over the lines that begin with this `text`, such as '#'")
+	flags.BoolVar(&c.read.Header, "header", false, "take the first row for a header")
 	flags.BoolVar(&c.read.Trim, "trim", false, "remove spaces around keys and values")
 	flags.BoolVar(&c.read.NoHeader, "no-header", false, "take every row for a record")
-	flags.BoolVar(&c.read.NoQuotes, "no-quotes", false, "take quotation marks in CSV and TSV for ordinary characters")
-	flags.BoolVar(&c.read.Raw, "raw", false, "keep apostrophes before formulas, and CRLF inside cells")
+	flags.BoolVar(&c.read.NoQuotes, "no-quotes", false, "take quotation marks in CSV, TSV and env for ordinary characters")
+	flags.BoolVar(&c.read.Raw, "raw", false, "keep apostrophes before formulas, CRLF inside cells, and backslashes in env")
 	flags.StringVar(&c.read.Database, "database", "", "`name` of the database to take from a dump of several")
 	addChoiceFlag(cmd, &c.read.Backslashes, "backslashes", "how a dump made with -p writes them",
 		records.BackslashesDoubled, records.BackslashesSingle)
 	addChoiceFlag(cmd, &c.duplicates, "duplicates", "which record of a repeated key counts (last; for cdb, first)",
 		keepFirst, keepLast, refuseDuplicates)
+	addTTLFlag(cmd, &c.ttl, "records without a time of their own")
+	flags.StringVar(&c.zone, "zone", "", "time `zone` of expiry times that name none: UTC, Local, Europe/Paris")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "check the input and leave the store alone")
 	addNewStoreHashFlag(cmd, &c.hash)
 	addJSONFlag(cmd, &c.asJSON)
-	cmd.MarkFlagsMutuallyExclusive("no-header", "key")
-	cmd.MarkFlagsMutuallyExclusive("no-header", "value")
+	cmd.MarkFlagsMutuallyExclusive("no-header", "header")
+	cmd.MarkFlagsMutuallyExclusive("whole", "value")
 	return cmd
 }
 
@@ -108,7 +119,13 @@ func (c *importCommand) run(cmd *cobra.Command, args []string) error {
 func (c *importCommand) settleOptions(file string) error {
 	c.read.Name = file
 	c.read.AllowDuplicates = c.duplicates != ""
-	if err := records.CheckEncoding(c.read.Encoding); err != nil {
+	if c.zone != "" {
+		var err error
+		if c.read.Zone, err = time.LoadLocation(c.zone); err != nil {
+			return withStatus(exitUsage, err)
+		}
+	}
+	if err := c.read.Check(); err != nil {
 		return withStatus(exitUsage, err)
 	}
 	switch d := c.delimiter; {

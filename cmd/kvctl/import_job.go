@@ -114,7 +114,7 @@ var errInputChanged = errors.New("the input has changed since it was checked")
 func (j *importJob) write(db *kv.DB) error {
 	bar := startProgress(j.cmd, "importing", j.report.Records)
 	defer bar.stop()
-	keysBefore := db.Len()
+	keysBefore, commonExpiry := db.Len(), j.ttl.expiry()
 
 	var batch kv.Batch
 	var seen, applied int64
@@ -131,6 +131,9 @@ func (j *importJob) write(db *kv.DB) error {
 		return nil
 	}
 	_, err := records.Read(j.checked, j.read, func(rec records.Record) error {
+		if rec.Expires.IsZero() {
+			rec.Expires = commonExpiry
+		}
 		if j.duplicates != keepFirst || !j.repeats.Has(seen) {
 			batch.PutUntil(rec.Key, rec.Value, rec.Expires)
 		}

@@ -72,7 +72,7 @@ func (c *logCommand) run(cmd *cobra.Command, args []string) error {
 	byKey := cmd.Flags().Changed("key")
 	survey, err := inspect.Log(args[0])
 	if err != nil {
-		return explainOpen(err)
+		return explainOpen(args[0], err)
 	}
 	defer survey.Close()
 
@@ -137,7 +137,7 @@ func (c *logCommand) print(out *bufio.Writer, f wal.Finding, first bool) error {
 		if hasValue {
 			e.setValue(f.Record.Value)
 		}
-		return printJSONLine(out, e)
+		return printRecordJSON(out, e, oneLine)
 	}
 
 	if first {
@@ -166,5 +166,5 @@ func (c *logCommand) print(out *bufio.Writer, f wal.Finding, first bool) error {
 
 func abbreviate(b []byte, s spelling) string {
 	const limit = 48
-	return termtext.Abbreviate(s.encode(b[:min(len(b), limit+1)]), limit)
+	return termtext.Abbreviate(s.appendEncoded(nil, b[:min(len(b), limit+1)]), limit)
 }

@@ -22,21 +22,27 @@ func addJSONFlag(cmd *cobra.Command, asJSON *bool) {
 
 // printJSON writes a report. Its type is a named struct that surface_test.go
 // lists, because the fields are kept for ever.
-func printJSON(w io.Writer, report any) error { return encodeJSON(w, report, "  ") }
+func printJSON(w io.Writer, report any) error {
+	encoded, err := encodeJSON(report, reportIndent)
+	if err == nil {
+		_, err = w.Write(encoded)
+	}
+	return err
+}
 
-// printJSONLine writes one of a series of reports.
-func printJSONLine(w io.Writer, report any) error { return encodeJSON(w, report, "") }
+// The indentation of a report, and of one in a series.
+const (
+	reportIndent = "  "
+	oneLine      = ""
+)
 
-func encodeJSON(w io.Writer, report any, indent string) error {
+func encodeJSON(report any, indent string) ([]byte, error) {
 	var buf bytes.Buffer
 	enc := json.NewEncoder(&buf)
 	enc.SetEscapeHTML(false)
 	enc.SetIndent("", indent)
-	if err := enc.Encode(report); err != nil {
-		return err
-	}
-	_, err := w.Write(termtext.JSON(buf.Bytes()))
-	return err
+	err := enc.Encode(report)
+	return termtext.JSON(buf.Bytes()), err
 }
 
 // lineWriter adds a line to a report. Tabs separate columns.

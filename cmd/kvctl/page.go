@@ -48,7 +48,7 @@ in the log, for log --from.`,
 		}
 		page, err := inspect.ReadPage(args[0], int64(number))
 		if err != nil {
-			return explainOpen(err)
+			return explainOpen(args[0], err)
 		}
 		err = printReport(cmd, asJSON, newPageReport(int64(number), page, showCodes))
 		if page.Damage != nil {

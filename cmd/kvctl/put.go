@@ -15,7 +15,7 @@ type putCommand struct {
 	spell spellingFlags
 	store kv.Options
 	file  string
-	ttl   time.Duration
+	ttl   ttlFlag
 }
 
 func newPutCommand() *cobra.Command {
@@ -36,14 +36,11 @@ any final newline. Put -- before a key or value that begins with a dash.`,
 	c.spell.addForKeysAndValues(cmd)
 	addNewStoreHashFlag(cmd, &c.store.Hash)
 	cmd.Flags().StringVar(&c.file, "file", "", "take the value from this `file`")
-	cmd.Flags().DurationVar(&c.ttl, "ttl", 0, "let the key expire after this long, as in 90s or 24h")
+	addTTLFlag(cmd, &c.ttl, "the key")
 	return cmd
 }
 
 func (c *putCommand) run(cmd *cobra.Command, args []string) error {
-	if cmd.Flags().Changed("ttl") && c.ttl <= 0 {
-		return usageErrorf("--ttl must be more than zero; leave it out for a key that never expires")
-	}
 	key, err := c.spell.key().decode("key", args[1])
 	if err != nil {
 		return err
@@ -57,7 +54,7 @@ func (c *putCommand) run(cmd *cobra.Command, args []string) error {
 	}
 	return withStore(args[0], c.store, func(db *kv.DB) error {
 		if c.ttl > 0 {
-			return db.PutWithTTL(key, value, c.ttl)
+			return db.PutWithTTL(key, value, time.Duration(c.ttl))
 		}
 		return db.Put(key, value)
 	})

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -36,7 +37,7 @@ Exit status 0 means that the new store is sound, whatever was lost.`,
 		report, err := kv.Repair(cmd.Context(), args[0], args[1])
 		bar.stop()
 		if err != nil {
-			return fmt.Errorf("%w\nNo new store was made; %s had been read", err, count(report.Records, "record"))
+			return fmt.Errorf("%w\nNo new store was made; %s had been read", cmp.Or(notAFolder(args[0]), err), count(report.Records, "record"))
 		}
 		// The report first: it is all that says what was lost.
 		return errors.Join(printReport(cmd, asJSON, repairReport{report}), rehashCopy(cmd, args[1], function))

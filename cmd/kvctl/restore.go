@@ -16,23 +16,30 @@ func newRestoreCommand() *cobra.Command {
 	cmd := storeVerb(&cobra.Command{
 		Use:   "restore DIR FILE",
 		Short: "Create a store from a backup",
-		Long: `Create a store from a backup in FILE, or with - on standard input.
+		Long: `Create a store from a backup in FILE, or with - on standard input. It may be
+compressed with gzip.
 
 DIR must be new or empty. The store gets the hash function that the backup names,
 or that of --hash, with fresh secrets.`,
 		Example: `  kvctl restore ./copy monday.backup
-  gunzip < monday.backup.gz | kvctl restore ./copy -`,
+  zstd -dc monday.backup.zst | kvctl restore ./copy -`,
 	})
 	addCopyHashFlag(cmd, &function)
 	addJSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if err := notAFolder(args[0]); err != nil {
+			return err
+		}
 		in, err := openInput(cmd, args[1])
 		if err != nil {
 			return err
 		}
 		defer in.close()
 		bar := startProgress(cmd, "restoring", in.size())
-		err = kv.Restore(cmd.Context(), args[0], io.TeeReader(in, bar))
+		stream, err := openBackup(in.name, io.TeeReader(in, bar))
+		if err == nil {
+			err = kv.Restore(cmd.Context(), args[0], stream)
+		}
 		bar.stop()
 		report := backupReport{Bytes: bar.done.Load()}
 		if err != nil {

@@ -31,7 +31,7 @@ Exit status: 0 success, 1 key not found, 2 usage, 3 damage, 4 anything else.`,
 		SilenceUsage:  true,
 	}
 	root.SetFlagErrorFunc(explainFlagError)
-	addGroup(root, "Data", newGetCommand(), newPutCommand(), newDeleteCommand(), newScanCommand())
+	addGroup(root, "Data", newGetCommand(), newPutCommand(), newDeleteCommand(), newExpireCommand(), newScanCommand())
 	addGroup(root, "Inspection", newStatsCommand(), newBucketsCommand(), newLocateCommand(),
 		newPageCommand(), newLogCommand())
 	addGroup(root, "Care", newCheckCommand(), newRepairCommand(), newCompactCommand(), newRehashCommand(),
@@ -39,6 +39,15 @@ Exit status: 0 success, 1 key not found, 2 usage, 3 damage, 4 anything else.`,
 	addGroup(root, "Migration", newImportCommand(), newExportCommand())
 	addGroup(root, "Hash functions", newHashCommand(), newAnalyzeCommand())
 	return root
+}
+
+// meantVerbs has what other tools call the verbs. They are suggested and not accepted,
+// so that the words stay free.
+var meantVerbs = map[string]string{
+	"list": "scan", "ls": "scan", "keys": "scan --keys-only", "dump": "export", "load": "import",
+	"rm": "delete", "del": "delete", "remove": "delete", "set": "put", "add": "put", "cat": "get", "mget": "get",
+	"ttl": "expire", "persist": "expire", "verify": "check", "fsck": "check", "info": "stats", "count": "stats",
+	"vacuum": "compact", "gc": "compact",
 }
 
 // addGroup registers verbs under one heading of the help.
@@ -86,6 +95,9 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		return exitSuccess
 	}
 	if !started {
+		if len(args) > 0 && meantVerbs[args[0]] != "" { // cobra goes by spelling alone
+			err = fmt.Errorf("unknown command %q for \"kvctl\"\n\nDid you mean this?\n\t%s", args[0], meantVerbs[args[0]])
+		}
 		err = withStatus(exitUsage, err)
 	}
 	if ctx.Err() != nil && isTerminal(stderr) {

@@ -9,17 +9,13 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/scatterkv/scatter/internal/termtext"
 	"github.com/scatterkv/scatter/kv"
 )
 
 type scanCommand struct {
-	spell    spellingFlags
-	prefix   string
-	limit    uint64
-	keysOnly bool
-	asJSON   bool
-	escape   bool
+	recordPrinter
+	prefix string
+	limit  uint64
 }
 
 func newScanCommand() *cobra.Command {
@@ -49,7 +45,7 @@ func (c *scanCommand) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	c.escape = isTerminal(cmd.OutOrStdout())
+	c.onTerminal = isTerminal(cmd.OutOrStdout())
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	err = readStore(args[0], func(db *kv.DB) error {
 		var seen, listed uint64
@@ -60,7 +56,7 @@ func (c *scanCommand) run(cmd *cobra.Command, args []string) error {
 			if seen++; !bytes.HasPrefix(entry.Key, prefix) {
 				continue
 			}
-			if err := c.print(out, entry); err != nil {
+			if err := c.printLine(out, entry); err != nil {
 				return err
 			}
 			if listed++; listed == c.limit {
@@ -80,29 +76,4 @@ func (c *scanCommand) entries(db *kv.DB) iter.Seq2[kv.Entry, error] {
 	return func(yield func(kv.Entry, error) bool) {
 		db.Keys()(func(key []byte, err error) bool { return yield(kv.Entry{Key: key}, err) })
 	}
-}
-
-func (c *scanCommand) print(out *bufio.Writer, entry kv.Entry) error {
-	if c.asJSON {
-		var report recordReport
-		report.setKey(entry.Key)
-		if !c.keysOnly {
-			report.setValue(entry.Value)
-			report.setExpiry(entry.Expires)
-		}
-		return printJSONLine(out, report)
-	}
-	out.Write(c.show(entry.Key, c.spell.key()))
-	if !c.keysOnly {
-		out.WriteByte('\t')
-		out.Write(c.show(entry.Value, c.spell.value()))
-	}
-	return out.WriteByte('\n') // reports earlier failures too
-}
-
-func (c *scanCommand) show(b []byte, s spelling) []byte {
-	if b = s.encode(b); c.escape {
-		return []byte(termtext.Escape(b))
-	}
-	return b
 }

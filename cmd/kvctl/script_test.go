@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"errors"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -31,6 +32,9 @@ func TestScripts(t *testing.T) {
 			"hold":    scriptHold,
 			"damage":  scriptDamage,
 			"sameset": scriptSameSet,
+			"holds":   scriptHolds,
+			"write":   scriptWrite,
+			"cut":     scriptCut,
 		},
 	})
 }
@@ -74,6 +78,44 @@ func scriptDamage(ts *testscript.TestScript, _ bool, args []string) {
 		}
 	}
 	ts.Fatalf("nothing to damage")
+}
+
+// scriptHolds is "holds DIR KEY VALUE ...": the store has these records and no others.
+// Arguments may have Go's escapes.
+func scriptHolds(ts *testscript.TestScript, _ bool, args []string) {
+	want, got := map[string]string{}, map[string]string{}
+	for pair := range slices.Chunk(args[1:], 2) {
+		want[unquote(ts, pair[0])] = unquote(ts, pair[1])
+	}
+	ts.Check(readStore(ts.MkAbs(args[0]), func(db *kv.DB) error {
+		return db.Scan(func(key, value []byte) error {
+			got[string(key)] = string(value)
+			return nil
+		})
+	}))
+	if !maps.Equal(want, got) {
+		ts.Fatalf("the store holds %q, want %q", got, want)
+	}
+}
+
+// scriptWrite is "write FILE TEXT [COUNT]": TEXT, which may have Go's escapes, COUNT times.
+func scriptWrite(ts *testscript.TestScript, _ bool, args []string) {
+	n, err := strconv.Atoi(append(args, "1")[2])
+	ts.Check(err)
+	ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(strings.Repeat(unquote(ts, args[1]), n)), 0o600))
+}
+
+func unquote(ts *testscript.TestScript, text string) string {
+	text, err := strconv.Unquote(`"` + strings.ReplaceAll(text, `"`, `\"`) + `"`)
+	ts.Check(err)
+	return text
+}
+
+// scriptCut is "cut FILE N": drop the last N bytes.
+func scriptCut(ts *testscript.TestScript, _ bool, args []string) {
+	n, err := strconv.Atoi(args[1])
+	ts.Check(err)
+	ts.Check(os.Truncate(ts.MkAbs(args[0]), int64(len(ts.ReadFile(args[0]))-n)))
 }
 
 // scriptSameSet is "sameset FILE FILE": cmp, but for the order of lines.

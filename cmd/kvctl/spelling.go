@@ -1,14 +1,16 @@
 package main
 
 import (
+	"bufio"
 	"cmp"
 	"encoding/base64"
 	"encoding/hex"
+	"slices"
 	"strings"
-	"time"
-	"unicode/utf8"
 
 	"github.com/spf13/cobra"
+
+	"github.com/scatterkv/scatter/internal/termtext"
 )
 
 // spelling is a way to write bytes in arguments and output.
@@ -35,14 +37,48 @@ func (s spelling) decode(what, text string) (b []byte, err error) {
 	return b, nil
 }
 
-func (s spelling) encode(b []byte) []byte {
+// decodeKeys decodes the keys of a command line.
+func (s spelling) decodeKeys(texts []string) (keys [][]byte, err error) {
+	keys = make([][]byte, len(texts))
+	for i, text := range texts {
+		if keys[i], err = s.decode("key", text); err != nil {
+			return nil, err
+		}
+	}
+	return keys, nil
+}
+
+func (s spelling) appendEncoded(dst, b []byte) []byte {
 	switch s {
 	case asHex:
-		return hex.AppendEncode(nil, b)
+		return hex.AppendEncode(dst, b)
 	case asBase64:
-		return base64.StdEncoding.AppendEncode(nil, b)
+		return base64.StdEncoding.AppendEncode(dst, b)
 	}
-	return b
+	return append(dst, b...)
+}
+
+// pieceSize is how much of a value is encoded at a time. Base64 needs a multiple of three.
+const pieceSize = 3 << 10
+
+// An escaper appends text in the form in which it is shown.
+type escaper func(dst, text []byte) []byte
+
+// write spells b to out, which keeps any error. Text goes through escape, unless that is nil.
+func (s spelling) write(out *bufio.Writer, b []byte, escape escaper) {
+	if s == asText && escape == nil {
+		out.Write(b)
+		return
+	}
+	pieces := termtext.Pieces(b, pieceSize)
+	if s != asText {
+		pieces, escape = slices.Chunk(b, pieceSize), s.appendEncoded
+	}
+	var spelled []byte
+	for piece := range pieces {
+		spelled = escape(spelled[:0], piece)
+		out.Write(spelled)
+	}
 }
 
 // spellingFlags say how a verb's keys and values are written.
@@ -74,31 +110,4 @@ func (f *spellingFlags) both() spelling {
 		return asBase64
 	}
 	return asText
-}
-
-// recordReport is a record in JSON, with the fields of the format jsonl. Bytes
-// that are not UTF-8 go in the field's base64 twin.
-type recordReport struct {
-	Key         *string    `json:"key,omitempty"`
-	KeyBase64   []byte     `json:"key_base64,omitempty"`
-	Value       *string    `json:"value,omitempty"`
-	ValueBase64 []byte     `json:"value_base64,omitempty"`
-	Expires     *time.Time `json:"expires,omitempty"`
-}
-
-func (r *recordReport) setKey(b []byte)   { r.Key, r.KeyBase64 = textOrBytes(b) }
-func (r *recordReport) setValue(b []byte) { r.Value, r.ValueBase64 = textOrBytes(b) }
-
-func (r *recordReport) setExpiry(expires time.Time) {
-	if expires = expires.UTC(); !expires.IsZero() {
-		r.Expires = &expires
-	}
-}
-
-func textOrBytes(b []byte) (*string, []byte) {
-	if !utf8.Valid(b) {
-		return nil, b
-	}
-	text := string(b)
-	return &text, nil
 }

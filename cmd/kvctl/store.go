@@ -4,6 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
+	"strings"
+	"syscall"
 
 	"github.com/scatterkv/scatter/internal/termtext"
 	"github.com/scatterkv/scatter/kv"
@@ -13,7 +16,7 @@ import (
 func withStore(dir string, opts kv.Options, fn func(*kv.DB) error) error {
 	db, err := kv.Open(dir, &opts)
 	if err != nil {
-		return explainOpen(err)
+		return explainOpen(dir, err)
 	}
 	return errors.Join(fn(db), db.Close())
 }
@@ -28,8 +31,21 @@ func changeStore(dir string, fn func(*kv.DB) error) error {
 	return withStore(dir, kv.Options{MustExist: true}, fn)
 }
 
-func explainOpen(err error) error {
-	switch {
+// notAFolder returns an error if dir is a file, or leads through one.
+func notAFolder(dir string) error {
+	switch info, err := os.Stat(dir); {
+	case err == nil && !info.IsDir():
+		return fmt.Errorf("%s is a file, and a store is a folder, which comes first after the verb", dir)
+	case errors.Is(err, syscall.ENOTDIR):
+		return fmt.Errorf("%s cannot be a store's folder: a part of that path is a file", dir)
+	}
+	return nil
+}
+
+func explainOpen(dir string, err error) error {
+	switch misplaced := notAFolder(dir); {
+	case misplaced != nil:
+		return misplaced
 	case errors.Is(err, kv.ErrLocked):
 		return fmt.Errorf("%w\nThis verb writes, so the program that has the store open must close it first", err)
 	case errors.Is(err, fs.ErrNotExist) && !errors.Is(err, kv.ErrCorrupt):
@@ -41,7 +57,19 @@ func explainOpen(err error) error {
 // keyError names the key in an error about it.
 func keyError(key []byte, err error) error {
 	if errors.Is(err, kv.ErrNotFound) {
-		return withStatus(exitNotFound, fmt.Errorf("key not found: %s", termtext.Abbreviate(key, 100)))
+		return absentKeys([][]byte{key})
 	}
 	return err
+}
+
+// absentKeys is the error, if any, of a verb that did not find these keys.
+func absentKeys(keys [][]byte) error {
+	if len(keys) == 0 {
+		return nil
+	}
+	lines := make([]string, len(keys))
+	for i, key := range keys {
+		lines[i] = "key not found: " + termtext.Abbreviate(key, 100)
+	}
+	return withStatus(exitNotFound, errors.New(strings.Join(lines, "\n")))
 }

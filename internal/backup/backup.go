@@ -26,6 +26,7 @@ const (
 	name  = "backup" // in errors
 	magic = "SCTR-BAK"
 
+	headerSize       = envelope.Overhead + settings.MaxSize
 	frameHeaderSize  = 8
 	recordHeaderSize = 14
 	fullFrame        = 128 << 10 // a frame ends with the record that reaches it
@@ -88,10 +89,23 @@ type Reader struct {
 	buffer   bytes.Buffer
 }
 
+// Begins reports whether head, the first bytes of a file or all of a short one, is the
+// start of a stream: also of one that is cut short, or damaged in its magic alone.
+func Begins(head []byte) bool {
+	if bytes.HasPrefix([]byte(magic), head[:min(len(head), len(magic))]) {
+		return true
+	}
+	if len(head) < headerSize {
+		return false
+	}
+	_, _, err := envelope.Open(name, magic, append([]byte(magic), head[len(magic):headerSize]...))
+	return err == nil
+}
+
 // NewReader reads the header.
 func NewReader(source io.Reader) (*Reader, error) {
 	r := &Reader{r: source}
-	header, err := r.read(envelope.Overhead + settings.MaxSize)
+	header, err := r.read(headerSize)
 	if err != nil {
 		return nil, err
 	}

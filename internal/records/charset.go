@@ -40,12 +40,7 @@ var byteOrderMarks = []struct{ mark, name string }{
 	{"\xfe\xff", "utf-16be"},
 }
 
-// CheckEncoding accepts "", Binary, and the IANA and WHATWG names of character sets.
-func CheckEncoding(name string) error {
-	_, err := findCharset(name)
-	return err
-}
-
+// findCharset accepts "", Binary, and the IANA and WHATWG names of character sets.
 func findCharset(name string) (charset, error) {
 	switch lower := strings.ToLower(name); lower {
 	case "", utf8Name, "utf8":

@@ -3,10 +3,15 @@ package records
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
+	"strings"
 )
 
-const blankNote = "a blank row was skipped"
+const (
+	blankNote   = "a blank row was skipped"
+	commentNote = "what may be a comment was stored as a record (--comment '#' passes over such lines)"
+)
 
 // trim removes the spaces around text if asked to, and otherwise points them out.
 func (r *reader) trim(text []byte) []byte {
@@ -21,8 +26,14 @@ func (r *reader) trim(text []byte) []byte {
 }
 
 func (r *reader) readLines() error {
-	for {
-		key, err := r.nextLine(&r.key)
+	if r.guessed {
+		r.noteSeparator(newSample(r.head(), noDelimiter, ReadOptions{NoQuotes: true, Comment: r.opts.Comment}), "|=:;, ")
+	}
+	for header := r.opts.Header; ; {
+		if err := r.beginRecord(); err != nil {
+			return err
+		}
+		key, err := r.readLine(&r.key)
 		switch key = r.trim(key); {
 		case err == io.EOF:
 			return nil
@@ -31,12 +42,28 @@ func (r *reader) readLines() error {
 		case len(key) == 0:
 			r.notes.add(r.start, blankNote)
 			continue
+		case header:
+			header = false
+			continue
+		case key[0] == '#':
+			r.notes.add(r.start, commentNote)
 		}
 		if err := r.charset.check(key); err != nil {
 			return err
 		}
 		if err := r.emit(Record{Key: key}); err != nil {
 			return err
+		}
+	}
+}
+
+// noteSeparator names the first of the candidates that most keys of the sample have in them.
+func (r *reader) noteSeparator(s sample, candidates string) {
+	for _, c := range candidates {
+		if 2*s.count(func(row sampleRow) bool { return strings.ContainsRune(row.cells[0], c) }) > s.size() {
+			r.notes.add(0, fmt.Sprintf("the keys were stored with the %q in them "+
+				"(if it separates columns, pass --delimiter %[1]q)", c))
+			return
 		}
 	}
 }
@@ -73,5 +100,5 @@ func (e *linesEncoder) finish() {}
 // looksLikeMark reports whether b, at the start of a file, would be taken for a
 // statement about that file.
 func looksLikeMark(b []byte) bool {
-	return bytes.HasPrefix(b, []byte(utf8BOM)) || bytes.HasPrefix(b, []byte(gzipMagic))
+	return bytes.HasPrefix(b, []byte(utf8BOM)) || IsGzip(b)
 }

@@ -1,28 +1,33 @@
 package records
 
 import (
-	"bytes"
 	"cmp"
 	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
+	"time"
 )
 
 // ReadOptions settle what a file leaves open. The zero value guesses.
 type ReadOptions struct {
 	Format   Format
 	Name     string // the file's name, a hint when Format is empty
-	Encoding string // see CheckEncoding; a byte-order mark takes precedence
+	Encoding string // Binary or a character set; a byte-order mark takes precedence
 
-	Skip uint64 // lines to pass over at the start
+	Skip    uint64 // lines to pass over at the start
+	Comment string // lines that begin with this are passed over
 
-	Key, Value string // names of columns or JSON fields
+	Key, Value string // names of columns or JSON fields, or numbers of columns, from 1
+	Whole      bool   // the value is the whole row or JSON object
 	Delimiter  byte
+	Header     bool // the first row is a header, whatever it reads
 	NoHeader   bool // the first row is a record, whatever it reads
 	NoQuotes   bool // quotation marks are ordinary characters
 	Trim       bool // remove spaces around cells and lines
-	Raw        bool // keep formula guards, and line ends inside cells
+	Raw        bool // keep formula guards, line ends inside cells, and the escapes of Env
+
+	Zone *time.Location // of expiry times that name none; nil refuses those
 
 	Database        string // which one of a dump that holds several
 	AllowDuplicates bool   // accept a dump that declares several values for a key
@@ -30,6 +35,19 @@ type ReadOptions struct {
 
 	maxValue int64 // tests lower MaxValueSize
 }
+
+// Check refuses options that suit no input.
+func (o ReadOptions) Check() error {
+	if o.NoHeader && len(o.pickedNames()) > 0 {
+		return errors.New("with --no-header, --key and --value take the numbers of columns, from 1")
+	}
+	_, err := findCharset(o.Encoding)
+	return err
+}
+
+func (o ReadOptions) picksColumns() bool { return o.Key != "" || o.Value != "" || o.Whole }
+
+func (o ReadOptions) valueLimit() int64 { return cmp.Or(o.maxValue, MaxValueSize) }
 
 // Summary describes an input.
 type Summary struct {
@@ -42,6 +60,7 @@ type Summary struct {
 type reader struct {
 	*scanner
 	opts       ReadOptions
+	guessed    bool // neither the options nor the name gave the format
 	charset    charset
 	key, value item
 	start      int64 // the line on which the current record began
@@ -49,18 +68,23 @@ type reader struct {
 	emit       func(Record) error
 }
 
+func newReader(in io.Reader, opts ReadOptions) *reader {
+	return &reader{
+		scanner: newScanner(in),
+		opts:    opts,
+		key:     item{what: "key", limit: MaxKeySize},
+		value:   item{what: "value", limit: opts.valueLimit()},
+	}
+}
+
 // Read calls fn for each record of in, which may be compressed with gzip. The
 // record's slices are valid during that call. An error from fn ends the
 // reading and is returned as it is; a fault inside the input is a *LineError.
 func Read(in io.Reader, opts ReadOptions, fn func(Record) error) (Summary, error) {
-	r := &reader{
-		opts:  opts,
-		key:   item{what: "key", limit: MaxKeySize},
-		value: item{what: "value", limit: cmp.Or(opts.maxValue, MaxValueSize)},
-	}
+	r := newReader(in, opts)
 	defer r.key.reset()
 	defer r.value.reset()
-	if err := r.open(in); err != nil {
+	if err := r.open(); err != nil {
 		return Summary{}, explainCut(err)
 	}
 
@@ -74,7 +98,13 @@ func Read(in io.Reader, opts ReadOptions, fn func(Record) error) (Summary, error
 		callerErr = fn(rec)
 		return callerErr
 	}
+	empty := r.isEmpty()
 	err := r.parse()
+	if err == nil && empty {
+		r.notes.add(0, "the input is empty")
+	} else if err == nil && summary.Records == 0 {
+		r.notes.add(0, "the input holds no records")
+	}
 	summary.Notes = r.notes.texts()
 	if err != nil && callerErr == nil {
 		err = &LineError{Line: max(r.start, 1), Err: explainCut(err)}
@@ -82,10 +112,9 @@ func Read(in io.Reader, opts ReadOptions, fn func(Record) error) (Summary, error
 	return summary, err
 }
 
-// open stacks decompression and decoding on in, and settles the format.
-func (r *reader) open(in io.Reader) (err error) {
-	r.scanner = newScanner(in)
-	if bytes.HasPrefix(r.head(), []byte(gzipMagic)) {
+// open stacks decompression and decoding on the input, and settles the format.
+func (r *reader) open() error {
+	if IsGzip(r.head()) {
 		unzipped, err := gzip.NewReader(r.in)
 		if err != nil {
 			return err
@@ -99,13 +128,13 @@ func (r *reader) open(in io.Reader) (err error) {
 	if r.opts.Format == "" && named != Lines && !named.isTable() && cdbStart.Match(r.head()) {
 		r.opts.Format = CDB
 	}
-	if r.opts.Format != CDB { // its lengths count the bytes as they are
-		if err := r.decode(); err != nil {
+	if r.opts.Encoding != Binary {
+		if err := refuseBinaryFile(r.head(), cmp.Or(r.opts.Format, named)); err != nil {
 			return err
 		}
 	}
-	if r.opts.Encoding != Binary {
-		if err := refuseBinaryFile(r.head(), cmp.Or(r.opts.Format, named)); err != nil {
+	if r.opts.Format != CDB { // its lengths count the bytes as they are
+		if err := r.decode(); err != nil {
 			return err
 		}
 	}
@@ -113,10 +142,19 @@ func (r *reader) open(in io.Reader) (err error) {
 		return err
 	}
 	if r.opts.Format == "" {
-		r.opts.Format = detectFormat(r.head(), r.opts)
+		if err := r.detectFormat(); err != nil {
+			return cmp.Or(r.err, err)
+		}
+		r.guessed = r.opts.Format != named
 	}
-	return cmp.Or(r.err, r.opts.checkAgainstFormat())
+	err := r.opts.checkAgainstFormat()
+	if err != nil && r.guessed && r.isEmpty() {
+		err = errors.New("the input is empty")
+	}
+	return cmp.Or(r.err, err)
 }
+
+func (r *reader) isEmpty() bool { return r.line == 1 && len(r.peek(1)) == 0 }
 
 func (r *reader) skipLines() error {
 	for range r.opts.Skip {
@@ -126,7 +164,7 @@ func (r *reader) skipLines() error {
 			return &LineError{r.start, err}
 		}
 	}
-	return nil
+	return r.skipComments(r.opts.Comment)
 }
 
 func (r *reader) parse() error {
@@ -135,8 +173,12 @@ func (r *reader) parse() error {
 		return r.readLines()
 	case CSV, TSV:
 		return r.readTable()
-	case JSONL:
-		return r.readJSONL()
+	case JSON, JSONL:
+		return r.readJSON()
+	case Env:
+		return r.readEnv()
+	case Properties:
+		return r.readProperties()
 	case MDB, DB:
 		return r.readDump()
 	case GDBM:
@@ -156,15 +198,20 @@ func (o ReadOptions) checkAgainstFormat() error {
 		flag      string
 		misplaced bool
 	}{
-		{"--key", o.Key != "" && !table && o.Format != JSONL},
-		{"--value", o.Value != "" && !table && o.Format != JSONL},
+		{"--key", o.Key != "" && !table && !o.Format.isJSON()},
+		{"--value", o.Value != "" && !table && !o.Format.isJSON()},
+		{"--whole", o.Whole && !table && !o.Format.isJSON()},
+		{"--header", o.Header && !table && o.Format != Lines},
+		{"--comment", o.Comment != "" && (dump || o.Format == GDBM || o.Format == CDB)},
+		{"--zone", o.Zone != nil && !o.Format.isJSON()},
 		{"--delimiter", o.Delimiter != 0 && !table},
-		{"--trim", o.Trim && !table && o.Format != Lines},
+		{"--trim", o.Trim && !table && o.Format != Lines && !o.Format.isSettings()},
 		{"--database", o.Database != "" && !dump},
 		{"--backslashes", o.Backslashes != "" && !dump},
 	} {
 		if option.misplaced {
-			return fmt.Errorf("%s %w %s", option.flag, ErrOption, o.Format)
+			return fmt.Errorf("%s %w %s: name another with --format, or for a table its --delimiter",
+				option.flag, ErrOption, o.Format)
 		}
 	}
 	return nil
@@ -174,6 +221,13 @@ func (o ReadOptions) checkAgainstFormat() error {
 func (r *reader) nextLine(dst *item) ([]byte, error) {
 	r.start = r.line
 	return r.readLine(dst)
+}
+
+// beginRecord passes over the lines that --comment marks, and notes where the record begins.
+func (r *reader) beginRecord() error {
+	err := r.skipComments(r.opts.Comment)
+	r.start = r.line
+	return err
 }
 
 func explainCut(err error) error {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"runtime"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -46,14 +47,26 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 		"blank lines":     func(s string) string { return "\n" + s + "\n\n" },
 		"gzip":            gzipped,
 	}
-	for _, format := range []Format{Lines, CSV, TSV, JSONL, MDB, DB, GDBM} {
+	typed := map[Format]string{
+		JSON:       "{\n  \"café\": \"007\",\n  \"😀 smile\": \"two\\nlines\",\n  \"date\": \"01/02/2024\"\n}\n",
+		Env:        "# settings\ncafé=007\nsmile=\"two\nlines\"\ndate=01/02/2024\n",
+		Properties: "café=007\n😀\\ smile: two\\n\\\n  lines\ndate 01/02/2024\n",
+	}
+	for _, format := range []Format{Lines, CSV, TSV, JSONL, MDB, DB, GDBM, JSON, Env, Properties} {
 		want := pairs("café", "007", "😀 smile", "two\nlines", "date", "01/02/2024")
 		if format == Lines {
 			want = pairs("café", "", "😀 smile", "", "date", "")
+		} else if format == Env {
+			want[1].Key = []byte("smile")
 		}
-		clean := writeAll(t, want, WriteOptions{Format: format})
+		clean, opts := typed[format], ReadOptions{}
+		if clean == "" {
+			clean = writeAll(t, want, WriteOptions{Format: format})
+		} else if format.isSettings() {
+			opts.Name = "app." + string(format)
+		}
 		for name, save := range savings {
-			got, summary, err := readAll(save(clean), ReadOptions{})
+			got, summary, err := readAll(save(clean), opts)
 			require.NoError(t, err, "%s, %s", format, name)
 			require.Equal(t, want, got, "%s, %s", format, name)
 			require.Equal(t, format, summary.Format, name)
@@ -63,6 +76,7 @@ func TestFilesAsPeopleSaveThem(t *testing.T) {
 
 func TestRead(t *testing.T) {
 	csv, tsv, jsonl := ReadOptions{Format: CSV}, ReadOptions{Format: TSV}, ReadOptions{Format: JSONL}
+	env, properties := ReadOptions{Name: "-"}, ReadOptions{Format: Properties} // env is guessed
 	plain := pairs("a", "1", "b", "2")
 	for name, c := range map[string]struct {
 		input string
@@ -102,7 +116,61 @@ func TestRead(t *testing.T) {
 		"U+FFFD in utf-16":   {"\xff\xfe\xfd\xff", ReadOptions{}, pairs("\ufffd", ""), ""},
 		"lines as typed":     {" a, b \nkey\n\"c\n", ReadOptions{}, pairs(" a, b ", "", "key", "", `"c`, ""), "--trim"},
 		"name over content":  {"a,1\n", ReadOptions{Name: "A.LINES.gz"}, pairs("a,1", ""), ""},
-		"empty":              {"", ReadOptions{}, pairs(), ""},
+		"empty":              {"", ReadOptions{}, pairs(), "the input is empty"},
+
+		"header of words":     {"fruit,colour\napple,red\n", csv, pairs("fruit", "colour", "apple", "red"), "line 1: what may be a header"},
+		"header of years":     {"land,2024\nPeru,5\n", csv, pairs("land", "2024", "Peru", "5"), "what may be a header"},
+		"header of codes":     {"sep=,\nc1,c2\na,1\n", csv, pairs("c1", "c2", "a", "1"), "line 2: what may be a header"},
+		"records of codes":    {"k1,v1\nk2,v2\n", csv, pairs("k1", "v1", "k2", "v2"), ""},
+		"told no header":      {"a,b\n", ReadOptions{NoHeader: true}, pairs("a", "b"), ""},
+		"told header":         {"name;n\na;1,5\n", ReadOptions{Header: true}, pairs("a", "1,5"), "separated by"},
+		"header below title":  {"Prices,\n,\nname,n\na,1\nb,2\n", ReadOptions{Header: true}, plain, "a title"},
+		"title for header":    {"Prices, May\nname,n\na,1\n", ReadOptions{Header: true}, pairs("name", "n", "a", "1"), "line 2: what may be a header"},
+		"header with a blank": {"name,\na,1\nb,2\n", ReadOptions{Header: true}, plain, ""},
+		"header as a comment": {"# name,n\na,1\nb,2\n", ReadOptions{Header: true}, plain, ""},
+		"header of a list":    {"\nword\na\n", ReadOptions{Header: true}, pairs("a", ""), "blank"},
+		"one padded column":   {"Words,\n,\nword,\na,\n", ReadOptions{Key: "word"}, pairs("a", ""), "a title"},
+		"a column named #":    {"#,name\n1,a\n2,b\n", ReadOptions{Key: "name"}, plain, ""},
+		"numbers":             {"x,1,a\ny,2,b\n", ReadOptions{Key: "3", Value: "2"}, plain, ""},
+		"numbers, long row":   {strings.Repeat("x", headSize) + ",a,1\n", ReadOptions{Format: CSV, Key: "2", Value: "3"}, pairs("a", "1"), ""},
+		"number and name":     {"id,x,n\na,,1\nb,,2\n", ReadOptions{Key: "id", Value: "3"}, plain, ""},
+		"numbers as names":    {"2023,2024\n1,a\n2,b\n", ReadOptions{Key: "2024"}, plain, ""},
+		"names from zero":     {"0,1,2\nx,a,1\ny,b,2\n", ReadOptions{Key: "1", Value: "2"}, plain, ""},
+		"whole row":           {"1,\"a\r\nb\",c\r\n2,,", ReadOptions{Whole: true}, pairs("1", "1,\"a\nb\",c", "2", "2,,"), "stored as LF"},
+		"bars in values":      {"a,x|y\nb,z|w\n", ReadOptions{}, pairs("a", "x|y", "b", "z|w"), "header"},
+		"bars in keys":        {"a|1,5\nb|2,5\n", csv, pairs("a|1", "5", "b|2", "5"), "--delimiter '|'"},
+		"commas among bars":   {"a|1,5\nb|2\nc|3,5\n", ReadOptions{}, pairs("a", "1,5", "b", "2", "c", "3,5"), "separated by '|'"},
+		"colons in a list":    {"title\n" + strings.Repeat("a:1\n", headSize/4), ReadOptions{}, append(pairs("title", ""), slices.Repeat(pairs("a:1", ""), headSize/4)...), "--delimiter ':'"},
+		"hashed keys":         {"#fff,1\n", csv, pairs("#fff", "1"), "what may be a comment"},
+		"long comment":        {strings.Repeat("# a, b\n", 50) + "key,value\na,1\nb,2\n", ReadOptions{}, plain, "line 1 and 49 more: a comment"},
+		"told comment":        {"//\"\na,1\n//x,y\nb,2\n//", ReadOptions{Comment: "//"}, plain, ""},
+
+		"env":             {"export\ta = 1 # one\n  # c\n\nb='2'#two\n", env, plain, "read as env"},
+		"env hashes":      {"a=#fff\nb=x#y\nc= # none\nexport=\n", ReadOptions{Name: ".env"}, pairs("a", "#fff", "b", "x#y", "c", "", "export", ""), ""},
+		"env escapes":     {`a="\"\\n\n\q\$x"` + "\nb='\\n$x'", ReadOptions{Name: ".env.local"}, pairs("a", "\"\\n\n\\q$x", "b", `\n$x`), "--raw"},
+		"env raw":         {`a="C:\new"`, ReadOptions{Format: Env, Raw: true}, pairs("a", `C:\new`), ""},
+		"env as docker":   {`a="1" # x`, ReadOptions{Format: Env, NoQuotes: true}, pairs("a", `"1" # x`), ""},
+		"env, not a dump": {"VERSION=3\nNAME=x\n", env, pairs("VERSION", "3", "NAME", "x"), "read as env"},
+		"env, told split": {"a='1'\n", ReadOptions{Name: "x.env", Delimiter: '='}, pairs("a", "'1'"), ""},
+		"base64, not env": {"YQ==\nYWI=\n", env, pairs("YQ==", "", "YWI=", ""), "--delimiter '='"},
+		"names, not env":  {"cn=a\ncn=b\n", env, pairs("cn=a", "", "cn=b", ""), "--delimiter '='"},
+		"tsv, not env":    {"a=b\t1\n", env, pairs("a=b", "1"), ""},
+		"properties":      {"\\\n! c\\\na\\ b\\:=\\u00e9\\\n  #\\\\\nc\nd = = \ne\\", properties, pairs("a b:", `é#\`, "c", "", "d", "= ", "e", ""), ""},
+		"properties pair": {`a \ud83d\uDE00\t\z`, properties, pairs("a", "😀\tz"), "escapes nothing"},
+
+		"json map":          {"{\"a\":1,\"b\":{\n \"c\": [1]\n},\"d\":null}", ReadOptions{}, pairs("a", "1", "b", `{"c":[1]}`, "d", "null"), "null was stored"},
+		"json wrapper":      {`{"rows":[{"a":1}]}`, ReadOptions{}, pairs("rows", `[{"a":1}]`), "jq"},
+		"json map with key": {`{"key":"a","value":1}`, ReadOptions{Format: JSON}, pairs("key", "a", "value", "1"), "--format jsonl"},
+		"json lone record":  {"{\n\"value\": 1,\n\"key\": \"a\"\n}", ReadOptions{Name: "x.json"}, pairs("a", "1"), ""},
+		"json late fields":  {`{"x":"` + strings.Repeat("x", headSize) + `","key":"a","value":1}`, ReadOptions{}, pairs("a", "1"), "other fields"},
+		"json long map":     {"{" + strings.Repeat(`"a":1,`, headSize/6+1) + `"b":2}`, ReadOptions{}, append(slices.Repeat(plain[:1], headSize/6+1), plain[1]), ""},
+		"json comments":     {"// c\n{\"a\": 1,\n  // d\n\"b\": 2}", ReadOptions{Comment: "//"}, plain, ""},
+		"json pairs":        {`[["a",1],["b","2"]]`, ReadOptions{}, plain, ""},
+		"json rows":         {"[\"a\",1]\n[\"b\",2]\n", ReadOptions{}, plain, ""},
+		"json pages":        {"[{\"key\":\"a\",\"value\":1}]\n[]\n[{\"key\":\"b\",\"value\":2}]", ReadOptions{}, plain, ""},
+		"json keys":         {`["a", 1]`, ReadOptions{}, pairs("a", "", "1", ""), "without a value"},
+		"json nothing":      {"{ }\n", ReadOptions{}, pairs(), "no records"},
+		"brackets, no json": {"[[a]]\n[1]\n", ReadOptions{}, pairs("[[a]]", "", "[1]", ""), ""},
 
 		"json as typed": {`{"key":1.50, "value" : {"a":["}\"",1e3]} }`, jsonl, pairs("1.50", `{"a":["}\"",1e3]}`), ""},
 		"json escapes":  {`{"k\u0065y":"\ud83d\ude00\ufffd\\ud800","value":""}`, jsonl, pairs("😀\ufffd\\ud800", ""), ""},
@@ -133,6 +201,7 @@ func TestRead(t *testing.T) {
 
 func TestBadInputIsNamed(t *testing.T) {
 	csv, jsonl := ReadOptions{Format: CSV}, ReadOptions{Format: JSONL}
+	env, properties := ReadOptions{Format: Env}, ReadOptions{Format: Properties}
 	for _, c := range []struct {
 		input string
 		opts  ReadOptions
@@ -154,8 +223,38 @@ func TestBadInputIsNamed(t *testing.T) {
 		{"a\n", ReadOptions{Key: "id"}, `--key does not apply to the format lines`},
 		{"PK\x03\x04\x00", csv, `save the sheet as CSV`},
 
-		{`[{"key":"a"}]`, ReadOptions{}, `JSON array`},
-		{"\n{\"key\":\"a\",", jsonl, `line 2: not one JSON object`},
+		{"1,a\n2,b\n", ReadOptions{Key: "1"}, `--no-header or --header`},
+		{"a,b,c\n", ReadOptions{Key: "2"}, `3 columns: name both`},
+		{"a,b\n", ReadOptions{Key: "1", Value: "3"}, `the table has 2`},
+		{"", ReadOptions{Format: CSV, Key: "id"}, `the table is empty`},
+		{"", ReadOptions{Key: "id"}, `^the input is empty`},
+		{strings.Repeat("a,", headSize), ReadOptions{Format: CSV, Header: true}, `no header ends.*--skip`},
+		{"| key | value |\n|---|:--|\n| a | 1 |\n", ReadOptions{}, `drawn for the eye`},
+		{" k | v\r\n---+---\r\n a | 1\r\n", ReadOptions{}, `drawn for the eye`},
+		{"k   v\n--  -\nab  1\n", ReadOptions{}, `drawn for the eye`},
+		{"<?xml version=\"1.0\"?>\n<a/>\n", ReadOptions{}, `XML`},
+		{"a,1\n#b\n", csv, `line 2: .*--comment`},
+
+		{"A=1\nB\n", env, `line 2: "B" is not NAME=value`},
+		{"A=1\nB=\"x\nC=2\n", env, `line 2: .*never closed.*--no-quotes`},
+		{"A='it'\\''s'\n", env, `text follows.*--no-quotes`},
+		{"A=\"1\n\xe9\"\n", env, `--encoding`},
+		{"a=1\nb=C:\\users\n", properties, `line 2: .*four hex digits`},
+		{"a=\\ud83d!\n", properties, `half of a character`},
+		{"a=caf\xe9\n", properties, `--encoding`},
+
+		{"[\r\n{\"key\":1,\r\n\"value\":2},\r\n]", ReadOptions{}, `line 4: not JSON: expected a value`},
+		{"{\n\"a\": 1\n\"b\": 2}", ReadOptions{}, `line 3: not JSON: expected ','`},
+		{"{\"a\": 1, b: 2}", ReadOptions{}, `not JSON: invalid character 'b'`},
+		{"{\"a\": 1, 5: 2}", ReadOptions{}, `needs quotation marks`},
+		{"{\"key\":\"a\n{\"key\":\"b\"}", jsonl, `line 1: .*not closed on its line`},
+		{"{\"a\":1}\n{\"b\":2}", ReadOptions{Format: JSON}, `line 2: .*--format jsonl`},
+		{"{\"a\":1}\n{\"b\":2}", ReadOptions{}, `no field "key".*--key`},
+		{`{"a":{"id":1}}`, ReadOptions{Format: JSON, Key: "id"}, `array of objects`},
+		{"// made by hand\n{\"a\": 1,\n\"b\": 2}", ReadOptions{}, `line 1: not JSON records.*--comment`},
+		{`[["a",1,2]]`, ReadOptions{}, `nor a pair`},
+		{`{"key":"a","value":1,"expires":"2030-01-31 12:00:00"}`, jsonl, `no time zone.*--zone`},
+		{"\n{\"key\":\"a\",", jsonl, `line 2: .*never closed`},
 		{`{"key":"a"}`, jsonl, `no field "value".*--value`},
 		{`{"key":null,"value":1}`, jsonl, `is null`},
 		{`{"key":"a","key_base64":"YQ==","value":1}`, jsonl, `given twice`},
@@ -241,6 +340,7 @@ func TestOversizeInputClaimsNoMemory(t *testing.T) {
 		{DB, "VERSION=3\n"}, {DB, "VERSION=3\nHEADER=END\n "}, {DB, "VERSION=3\nHEADER=END\n 61\n "},
 		{GDBM, "#:len=65536\n"}, {GDBM, "#:len=0\n#:len=99999999999999999999999\n"}, {GDBM, "#:len=9\n"},
 		{CDB, "+65536,1:"}, {CDB, "+1,9999999999:"}, {CDB, "+"},
+		{JSON, `{"a":`}, {JSON, `[["`}, {Env, ""}, {Env, "a='"}, {Properties, "a=\\\n"},
 	} {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
@@ -250,6 +350,47 @@ func TestOversizeInputClaimsNoMemory(t *testing.T) {
 		require.ErrorIs(t, err, ErrTooLarge, "%s %q", c.format, c.start)
 		require.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(limit), "%s %q", c.format, c.start)
 	}
+}
+
+func TestAnEndlessShapeIsRefusedEarly(t *testing.T) {
+	for _, c := range []struct {
+		opts  ReadOptions
+		start string
+		fill  endless
+	}{
+		{ReadOptions{Format: CSV}, "", ','}, {ReadOptions{Whole: true}, "a,b\n", ','}, {ReadOptions{}, "", '\t'},
+		{ReadOptions{}, "", '['}, {ReadOptions{Format: JSONL}, "", '['}, {ReadOptions{}, `{"key":"a","value":`, '['},
+		{ReadOptions{Comment: "#"}, "", '#'},
+	} {
+		in := io.MultiReader(strings.NewReader(c.start), io.LimitReader(c.fill, 2*maxCells), iotest.ErrReader(errors.New("read too far")))
+		_, err := Read(in, c.opts, func(Record) error { return nil })
+		require.ErrorIs(t, err, ErrTooLarge, "%+v", c)
+	}
+	_, _, err := readAll("a,1,xxxx,xxxx,xxxx\n", ReadOptions{Format: CSV, maxValue: 4})
+	require.ErrorIs(t, err, ErrTooLarge)
+}
+
+func TestEveryCutOfJSONIsRefused(t *testing.T) {
+	for _, whole := range []string{`{"a": 12, "b": {"c": "}"}}`, `[{"key":"a","value":1}, ["b",2], 34]`} {
+		for n := 1; n < len(whole); n++ {
+			_, _, err := readAll(whole[:n], ReadOptions{Format: JSON})
+			require.ErrorIs(t, err, ErrIncomplete, whole[:n])
+		}
+	}
+}
+
+func TestTimesAsToolsPrintThem(t *testing.T) {
+	for _, text := range []string{
+		"2030-01-31 12:00:00Z", "2030-01-31t12:00:00z", "2030-01-31T12:00:00+0000", "2030-01-31 13:00:00.000+01",
+		"2030-01-31T12:00Z", "2030-01-31 14:00:00 +0200", "2030-01-31 14:00:00 +02:00", "2030-01-31 07:00:00 -0500 EST",
+		"2030-01-31 12:00:00 UTC", "2030-01-31 00:00:00", "2030-01-31T00:00", "2030-01-31",
+	} {
+		got, err := ParseTime(text, time.FixedZone("", -12*60*60))
+		require.NoError(t, err)
+		require.Equal(t, time.Date(2030, 1, 31, 12, 0, 0, 0, time.UTC), got.UTC(), text)
+	}
+	_, err := ParseTime("2030-01-31 12:00:00 EST", time.UTC) // such names are not unique
+	require.Error(t, err)
 }
 
 func TestExpiryTakesAnyZone(t *testing.T) {

@@ -33,10 +33,21 @@ const (
 	DB    Format = "db"   // db_dump and db_load
 	GDBM  Format = "gdbm" // gdbm_dump and gdbm_load
 	CDB   Format = "cdb"  // cdb -d and cdb -c
+
+	JSON       Format = "json"       // an array of records, or an object whose members are the records
+	Env        Format = "env"        // NAME=value, as in a .env file
+	Properties Format = "properties" // java.util.Properties
 )
 
-// Formats lists every format.
+// Formats lists the formats that are both read and written.
 func Formats() []Format { return []Format{Lines, CSV, TSV, JSONL, MDB, DB, GDBM, CDB} }
+
+// ReadFormats lists every format.
+func ReadFormats() []Format { return append(Formats(), JSON, Env, Properties) }
+
+func (f Format) isTable() bool    { return f == CSV || f == TSV }
+func (f Format) isJSON() bool     { return f == JSON || f == JSONL }
+func (f Format) isSettings() bool { return f == Env || f == Properties }
 
 // The store's limits.
 const (
@@ -44,10 +55,16 @@ const (
 	MaxValueSize = 1 << 30
 )
 
+// Limits on the shape of the input.
+const (
+	maxCells = 1 << 20 // in a row
+	maxDepth = 10_000  // of nested JSON, as in encoding/json
+)
+
 var (
 	// ErrIncomplete marks input that ends before its format allows.
 	ErrIncomplete = errors.New("the input is incomplete")
-	// ErrTooLarge marks a key, value or line past its limit.
+	// ErrTooLarge marks a key, value, line, row or depth past its limit.
 	ErrTooLarge = errors.New("too large")
 )
 

@@ -19,11 +19,12 @@ type rowScanner struct {
 	cellEnds  *byteSet
 	quoting   bool
 	trimming  bool
+	maxValue  int64
 	lineEnd   string // of the last row that had one
 }
 
 func newRowScanner(s *scanner, delimiter byte, opts ReadOptions) *rowScanner {
-	return &rowScanner{s, delimiter, newByteSet(delimiter, '\n', '\r'), !opts.NoQuotes, opts.Trim, "\n"}
+	return &rowScanner{s, delimiter, newByteSet(delimiter, '\n', '\r'), !opts.NoQuotes, opts.Trim, opts.valueLimit(), "\n"}
 }
 
 // rowShape is what is known of a row apart from the text of its cells.
@@ -31,15 +32,24 @@ type rowShape struct {
 	cells  int
 	filled int // cells up to the last that is not blank; 0 for a blank row
 	quoted bool
+	hashed bool // it begins with #
+	remark bool // it begins as comments do and keys hardly ever: with "# " or "##", or is a lone #
 }
 
 // next reads a row, each cell into the item that target picks for its column.
 func (s *rowScanner) next(target func(column int) *item) (rowShape, error) {
 	var row rowShape
-	if _, err := s.buffered(); err != nil {
+	ahead, err := s.buffered()
+	if err != nil {
 		return row, err
 	}
-	for {
+	if row.hashed = ahead[0] == '#'; row.hashed {
+		row.remark = len(bytes.TrimRight(s.peek(2), "# \r\n")) == 0
+	}
+	for size := int64(0); ; {
+		if row.cells == maxCells || size > 2*s.maxValue {
+			return row, fmt.Errorf("row %w: the limit is %d cells and %d bytes", ErrTooLarge, maxCells, 2*s.maxValue)
+		}
 		cell := target(row.cells)
 		cell.reset()
 		row.cells++
@@ -54,6 +64,7 @@ func (s *rowScanner) next(target func(column int) *item) (rowShape, error) {
 		} else {
 			end, err = s.until(s.cellEnds, cell)
 		}
+		size += cell.size
 		if quoted || cell.spill != nil || !isBlank(cell.tail) {
 			row.filled = row.cells
 		}

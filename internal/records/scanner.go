@@ -12,7 +12,8 @@ const headSize = 64 << 10
 type scanner struct {
 	in   *bufio.Reader
 	line int64
-	err  error // the first failure of a look ahead; bufio reports each only once
+	err  error // the first failure of a look ahead, which bufio reports only once, or of tap
+	tap  *item // if not nil, gets a copy of what is consumed
 }
 
 func newScanner(in io.Reader) *scanner {
@@ -51,8 +52,13 @@ func (s *scanner) buffered() ([]byte, error) {
 	return b, s.err
 }
 
-// skip consumes n bytes that have been peeked at, which cannot fail.
-func (s *scanner) skip(n int) { _, _ = s.in.Discard(n) }
+// skip consumes n bytes that have been peeked at.
+func (s *scanner) skip(n int) {
+	if s.tap != nil && s.err == nil {
+		s.err = s.tap.add(s.peek(n))
+	}
+	_, _ = s.in.Discard(n)
+}
 
 // accept consumes text if it comes next.
 func (s *scanner) accept(text string) bool {
@@ -96,6 +102,17 @@ func (s *scanner) endLine(first byte) string {
 		return "\r\n"
 	}
 	return "\r"
+}
+
+// skipComments consumes the lines that come next and begin with prefix, unless that is empty.
+func (s *scanner) skipComments(prefix string) error {
+	for prefix != "" && s.accept(prefix) {
+		comment := item{what: "comment", limit: headSize}
+		if _, err := s.readLine(&comment); err != nil && err != io.EOF {
+			return err
+		}
+	}
+	return nil
 }
 
 // readLine returns the next line without its end, which the last line may lack.

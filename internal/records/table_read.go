@@ -7,6 +7,8 @@ import (
 	"io"
 )
 
+const remarkNote = "a comment was skipped"
+
 // tableReader reads CSV and TSV.
 type tableReader struct {
 	*reader
@@ -18,7 +20,7 @@ type tableReader struct {
 	titleLine int64
 }
 
-func (r *reader) readTable() (err error) {
+func (r *reader) readTable() error {
 	t := &tableReader{reader: r, other: item{what: "cell", limit: r.value.limit}}
 	defer t.other.reset()
 	opts := r.opts
@@ -28,19 +30,20 @@ func (r *reader) readTable() (err error) {
 			return err
 		}
 	}
-	if t.layout, err = findLayout(r.head(), opts); err != nil {
+	s, err := bestSample(r.head(), opts)
+	if err != nil {
 		return err
 	}
-	if opts.Delimiter == 0 && t.delimiter != delimiters(opts.Format)[0] {
-		r.notes.add(0, fmt.Sprintf("the columns are separated by %q (--delimiter overrides)", t.delimiter))
+	if t.layout, err = findLayout(s, opts); err != nil {
+		return err
 	}
+	t.noteGuesses(s, opts.Delimiter != 0)
 	t.rows = newRowScanner(r.scanner, t.delimiter, opts)
 	if err := t.skipHeader(); err != nil {
 		return err
 	}
 	for {
-		r.start = r.line
-		row, err := t.rows.next(t.target)
+		row, err := t.nextRow(t.target)
 		if err == io.EOF {
 			return nil
 		}
@@ -53,14 +56,50 @@ func (r *reader) readTable() (err error) {
 	}
 }
 
+// noteGuesses says how the layout might be wrong.
+func (t *tableReader) noteGuesses(s sample, delimiterGiven bool) {
+	if !delimiterGiven && t.delimiter != delimiters(t.opts.Format)[0] {
+		t.notes.add(0, fmt.Sprintf("the columns are separated by %q (--delimiter or --format overrides)", t.delimiter))
+	}
+	if !delimiterGiven && t.headerLine == 0 && (t.delimiter == ',' || t.delimiter == ';') {
+		rivals := "|"
+		if t.guessed {
+			rivals = "|=:"
+		}
+		t.noteSeparator(s, rivals)
+	}
+	if t.doubtLine > 0 {
+		remedy := "--header passes over it, and --no-header says that it is a record"
+		if t.headerLine > 0 {
+			remedy = "--skip or --comment passes over the lines above it"
+		}
+		t.notes.add(t.line-1+t.doubtLine, "what may be a header was stored as a record ("+remedy+")")
+	}
+}
+
+// nextRow reads a row. Under --whole, its text goes to t.value.
+func (t *tableReader) nextRow(target func(column int) *item) (rowShape, error) {
+	if err := t.beginRecord(); err != nil {
+		return rowShape{}, err
+	}
+	if t.opts.Whole {
+		t.value.reset()
+		t.tap = &t.value
+	}
+	row, err := t.rows.next(target)
+	t.tap = nil
+	return row, cmp.Or(t.err, err)
+}
+
 func (t *tableReader) skipHeader() error {
 	for last := t.line - 1 + t.headerLine; t.line <= last; {
-		t.start = t.line
-		row, err := t.rows.next(func(int) *item { return &t.other })
+		row, err := t.nextRow(func(int) *item { return &t.other })
 		if err != nil || t.start == last {
 			return err
 		}
-		if row.filled > 0 {
+		if row.remark {
+			t.notes.add(t.start, remarkNote)
+		} else if row.filled > 0 {
 			t.notes.add(t.start, "a title above the header was skipped (--no-header keeps every row)")
 		}
 	}
@@ -86,28 +125,42 @@ func (t *tableReader) takeRow(row rowShape) error {
 		t.notes.add(t.start, blankNote)
 		return nil
 	}
+	switch err := t.checkShape(row); {
+	case err != nil && row.remark: // it cannot be a record
+		t.notes.add(t.start, remarkNote)
+		return nil
+	case err != nil && row.hashed:
+		return fmt.Errorf("%w; --comment '#' passes over comments", err)
+	case err != nil:
+		return err
+	case row.hashed:
+		t.notes.add(t.start, commentNote)
+	}
 	if row.filled > 1 || t.headerLine > 0 {
 		t.titleLine = -1
 	} else if t.titleLine == 0 {
 		t.titleLine = t.start
 	}
-	if err := t.checkShape(row); err != nil {
-		return err
-	}
 	key, err := t.cellText(&t.key, row)
 	if err != nil {
 		return err
 	}
-	value := key
-	if t.valueColumn != t.keyColumn {
-		if value, err = t.cellText(&t.value, row); err != nil {
-			return err
-		}
+	var value []byte
+	switch {
+	case t.opts.Whole:
+		value, err = t.rowText()
+	case t.valueColumn == t.keyColumn:
+		value = key
+	case t.valueColumn != noColumn:
+		value, err = t.cellText(&t.value, row)
+	}
+	if err != nil {
+		return err
 	}
 	if len(key) == 0 {
 		t.notes.add(t.start, "an empty cell was stored as the empty key")
 	}
-	if row.quoted && t.opts.Format == TSV {
+	if row.quoted && t.delimiter != ',' && t.delimiter != ';' {
 		t.notes.add(t.start, "the quotation marks around a cell were removed (--no-quotes keeps them)")
 	}
 	if !t.opts.NoHeader && bytes.EqualFold(key, []byte("key")) && bytes.EqualFold(value, []byte("value")) {
@@ -118,21 +171,42 @@ func (t *tableReader) takeRow(row rowShape) error {
 }
 
 func (t *tableReader) checkShape(row rowShape) error {
-	t.width = cmp.Or(t.width, row.cells)
+	if !row.remark {
+		t.width = cmp.Or(t.width, row.cells)
+	}
 	switch needed := max(t.keyColumn, t.valueColumn) + 1; {
 	case row.cells == 1 && needed == 2:
 		return fmt.Errorf("no %q separates a key from a value: name another --delimiter, "+
-			"pass over a title with --skip, or use --format lines for keys alone", t.delimiter)
+			"pass over a title with --skip, or for keys alone use --format lines, or --header if they have one", t.delimiter)
 	case row.cells < needed:
 		return fmt.Errorf("the row has %d of the %d cells needed", row.cells, needed)
-	case row.filled > t.width:
+	case row.filled > t.width && t.width > 0:
 		return fmt.Errorf("the row has %d cells and the first has %d: a cell with %q in it needs quotation marks "+
 			"(--skip passes over a title)",
 			row.filled, t.width, t.delimiter)
-	case row.filled > 2 && t.opts.Value == "":
-		t.notes.add(t.start, "other columns were left out (--key and --value pick columns)")
+	case row.filled > 2 && t.opts.Value == "" && !t.opts.Whole:
+		t.notes.add(t.start, "other columns were left out (--key and --value pick columns, and --whole stores the row)")
 	}
 	return nil
+}
+
+// rowText returns the row as it was typed, without its line end.
+func (t *tableReader) rowText() ([]byte, error) {
+	text, err := t.value.bytes()
+	if err != nil {
+		return nil, err
+	}
+	return t.restoreLineEnds(bytes.TrimRight(text, "\r\n")), t.charset.check(text)
+}
+
+// restoreLineEnds undoes inside cells what has converted the ends of the rows.
+func (t *tableReader) restoreLineEnds(text []byte) []byte {
+	end := t.rows.lineEnd
+	if t.opts.Raw || end == "\n" || !bytes.Contains(text, []byte(end)) {
+		return text
+	}
+	t.notes.add(t.start, "line ends inside a cell were stored as LF (--raw keeps them)")
+	return bytes.ReplaceAll(text, []byte(end), []byte("\n"))
 }
 
 func (t *tableReader) cellText(cell *item, row rowShape) ([]byte, error) {
@@ -143,10 +217,8 @@ func (t *tableReader) cellText(cell *item, row rowShape) ([]byte, error) {
 	if text = t.trim(text); err != nil || t.opts.Raw {
 		return text, err
 	}
-	// What converted the ends of the rows has converted those inside cells too.
-	if end := t.rows.lineEnd; row.quoted && end != "\n" && bytes.Contains(text, []byte(end)) {
-		text = bytes.ReplaceAll(text, []byte(end), []byte("\n"))
-		t.notes.add(t.start, "line ends inside a cell were stored as LF (--raw keeps them)")
+	if row.quoted {
+		text = t.restoreLineEnds(text)
 	}
 	if t.opts.Format == CSV && len(text) > 0 && text[0] == formulaGuard && needsGuard(text[1:]) {
 		text = text[1:]

@@ -37,7 +37,8 @@ type tableEncoder struct {
 	delimiter byte
 	special   string // characters that call for quoting
 	started   bool
-	rows      []byte // not yet written
+	head      []byte  // held back until started
+	mark      [1]byte // spares writeByte an allocation
 }
 
 func newTableEncoder(w *Writer) *tableEncoder {
@@ -53,43 +54,63 @@ func (e *tableEncoder) encode(rec Record) error {
 		return err
 	}
 	misleading := isBlank(rec.Key) && isBlank(rec.Value) || looksLikeMark(rec.Key)
-	e.appendCell(rec.Key, misleading, e.delimiter)
-	e.appendCell(rec.Value, false, '\n')
-	if len(e.rows) >= headSize {
-		e.flush()
-	}
+	e.writeCell(rec.Key, misleading)
+	e.writeByte(e.delimiter)
+	e.writeCell(rec.Value, false)
+	e.writeByte('\n')
 	return nil
 }
 
-func (e *tableEncoder) appendCell(cell []byte, quote bool, end byte) {
+func (e *tableEncoder) writeCell(cell []byte, quote bool) {
 	if e.opts.Format == TSV && isFormula(cell) {
 		e.notes.add(0, "a spreadsheet would take a cell for a formula (--format csv guards against that)")
 	}
+	if quote = quote || bytes.HasPrefix(cell, []byte(`"`)) || bytes.ContainsAny(cell, e.special); quote {
+		e.writeByte('"')
+	}
 	if e.opts.Format == CSV && !e.opts.Raw && needsGuard(cell) {
-		cell = append([]byte{formulaGuard}, cell...)
+		e.writeByte(formulaGuard)
 	}
-	if quote || bytes.HasPrefix(cell, []byte(`"`)) || bytes.ContainsAny(cell, e.special) {
-		e.rows = append(e.rows, '"')
-		e.rows = append(e.rows, bytes.ReplaceAll(cell, []byte(`"`), []byte(`""`))...)
-		e.rows = append(e.rows, '"')
-	} else {
-		e.rows = append(e.rows, cell...)
+	for quote {
+		i := bytes.IndexByte(cell, '"')
+		if i < 0 {
+			break
+		}
+		e.write(cell[:i+1])
+		e.writeByte('"')
+		cell = cell[i+1:]
 	}
-	e.rows = append(e.rows, end)
+	if e.write(cell); quote {
+		e.writeByte('"')
+	}
 }
 
-func (e *tableEncoder) flush() {
-	if !e.started && !readsAsPlainTSV(e.rows[:min(len(e.rows), headSize)]) {
+func (e *tableEncoder) write(b []byte) {
+	if !e.started {
+		n := min(len(b), headSize-len(e.head))
+		if e.head, b = append(e.head, b[:n]...), b[n:]; len(b) > 0 {
+			e.finish()
+		}
+	}
+	e.out.Write(b)
+}
+
+func (e *tableEncoder) writeByte(c byte) {
+	e.mark[0] = c
+	e.write(e.mark[:])
+}
+
+// finish writes what was held back.
+func (e *tableEncoder) finish() {
+	if !e.started && !readsAsPlainTSV(e.head) {
 		e.out.WriteString("key\tvalue\n")
 	}
-	e.out.Write(e.rows)
-	e.started, e.rows = true, e.rows[:0]
+	e.out.Write(e.head)
+	e.started, e.head = true, nil
 }
-
-func (e *tableEncoder) finish() { e.flush() }
 
 func readsAsPlainTSV(head []byte) bool {
 	_, hasSepLine := sepLine(head)
-	l, err := findLayout(head, ReadOptions{Format: TSV})
-	return !hasSepLine && err == nil && l.delimiter == '\t' && l.headerLine == 0
+	s, err := bestSample(head, ReadOptions{Format: TSV})
+	return !hasSepLine && err == nil && s.delimiter == '\t' && s.header < 0
 }

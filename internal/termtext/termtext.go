@@ -6,8 +6,10 @@
 package termtext
 
 import (
+	"encoding/hex"
 	"fmt"
 	"io"
+	"iter"
 	"strings"
 	"unicode"
 	"unicode/utf16"
@@ -40,15 +42,56 @@ func Text(s string) string {
 func JSON(encoded []byte) []byte {
 	out := make([]byte, 0, len(encoded))
 	for _, r := range string(encoded) {
-		if r < ' ' || unicode.IsGraphic(r) { // below ' ' there is only indentation
-			out = utf8.AppendRune(out, r)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			out = fmt.Appendf(out, `\u%04x`, unit)
+		if r < ' ' { // only indentation
+			out = append(out, byte(r))
+		} else {
+			out = appendJSONRune(out, r)
 		}
 	}
 	return out
+}
+
+// AppendJSONText appends UTF-8 text as the inside of a JSON string, escaped as by
+// encoding/json and then JSON.
+func AppendJSONText(dst, text []byte) []byte {
+	const short, shortNames = "\"\\\b\f\n\r\t", `"\bfnrt`
+	for len(text) > 0 {
+		r, size := utf8.DecodeRune(text)
+		if i := strings.IndexByte(short, text[0]); i >= 0 {
+			dst = append(dst, '\\', shortNames[i])
+		} else {
+			dst = appendJSONRune(dst, r)
+		}
+		text = text[size:]
+	}
+	return dst
+}
+
+func appendJSONRune(dst []byte, r rune) []byte {
+	if unicode.IsGraphic(r) {
+		return utf8.AppendRune(dst, r)
+	}
+	var units [2]uint16
+	for _, unit := range utf16.AppendRune(units[:0], r) {
+		dst = hex.AppendEncode(append(dst, `\u`...), []byte{byte(unit >> 8), byte(unit)})
+	}
+	return dst
+}
+
+// Pieces cuts b between characters, into pieces of at most size bytes, so that a long
+// text can be escaped in little memory. size is at least utf8.UTFMax.
+func Pieces(b []byte, size int) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		rest := b
+		for len(rest) > size {
+			n := wholeRunes(rest[:size])
+			if !yield(rest[:n]) {
+				return
+			}
+			rest = rest[n:]
+		}
+		yield(rest)
+	}
 }
 
 // Writer applies Text to a stream.

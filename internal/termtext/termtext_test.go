@@ -1,10 +1,12 @@
 package termtext
 
 import (
+	"bytes"
 	"encoding/json"
 	"strconv"
 	"strings"
 	"testing"
+	"unicode/utf8"
 
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
@@ -52,4 +54,22 @@ func TestWriterJoinsSplitCharacters(t *testing.T) {
 	}
 	require.NoError(t, w.Flush())
 	require.Equal(t, "日\t\\\\x1b\\u009b\n\\xe6\\x97", out.String())
+}
+
+func TestTextInPiecesIsTextInOne(t *testing.T) {
+	var all []byte
+	for r := range rune(0x20000) {
+		all = utf8.AppendRune(all, r)
+	}
+	var whole bytes.Buffer
+	encoder := json.NewEncoder(&whole)
+	encoder.SetEscapeHTML(false)
+	require.NoError(t, encoder.Encode(string(all)))
+
+	pieced := []byte(`"`)
+	for piece := range Pieces(all, 7) {
+		require.True(t, len(piece) <= 7 && utf8.Valid(piece))
+		pieced = AppendJSONText(pieced, piece)
+	}
+	require.True(t, bytes.Equal(JSON(whole.Bytes()), append(pieced, "\"\n"...)))
 }

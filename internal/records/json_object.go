@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"regexp"
 	"strings"
 	"time"
@@ -31,60 +30,35 @@ func newJSONField(chosen, standard string) jsonField {
 	return jsonField{name: []byte(name), encodedName: []byte(name + base64Suffix), anyCase: chosen == ""}
 }
 
-func (r *reader) readJSONL() error {
-	// Room for the largest value in base64, a key with every byte escaped, and the rest.
-	line := item{what: "line", limit: r.value.limit/3*4 + 1<<20}
-	defer line.reset()
+// jsonFields returns the key's field, then the value's and the expiry's if they are wanted.
+func jsonFields(opts ReadOptions) []jsonField {
+	fields := []jsonField{newJSONField(opts.Key, "key")}
+	if !opts.Whole {
+		fields = append(fields, newJSONField(opts.Value, "value"))
+	}
 	// An "expires" beside fields of other names belongs to some other program.
-	fields := []jsonField{newJSONField(r.opts.Key, "key"), newJSONField(r.opts.Value, "value")}
-	if r.opts.Key == "" && r.opts.Value == "" {
+	if !opts.picksColumns() {
 		fields = append(fields, newJSONField("", "expires"))
 	}
-	for {
-		r.start = r.line
-		for r.accept(" ") || r.accept("\t") {
-		}
-		switch first := r.peek(1); {
-		case len(first) == 0 || first[0] == '{' || lineEnds[first[0]]:
-		case first[0] == '[':
-			return errors.New("this is a JSON array, and each line must be an object: convert it with jq -c '.[]'")
-		default:
-			return fmt.Errorf("each line must be a JSON object, and this one begins with %q", first)
-		}
-		text, err := r.readLine(&line)
-		switch {
-		case err == io.EOF:
-			return nil
-		case err == nil && len(text) == 0:
-			r.notes.add(r.start, blankNote)
-		case err == nil:
-			err = r.takeObject(text, fields)
-		}
-		if err != nil {
-			return err
-		}
-	}
+	return fields
 }
 
-func (r *reader) takeObject(text []byte, fields []jsonField) (err error) {
-	if err := r.charset.check(text); err != nil {
-		return err
-	}
-	if !json.Valid(text) {
-		return fmt.Errorf("not one JSON object on one line: %w", json.Unmarshal(text, new(struct{})))
-	}
-	if err := r.findFields(text, fields); err != nil {
+// takeObject makes a record of a valid object's fields.
+func (r *jsonReader) takeObject(object []byte) (err error) {
+	if err := r.findFields(object); err != nil {
 		return err
 	}
 	var rec Record
-	if rec.Key, err = fields[0].bytes("--key"); err != nil {
+	if rec.Key, err = r.fields[0].bytes("name another with --key, or pass --format json if each member is a record"); err != nil {
 		return err
 	}
-	if rec.Value, err = fields[1].bytes("--value"); err != nil {
+	if r.opts.Whole {
+		rec.Value = object
+	} else if rec.Value, err = r.fields[1].bytes("name another with --value, or store the whole object with --whole"); err != nil {
 		return err
 	}
-	if len(fields) > 2 {
-		if rec.Expires, err = parseExpiry(fields[2].text); err != nil {
+	if len(r.fields) > 2 {
+		if rec.Expires, err = r.parseExpiry(r.fields[2].text); err != nil {
 			return err
 		}
 	}
@@ -93,7 +67,8 @@ func (r *reader) takeObject(text []byte, fields []jsonField) (err error) {
 
 // findFields walks a valid object. Unmarshal would be several times slower, and
 // silent about a repeated field.
-func (r *reader) findFields(object []byte, fields []jsonField) error {
+func (r *jsonReader) findFields(object []byte) error {
+	fields := r.fields
 	for i := range fields {
 		fields[i].text = nil
 	}
@@ -120,8 +95,9 @@ func (r *reader) findFields(object []byte, fields []jsonField) error {
 		}
 		leftOut = leftOut || !used
 	}
-	if leftOut && r.opts.Value == "" {
-		r.notes.add(r.start, "other fields were left out (--key and --value pick fields)")
+	if leftOut && r.opts.Value == "" && !r.opts.Whole {
+		r.notes.add(r.start, "other fields were left out (--key and --value pick fields, --whole stores the object, "+
+			"and --format json makes a record of each member)")
 	}
 	return nil
 }
@@ -130,32 +106,11 @@ func (f *jsonField) is(name, wanted []byte) bool {
 	return bytes.Equal(name, wanted) || f.anyCase && bytes.EqualFold(name, wanted)
 }
 
-// cutJSONValue splits valid JSON at the colon, comma or brace that ends its first value.
-func cutJSONValue(b []byte) (value, rest []byte) {
-	depth, inString := 0, false
-	for i := 0; i < len(b); i++ {
-		switch c := b[i]; {
-		case c == '"':
-			inString = !inString
-		case c == '\\':
-			i++
-		case inString:
-		case depth == 0 && (c == ':' || c == ',' || c == '}'):
-			return bytes.TrimSpace(b[:i]), b[i+1:]
-		case c == '{' || c == '[':
-			depth++
-		case c == '}' || c == ']':
-			depth--
-		}
-	}
-	return nil, nil
-}
-
 // bytes returns the text of a string, and any other JSON value as typed.
-func (f *jsonField) bytes(flag string) ([]byte, error) {
+func (f *jsonField) bytes(remedy string) ([]byte, error) {
 	switch {
 	case f.text == nil:
-		return nil, fmt.Errorf("there is no field %q: name another with %s", f.name, flag)
+		return nil, fmt.Errorf("there is no field %q: %s", f.name, remedy)
 	case string(f.text) == "null":
 		return nil, fmt.Errorf("the field %q is null; write \"\" for an empty one", f.name)
 	}
@@ -204,10 +159,19 @@ func unquoteJSON(value []byte) ([]byte, error) {
 	return []byte(text), nil
 }
 
-func parseExpiry(text []byte) (expires time.Time, err error) {
-	if text != nil && expires.UnmarshalJSON(text) != nil {
-		return expires, fmt.Errorf("expires is %s, not a time such as \"2030-01-31T12:00:00Z\" "+
-			"(--key key --value value ignores the field)", excerpt(text))
+func (r *jsonReader) parseExpiry(field []byte) (time.Time, error) {
+	if field == nil || string(field) == "null" {
+		return time.Time{}, nil
+	}
+	text, err := unquoteJSON(field)
+	if err != nil {
+		return time.Time{}, err
+	}
+	expires, err := ParseTime(string(text), r.opts.Zone)
+	if errors.Is(err, errNoZone) {
+		return expires, fmt.Errorf("expires: %w, or pass --zone UTC, Local or the like of Europe/Paris", err)
+	} else if err != nil {
+		return expires, fmt.Errorf("expires: %w (--key key --value value ignores the field)", err)
 	}
 	return expires, nil
 }
