@@ -1,12 +1,22 @@
 package pagefile
 
 import (
+	"slices"
 	"sync/atomic"
 
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/machine"
+	"github.com/scatterkv/scatter/internal/memory"
 )
+
+// PageSize is the size of a page, on every platform.
+const PageSize = 4096
+
+// Page is the PageSize bytes of a page. It is not a pointer to an array, because Go
+// checks one of those for nil by loading its first byte, which is a cache miss.
+type Page []byte
 
 // entry is the number of a place or frame, above a state. Zero is an absent page.
 type entry uint64
@@ -22,21 +32,45 @@ const (
 
 func newEntry(number uint64, state entry) entry { return entry(number)<<stateBits | state }
 
-func (e entry) state() entry   { return e & (1<<stateBits - 1) }
-func (e entry) number() uint64 { return uint64(e >> stateBits) }
-func (e entry) inFrame() bool  { return e.state() >= frozen }
+func (e entry) state() entry        { return e & (1<<stateBits - 1) }
+func (e entry) number() uint64      { return uint64(e >> stateBits) }
+func (e entry) frame() memory.Frame { return memory.Frame(e.number()) }
+func (e entry) inFrame() bool       { return e.state() >= frozen }
 
 // Array is a sequence of pages, each present or absent.
 type Array struct {
 	file    *File
-	entries []atomic.Uint64
-	sums    []uint64 // valid for the pages that are in places
+	entries []uint64       // each an entry, read and written atomically
+	sums    []uint64       // valid for the pages that are in places
+	buffer  *memory.Buffer // holds both; nil once closed
 }
 
 // NewArray returns an array of absent pages. It is stored by the checkpoints that
 // are told of it.
 func (f *File) NewArray(length uint64) *Array {
-	return &Array{file: f, entries: make([]atomic.Uint64, length), sums: make([]uint64, length)}
+	a := &Array{file: f}
+	a.allocate(int(length), int(length))
+	f.arrays = append(f.arrays, a)
+	return a
+}
+
+func (a *Array) allocate(length, capacity int) {
+	a.buffer = a.file.frames.Budget().NewBuffer(16 * capacity)
+	words := machine.Words(a.buffer.Bytes)
+	a.entries, a.sums = words[:length:capacity], words[capacity:][:length]
+}
+
+// Close drops every page, and gives back the array's own memory. Nothing may be reading
+// it, but a checkpoint may be running. Closing the file closes its arrays.
+func (a *Array) Close() {
+	for i := range a.Len() {
+		if a.Present(i) {
+			a.Drop(i)
+		}
+	}
+	a.buffer.Close()
+	a.entries, a.sums, a.buffer = nil, nil, nil
+	a.file.arrays = slices.DeleteFunc(a.file.arrays, func(other *Array) bool { return other == a })
 }
 
 // Len returns the number of pages, absent ones included.
@@ -44,19 +78,27 @@ func (a *Array) Len() uint64 { return uint64(len(a.entries)) }
 
 // Extend adds an absent page at the end. Readers must be excluded.
 func (a *Array) Extend() {
-	a.entries, a.sums = append(a.entries, atomic.Uint64{}), append(a.sums, 0)
+	length := len(a.entries)
+	if old := *a; length == cap(a.entries) {
+		defer old.buffer.Close()
+		a.allocate(length, max(2*length, 16))
+		copy(a.entries, old.entries)
+		copy(a.sums, old.sums)
+	}
+	a.entries, a.sums = a.entries[:length+1], a.sums[:length+1]
 }
 
-func (a *Array) entry(i uint64) entry { return entry(a.entries[i].Load()) }
+func (a *Array) entry(i uint64) entry       { return entry(atomic.LoadUint64(&a.entries[i])) }
+func (a *Array) setEntry(i uint64, e entry) { atomic.StoreUint64(&a.entries[i], uint64(e)) }
 
 // Present reports whether page i exists.
-func (a *Array) Present(i uint64) bool { return a.entries[i].Load() != 0 }
+func (a *Array) Present(i uint64) bool { return a.entry(i) != 0 }
 
 func (f *File) page(e entry) Page {
 	if e.inFrame() {
-		return f.frames.page(e.number())
+		return f.frames.Page(e.frame())
 	}
-	return f.places.page(e.number())
+	return f.places.Page(e.number())
 }
 
 // Read returns page i, or nil if it is absent. The caller must not change it.
@@ -70,7 +112,7 @@ func (a *Array) Read(i uint64) (Page, error) {
 		if xxhash.Sum64(page) != a.sums[i] {
 			return nil, a.Damage(i, "a page of the index has a wrong checksum")
 		}
-		a.entries[i].CompareAndSwap(uint64(e), uint64(newEntry(e.number(), verified)))
+		atomic.CompareAndSwapUint64(&a.entries[i], uint64(e), uint64(newEntry(e.number(), verified)))
 	}
 	return page, nil
 }
@@ -88,7 +130,7 @@ func (a *Array) Address(i uint64, offset int) *byte {
 // until then a second Write of the page cannot fail.
 func (a *Array) Write(i uint64, blank Page) (Page, error) {
 	if e := a.entry(i); e.state() == writable {
-		return a.file.frames.page(e.number()), nil
+		return a.file.frames.Page(e.frame()), nil
 	}
 	source, err := a.Read(i)
 	if err != nil {
@@ -96,20 +138,20 @@ func (a *Array) Write(i uint64, blank Page) (Page, error) {
 	} else if source == nil {
 		source = blank
 	}
-	n, err := a.file.frames.take()
+	n, err := a.file.frames.Take()
 	if err != nil {
 		return nil, err
 	}
-	page := a.file.frames.page(n)
+	page := a.file.frames.Page(n)
 	copy(page, source)
-	a.entries[i].Store(uint64(newEntry(n, writable)))
+	a.setEntry(i, newEntry(uint64(n), writable))
 	return page, nil
 }
 
 // Drop makes page i absent. Readers must be excluded.
 func (a *Array) Drop(i uint64) {
-	if e := entry(a.entries[i].Swap(0)); e.state() == writable {
-		a.file.frames.put(e.number())
+	if e := entry(atomic.SwapUint64(&a.entries[i], 0)); e.state() == writable {
+		a.file.frames.Put(e.frame())
 	}
 }
 

@@ -11,6 +11,8 @@ import (
 
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/machine"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -23,11 +25,12 @@ import (
 //  4. File.Reclaim, beside the writer, deletes older checkpoints.
 type Checkpoint struct {
 	file    *File
-	arrays  []*Array
-	frozen  [][]entry // the arrays as Freeze found them
-	list    list      // the same after Write has placed the frames
+	arrays  []frozenArray
+	entries *memory.Buffer // of those
+	list    blankList
+	present uint64 // pages
 	durable bool
-	grown   *space // a mapping of the longer file, for Finish to put in place
+	grown   *memory.Space // a mapping of the longer file, for Finish to put in place
 
 	taken      placeSet // by checkpoints on disk
 	lowestFree uint64   // no place before it is free
@@ -35,19 +38,37 @@ type Checkpoint struct {
 	runStart   uint64
 }
 
+// frozenArray is an array in a checkpoint.
+type frozenArray struct {
+	*Array
+	was    []uint64 // the entries as Freeze left them
+	listed rows     // complete after Write
+}
+
 // Freeze starts a checkpoint of the arrays, with meta for the caller's own state.
 func (f *File) Freeze(store envelope.StoreID, meta []byte, arrays []*Array) *Checkpoint {
-	c := &Checkpoint{file: f, arrays: arrays, list: list{store: store, meta: meta}}
+	var pages uint64
 	for _, a := range arrays {
-		entries := make([]entry, a.Len())
-		for i := range entries {
-			if entries[i] = a.entry(uint64(i)); entries[i].state() == writable {
-				entries[i] = newEntry(entries[i].number(), frozen)
-				a.entries[i].Store(uint64(entries[i]))
+		pages += a.Len()
+	}
+	budget := f.frames.Budget()
+	c := &Checkpoint{file: f, entries: budget.NewBuffer(8 * int(pages)), list: newBlankList(budget, store, meta, arrays)}
+	words := machine.Words(c.entries.Bytes)
+	for k, a := range arrays {
+		was, listed := words[:a.Len()], c.list.arrays[k]
+		c.arrays, words = append(c.arrays, frozenArray{a, was, listed}), words[a.Len():]
+		for i := range a.Len() {
+			e := a.entry(i)
+			if e == 0 {
+				continue
+			} else if e.state() == writable {
+				e = newEntry(e.number(), frozen)
+				a.setEntry(i, e)
 			}
+			was[i] = uint64(e)
+			listed.setSum(i, a.sums[i])
+			c.present++
 		}
-		c.frozen = append(c.frozen, entries)
-		c.list.arrays = append(c.list.arrays, arrayList{slices.Clone(entries), slices.Clone(a.sums)})
 	}
 	return c
 }
@@ -55,6 +76,7 @@ func (f *File) Freeze(store envelope.StoreID, meta []byte, arrays []*Array) *Che
 // Write stores the checkpoint. With pack, it also moves pages from the end of the
 // file to free places nearer the start.
 func (c *Checkpoint) Write(pack bool) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
 	f := c.file
 	if err := f.createPages(); err != nil {
 		return err
@@ -70,7 +92,7 @@ func (c *Checkpoint) Write(pack bool) (err error) {
 		return err
 	}
 	name := listName(f.newest + 1)
-	err = f.dir.Replace(name, c.list.encode())
+	err = f.dir.Replace(name, envelope.Finish(c.list.data))
 	c.durable = err == nil
 	// After an error the list may be on disk all the same.
 	if c.durable || f.mayExist(name) {
@@ -98,43 +120,27 @@ func (f *File) createPages() (err error) {
 }
 
 func (c *Checkpoint) writePages(pack bool) (places placeSet, err error) {
-	defer fault.Catch(fault.Arm(), &err)
 	c.taken = c.file.takenPlaces()
-	packedEnd := uint64(unlimited)
-	if pack {
-		packedEnd = c.pageCount()
-	}
-	for _, a := range c.list.arrays {
-		for i, e := range a.entries {
+	for _, a := range c.arrays {
+		for i := range a.listed.len() {
+			e := entry(a.was[i])
 			if e == 0 {
 				continue
 			}
-			if e.inFrame() || e.number() >= packedEnd && c.firstFree() < e.number() {
-				page, state := c.file.page(e), e.state()
-				if e.inFrame() {
-					a.sums[i], state = xxhash.Sum64(page), verified
-				}
-				place, err := c.writePage(page)
-				if err != nil {
+			place := e.number()
+			if e.inFrame() {
+				a.listed.setSum(i, xxhash.Sum64(c.file.page(e)))
+			}
+			if e.inFrame() || pack && place >= c.present && c.firstFree() < place {
+				if place, err = c.writePage(c.file.page(e)); err != nil {
 					return nil, err
 				}
-				a.entries[i] = newEntry(place, state)
 			}
-			places.add(a.entries[i].number())
+			a.listed.setPlace(i, place)
+			places.add(place)
 		}
 	}
 	return places, c.flushRun()
-}
-
-func (c *Checkpoint) pageCount() (count uint64) {
-	for _, entries := range c.frozen {
-		for _, e := range entries {
-			if e != 0 {
-				count++
-			}
-		}
-	}
-	return count
 }
 
 func (c *Checkpoint) firstFree() uint64 {
@@ -146,15 +152,16 @@ func (c *Checkpoint) firstFree() uint64 {
 
 // writePage gathers neighbours into one write, which ends where a huge page does.
 func (c *Checkpoint) writePage(page Page) (place uint64, err error) {
+	const runPages = vfs.HugePage / PageSize
 	place = c.firstFree()
-	if place != c.runStart+uint64(len(c.run)/PageSize) || place%firstChunkPages == 0 {
+	if place != c.runStart+uint64(len(c.run)/PageSize) || place%runPages == 0 {
 		if err := c.flushRun(); err != nil {
 			return 0, err
 		}
 		c.runStart = place
 	}
 	if c.run == nil {
-		c.run = make([]byte, 0, min(c.pageCount(), firstChunkPages)*PageSize)
+		c.run = make([]byte, 0, min(c.present, runPages)*PageSize)
 	}
 	c.run = append(c.run, page...)
 	c.lowestFree++
@@ -178,12 +185,12 @@ func (c *Checkpoint) flushRun() error {
 // file, the last chunk is short and cannot be added to, so the file is mapped anew.
 func (c *Checkpoint) mapPlaces(end uint64) error {
 	f := c.file
-	if vfs.MapsPastEnd || end <= f.places.len() {
-		return f.places.grow(end, unlimited, f.file.Map)
+	if vfs.MapsPastEnd || end <= f.places.Len() {
+		return f.places.Grow(end, memory.NoLimit, f.file.Map)
 	}
-	grown := new(space)
-	if err := grown.grow(f.filePages(), f.filePages(), f.file.Map); err != nil {
-		return errors.Join(err, grown.close())
+	grown := new(memory.Space)
+	if err := grown.Grow(f.filePages(), f.filePages(), f.file.Map); err != nil {
+		return errors.Join(err, grown.Close())
 	}
 	c.grown = grown
 	return nil
@@ -191,39 +198,46 @@ func (c *Checkpoint) mapPlaces(end uint64) error {
 
 // Finish ends the checkpoint. It locks readers out for an instant, to be sure that
 // none is still in a page that moved.
-func (c *Checkpoint) Finish(readers sync.Locker) error {
+func (c *Checkpoint) Finish(readers sync.Locker) (err error) {
 	f := c.file
 	// Nor may one still be verifying a page against the sum that is about to go.
-	var outgrown space
+	var outgrown memory.Space
 	readers.Lock()
 	if c.grown != nil {
 		outgrown, f.places = f.places, *c.grown
 	}
 	readers.Unlock()
-	for k, a := range c.arrays {
-		for i, was := range c.frozen[k] {
-			now, placed := a.entry(uint64(i)), c.list.arrays[k].entries[i]
-			switch {
-			case was.inFrame() && now == was && !c.durable:
-				a.entries[i].Store(uint64(newEntry(was.number(), writable)))
-			case was.inFrame():
-				if now == was {
-					a.sums[i] = c.list.arrays[k].sums[i]
-					a.entries[i].Store(uint64(placed))
-				}
-				f.frames.put(was.number())
-			case c.durable && placed != was && now != 0 && !now.inFrame():
-				a.entries[i].Store(uint64(placed))
-			}
+	defer func() {
+		c.entries.Close()
+		c.list.buffer.Close()
+		err = errors.Join(f.frames.Trim(readers), outgrown.Close())
+	}()
+	for _, a := range c.arrays {
+		for i := range a.listed.len() {
+			c.thaw(a, i)
 		}
 	}
-	var idle frames
-	readers.Lock()
-	if f.frames.inUse() == 0 {
-		idle, f.frames = f.frames, frames{}
+	return nil
+}
+
+func (c *Checkpoint) thaw(a frozenArray, i uint64) {
+	was, now := entry(a.was[i]), entry(0)
+	if a.buffer != nil {
+		now = a.entry(i)
 	}
-	readers.Unlock()
-	return errors.Join(idle.close(), outgrown.close())
+	place, _ := a.listed.place(i)
+	switch {
+	case was.inFrame() && now == was && !c.durable:
+		a.setEntry(i, newEntry(was.number(), writable))
+	case was.inFrame():
+		if now == was {
+			a.sums[i] = a.listed.sum(i)
+			a.setEntry(i, newEntry(place, verified))
+		}
+		c.file.frames.Put(was.frame())
+	case c.durable && place != was.number() && now != 0 && !now.inFrame():
+		a.setEntry(i, newEntry(place, was.state()))
+	}
 }
 
 // Reclaim deletes the checkpoints before the newest, unless they are pinned, and
@@ -241,7 +255,9 @@ func (f *File) Reclaim(trim bool) error {
 	})
 	names, err := f.dir.List()
 	for _, name := range names {
-		if Owns(name) && strings.HasSuffix(name, vfs.TempSuffix) {
+		if memory.IsScratch(name) {
+			_ = f.dir.Remove(name) // Windows may keep the name of one that is in use
+		} else if Owns(name) && strings.HasSuffix(name, vfs.TempSuffix) {
 			errs = append(errs, f.dir.Remove(name))
 		}
 	}

@@ -2,6 +2,7 @@ package pagefile
 
 import (
 	"bytes"
+	"crypto/rand"
 	"sync"
 	"testing"
 
@@ -10,6 +11,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/internal/vfs/simdisk"
 )
@@ -24,7 +26,13 @@ type filledFile struct {
 
 // load opens the newest checkpoint, or starts an empty array.
 func load(t require.TestingT, disk *simdisk.Disk, readOnly bool) filledFile {
-	f := New(vfs.Dir{FS: disk, Path: "/"}, readOnly)
+	return loadWithin(t, disk, readOnly, 1<<20)
+}
+
+func loadWithin(t require.TestingT, disk *simdisk.Disk, readOnly bool, limit int64) filledFile {
+	dir := vfs.Dir{FS: disk, Path: "/"}
+	budget := memory.NewBudget(memory.Config{Limit: limit, Folders: []vfs.Dir{dir}, Random: rand.Reader})
+	f := NewWithin(budget.NewFrames(), dir, readOnly)
 	state, err := f.Load()
 	require.NoError(t, err)
 	if state == nil {
@@ -67,7 +75,7 @@ func TestPowerCutLeavesOneCheckpointOrTheNext(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		seed := rapid.Uint64().Draw(t, "seed")
 		disk := simdisk.New(seed)
-		f := load(t, disk, false)
+		f := loadWithin(t, disk, false, rapid.SampledFrom([]int64{0, 4 * PageSize, 1 << 20}).Draw(t, "limit"))
 		defer f.Close()
 		var stored, frozen, current fills
 		change := func() {
@@ -124,6 +132,30 @@ func TestPinnedPagesAreKeptUntilTheReaderCloses(t *testing.T) {
 	require.EqualValues(t, len(fills{})*PageSize, writer.Size())
 	require.Equal(t, fills{5, 5, 5, 5, 5, 5, 5, 5}, writer.fills(t))
 	require.NoError(t, writer.Close())
+	require.Zero(t, disk.Usage())
+}
+
+func TestArrayMayGrowOrCloseDuringACheckpoint(t *testing.T) {
+	disk := simdisk.New(1)
+	f := loadWithin(t, disk, false, 0)
+	f.fill(t, 0, 1)
+	f.checkpoint(t, false, func() {
+		for range 100 {
+			f.array.Extend()
+		}
+	})
+	f.fill(t, 1, 2)
+	require.Equal(t, fills{1, 2}, f.fills(t))
+	f.checkpoint(t, false, func() {
+		f.fill(t, 2, 3)
+		f.array.Close()
+	})
+	require.Zero(t, f.DirtyBytes())
+	require.NoError(t, f.Close())
+
+	f = load(t, disk, true)
+	require.Equal(t, fills{1, 2}, f.fills(t))
+	require.NoError(t, f.Close())
 	require.Zero(t, disk.Usage())
 }
 

@@ -4,8 +4,8 @@
 //
 // # Words
 //
-//   - A place is a page-sized part of the file, and a frame a page of memory
-//     outside the Go heap.
+//   - A place is a page-sized part of the file, and a frame a page that can be
+//     changed: memory outside the Go heap or, past a limit, part of a scratch file.
 //   - An entry says where one page of an array is: in a place, in a frame, or
 //     nowhere.
 //   - A checkpoint is a small file that lists the place and the checksum of every
@@ -29,6 +29,6 @@
 // # Concurrency
 //
 // There is one writer, and there are readers, who call only Array.Read, Present
-// and Address. A method says so if the writer must exclude them. Reads go to a
-// mapping, so callers guard against memory faults.
+// and Address. A method says so if the writer must exclude them. Pages and
+// entries may lie in mapped files, so callers guard against memory faults.
 package pagefile

@@ -2,6 +2,7 @@ package pagefile
 
 import (
 	"errors"
+	"io"
 	"io/fs"
 	"slices"
 	"strings"
@@ -9,7 +10,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/machine"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -21,8 +22,9 @@ var ErrSuperseded = errors.New("the checkpoint was superseded while it was being
 type File struct {
 	dir      vfs.Dir
 	readOnly bool
-	places   space
-	frames   frames
+	places   memory.Space
+	frames   *memory.Frames
+	arrays   []*Array     // those not closed
 	size     atomic.Int64 // of file
 	pin      vfs.File     // a reader's lock on its checkpoint
 
@@ -48,13 +50,21 @@ type State struct {
 }
 
 // New returns a page file with no arrays, which touches the folder only in Load
-// and in checkpoints.
-func New(dir vfs.Dir, readOnly bool) *File { return &File{dir: dir, readOnly: readOnly} }
+// and in checkpoints. Its memory has no limit.
+func New(dir vfs.Dir, readOnly bool) *File {
+	return NewWithin(memory.Unlimited().NewFrames(), dir, readOnly)
+}
+
+// NewWithin is New with the memory of the frames and their budget. It closes the frames
+// when it is closed.
+func NewWithin(frames *memory.Frames, dir vfs.Dir, readOnly bool) *File {
+	return &File{dir: dir, readOnly: readOnly, frames: frames}
+}
 
 // Owns reports whether a file of that name belongs to a page file.
 func Owns(name string) bool {
 	_, ok := parseListName(strings.TrimSuffix(name, vfs.TempSuffix))
-	return ok || name == pagesName
+	return ok || name == pagesName || memory.IsScratch(name)
 }
 
 // Load returns the newest checkpoint, or nil if there is none, and changes no
@@ -75,24 +85,13 @@ func (f *File) Load() (*State, error) {
 	if err := f.openPages(); err != nil {
 		return nil, err
 	}
-	var newest *list
+	var state *State
 	for _, number := range numbers {
-		if newest, err = f.readList(number); err != nil && fault.Find(err) == nil {
+		if state, err = f.readList(number); err != nil && fault.Find(err) == nil {
 			return nil, err
 		}
 	}
-	if err != nil {
-		return nil, err
-	}
-	state := &State{Name: listName(f.newest), StoreID: newest.store, Meta: newest.meta}
-	for _, stored := range newest.arrays {
-		a := &Array{file: f, entries: make([]atomic.Uint64, len(stored.entries)), sums: stored.sums}
-		for i, e := range stored.entries {
-			a.entries[i].Store(uint64(e))
-		}
-		state.Arrays = append(state.Arrays, a)
-	}
-	return state, nil
+	return state, err
 }
 
 func (f *File) listNumbers() (numbers []uint64, err error) {
@@ -148,35 +147,75 @@ func (f *File) openPages() error {
 		return err
 	}
 	f.size.Store(size)
-	limit := uint64(unlimited)
+	limit := uint64(memory.NoLimit)
 	if f.readOnly || !vfs.MapsPastEnd {
 		limit = f.filePages()
 	}
-	return f.places.grow(f.filePages(), limit, file.Map)
+	return f.places.Grow(f.filePages(), limit, file.Map)
 }
 
 func (f *File) filePages() uint64 { return uint64(f.size.Load() / PageSize) }
 
-// readList also records the places of the checkpoint as taken. A damaged list may
-// still be pinned by someone who read it whole, so it takes them all.
-func (f *File) readList(number uint64) (l *list, err error) {
-	var data []byte
-	if f.pin != nil {
-		data, err = vfs.ReadAll(f.pin, maxListSize)
-	} else {
-		data, err = f.dir.ReadFile(listName(number), maxListSize)
-	}
-	if err != nil {
-		return nil, err
-	}
-	l, places, err := decodeList(listName(number), data, f.filePages())
+// readList records the places of a checkpoint as taken, and returns the state of the
+// newest. A damaged list may still be pinned by someone who read it whole, so it takes
+// them all.
+func (f *File) readList(number uint64) (state *State, err error) {
+	var places placeSet
+	err = f.withListFile(number, func(data []byte) error {
+		l, listed, err := decodeList(listName(number), data, f.filePages())
+		if places = listed; err == nil && number == f.newest {
+			state = f.stateOf(l)
+		}
+		return err
+	})
 	if err != nil {
 		for place := range f.filePages() {
 			places.add(place)
 		}
 	}
 	f.checkpoints = append(f.checkpoints, checkpoint{number, places})
-	return l, err
+	return state, err
+}
+
+func (f *File) withListFile(number uint64, use func(data []byte) error) (err error) {
+	file := f.pin
+	if file == nil {
+		if file, err = f.dir.Open(listName(number), vfs.ReadOnly); err != nil {
+			return err
+		}
+		defer file.Close()
+	}
+	size, err := file.Size()
+	if err != nil {
+		return err
+	}
+	buffer := f.frames.Budget().NewBuffer(int(min(size, maxListSize)))
+	defer buffer.Close()
+	n, err := file.ReadAt(buffer.Bytes, 0)
+	if err != nil && err != io.EOF {
+		return err
+	}
+	defer func() {
+		if damage := fault.Find(err); damage != nil && damage.Address != 0 {
+			damage.File, damage.InIndex = memory.ScratchName, true
+		}
+	}()
+	defer fault.Catch(fault.Arm(), &err)
+	return use(buffer.Bytes[:n])
+}
+
+func (f *File) stateOf(l *list) *State {
+	state := &State{Name: listName(f.newest), StoreID: l.store, Meta: append([]byte(nil), l.meta...)}
+	for _, listed := range l.arrays {
+		a := f.NewArray(listed.len())
+		for i := range listed.len() {
+			if place, present := listed.place(i); present {
+				a.entries[i], a.sums[i] = uint64(newEntry(place, unverified)), listed.sum(i)
+			}
+		}
+		state.Arrays = append(state.Arrays, a)
+	}
+	return state
 }
 
 // ReadPlace returns the page at a place, unverified, whatever state the rest of the
@@ -195,19 +234,19 @@ func ReadPlace(dir vfs.Dir, place int64) (Page, error) {
 // Size returns the size of the file of pages. Anyone may call it.
 func (f *File) Size() int64 { return f.size.Load() }
 
-// DirtyBytes returns the memory taken by pages that no finished checkpoint holds.
-func (f *File) DirtyBytes() int64 { return int64(f.frames.inUse()) * PageSize }
+// DirtyBytes returns the size of the pages that no finished checkpoint holds.
+func (f *File) DirtyBytes() int64 { return int64(f.frames.InUse()) * PageSize }
 
 // Reserve ensures that the next n absent pages can be written without error.
-func (f *File) Reserve(n uint64) error { return f.frames.reserve(n) }
+func (f *File) Reserve(n uint64) error { return f.frames.Reserve(n) }
 
 // PlaceAddress returns the file and the offset of an address in the mapping. The
 // file is empty if the address is not the page file's. Anyone may call it.
 func (f *File) PlaceAddress(address uintptr) (file string, offset int64) {
-	for chunk := 0; chunkStart(chunk) < f.filePages(); chunk++ {
-		if offset, inside := machine.OffsetIn(f.places.chunks[chunk], address); inside {
-			return pagesName, int64(chunkStart(chunk))*PageSize + offset
-		}
+	if offset, inside := f.places.Offset(address, f.filePages()); inside {
+		return pagesName, offset
+	} else if f.frames.Budget().InScratch(address) {
+		return memory.ScratchName, 0
 	}
 	return "", 0
 }
@@ -215,7 +254,11 @@ func (f *File) PlaceAddress(address uintptr) (file string, offset int64) {
 // Close releases everything; changes since the last checkpoint are lost. Nothing
 // may be reading the pages.
 func (f *File) Close() error {
-	errs := []error{f.places.close(), f.frames.close()}
+	for _, a := range f.arrays {
+		a.buffer.Close()
+	}
+	f.arrays = nil
+	errs := []error{f.places.Close(), f.frames.Close()}
 	if f.file != nil {
 		if f.trimOnClose {
 			f.trim()

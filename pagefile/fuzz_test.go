@@ -7,12 +7,16 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/memory"
+	"github.com/scatterkv/scatter/internal/vfs"
 )
 
 func FuzzList(f *testing.F) {
-	sample := list{meta: []byte("meta"), arrays: []arrayList{{[]entry{newEntry(3, verified), 0}, []uint64{9, 0}}, {}}}
-	data := sample.encode()
-	f.Add(data[:len(data)-4])
+	file := New(vfs.Dir{}, true)
+	defer file.Close()
+	sample := newBlankList(memory.Unlimited(), envelope.StoreID{}, []byte("meta"), []*Array{file.NewArray(2), file.NewArray(0)})
+	sample.arrays[0].setPlace(0, 3)
+	f.Add(sample.data)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		const filePages = 100
 		l, places, err := decodeList("list", envelope.Finish(bytes.Clone(data)), filePages)
@@ -20,9 +24,17 @@ func FuzzList(f *testing.F) {
 			return
 		}
 		require.LessOrEqual(t, places.end(), uint64(filePages))
-		again, samePlaces, err := decodeList("list", l.encode(), filePages)
-		require.NoError(t, err)
-		require.Equal(t, places, samePlaces)
-		require.Equal(t, l.encode(), again.encode())
+		loaded := New(vfs.Dir{}, true)
+		defer loaded.Close()
+		var found placeSet
+		for _, a := range loaded.stateOf(l).Arrays {
+			for i := range a.Len() {
+				if offset, ok := a.Place(i); ok {
+					require.False(t, found.has(uint64(offset/PageSize)))
+					found.add(uint64(offset / PageSize))
+				}
+			}
+		}
+		require.Equal(t, places, found)
 	})
 }

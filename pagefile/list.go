@@ -1,12 +1,14 @@
 package pagefile
 
 import (
+	"encoding/binary"
 	"fmt"
 	"strconv"
 	"strings"
 
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/memory"
 )
 
 const (
@@ -24,36 +26,54 @@ func parseListName(name string) (number uint64, ok bool) {
 	return number, err == nil && listName(number) == name
 }
 
-// list is the contents of a checkpoint's file.
+// list is the contents of a checkpoint's file. It points into the encoded form.
 type list struct {
 	store  envelope.StoreID
 	meta   []byte
-	arrays []arrayList
+	arrays []rows
 }
 
-type arrayList struct {
-	entries []entry // in places, or absent
-	sums    []uint64
+// rows lists the pages of one array: for each, one more than its place or else zero, and
+// its checksum.
+type rows []byte
+
+const rowSize = 16
+
+func (r rows) len() uint64 { return uint64(len(r) / rowSize) }
+
+func (r rows) place(i uint64) (place uint64, present bool) {
+	place = binary.LittleEndian.Uint64(r[i*rowSize:])
+	return place - 1, place != 0
 }
 
-func (l *list) encode() []byte {
-	size := 16 + len(l.meta)
-	for _, a := range l.arrays {
-		size += 8 + 16*len(a.entries)
+func (r rows) sum(i uint64) uint64 { return binary.LittleEndian.Uint64(r[i*rowSize+8:]) }
+
+func (r rows) setPlace(i, place uint64) { binary.LittleEndian.PutUint64(r[i*rowSize:], place+1) }
+func (r rows) setSum(i, sum uint64)     { binary.LittleEndian.PutUint64(r[i*rowSize+8:], sum) }
+
+// blankList is a list of absent pages in a buffer. Once they have been filled in,
+// envelope.Finish of data, which has room for that, is the file.
+type blankList struct {
+	buffer *memory.Buffer
+	data   []byte
+	arrays []rows
+}
+
+func newBlankList(budget *memory.Budget, store envelope.StoreID, meta []byte, arrays []*Array) blankList {
+	head := envelope.AppendUint64(envelope.AppendBytes(envelope.Begin(listMagic, store, 0), meta), uint64(len(arrays)))
+	size := len(head) + envelope.Overhead
+	for _, a := range arrays {
+		size += 8 + rowSize*int(a.Len())
 	}
-	data := envelope.AppendBytes(envelope.Begin(listMagic, l.store, size), l.meta)
-	data = envelope.AppendUint64(data, uint64(len(l.arrays)))
-	for _, a := range l.arrays {
-		data = envelope.AppendUint64(data, uint64(len(a.entries)))
-		for i, e := range a.entries {
-			if e == 0 {
-				data = envelope.AppendUint64(data, 0, 0)
-			} else {
-				data = envelope.AppendUint64(data, e.number()+1, a.sums[i])
-			}
-		}
+	l := blankList{buffer: budget.NewBuffer(size)}
+	l.data = append(l.buffer.Bytes[:0], head...)
+	for _, a := range arrays {
+		l.data = envelope.AppendUint64(l.data, a.Len())
+		start := len(l.data)
+		l.data = l.data[:start+rowSize*int(a.Len())]
+		l.arrays = append(l.arrays, l.data[start:])
 	}
-	return envelope.Finish(data)
+	return l
 }
 
 // decodeList reads a list whose pages must lie in the first filePages places.
@@ -65,25 +85,22 @@ func decodeList(name string, data []byte, filePages uint64) (*list, placeSet, er
 		}
 		return nil, nil, err
 	}
-	l := &list{store: store, meta: append([]byte(nil), body.Bytes()...)}
+	l := &list{store: store, meta: body.Bytes()}
 	var places placeSet
 	for range body.Count(8) {
-		length := body.Count(16)
-		a := arrayList{make([]entry, length), make([]uint64, length)}
-		for i := range length {
-			var place uint64
-			if place, a.sums[i] = body.Uint64(), body.Uint64(); place == 0 {
+		array := rows(body.Items(rowSize))
+		for i := range array.len() {
+			place, present := array.place(i)
+			if !present {
 				continue
-			}
-			if place--; place >= filePages {
+			} else if place >= filePages {
 				return nil, nil, fault.InIndex(pagesName, int64(filePages)*PageSize, "the file is missing or cut short")
 			} else if places.has(place) {
 				return nil, nil, fault.InIndex(name, 0, "two pages share a place")
 			}
 			places.add(place)
-			a.entries[i] = newEntry(place, unverified)
 		}
-		l.arrays = append(l.arrays, a)
+		l.arrays = append(l.arrays, array)
 	}
 	if !body.Done() {
 		return nil, nil, fault.InIndex(name, 0, "the list of pages is impossible")

@@ -35,8 +35,11 @@ func (b *Body) Count(itemSize int) int {
 }
 
 // Bytes reads what AppendBytes wrote, without copying it.
-func (b *Body) Bytes() []byte {
-	n := b.Count(1)
+func (b *Body) Bytes() []byte { return b.Items(1) }
+
+// Items reads a list whose items are all of one size, without copying it.
+func (b *Body) Items(itemSize int) []byte {
+	n := b.Count(itemSize) * itemSize
 	field := b.rest[:n:n]
 	b.rest = b.rest[n:]
 	return field

@@ -130,9 +130,12 @@ func (x *Index) Step() error {
 		}
 	}
 	if r.next == x.old.buckets {
+		emptied := x.old
 		x.config.Readers.Lock()
 		x.old = nil
 		x.config.Readers.Unlock()
+		emptied.primary.Close()
+		emptied.overflow.Close()
 	}
 	return nil
 }

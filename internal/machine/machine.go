@@ -25,3 +25,8 @@ func OffsetIn(data []byte, address uintptr) (offset int64, inside bool) {
 	distance := address - uintptr(unsafe.Pointer(unsafe.SliceData(data)))
 	return int64(distance), distance < uintptr(len(data))
 }
+
+// Words views bytes, whose start must suit them, as integers in the processor's byte order.
+func Words(data []byte) []uint64 {
+	return unsafe.Slice((*uint64)(unsafe.Pointer(unsafe.SliceData(data))), len(data)/8)
+}

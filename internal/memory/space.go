@@ -1,0 +1,85 @@
+package memory
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"math/bits"
+
+	"github.com/scatterkv/scatter/internal/machine"
+	"github.com/scatterkv/scatter/internal/vfs"
+)
+
+// PageSize is pagefile.PageSize.
+const PageSize = 4096
+
+// NoLimit lets a Space grow by whole chunks.
+const NoLimit = math.MaxUint64
+
+const firstChunkPages = vfs.HugePage / PageSize
+
+// Space is a run of pages that grows without moving any: each chunk after the
+// first is as large as all before it. Readers may use the pages that it has while
+// it grows.
+type Space struct {
+	chunks   [40][]byte
+	mappings []vfs.Mapping
+	pages    uint64
+}
+
+// chunkStart returns the number of the first page of a chunk.
+func chunkStart(chunk int) uint64 { return (1 << chunk >> 1) * firstChunkPages }
+
+// Page returns a page that the space has.
+func (s *Space) Page(n uint64) []byte {
+	chunk := bits.Len64(n / firstChunkPages)
+	return s.chunks[chunk][(n-chunkStart(chunk))*PageSize:][:PageSize]
+}
+
+// Len returns the number of pages.
+func (s *Space) Len() uint64 { return s.pages }
+
+// nextChunk returns the pages of the chunk to come. None can follow a short one.
+func (s *Space) nextChunk() uint64 {
+	if s.pages != chunkStart(len(s.mappings)) {
+		return 0
+	}
+	return chunkStart(len(s.mappings)+1) - s.pages
+}
+
+// Grow maps chunks until there are at least the given number of pages, and no
+// further than limit. After an error the space is as usable as it was.
+func (s *Space) Grow(pages, limit uint64, mapRange func(offset int64, length int) (vfs.Mapping, error)) error {
+	for chunk := len(s.mappings); chunkStart(chunk) < pages; chunk++ {
+		length := (min(chunkStart(chunk+1), limit) - chunkStart(chunk)) * PageSize
+		if chunk == len(s.chunks) || length > math.MaxInt {
+			return fmt.Errorf("an index of %d pages is too large to map on this platform", pages)
+		}
+		m, err := mapRange(int64(chunkStart(chunk))*PageSize, int(length))
+		if err != nil {
+			return err
+		}
+		s.chunks[chunk], s.mappings, s.pages = m.Bytes(), append(s.mappings, m), s.pages+length/PageSize
+	}
+	return nil
+}
+
+// Offset returns where an address lies among so many first pages. A reader may call it.
+func (s *Space) Offset(address uintptr, pages uint64) (offset int64, inside bool) {
+	for chunk := 0; chunkStart(chunk) < pages; chunk++ {
+		if offset, inside := machine.OffsetIn(s.chunks[chunk], address); inside {
+			return int64(chunkStart(chunk))*PageSize + offset, true
+		}
+	}
+	return 0, false
+}
+
+// Close leaves the space empty.
+func (s *Space) Close() error {
+	var errs []error
+	for _, m := range s.mappings {
+		errs = append(errs, m.Close())
+	}
+	*s = Space{}
+	return errors.Join(errs...)
+}
