@@ -24,7 +24,7 @@ work while an application has the store open.
 Exit status: 0 success, 1 key not found, 2 usage, 3 damage, 4 anything else.`,
 		Example: `  kvctl put ./store greeting hello
   kvctl get ./store greeting
-  kvctl import ./store prices.csv
+  kvctl import ./store prices.csv --header
   kvctl check ./store`,
 		Version:       version(),
 		SilenceErrors: true,

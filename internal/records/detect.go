@@ -41,7 +41,7 @@ var formatRules = []struct {
 	{TSV, func(c clues) bool { return c.givenDelimiter() == '\t' }},
 	{CSV, func(c clues) bool { return c.givenDelimiter() != 0 }},
 
-	// A header.
+	// A header, unless a line is drawn under it.
 	{drawn, func(c clues) bool { return ruledStart.Match(c.head) }},
 	{TSV, func(c clues) bool { return c.splitAt("\t", hasHeader) }},
 	{CSV, func(c clues) bool { return c.splitAt(",;|", hasHeader) }},
