@@ -49,7 +49,7 @@ func TestCrashInACrowd(t *testing.T) {
 
 func TestCrashSeedReproducesACrowd(t *testing.T) {
 	t.Parallel()
-	for seed := *crashSeed; seed < *crashSeed+2; seed++ {
+	for seed := *crashSeed; seed < *crashSeed+max(1, *crowdSeeds/12); seed++ {
 		first, second := newCrowd(seed, map[string]int{}), newCrowd(seed, map[string]int{})
 		require.NoError(t, errors.Join(first.run(), second.run()), "-crash.seed=%d", seed)
 		require.Equal(t, first.story, second.story, "-crash.seed=%d", seed)
@@ -117,8 +117,11 @@ func (c *crowd) run() error {
 // live is one opening of the store. It leaves the process that follows.
 func (c *crowd) live() error {
 	c.before, c.fault, c.causes, c.syncFailed = nil, nil, nil, false
+	possible, settles := c.states, c.powerLost || c.options.Sync == SyncAlways
 	if err := c.open(); err != nil {
 		return err
+	} else if !settles { // a failed write may lie under a seal that is still unsynced
+		c.states = possible
 	}
 	c.parts = withJobsByHand(c.store())
 	if c.bulky {

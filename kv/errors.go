@@ -27,7 +27,7 @@ var (
 	// was changed.
 	ErrTooLarge = errors.New("too large")
 	// ErrOutcomeUnknown accompanies the error of a write that may have reached the log.
-	// The write is invisible, but the next Open may find it, whole.
+	// The write is invisible, but until a later one is durable, an Open may find it, whole.
 	ErrOutcomeUnknown = fault.ErrOutcomeUnknown
 )
 

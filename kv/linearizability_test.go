@@ -65,6 +65,7 @@ func readOp(seen [3]int) registerOp {
 type registerHistory struct {
 	*fixture
 	events atomic.Int64
+	quota  atomic.Int64 // of events, at which the clients wait: a long history is slow to check
 
 	mu    sync.Mutex
 	calls []porcupine.Operation
@@ -193,14 +194,16 @@ func (h *registerHistory) check(t *testing.T, meanwhile func() error) {
 		}
 		random := rand.New(rand.NewPCG(*modelSeed, uint64(client)))
 		for n := 0; !over.Load(); n++ {
+			if spent := h.events.Load() >= h.quota.Load(); spent || n%16 == 15 {
+				if time.Sleep(200 * time.Microsecond); spent {
+					continue
+				}
+			}
 			call := h.read
 			if client > 0 && random.IntN(3) > 0 {
 				call = h.write
 			}
 			h.note(func(unique int) (registerOp, error) { return call(random, unique) })
-			if n%16 == 0 {
-				time.Sleep(200 * time.Microsecond) // keeps the history short enough to check
-			}
 		}
 		return nil
 	})
@@ -217,6 +220,7 @@ func TestLinearizableUnderRehashAndCompaction(t *testing.T) {
 		h := &registerHistory{fixture: newFixture(t, Options{Sync: mode})}
 		h.check(t, func() (err error) {
 			for round := 0; round < 8 && err == nil; round++ {
+				h.quota.Store(h.events.Load() + 1000)
 				h.fill(10, 1500, 0)
 				for i := 10; i < 1500 && err == nil; i++ {
 					if err = h.Delete(key(i)); i%50 == 0 {
@@ -224,7 +228,10 @@ func TestLinearizableUnderRehashAndCompaction(t *testing.T) {
 					}
 				}
 				functions := []hashing.Function{hashing.Universal, hashing.Sum}
-				err = errors.Join(err, h.Rehash(ctx, functions[round%2]), h.Compact(ctx))
+				h.quota.Store(h.events.Load() + 1000)
+				err = errors.Join(err, h.Rehash(ctx, functions[round%2]))
+				h.quota.Store(h.events.Load() + 1000)
+				err = errors.Join(err, h.Compact(ctx))
 			}
 			return err
 		})
@@ -236,7 +243,9 @@ func TestLinearizableUnderRehashAndCompaction(t *testing.T) {
 func TestLinearizableWhileKeysExpire(t *testing.T) {
 	events := int64(30_000)
 	if *soak {
-		events *= 10
+		events *= 4
+	} else if testing.Short() {
+		events /= 4
 	}
 	for _, mode := range []SyncMode{SyncAlways, SyncNever} {
 		h := new(registerHistory)
@@ -263,6 +272,7 @@ func TestLinearizableWhileKeysExpire(t *testing.T) {
 			}
 		})
 		opened.Store(true)
+		h.quota.Store(events)
 		h.check(t, func() (err error) {
 			defer opened.Store(false)
 			for h.events.Load() < events && err == nil {
