@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/internal/commit"
+	"github.com/scatterkv/scatter/internal/vfs"
 )
 
 // background is the goroutines of a writer. The parts have none of their own: each job
@@ -36,6 +37,7 @@ func (b *background) observe(p commit.Progress) {
 	if s.state.Log().WantsReserve() {
 		b.reserve.ring()
 	}
+	s.spare.Observe(p.Live + p.Dead)
 	if s.checkpoints.Observe(p) {
 		b.checkpoint.ring()
 	}
@@ -54,7 +56,10 @@ func (b *background) start() {
 	b.every(s.env.tick, b.checkpoint, func(bool) { b.tendCheckpoints() })
 	b.every(s.env.tick, b.clean, b.tendLog)
 	if s.lock != nil && !s.options.InMemory {
-		b.every(s.env.tick, nil, func(bool) { b.watchFolder() })
+		b.every(s.env.tick, nil, func(bool) {
+			b.watchFolder()
+			s.totals.save()
+		})
 	}
 	b.clean.ring()
 	if s.options.Sync != SyncAlways { // where its zeros would slow the next sync
@@ -115,7 +120,11 @@ func (b *background) watchFolder() {
 	}
 }
 
+// tendCheckpoints leaves the last free space to those who are emptying the disk.
 func (b *background) tendCheckpoints() {
+	if b.store.spare.Short() && b.store.writer.Writable() == nil && vfs.IsFull(b.store.spare.Refill()) {
+		return
+	}
 	b.store.events.Failure("checkpoint", b.store.run(func(s *store) error { return s.checkpoints.Tend() }))
 }
 

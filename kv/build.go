@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/settings"
+	"github.com/scatterkv/scatter/internal/spare"
+	"github.com/scatterkv/scatter/internal/tally"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/pagefile"
 	"github.com/scatterkv/scatter/wal"
@@ -64,7 +66,9 @@ func requireEmpty(dir vfs.Dir) error {
 	return err
 }
 
-func isStoreFile(name string) bool { return wal.Owns(name) || pagefile.Owns(name) }
+func isStoreFile(name string) bool {
+	return wal.Owns(name) || pagefile.Owns(name) || name == spare.Name || name == tally.Name
+}
 
 func fillFolder(dir vfs.Dir, env environment, fill func(*DB) error) error {
 	if err := emptyUnderMarker(dir); err != nil {

@@ -10,12 +10,14 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/catalog"
 )
 
 func TestOverwritingKeepsTheFolderWithinThreeTimesThePayload(t *testing.T) {
 	// The short form is the long one at a twentieth of every size.
 	keys, scale := 50_000, func(env *environment) {
-		env.minSegment, env.minTail, env.minGarbage = 800<<10, env.minTail/20, env.minGarbage/20
+		env.minSegment, env.minTail, env.minGarbage = env.minSegment/20, env.minTail/20, env.minGarbage/20
 	}
 	if *soak {
 		keys, scale = 1_000_000, func(env *environment) { *env = realEnvironment() }
@@ -71,7 +73,7 @@ func TestCompactShrinksLogAndIndex(t *testing.T) {
 	require.Less(t, after.LiveBytes, before.LiveBytes/100)
 	require.LessOrEqual(t, f.indexBytes(), before.IndexBytes/90)
 	require.NoError(t, f.Close())
-	require.Less(t, folderSize(f.dir), before.DiskBytes/90)
+	require.Less(t, sizeBesideReserve(t, f.dir), before.DiskBytes/90)
 
 	removeIndex(t, f.dir)
 	f.open()
@@ -84,7 +86,7 @@ func TestCyclesDoNotPileUpFiles(t *testing.T) {
 		require.NoError(t, f.Put(key(i), value(i, 0)))
 		f.reopen()
 	}
-	require.Len(t, folderFiles(t, f.dir), 6)
+	require.Len(t, folderFiles(t, f.dir), 8)
 	require.Equal(t, filled(0, 1000, 0), contents(t, f))
 }
 
@@ -92,8 +94,7 @@ func TestShortSegmentsOfCrashesAreMerged(t *testing.T) {
 	f := newFixture(t, Options{})
 	for i := range 200 {
 		require.NoError(t, f.Put(key(i), value(i, 0)))
-		_, err := f.store().writer.Roll()
-		require.NoError(t, err)
+		require.NoError(t, f.store().writer.Inspect(func(*catalog.Catalog) error { return f.store().state.Log().Roll() }))
 	}
 	eventually(t, "a merge", func() bool { return f.Stats().Segments < 30 })
 	require.Equal(t, filled(0, 200, 0), contents(t, f))
@@ -140,6 +141,8 @@ func TestWritersGoOnWhenCompactionCannot(t *testing.T) {
 	s.flipAt(s.place(150), 12)
 	s.env.background = true
 	s.open()
+	s.fill(100, 150, 0)
+	s.fill(151, 200, 0)
 	large := bytes.Repeat([]byte{'x'}, 10_000)
 	for range 200 {
 		require.NoError(t, s.Put(key(-1), large))

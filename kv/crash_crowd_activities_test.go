@@ -8,6 +8,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/internal/vfs/simdisk"
 )
 
@@ -32,7 +33,7 @@ const (
 func (c *crowd) activities() []activity {
 	writeSpares := []string{cleanerLock, checkpointLock, manifestLock}
 	reapWeight := 2
-	if c.doubtful != nil { // the reaper seals the log over a failed write, and does not sync
+	if c.doubtful != nil { // the reaper ends the segment of a failed write, and need not sync
 		reapWeight = 40
 	}
 	all := []activity{
@@ -47,11 +48,23 @@ func (c *crowd) activities() []activity {
 	if c.options.Sync != SyncAlways {
 		writeSpares = append(writeSpares, syncLock)
 	}
+	// After a failed write the log is cut in the manifest, and on a full disk a delete makes room.
+	mayCut := c.store().state.Log().MayRevive() || c.fault != nil && !c.fault.lifted
+	if mayCut {
+		writeSpares = []string{cleanerLock, checkpointLock}
+	}
+	if c.diskMayFill() {
+		writeSpares = nil
+	}
 	// A segment has a lock of its own.
 	if c.bulky && !calledFrom("wal.(*segment).") {
 		all = append(all, activity{"reserve", 6, []string{""}, (*crowd).reserve})
 	}
 	return append(all, activity{"write", 14, writeSpares, (*crowd).write})
+}
+
+func (c *crowd) diskMayFill() bool {
+	return c.fault != nil && !c.fault.lifted && vfs.IsFull(c.fault.fault.Err)
 }
 
 // act runs one of the activities that would not have to wait.
@@ -158,7 +171,7 @@ func withJobsByHand(s *store) storeParts {
 
 func partsOf(s *store) storeParts {
 	p := storeParts{locks: map[string]*sync.Mutex{}, queue: reflect.ValueOf(s.writer).Elem().FieldByName("queue").FieldByName("waiting")}
-	for _, part := range []any{s.cleaner, s.checkpoints, s.writer, &s.state, s.state.Log()} {
+	for _, part := range []any{s.cleaner, &s.spare, s.checkpoints, s.writer, &s.state, s.state.Log()} {
 		fields := reflect.ValueOf(part).Elem()
 		p.find(fields.Type().Name(), fields)
 	}

@@ -83,7 +83,7 @@ func newCrowd(seed uint64, reached map[string]int) *crowd {
 	c := &crowd{dice: rand.New(rand.NewPCG(seed, 3)), reached: reached, bulky: seed%fullCrowd == 7}
 	w := simWorkload{simSetup: tinySetup}.inMode([]SyncMode{SyncAlways, SyncPeriodic, SyncAlways, SyncNever}[seed%4])
 	if c.bulky {
-		w.options.Sync, w.segmentSize = SyncPeriodic, 3<<20
+		w.options.Sync, w.segmentSize = SyncPeriodic, 4<<20
 	}
 	c.simProcess = w.start(seed)
 	return c

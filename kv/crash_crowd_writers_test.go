@@ -111,6 +111,9 @@ func (c *crowd) queueWriters() {
 	if g == nil || len(g.calls) > 0 || !slices.Contains(c.parts.heldLocks(), writerLock) || c.dice.IntN(3) != 0 {
 		return
 	}
+	if c.store().spare.Short() || c.diskMayFill() { // they would not go straight to the queue, or only once
+		return
+	}
 	for range 2 + c.dice.IntN(4) {
 		call := c.newCall()
 		g.calls = append(g.calls, call)

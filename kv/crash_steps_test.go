@@ -110,21 +110,22 @@ func besideWrites(step simStep) simStep {
 // couldWriteDuring reports false if a write might have to wait for op.
 func (p *simProcess) couldWriteDuring(op simdisk.Op) bool {
 	maySyncLog := op.Kind == simdisk.SyncDir || strings.HasSuffix(op.Path, ".log") || strings.HasSuffix(op.Path, "SYNCED")
-	if p.options.Sync == SyncAlways && maySyncLog {
+	if p.options.Sync == SyncAlways && maySyncLog || p.store().state.Log().MayRevive() {
 		return false
 	}
-	return !slices.ContainsFunc(simdisk.Callers(), func(call runtime.Frame) bool { return holdsWriterLock.MatchString(call.Function) })
+	return !slices.ContainsFunc(simdisk.Callers(), func(call runtime.Frame) bool { return holdsUpWriters.MatchString(call.Function) })
 }
 
-var holdsWriterLock = regexp.MustCompile(`commit\.\(\*Writer\)\.(commitGroup|upkeep|Inspect|Freeze|Thaw|Mend|Close)$`)
+var holdsUpWriters = regexp.MustCompile(`commit\.\(\*Writer\)\.(commitGroup|upkeep|Inspect|Freeze|Thaw|Mend|Close)$|spare\.\(\*File\)`)
 
 // spoilIndex publishes the deletion of a key twice, which leaves the index unusable.
 func spoilIndex(s *store, key []byte) error {
 	err := s.writer.Inspect(func(c *catalog.Catalog) error {
 		p := catalog.Plan{Records: []wal.Record{{Kind: wal.Delete, Key: key}}}
-		err := errors.Join(p.Resolve(c), p.Prepare(c))
+		again := p
+		err := errors.Join(p.Resolve(c), again.Resolve(c), p.Prepare(c))
 		s.state.Publish(&p)
-		s.state.Publish(&p)
+		s.state.Publish(&again)
 		return err
 	})
 	if _, unusable := s.state.Catalog(); err == nil && !fault.IsInIndex(unusable) {

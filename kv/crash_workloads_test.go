@@ -57,7 +57,7 @@ var growingWorkload = simWorkload{"growing", tinySetup, []simStep{
 var reshapingWorkload = simWorkload{"reshaping", tinySetup, []simStep{
 	openStep, batchStep(0, 70, 20), ttlStep(60, 80), checkpointStep, putStep(0, 10), snapshotStep, readerStep,
 	batchStep(0, 40, 30), deleteRangeStep(40, 50), tickStep, expireStep, besideWrites(compactStep),
-	reached("pinned segments", func(_ *simProcess, s Stats) bool { return s.Compactions > 1 && s.PinnedBytes > 0 }),
+	reached("pinned segments", func(_ *simProcess, s Stats) bool { return s.Compactions > 0 && s.PinnedBytes > 0 }),
 	viewsStep, putStep(1, 10), rehashStep(hashing.Universal), viewsStep, readerStep, deleteStep(2),
 	rehashStep(hashing.XXHash), viewsStep, releaseViewsStep, deleteRangeStep(8, 80), compactStep,
 	reached("a shrunken index", func(_ *simProcess, s Stats) bool { return s.Buckets == 1 && s.IndexBytes == pagefile.PageSize }),

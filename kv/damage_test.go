@@ -102,8 +102,8 @@ func TestFlippedBitIsNeverAWrongAnswer(t *testing.T) {
 			what := fmt.Sprintf("seed %d: %s, byte %d, bit %d", *modelSeed, name, offset, bit)
 			s.lay(func(files map[string][]byte) { files[name] = flipped(files[name], offset, bit) })
 			report, checkErr := check(ctx, s.dir, s.env)
-			// Only the mark and the reserved zeros can change and do no harm.
-			if name != "SYNCED" && offset < len(bytes.TrimRight(data, "\x00")) {
+			// Only the mark, the totals and the reserved zeros can change and do no harm.
+			if name != "SYNCED" && name != "TOTALS" && offset < len(bytes.TrimRight(data, "\x00")) {
 				require.ErrorIs(t, checkErr, ErrCorrupt, what)
 				require.Equal(t, name, report.Problems[0].File, what)
 			}
@@ -286,9 +286,9 @@ func TestUnusableLogIsNamedAndLeftAlone(t *testing.T) {
 		{first, "another store", other.files[first], ErrCorrupt},
 		{last, "not the log segment", s.files[first], ErrCorrupt},
 		{"MANIFEST", "missing", nil, ErrCorrupt},
-		{"MANIFEST", "format version 2", resealed(s.files["MANIFEST"], 8, 2), errors.ErrUnsupported},
+		{"MANIFEST", "format version 3", resealed(s.files["MANIFEST"], 8, 3), errors.ErrUnsupported},
 		{"MANIFEST", "feature bits 0x4", resealed(s.files["MANIFEST"], 12, 4), errors.ErrUnsupported},
-		{s.names(".checkpoint")[0], "format version 2", resealed(s.files[s.names(".checkpoint")[0]], 8, 2), errors.ErrUnsupported},
+		{s.names(".checkpoint")[0], "format version 3", resealed(s.files[s.names(".checkpoint")[0]], 8, 3), errors.ErrUnsupported},
 	} {
 		s.lay(func(files map[string][]byte) {
 			if files[c.name] = c.data; c.data == nil {

@@ -143,7 +143,7 @@ func TestOpenCreatesOnlyWhenItMay(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, db.Put(key(1), value(1, 0)))
 	require.NoError(t, db.Close())
-	require.Less(t, folderSize(dir), int64(8<<10))
+	require.Less(t, sizeBesideReserve(t, dir), int64(8<<10))
 	for name := range folderFiles(t, dir) {
 		if info, err := os.Stat(filepath.Join(dir, name)); runtime.GOOS != "windows" {
 			require.NoError(t, err)

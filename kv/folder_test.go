@@ -114,7 +114,7 @@ func TestTinyStoreStaysTinyAndInOneSegment(t *testing.T) {
 		f.reopen()
 		require.EqualValues(t, 1, f.Stats().Segments)
 		require.NoError(t, f.Close())
-		require.Less(t, folderSize(f.dir), int64(16<<10))
+		require.Less(t, sizeBesideReserve(t, f.dir), int64(16<<10))
 		f.open()
 	}
 }

@@ -78,6 +78,7 @@ func TestLoggerMayLeaveAtEachMessage(t *testing.T) {
 				require.NoError(t, err, "%s at the last of %q: %s", way, leftAt, step.name)
 			}
 			require.Zero(t, p.disk.Usage(), "%s at the last of %q", way, leftAt)
+			p.options.Logger = nil
 			require.NoError(t, p.survivesPowerCut(), "%s at the last of %q", way, leftAt)
 		}
 		require.Subset(t, leftAt, []string{"recovered", "rehash begun", "checkpoint", "compacted", "background work failed", "index rebuilt"})

@@ -26,7 +26,7 @@ func TestRealFullDisk(t *testing.T) {
 		disk := mountSmallDisk(t)
 		f := &fixture{t: t, dir: filepath.Join(disk, "store"), options: Options{Sync: mode}, env: smallEnvironment()}
 		f.open()
-		keys, refusals := 0, 0
+		keys := 0
 		for round := range int64(12) {
 			makeRoom := fillDisk(t, disk, round*round*1024)
 			var err error
@@ -42,16 +42,11 @@ func TestRealFullDisk(t *testing.T) {
 			f.reopen()
 			f.fill(0, keys, 0)
 			makeRoom = fillDisk(t, disk, round*1024)
-			if err := f.Compact(ctx); err != nil { // the end of the active segment may be room enough
-				require.ErrorIs(t, err, syscall.ENOSPC, "while compacting")
-				refusals++
-			}
+			require.NoError(t, f.Compact(ctx))
+			require.Zero(t, f.Stats().DeadBytes)
 			if round%2 == 1 {
-				if err := f.Close(); err != nil {
-					require.ErrorIs(t, err, syscall.ENOSPC, "while closing")
-				}
 				f.options.ManualCompaction = false
-				f.open()
+				f.reopen()
 			}
 			require.Equal(t, filled(0, keys, 0), contents(t, f))
 			makeRoom()
@@ -59,7 +54,6 @@ func TestRealFullDisk(t *testing.T) {
 			f.check()
 		}
 		require.Greater(t, keys, 2000)
-		require.Greater(t, refusals, 3)
 		require.NoError(t, f.Close())
 	}
 }

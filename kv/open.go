@@ -70,6 +70,9 @@ func (s *store) openForWriting() error {
 	if err != nil {
 		return s.writer.NoteSyncFailure(err)
 	}
+	if !s.options.InMemory {
+		s.spare.Open(s.dir, s.state.Log())
+	}
 	if report := s.recoveryReport(); report != (RecoveryReport{}) {
 		s.logRecovery(report)
 		s.background.requestCheckpoint()

@@ -57,7 +57,8 @@ type Options struct {
 	// that. It only spares rehashes. At most 2^34, or 2^26 on 32-bit platforms.
 	ExpectedKeys int64
 
-	// ManualCompaction leaves dead records on disk until DB.Compact.
+	// ManualCompaction leaves dead records on disk until DB.Compact, or until a full disk
+	// leaves no other room for a delete.
 	ManualCompaction bool
 	// Logger receives recoveries, rehashes, compactions and background errors. Its
 	// handler must not call the store. Nil means silence.
@@ -121,8 +122,8 @@ func realEnvironment() environment {
 	return environment{
 		fs: vfs.Disk, random: rand.Reader, now: func() int64 { return time.Now().UnixNano() },
 		background: true, tick: time.Second,
-		minSegment: 16 << 20,
-		maxSegment: 1 << (20 + 6*bits.UintSize/32), // 4 GiB, or 64 MiB in 32 bits
+		minSegment: 256 << 10,
+		maxSegment: 1 << (24 + 2*bits.UintSize/32), // 256 MiB, or 64 MiB in 32 bits
 		minTail:    16 << 20,
 		maxTail:    1 << (24 + 3*bits.UintSize/32), // 1 GiB, or 128 MiB
 		minGarbage: 8 << 20,

@@ -73,7 +73,7 @@ func repair(ctx context.Context, path, newPath string, env environment) (RepairR
 	if err != nil {
 		return RepairReport{}, err
 	}
-	v := salvager{ctx: ctx, lost: map[string]bool{}}
+	v := salvager{ctx: ctx, lost: map[string]wal.Position{}}
 	v.report = RepairReport{Problems: []Problem{}, LostKeys: [][]byte{}, MaybeStaleKeys: [][]byte{}}
 	stored := survey.Settings
 	if survey.ManifestDamage != nil {
@@ -95,12 +95,16 @@ type salvager struct {
 	db     *DB
 	report RepairReport
 
-	ready, unfinished Batch           // whole commits, and the records since the last of them
-	lost              map[string]bool // the keys whose newest record so far is damaged
-	torn              []wal.Finding   // the tail of a crash, unless records follow
-	gaps              []wal.Finding   // where records may have been
-	beforeLastGap     wal.Position    // in the new store
+	ready, unfinished Batch                   // whole commits, and the records since the last of them
+	lost              map[string]wal.Position // the keys whose newest record so far is damaged, and its segment
+	torn              []wal.Finding           // the tail of a crash, unless records follow
+	gaps              []wal.Finding           // where records may have been
+	segments          []salvagedSegment
+	beforeLastGap     wal.Position // in the new store
 }
+
+// salvagedSegment says where the records of a segment began in each store.
+type salvagedSegment struct{ old, new wal.Position }
 
 func (v *salvager) take(f wal.Finding) error {
 	if err := v.ctx.Err(); err != nil {
@@ -121,10 +125,21 @@ func (v *salvager) take(f wal.Finding) error {
 		return v.noteGap(f)
 	}
 	r := *f.Record
+	if start := f.From - wal.Position(f.Offset); len(v.segments) == 0 || v.segments[len(v.segments)-1].old != start {
+		if err := errors.Join(v.accept(1<<20), v.flush()); err != nil {
+			return err
+		}
+		v.segments = append(v.segments, salvagedSegment{start, v.db.current.Load().state.Log().End()})
+	}
 	if f.Damage != nil {
 		v.report.Problems = appendProblem(v.report.Problems, f.Damage)
 	} else {
 		v.report.Records++
+	}
+	if r.Before != 0 {
+		if hides, err := v.hides(&r); !hides {
+			return err
+		}
 	}
 	if f.Damage != nil && r.Kind != wal.Delete {
 		r.Kind, r.Value = wal.Lost, nil
@@ -135,12 +150,28 @@ func (v *salvager) take(f wal.Finding) error {
 	return v.accept(1 << 20)
 }
 
+// hides reports whether a delete that was moved is newer than what has been salvaged of its
+// key. The segment that it came from is gone, so comparing segments is enough.
+func (v *salvager) hides(r *wal.Record) (bool, error) {
+	if at, lost := v.lost[string(r.Key)]; lost {
+		return at < r.Before, nil
+	} else if err := v.flush(); err != nil {
+		return false, err
+	}
+	later := slices.IndexFunc(v.segments, func(s salvagedSegment) bool { return s.old > r.Before })
+	found, err := v.db.current.Load().state.Locate(r.Key)
+	if err == ErrNotFound { // or expired, and the delete then does no harm
+		return true, nil
+	}
+	return err == nil && (later < 0 || found.Position < v.segments[later].new), err
+}
+
 // accept takes the unfinished records for good, and writes once enough are ready.
 func (v *salvager) accept(enough int64) error {
 	var one [1]wal.Record
 	for _, r := range v.unfinished.writes.AppendRecords(one[:0], 0) {
 		if r.Kind == wal.Lost {
-			r.Kind, r.Expires, v.lost[string(r.Key)] = wal.Delete, 0, true
+			r.Kind, r.Expires, v.lost[string(r.Key)] = wal.Delete, 0, v.segments[len(v.segments)-1].old
 		} else if len(v.lost) > 0 {
 			delete(v.lost, string(r.Key))
 		}

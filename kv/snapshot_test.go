@@ -15,7 +15,9 @@ func TestSnapshotOutlivesEverythingAndReportsItsCost(t *testing.T) {
 	require.NoError(t, err)
 	for version := 1; version <= 5; version++ {
 		f.fill(1000, 5000, version)
-		require.NoError(t, f.Delete(key(version)))
+		for i := version; i < 1000; i += 100 { // so that every segment is cleaned
+			require.NoError(t, f.Delete(key(i)))
+		}
 		require.NoError(t, f.Compact(ctx))
 	}
 	require.NoError(t, f.Rehash(ctx, hashing.Multiplication))

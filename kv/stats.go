@@ -1,6 +1,8 @@
 package kv
 
 import (
+	"time"
+
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/index"
 )
@@ -31,7 +33,8 @@ type Stats struct {
 	// IndexBytes is the size of the file of index pages.
 	IndexBytes int64 `json:"index_bytes"`
 	// DiskBytes is the sum of those three and PinnedBytes. The folder is larger by its
-	// small files, and by up to 6 MiB that a writer has reserved.
+	// small files, by up to 6 MiB that a writer has claimed ahead, and by the space that is
+	// held back for a full disk.
 	DiskBytes int64 `json:"disk_bytes"`
 	// Segments counts the files of the log.
 	Segments int64 `json:"segments"`
@@ -42,6 +45,15 @@ type Stats struct {
 	PinnedViews   int64 `json:"pinned_views"`
 	PinnedBytes   int64 `json:"pinned_bytes"`
 	PinnedRecords int64 `json:"pinned_records"`
+
+	// WriterBytes, CleaningBytes and CheckpointBytes are what the application's writes, the
+	// reclaiming of space and the storing of the index have written, and StallTime is how
+	// long writers have been held back for cleaning. They count over the life of the folder;
+	// a read-only handle has them as of about a second before it was opened or refreshed.
+	WriterBytes     int64         `json:"writer_bytes"`
+	CleaningBytes   int64         `json:"cleaning_bytes"`
+	CheckpointBytes int64         `json:"checkpoint_bytes"`
+	StallTime       time.Duration `json:"stall_nanoseconds"`
 
 	// The rest count from Open.
 
@@ -81,6 +93,8 @@ func (db *DB) Stats() Stats {
 		Syncs: s.state.Log().Syncs(), Checkpoints: s.checkpoints.Count(), Compactions: s.cleaner.Rounds(),
 		FloodAlarms: int64(now.Alarms), IndexRebuilds: s.writer.Rebuilds(), BackgroundError: s.events.LastFailure(),
 	}
+	totals := s.totals.now()
+	stats.WriterBytes, stats.CleaningBytes, stats.CheckpointBytes, stats.StallTime = totals.Writers, totals.Cleaning, totals.Checkpoints, totals.Stalled
 	stats.WriteStalls, _ = s.pacer.Stalls()
 	stats.DiskBytes = stats.LiveBytes + stats.DeadBytes + stats.IndexBytes + stats.PinnedBytes
 	return stats

@@ -13,6 +13,7 @@ import (
 	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/reclaim"
+	"github.com/scatterkv/scatter/internal/spare"
 	"github.com/scatterkv/scatter/internal/state"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
@@ -26,6 +27,7 @@ type store struct {
 	lock     *vfs.Claim // nil for a reader
 	recovery catalog.Recovery
 	events   events.Log
+	totals   totals
 
 	// Each part calls only those before it, and takes its lock before theirs.
 	pacer       admit.Pacer
@@ -33,6 +35,7 @@ type store struct {
 	state       state.State
 	writer      *commit.Writer
 	checkpoints *checkpoint.Checkpointer
+	spare       spare.File
 	cleaner     *reclaim.Cleaner
 	background  background
 
@@ -54,10 +57,11 @@ func (s *store) wire() {
 		Writer: s.writer, Log: s.state.Log(), Events: &s.events, InMemory: s.options.InMemory,
 	})
 	s.cleaner = reclaim.New(reclaim.Config{
-		Policy: reclaim.Policy{MinGarbage: s.env.minGarbage, MinSegment: s.env.minSegment, MaxSegment: s.env.maxSegment},
-		State:  &s.state, Writer: s.writer, Checkpoints: s.checkpoints, Pacer: &s.pacer, Events: &s.events,
-		Automatic: s.env.background && !s.options.ManualCompaction, Rest: s.env.tick,
+		Policy: reclaim.Policy{MinGarbage: s.env.minGarbage},
+		State:  &s.state, Writer: s.writer, Spare: &s.spare, Pacer: &s.pacer, Events: &s.events, Admit: s.checkpoints.Admit,
+		Manual: s.options.ManualCompaction, Paced: s.env.background, Rest: s.env.tick,
 	})
+	s.totals.load(s)
 	s.background.prepare(s)
 }
 
@@ -87,12 +91,14 @@ func (s *store) mend(rebuilds int64, damage error) error {
 func (s *store) close() (err error) {
 	s.closeOnce.Do(func() {
 		defer func() { err = errors.Join(err, s.release()) }()
-		s.writer.Stop()
+		defer s.writer.Stop() // even if the application's log handler panics
 		s.stop()
 		s.background.wait()
-		s.cleaner.Finish()
+		s.cleaner.Finish(2 * s.state.Stats().Published)
+		s.writer.Stop()
 		if !s.options.ReadOnly {
 			err = s.checkpoints.Finish()
+			s.totals.save()
 		}
 	})
 	return err

@@ -1,10 +1,12 @@
 package kv
 
 import (
+	"errors"
 	"time"
 
 	"github.com/scatterkv/scatter/internal/admit"
 	"github.com/scatterkv/scatter/internal/commit"
+	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/wal"
 )
 
@@ -12,7 +14,7 @@ import (
 //
 // After an error from any write the store is as it was, unless the error matches
 // ErrOutcomeUnknown. After a failed sync, writes are refused until the store is
-// reopened. After a full disk, they resume when there is room.
+// reopened. On a full disk, deletes go on working, and other writes resume when there is room.
 func (db *DB) Put(key, value []byte) error {
 	return db.writeOne(&commit.Request{Record: wal.Record{Kind: wal.Put, Key: key, Value: value}})
 }
@@ -84,9 +86,26 @@ func (db *DB) write(r *commit.Request, own *admit.Lease) error {
 		s.checkpoints.Admit()
 		for _, lease := range s.leases.Before(own) {
 			if r.Touches(lease.Keys()) {
-				lease.Wait()
+				if lease.Wait(); s.ctx.Err() != nil {
+					return ErrClosed
+				}
 			}
 		}
-		return s.writer.Commit(r)
+		if s.spare.Short() && !r.OnlyDeletes() {
+			if err := s.writer.Writable(); err != nil {
+				return err
+			} else if err := s.spare.Refill(); err != nil {
+				return err
+			}
+		}
+		err := s.writer.Commit(r)
+		// Deletes are how a full disk is emptied, so they get the space that is held back.
+		for tries := 0; err != nil && tries < 4 && vfs.IsFull(err) && !errors.Is(err, ErrOutcomeUnknown) && r.OnlyDeletes(); tries++ {
+			if !s.cleaner.MakeRoom(s.ctx, r.Size()) {
+				break
+			}
+			err = s.writer.Commit(r)
+		}
+		return err
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -64,7 +65,7 @@ func inspectManifest(dir vfs.Dir, names []string) (Presence, error) {
 // Create makes an empty log in a folder where it is Absent. The manifest comes
 // last, and with it the log exists.
 func Create(config Config, settings []byte) error {
-	m := manifest{settings: settings, end: headerSize, segments: make([]identity, 1)}
+	m := manifest{settings: settings, end: headerSize, segments: make([]listing, 1)}
 	first := &m.segments[0]
 	if _, err := io.ReadFull(config.Random, m.store[:]); err != nil {
 		return err
@@ -76,7 +77,7 @@ func Create(config Config, settings []byte) error {
 	if err != nil {
 		return err
 	}
-	if _, err = f.WriteAt(first.header(m.store), 0); err == nil {
+	if _, err = f.WriteAt(header{first.identity, m.store, envelope.Version, false}.encode(), 0); err == nil {
 		err = vfs.Sync(f)
 	}
 	if err = errors.Join(err, f.Close()); err != nil {

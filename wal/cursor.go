@@ -5,11 +5,12 @@ type Cursor struct {
 	segments  *Segments
 	index     int // of the segment that holds at
 	at, end   Position
+	stop      Position // where that segment's records end; zero until it is entered
 	requested Position // how far the system has been asked to read ahead
 }
 
 // Walk returns a cursor over [from, to). Each must be the position of a record,
-// the start of a segment, or a result of End; what has been retired is left out.
+// the start of a segment, in a gap, or a result of End.
 func (s *Segments) Walk(from, to Position) *Cursor {
 	from = max(from, s.Start())
 	return &Cursor{segments: s, index: s.search(from), at: from, end: to}
@@ -22,42 +23,35 @@ func (c *Cursor) Position() Position { return c.at }
 // whether there was one. Damage stops the cursor, since it hides where the next
 // record begins and which key this one held.
 func (c *Cursor) Next(r *Record) (bool, error) {
-	for {
-		seg := c.segments.list[c.index]
-		if c.at = max(c.at, seg.start+headerSize); c.at >= c.end {
-			return false, nil
-		}
-		if c.at >= c.requested {
-			c.requested = seg.readAhead(c.at, c.end)
-		}
-		src := seg.data[min(seg.offset(c.at), int64(len(seg.data))):]
-		if !r.parse(src, c.at) || !r.headIntact(src, seg.salt) {
-			if c.skipUnmappedSeal(src) {
-				continue
-			}
-			return false, seg.damage(c.at, badHead)
-		}
-		next := c.at + Position(r.Size)
-		if r.Kind != seal {
-			c.at = next
-			return true, nil
-		}
-		if c.index+1 == len(c.segments.list) || c.segments.starts[c.index+1] != next {
-			return false, seg.damage(c.at, "the segment is sealed where no other begins")
-		}
-		c.index, c.at, c.requested = c.index+1, next, 0
+	if c.at >= c.stop && !c.enter() || c.at >= c.end {
+		return false, nil
 	}
+	seg := c.segments.list[c.index]
+	if c.at >= c.requested {
+		c.requested = seg.readAhead(c.at, min(c.end, c.stop))
+	}
+	src := seg.data[min(seg.offset(c.at), int64(len(seg.data))):]
+	if !r.parse(src, c.at) || !r.headIntact(src, seg.salt) {
+		return false, seg.damage(c.at, badHead)
+	}
+	next := c.at + Position(r.Size)
+	if r.endsSegment() || next > c.stop {
+		return false, seg.damage(c.at, "the segment does not end where the manifest says")
+	}
+	c.at = next
+	return true, nil
 }
 
-// skipUnmappedSeal moves on to the next segment if the seal of this one reaches past its
-// mapping, as it does when Resume found no room to extend that.
-func (c *Cursor) skipUnmappedSeal(mapped []byte) bool {
-	later := c.segments.starts[c.index+1:]
-	if len(mapped) >= sealSize || len(later) == 0 || later[0] != c.at+sealSize {
-		return false
+// enter moves on to the next position that a segment has a record at, if there is one.
+func (c *Cursor) enter() bool {
+	for ; ; c.index++ {
+		seg := c.segments.list[c.index]
+		if c.at, c.stop, c.requested = max(c.at, seg.start+headerSize), seg.ending().end, 0; c.at < c.stop {
+			return true
+		} else if c.index == len(c.segments.list)-1 {
+			return false
+		}
 	}
-	c.index, c.at, c.requested = c.index+1, later[0], 0
-	return true
 }
 
 // readAhead asks for the bytes after at, short of end, and returns the position

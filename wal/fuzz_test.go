@@ -26,6 +26,7 @@ func FuzzRecord(f *testing.F) {
 	for _, r := range []Record{
 		{Kind: Put, Key: []byte("key"), Value: []byte("value"), Last: true},
 		{Kind: Put, Key: make([]byte, 200), Value: make([]byte, 300), Expires: 1},
+		{Kind: Delete, Since: 7, Before: 50, Position: 100}, {Kind: Put, Since: 96, Position: 100}, {Kind: leap, Value: make([]byte, 8)},
 		{Kind: Delete}, {Kind: Lost}, {Kind: seal, Value: make([]byte, 8)},
 	} {
 		f.Add(encoded(r, 0))
@@ -50,13 +51,18 @@ func FuzzRecord(f *testing.F) {
 }
 
 func FuzzManifest(f *testing.F) {
-	sample := manifest{settings: []byte("universal"), end: 1000, segments: []identity{{0, 1}, {500, 2}}}
+	sample := manifest{settings: []byte("universal"), end: 1000, segments: []listing{{identity{0, 1}, ending{400, true}}, {identity: identity{500, 2}}}}
 	data := sample.encode()
 	f.Add(data[:len(data)-4])
 	f.Fuzz(func(t *testing.T, data []byte) {
 		data = envelope.Finish(bytes.Clone(data))
 		if m, err := decodeManifest(data); err == nil {
-			require.Equal(t, data, m.encode())
+			again, err := decodeManifest(m.encode())
+			require.NoError(t, err)
+			require.Equal(t, m, again)
+			if data[8] == envelope.Version {
+				require.Equal(t, data, m.encode())
+			}
 		}
 	})
 }

@@ -2,7 +2,6 @@ package wal
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"io"
 	"io/fs"
@@ -21,20 +20,25 @@ type Config struct {
 	ReadOnly bool
 	Random   io.Reader // gives the store id and the salts
 
-	// A new segment takes a sixteenth of the log's size, within these bounds, or
-	// more if one commit needs it.
+	// A new segment takes a share of the log's size within these bounds, or more if one
+	// commit needs it.
 	MinSegmentSize, MaxSegmentSize int64
 }
 
+// segmentSize is an eighth of a small log and a sixty-fourth of a large one. Cleaning
+// chooses better among more segments, and a full disk must have room for one.
 func (c Config) segmentSize(logSize int64) int64 {
-	size := min(max(logSize/16, c.MinSegmentSize), c.MaxSegmentSize)
-	return vfs.RoundUp(size, min(c.MinSegmentSize, vfs.HugePage))
+	size := min(max(min(logSize/8, 32*c.MinSegmentSize), logSize/64, c.MinSegmentSize), c.MaxSegmentSize)
+	if size >= vfs.HugePage {
+		return size / vfs.HugePage * vfs.HugePage
+	}
+	return size / c.MinSegmentSize * c.MinSegmentSize
 }
 
 // continuedSize is how far a writer may continue a segment that it found: to the size that
 // it would have given it.
-func (c Config) continuedSize(seg *segment, logStart Position) int64 {
-	return max(seg.size.Load()+sealSize, c.segmentSize(int64(seg.start-logStart)))
+func (c Config) continuedSize(seg *segment, logSize int64) int64 {
+	return max(seg.size.Load()+sealSize, c.segmentSize(logSize))
 }
 
 // Log is an open log.
@@ -42,17 +46,19 @@ type Log struct {
 	config Config
 	store  envelope.StoreID
 	torn   int64
+	legacy bool // the active segment was of format 1 at Open
 
 	segments atomic.Pointer[Segments] // stored before an end that lies in a new segment
 	listMu   sync.Mutex               // orders the changes of segments
 	end      atomic.Uint64
 	synced   atomic.Uint64
+	vacant   atomic.Uint64 // as in the manifest
+	frugal   atomic.Bool
 
 	// These belong to the appender.
-	resumed  bool
-	mustRoll bool     // bytes after end are not all zero, and must never be continued
-	fenced   Position // the end of the last seal that was written over such bytes
-	buffer   []byte
+	resumed bool
+	tail    tail
+	buffer  []byte
 
 	syncer   syncer
 	manifest manifestState
@@ -74,12 +80,22 @@ func (l *Log) Synced() Position { return Position(l.synced.Load()) }
 // TornBytes returns how many bytes of unfinished writes Open found after End.
 func (l *Log) TornBytes() int64 { return l.torn }
 
-func (l *Log) size() int64 { return int64(l.End() - l.Segments().Start()) }
+// Size returns the bytes in the segments.
+func (l *Log) Size() int64 {
+	end, segments := l.End(), l.Segments()
+	return segments.ended + max(0, segments.active().offset(end))
+}
+
+// SegmentSize returns the size that a new segment would be given.
+func (l *Log) SegmentSize() int64 { return l.config.segmentSize(l.Size()) }
+
+// Legacy reports whether the log was found in format 1. A writer's first append ends that.
+func (l *Log) Legacy() bool { return l.legacy }
 
 // Append writes one or more records as a commit, and sets their Position, Size
 // and Last. The commit then survives the death of the process; it survives a
 // power cut after Sync. After an error it may or may not reappear at the next
-// Open, and the log stays usable.
+// Open, and the log stays usable unless the error matches vfs.ErrSyncFailed.
 func (l *Log) Append(records []Record) error {
 	var size int64
 	for i := range records {
@@ -87,8 +103,8 @@ func (l *Log) Append(records []Record) error {
 		size += int64(records[i].Size)
 	}
 	seg := l.Segments().active()
-	if l.mustRoll || seg.offset(l.End())+size+sealSize > int64(len(seg.data)) {
-		if err := l.roll(size); err != nil {
+	if l.tail != clean || seg.offset(l.End())+size+sealSize > int64(len(seg.data)) {
+		if err := l.roll(size, 0); err != nil {
 			return err
 		}
 		seg = l.Segments().active()
@@ -116,7 +132,7 @@ func (l *Log) Append(records []Record) error {
 		}
 	}
 	if err != nil {
-		l.mustRoll = true
+		l.tail = failed
 		return err
 	}
 	l.end.Store(uint64(at) + uint64(size))
@@ -124,8 +140,8 @@ func (l *Log) Append(records []Record) error {
 }
 
 // MayRevive reports whether the commit of a failed Append may reappear at the next
-// Open. Only a sync of the seal that lies over it rules that out. It is for the appender.
-func (l *Log) MayRevive() bool { return l.mustRoll || l.Synced() < l.fenced }
+// Open. An Append that succeeds rules that out. It is for the appender.
+func (l *Log) MayRevive() bool { return l.tail == failed }
 
 func encodeAll(dst []byte, records []Record, at Position, salt uint64) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
@@ -147,62 +163,6 @@ func (s *segment) explainFault(offset, size int64, cause error) error {
 	return fault.At(s.name(), offset, "%s", fault.Find(cause).Reason)
 }
 
-// Roll seals the active segment and starts another.
-func (l *Log) Roll() error { return l.roll(0) }
-
-// roll syncs nothing. Should a crash keep the seal and lose the new file, or the
-// reverse, recovery ends the log before the seal.
-func (l *Log) roll(need int64) error {
-	old, at := l.Segments().active(), l.End()
-	if err := old.reserve(old.offset(at)+sealSize, 1, vfs.HugePage); err != nil {
-		return err
-	}
-	next, err := l.createSegment(at+sealSize, need)
-	if err != nil {
-		return err
-	}
-	record := Record{Kind: seal, Value: binary.LittleEndian.AppendUint64(nil, next.salt), Last: true, Size: sealSize, Position: at}
-	encoded := make([]byte, sealSize)
-	record.encode(encoded, old.salt)
-	if _, err := old.file.WriteAt(encoded, old.offset(at)); err != nil {
-		l.mustRoll = true
-		return errors.Join(err, l.discard(next))
-	}
-	l.listMu.Lock()
-	l.segments.Store(newSegments(append(slices.Clip(l.Segments().list), next)))
-	l.listMu.Unlock()
-	l.end.Store(uint64(next.start + headerSize))
-	if l.mustRoll {
-		l.mustRoll, l.fenced = false, next.start
-	}
-	return nil
-}
-
-func (l *Log) createSegment(start Position, need int64) (*segment, error) {
-	seg := &segment{identity: identity{start: start}}
-	err := binary.Read(l.config.Random, binary.LittleEndian, &seg.salt)
-	if err != nil {
-		return nil, err
-	}
-	if seg.file, err = l.config.Dir.Recreate(seg.name()); err != nil {
-		return nil, err
-	}
-	if err = seg.mapRoom(headerSize+need+sealSize, l.config.segmentSize(l.size())); err == nil {
-		err = seg.reserve(headerSize+sealSize, l.reserveStep(), vfs.HugePage)
-	}
-	if err == nil {
-		_, err = seg.file.WriteAt(seg.header(l.store), 0)
-	}
-	if err != nil {
-		return nil, errors.Join(err, l.discard(seg))
-	}
-	return seg, nil
-}
-
-func (l *Log) discard(seg *segment) error {
-	return errors.Join(seg.close(), l.config.Dir.Remove(seg.name()))
-}
-
 // Close releases everything, even if it fails. With settle, it first syncs a log that
 // was resumed, records its length and trims it. Nothing may be reading the log.
 func (l *Log) Close(settle bool) error {
@@ -211,11 +171,14 @@ func (l *Log) Close(settle bool) error {
 		err := l.Sync()
 		if err == nil {
 			err = l.saveManifest(func(m *manifest) bool { return l.describe(m) || m.end != l.manifest.saved.end })
+			if vfs.IsFull(err) { // the seals and the mark say as much
+				err = nil
+			}
 		}
 		errs = append(errs, err)
 		// Cutting off torn bytes would need a sync of its own before the segment
 		// could be continued, so they are left for the next seal.
-		if seg := l.Segments().active(); err == nil && !l.mustRoll {
+		if seg := l.Segments().active(); err == nil && l.tail == clean {
 			errs = append(errs, seg.unmap(), seg.trimAndClose(seg.offset(l.End())))
 		}
 	}

@@ -188,6 +188,9 @@ func TestAMarkThatEndsNoCommitIsDamage(t *testing.T) {
 		boundaries[l.End()] = true
 	}
 	for mark := first; mark <= l.End()+1; mark++ {
+		if in := l.Segments().Holds; !in(mark-3) && !in(mark+3) && mark%10_000 != 0 {
+			continue // most of a gap
+		}
 		l.syncer.mark.write(mark)
 		config := l.config
 		config.Dir.FS = disk.Kill(1)

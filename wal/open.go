@@ -1,7 +1,6 @@
 package wal
 
 import (
-	"encoding/binary"
 	"errors"
 	"math"
 	"slices"
@@ -23,27 +22,34 @@ import (
 //	bad head                     error               end of the log
 //	seal, next segment unusable  error               end of the log
 func Open(config Config, store envelope.StoreID, durable Position) (*Log, error) {
+	const maxAttempts = 1000
 	m, err := readManifest(config.Dir)
-	for err == nil {
-		l, openErr := openFrom(m, config, store, durable)
-		if openErr == nil || !config.ReadOnly {
+	for attempt := 1; err == nil; attempt++ {
+		l, dangling, openErr := openFrom(m, config, store, durable)
+		if openErr == nil && !dangling || !config.ReadOnly {
 			return l, openErr
 		}
 		// The writer may have retired segments since a reader read the list.
-		start := m.segments[0].start
-		if m, err = readManifest(config.Dir); err == nil && m.segments[0].start <= start {
-			return nil, openErr
+		before := m
+		if m, err = readManifest(config.Dir); err == nil && slices.Equal(m.segments, before.segments) {
+			return l, openErr
+		} else if l != nil {
+			_ = l.Close(false) // it was only read
+		}
+		if attempt == maxAttempts {
+			err = errors.New("the writer keeps replacing segments faster than they can be opened")
 		}
 	}
 	return nil, err
 }
 
-func openFrom(m manifest, config Config, store envelope.StoreID, durable Position) (_ *Log, err error) {
+// openFrom also reports whether the log ends at a seal that leads nowhere.
+func openFrom(m manifest, config Config, store envelope.StoreID, durable Position) (_ *Log, dangling bool, err error) {
 	if store != m.store {
 		durable = 0
 	}
 	durable = max(durable, m.end)
-	r := recovery{config: config, store: m.store, start: m.segments[0].start, mark: max(durable, readMark(config.Dir, m.store))}
+	r := recovery{config: config, store: m.store, mark: max(durable, readMark(config.Dir, m.store))}
 	defer func() {
 		if err != nil {
 			for _, seg := range r.list {
@@ -52,20 +58,21 @@ func openFrom(m manifest, config Config, store envelope.StoreID, durable Positio
 		}
 	}()
 	if err := r.openListed(m.segments); err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	end, err := r.findEnd(durable)
 	if err != nil {
-		return nil, err
+		return nil, false, err
 	}
-	l := &Log{config: config, store: m.store}
+	l := &Log{config: config, store: m.store, legacy: r.list[len(r.list)-1].version == 1}
 	l.manifest.saved = m
 	l.segments.Store(newSegments(r.list))
 	l.end.Store(uint64(end))
 	l.synced.Store(uint64(r.mark))
+	l.vacant.Store(uint64(m.vacant))
 	l.syncer.inherited, l.syncer.mark = end, markFile{dir: config.Dir, store: m.store}
 	if err := l.measureTornTail(); err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	// Asked after the reading: a writer that arrives later has added nothing to it.
 	if config.ReadOnly && unsyncedIsHidden(config.Dir) {
@@ -79,34 +86,45 @@ func openFrom(m manifest, config Config, store envelope.StoreID, durable Positio
 			_ = seg.closeFile() // nothing was written through it
 		}
 	}
-	return l, nil
+	return l, r.dangling, nil
 }
 
 type recovery struct {
-	config Config
-	store  envelope.StoreID
-	start  Position
-	mark   Position
-	list   []*segment
+	config   Config
+	store    envelope.StoreID
+	mark     Position
+	list     []*segment
+	dangling bool
 }
 
-func (r *recovery) openListed(listed []identity) error {
+func (r *recovery) openListed(listed []listing) error {
 	last := len(listed) - 1
-	for i, id := range listed[:last] {
-		seg, err := openSegment(r.config.Dir, r.store, id, vfs.ReadOnly)
+	for _, entry := range listed[:last] {
+		seg, err := openEnded(r.config.Dir, r.store, entry)
 		if err != nil {
 			return err
 		}
 		r.list = append(r.list, seg)
-		length := seg.offset(listed[i+1].start)
-		if seg.size.Load() < length {
-			return seg.shortened(length)
-		}
-		if err := errors.Join(seg.mapBytes(length), seg.closeFile()); err != nil {
-			return err
-		}
 	}
-	return r.openUnlisted(listed[last])
+	return r.openUnlisted(listed[last].identity)
+}
+
+// openEnded maps a segment whose length is known, and keeps no descriptor for it.
+func openEnded(dir vfs.Dir, store envelope.StoreID, entry listing) (*segment, error) {
+	seg, err := openSegment(dir, store, entry.identity, vfs.ReadOnly)
+	if err != nil {
+		return nil, err
+	}
+	seg.ended.Store(&entry.ending)
+	if length := seg.offset(entry.limit()); seg.size.Load() < length {
+		err = seg.shortened(length)
+	} else {
+		err = seg.mapBytes(length)
+	}
+	if err = errors.Join(err, seg.closeFile()); err != nil {
+		return nil, errors.Join(err, seg.close())
+	}
+	return seg, nil
 }
 
 // openUnlisted opens a segment whose length the manifest does not give.
@@ -121,7 +139,7 @@ func (r *recovery) openUnlisted(id identity) error {
 	}
 	length := seg.size.Load()
 	if !r.config.ReadOnly && vfs.MapsPastEnd { // elsewhere that would change the file, and waits for Resume
-		length = r.config.continuedSize(seg, r.start)
+		length = r.config.continuedSize(seg, newSegments(append(slices.Clip(r.list), seg)).ended)
 	}
 	if err := seg.mapBytes(length); err != nil {
 		return errors.Join(err, seg.close())
@@ -147,10 +165,12 @@ func (r *recovery) findEnd(from Position) (Position, error) {
 		}
 		if err := r.openUnlisted(next); err != nil {
 			if end >= r.mark && fault.Find(err) != nil {
+				r.dangling = true
 				return end, nil
 			}
 			return 0, err
 		}
+		seg.ended.Store(&ending{end, true})
 		from = next.start + headerSize
 	}
 }
@@ -167,14 +187,14 @@ func (s *segment) scan(from, mark Position) (end Position, next identity, err er
 		}
 		src := s.data[s.offset(at):s.size.Load()]
 		sound := r.parse(src, at) && r.headIntact(src, s.salt)
-		if sound && (at >= mark || r.Kind == seal) {
+		if sound && (at >= mark || r.endsSegment()) {
 			sound = r.intact(src, s.salt)
 		}
 		switch {
-		case sound && r.Kind == seal && at == end && at < math.MaxInt64-sealSize:
-			next = identity{at + sealSize, binary.LittleEndian.Uint64(r.Value)}
+		case sound && r.endsSegment() && at == end && at < r.successor().start && r.successor().start < math.MaxInt64-headerSize:
+			next = r.successor()
 			return end, next, checkMark(mark, end, next.start+headerSize)
-		case sound && r.Kind != seal:
+		case sound && !r.endsSegment():
 			if r.Last {
 				if err := checkMark(mark, end, at+Position(r.Size)); err != nil {
 					return 0, identity{}, err
@@ -208,13 +228,19 @@ func (l *Log) measureTornTail() error {
 		return err
 	}
 	l.torn = used - seg.offset(l.End())
-	l.mustRoll = l.torn > 0
+	if l.legacy {
+		l.tail = outdated
+	} else if l.torn > 0 {
+		l.tail = torn
+	}
 	names, err := l.config.Dir.List()
 	for _, name := range names {
 		if start, ok := parseSegmentName(name); ok && start > seg.start {
 			if f, err := l.config.Dir.Open(name, vfs.ReadOnly); err == nil {
-				used, _ := usedSize(f, headerSize) // the figure is only for a report
-				l.torn += max(0, used-headerSize)
+				if found, _ := readHeader(f, name); !found.survivors { // the figure is only for a report
+					used, _ := usedSize(f, headerSize)
+					l.torn += max(0, used-headerSize)
+				}
 				_ = f.Close()
 			}
 		}
@@ -241,11 +267,14 @@ func (l *Log) Resume() error {
 	}
 	l.syncer.named = segments.active().start
 	l.resumed = true
-	if l.mustRoll {
-		_ = l.Roll() // on a full disk, Append tries again and reports it
+	if l.tail != clean {
+		// On a full disk, Append tries again and reports it.
+		if err := l.Roll(); errors.Is(err, vfs.ErrSyncFailed) {
+			return err
+		}
 	} else if seg := segments.active(); !vfs.MapsPastEnd {
 		// If there is no room to continue the segment, Append will start another.
-		_ = seg.mapRoom(seg.size.Load()+sealSize, l.config.continuedSize(seg, segments.Start()))
+		_ = seg.mapRoom(seg.size.Load()+sealSize, l.config.continuedSize(seg, segments.ended))
 	}
 	return nil
 }

@@ -27,7 +27,8 @@ const (
 	Delete
 	// Lost stands in for a Put whose value was found damaged when it had to move.
 	Lost
-	seal
+	seal // ends a segment of format 1; the next one starts after it
+	leap // ends a segment; the next one starts after a gap
 )
 
 // Record is one entry of the log. The slices of a record that was read point into
@@ -35,7 +36,13 @@ const (
 type Record struct {
 	Key, Value []byte
 	Expires    int64 // Unix nanoseconds, or zero for never
-	Kind       Kind
+	// Since is a position before which the log has no version of the key that this record
+	// must hide. It is stored rounded down. Zero says nothing.
+	Since Position
+	// Before is set in a Delete that has been moved, to where it first stood. It leaves
+	// alone any later version of the key.
+	Before Position
+	Kind   Kind
 
 	// Append and the readers set the rest.
 	Last     bool  // the record ends its commit
@@ -51,14 +58,33 @@ const (
 
 	flagExpires = 0x08
 	flagLast    = 0x10
+	flagSince   = 0x20
+	flagBefore  = 0x80
 
 	sealSize = minRecordSize + 8 // the value is the next segment's salt
+	gapMask  = 63
 )
+
+// Origin returns the position whose older versions of the key the record hides.
+func (r *Record) Origin() Position {
+	if r.Before != 0 {
+		return r.Before
+	}
+	return r.Position
+}
+
+func (r *Record) endsSegment() bool { return r.Kind >= seal }
 
 func (r *Record) encodedSize() int32 {
 	size := lengthsOffset + varintSize(len(r.Key)) + varintSize(len(r.Value)) + len(r.Key) + len(r.Value)
 	if r.Expires != 0 {
 		size += 8
+	}
+	if r.Before != 0 {
+		size += 8
+	}
+	if r.Since != 0 {
+		size++
 	}
 	return int32(size)
 }
@@ -71,7 +97,12 @@ func checksumSeed(salt uint64, at Position) uint32 {
 
 // encode writes r, whose Size and Position are set, to the front of dst.
 func (r *Record) encode(dst []byte, salt uint64) {
-	dst = dst[:r.Size]
+	copy(dst[int(r.Size)-len(r.Value):r.Size], r.Value)
+	r.encodeHead(dst, salt)
+}
+
+// encodeHead is encode without the value.
+func (r *Record) encodeHead(dst []byte, salt uint64) {
 	flags := byte(r.Kind)
 	if r.Last {
 		flags |= flagLast
@@ -84,9 +115,19 @@ func (r *Record) encode(dst []byte, salt uint64) {
 		binary.LittleEndian.PutUint64(dst[n:], uint64(r.Expires))
 		n += 8
 	}
+	if r.Before != 0 {
+		flags |= flagBefore
+		binary.LittleEndian.PutUint64(dst[n:], uint64(r.Before))
+		n += 8
+	}
+	if r.Since != 0 {
+		// How many low bits of the origin to clear. Inheriting it loses nothing more.
+		flags |= flagSince
+		dst[n] = byte(bits.Len64(uint64(r.Origin() ^ min(r.Since, r.Origin()))))
+		n++
+	}
 	dst[flagsOffset] = flags
 	n += copy(dst[n:], r.Key)
-	copy(dst[n:], r.Value)
 	headCheck := machine.CRC(checksumSeed(salt, r.Position), dst[flagsOffset:n])
 	binary.LittleEndian.PutUint32(dst, machine.CRC(headCheck, r.Value))
 	binary.LittleEndian.PutUint32(dst[headCheckOffset:], headCheck)
@@ -99,8 +140,8 @@ func (r *Record) parse(src []byte, at Position) bool {
 		return false
 	}
 	flags := src[flagsOffset]
-	kind := Kind(flags &^ (flagExpires | flagLast))
-	if kind < Put || kind > seal {
+	kind := Kind(flags &^ (flagExpires | flagLast | flagSince | flagBefore))
+	if kind < Put || kind > leap {
 		return false
 	}
 	keySize, valueSize, n := uint64(src[lengthsOffset]), uint64(src[lengthsOffset+1]), minRecordSize
@@ -109,22 +150,54 @@ func (r *Record) parse(src []byte, at Position) bool {
 			return false
 		}
 	}
-	r.Expires = 0
-	if flags&flagExpires != 0 {
-		if len(src) < n+8 {
+	r.Kind, r.Last, r.Position, r.Expires, r.Before, r.Since = kind, flags&flagLast != 0, at, 0, 0, 0
+	if flags&(flagExpires|flagBefore) != 0 {
+		if n = r.parseRareFields(src, n); n == 0 {
 			return false
 		}
-		r.Expires = int64(binary.LittleEndian.Uint64(src[n:]))
-		n += 8
+	}
+	if flags&flagSince != 0 {
+		if len(src) <= n {
+			return false
+		}
+		r.Since = max(1, r.Origin()>>(src[n]&63)<<(src[n]&63))
+		n++
 	}
 	keyEnd := n + int(keySize)
 	end := keyEnd + int(valueSize)
 	if end > len(src) {
 		return false
 	}
-	r.Key, r.Value = src[n:keyEnd:keyEnd], src[keyEnd:end:end]
-	r.Kind, r.Last, r.Size, r.Position = kind, flags&flagLast != 0, int32(end), at
-	return kind != seal || keySize == 0 && valueSize == 8 && end == sealSize
+	r.Key, r.Value, r.Size = src[n:keyEnd:keyEnd], src[keyEnd:end:end], int32(end)
+	return kind < seal || keySize == 0 && valueSize == 8 && end == sealSize
+}
+
+// parseRareFields returns the offset after the fields at n, or zero.
+func (r *Record) parseRareFields(src []byte, n int) int {
+	if src[flagsOffset]&flagExpires != 0 {
+		if len(src) < n+8 {
+			return 0
+		}
+		r.Expires, n = int64(binary.LittleEndian.Uint64(src[n:])), n+8
+	}
+	if src[flagsOffset]&flagBefore != 0 {
+		if len(src) < n+8 || r.Kind != Delete {
+			return 0
+		}
+		if r.Before, n = Position(binary.LittleEndian.Uint64(src[n:])), n+8; r.Before > r.Position {
+			return 0
+		}
+	}
+	return n
+}
+
+// successor returns the segment that a seal names. The low bits of its salt give the gap.
+func (r *Record) successor() identity {
+	next := identity{r.Position + sealSize, binary.LittleEndian.Uint64(r.Value)}
+	if r.Kind == leap {
+		next.start += 1 << (next.salt & gapMask)
+	}
+	return next
 }
 
 // parseLongLengths returns the lengths and the offset after them, or zeros.

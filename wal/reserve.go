@@ -37,7 +37,7 @@ const reserveAhead = 2 * vfs.HugePage
 // WantsReserve reports whether ReserveAhead has work to do.
 func (l *Log) WantsReserve() bool {
 	seg := l.Segments().active()
-	return seg.size.Load() < min(seg.offset(l.End())+reserveAhead, int64(len(seg.data))) && l.size() >= vfs.HugePage
+	return seg.size.Load() < min(seg.offset(l.End())+reserveAhead, int64(len(seg.data))) && len(seg.data) >= vfs.HugePage && !l.frugal.Load()
 }
 
 // ReserveAhead claims space before Append needs it. Called from another goroutine, it
@@ -54,10 +54,16 @@ func (l *Log) ReserveAhead() {
 	}
 }
 
+// SetFrugal says whether the disk is so full that the log should claim only what it needs.
+func (l *Log) SetFrugal(frugal bool) { l.frugal.Store(frugal) }
+
 // reserveStep lets a small log stay small and gives a large one huge pages.
 func (l *Log) reserveStep() int64 {
+	if l.frugal.Load() {
+		return 4 << 10
+	}
 	step := int64(64 << 10)
-	for step < l.size() && step < vfs.HugePage {
+	for size := l.Size(); step < size && step < vfs.HugePage; {
 		step *= 2
 	}
 	return step

@@ -1,6 +1,10 @@
 package wal
 
-import "errors"
+import (
+	"errors"
+
+	"github.com/scatterkv/scatter/internal/vfs"
+)
 
 // Retired is a segment that has left the log but is still mapped and on disk, for
 // those who hold an older Segments.
@@ -11,29 +15,27 @@ type Retired struct {
 	Start, End Position
 }
 
-// Retire durably drops the segments that end at or before a position. The log
-// must have been synced and listed past it.
+// Retire durably drops the segments that end at or before a position. It is a Move without
+// survivors.
 func (l *Log) Retire(before Position) ([]Retired, error) {
-	var count int
-	err := l.saveManifest(func(m *manifest) bool {
-		for len(m.segments) > 1 && m.segments[1].start <= before {
-			m.segments = m.segments[1:]
-			count++
+	m := &Move{log: l, survivors: new(segment), end: headerSize}
+	for _, seg := range l.Segments().list {
+		if seg.ended.Load() != nil && seg.ending().limit() <= before {
+			m.victims = append(m.victims, seg)
 		}
-		return count > 0
-	})
-	if err != nil {
+	}
+	if err := m.Commit(); err != nil {
 		return nil, err
 	}
-	l.listMu.Lock()
-	defer l.listMu.Unlock()
-	list := l.Segments().list
-	retired := make([]Retired, count)
-	for i := range retired {
-		retired[i] = Retired{l, list[i], list[i].start, list[i+1].start}
+	return m.Retire(), nil
+}
+
+// Unlink removes the segment's name, where the system allows that for a mapped file. A
+// Survey that has no manifest would take the file for part of the log.
+func (r Retired) Unlink() {
+	if vfs.MapsPastEnd {
+		_ = r.log.config.Dir.Remove(r.segment.name()) // Release tries again
 	}
-	l.segments.Store(newSegments(list[count:]))
-	return retired, nil
 }
 
 // Release unmaps the segment and deletes its file. It may be repeated after an

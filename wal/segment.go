@@ -19,9 +19,10 @@ import (
 )
 
 const (
-	segmentMagic  = "SCTR-LOG"
-	segmentSuffix = ".log"
-	headerSize    = envelope.Overhead + 16 // the start and the salt
+	segmentMagic   = "SCTR-LOG"
+	survivorsMagic = "SCTR-MOV"
+	segmentSuffix  = ".log"
+	headerSize     = envelope.Overhead + 16 // the start and the salt
 )
 
 // identity is what the manifest, or the seal before it, knows of a segment.
@@ -37,24 +38,58 @@ func parseSegmentName(name string) (start Position, ok bool) {
 	return Position(n), err == nil && identity{start: Position(n)}.name() == name
 }
 
-func (id identity) header(store envelope.StoreID) []byte {
-	return envelope.Finish(envelope.AppendUint64(envelope.Begin(segmentMagic, store, 16), uint64(id.start), id.salt))
+// header is how a segment's file begins.
+type header struct {
+	identity
+	store     envelope.StoreID
+	version   uint32
+	survivors bool // it was filled by a Move, not appended to
 }
 
-func readHeader(f vfs.File, name string) (envelope.StoreID, identity, error) {
-	header, err := vfs.ReadAll(f, headerSize)
-	if err != nil {
-		return envelope.StoreID{}, identity{}, err
+func (h header) encode() []byte {
+	magic := segmentMagic
+	if h.survivors {
+		magic = survivorsMagic
 	}
-	store, body, err := envelope.Open(name, segmentMagic, header)
-	if err != nil {
-		return store, identity{}, err
-	}
-	return store, identity{Position(body.Uint64()), body.Uint64()}, nil
+	return envelope.Finish(envelope.AppendUint64(envelope.BeginVersion(h.version, magic, h.store, 16), uint64(h.start), h.salt))
 }
+
+func readHeader(f vfs.File, name string) (header, error) {
+	data, err := vfs.ReadAll(f, headerSize)
+	if err != nil {
+		return header{}, err
+	}
+	magic := segmentMagic
+	if bytes.HasPrefix(data, []byte(survivorsMagic)) {
+		magic = survivorsMagic
+	}
+	store, body, err := envelope.Open(name, magic, data)
+	if err != nil {
+		return header{}, err
+	}
+	return header{identity{Position(body.Uint64()), body.Uint64()}, store, body.Version, magic == survivorsMagic}, nil
+}
+
+// ending says where the records of a segment stop.
+type ending struct {
+	end    Position
+	sealed bool // a seal stands there
+}
+
+// limit returns the position after the last byte that means anything.
+func (e ending) limit() Position {
+	if e.sealed {
+		return e.end + sealSize
+	}
+	return e.end
+}
+
+// unended is the ending of the active segment.
+var unended = ending{end: math.MaxInt64}
 
 type segment struct {
-	identity
+	header
+	ended   atomic.Pointer[ending] // nil while it is active
 	mapping vfs.Mapping
 	data    []byte // all of mapping; the active segment's reaches past its file
 
@@ -71,13 +106,13 @@ func openSegment(dir vfs.Dir, store envelope.StoreID, want identity, mode vfs.Mo
 	} else if err != nil {
 		return nil, err
 	}
-	s := &segment{identity: want, file: f}
-	owner, found, err := readHeader(f, want.name())
+	s := &segment{file: f}
+	s.header, err = readHeader(f, want.name())
 	switch {
 	case err != nil:
-	case owner != store:
+	case s.store != store:
 		err = fault.At(want.name(), 0, "the log segment belongs to another store")
-	case found != want:
+	case s.identity != want:
 		err = fault.At(want.name(), 0, "this is not the log segment that was written under this name")
 	default:
 		err = s.measure()
@@ -86,6 +121,13 @@ func openSegment(dir vfs.Dir, store envelope.StoreID, want identity, mode vfs.Mo
 		return nil, errors.Join(err, f.Close())
 	}
 	return s, nil
+}
+
+func (s *segment) ending() ending {
+	if e := s.ended.Load(); e != nil {
+		return *e
+	}
+	return unended
 }
 
 func (s *segment) measure() error {

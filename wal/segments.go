@@ -1,6 +1,8 @@
 package wal
 
 import (
+	"cmp"
+
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/machine"
 )
@@ -10,12 +12,15 @@ import (
 type Segments struct {
 	list   []*segment // never empty
 	starts []Position // of list, side by side for the search
+	ended  int64      // the bytes of all but the last
 }
 
 func newSegments(list []*segment) *Segments {
 	s := &Segments{list: list, starts: make([]Position, len(list))}
 	for i, seg := range list {
-		s.starts[i] = seg.start
+		if s.starts[i] = seg.start; i < len(list)-1 {
+			s.ended += seg.offset(seg.ending().limit())
+		}
 	}
 	return s
 }
@@ -26,8 +31,33 @@ func (s *Segments) Len() int { return len(s.list) }
 // Start returns the first position that has not been retired.
 func (s *Segments) Start() Position { return s.starts[0] }
 
+// Span is the positions from Start up to, and without, End.
+type Span struct{ Start, End Position }
+
+// Has reports whether a position lies in the span.
+func (s Span) Has(at Position) bool { return s.Start <= at && at < s.End }
+
+// Records returns where the records of segment i are, and whether a Move put them there.
+// The span of the active segment has no end to speak of.
+func (s *Segments) Records(i int) (records Span, survivors bool) {
+	seg := s.list[i]
+	return Span{seg.start + headerSize, seg.ending().end}, seg.survivors
+}
+
+// Holds reports whether a position lies in one of the segments, and not in a gap.
+func (s *Segments) Holds(at Position) bool {
+	seg := s.list[s.search(at)]
+	return seg.start <= at && at < seg.ending().limit()
+}
+
 // Overhead returns the bytes that headers and seals take.
-func (s *Segments) Overhead() int64 { return int64(len(s.list))*(headerSize+sealSize) - sealSize }
+func (s *Segments) Overhead() (bytes int64) {
+	for _, seg := range s.list {
+		e := seg.ending()
+		bytes += headerSize + int64(e.limit()-e.end)
+	}
+	return bytes
+}
 
 // Boundary returns the start of the segment that holds a position, or of the second
 // segment if that is later and there is one.
@@ -95,8 +125,10 @@ func (s *Segments) ReadHead(at Position, r *Record) error {
 // VerifySeals verifies the one kind of record that a Cursor does not return.
 func (s *Segments) VerifySeals() error {
 	var r Record
-	for _, next := range s.starts[1:] {
-		if err := s.Read(next-sealSize, &r); err != nil {
+	for _, seg := range s.list[:len(s.list)-1] {
+		if e := seg.ending(); !e.sealed {
+			continue
+		} else if err := cmp.Or(s.ReadHead(e.end, &r), s.Read(e.end, &r)); err != nil {
 			return err
 		}
 	}

@@ -1,7 +1,6 @@
 package wal
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -23,6 +22,7 @@ type Survey struct {
 	dir    vfs.Dir
 	starts []Position          // of the segments, found or expected, in order
 	salts  map[Position]uint64 // from the manifest and the seals, for damaged headers
+	ends   map[Position]ending // from the manifest
 	mark   Position
 }
 
@@ -48,7 +48,7 @@ func NewSurvey(dir vfs.Dir) (*Survey, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Survey{dir: dir, salts: map[Position]uint64{}}
+	s := &Survey{dir: dir, salts: map[Position]uint64{}, ends: map[Position]ending{}}
 	m, err := readManifest(dir)
 	if s.ManifestDamage = fault.Find(err); err != nil && s.ManifestDamage == nil {
 		return nil, err
@@ -58,12 +58,14 @@ func NewSurvey(dir vfs.Dir) (*Survey, error) {
 		m, s.ManifestDamage = manifest{}, fault.At(manifestName, 0, "the manifest belongs to another store")
 	}
 	s.Settings, s.StoreID = m.settings, m.store
-	for _, seg := range m.segments {
-		s.starts, s.salts[seg.start] = append(s.starts, seg.start), seg.salt
+	for i, seg := range m.segments {
+		if s.starts, s.salts[seg.start] = append(s.starts, seg.start), seg.salt; i < len(m.segments)-1 {
+			s.ends[seg.start] = seg.ending
+		}
 	}
 	for _, name := range names {
 		start, ok := parseSegmentName(name)
-		if ok && (m.segments == nil || start > m.segments[len(m.segments)-1].start) {
+		if ok && (m.segments == nil || start > m.last().start && !owners.survivors[start]) {
 			s.starts = append(s.starts, start)
 		}
 	}
@@ -82,17 +84,19 @@ type owners struct {
 	of        map[identity]envelope.StoreID
 	votes     map[envelope.StoreID]int
 	commonest envelope.StoreID
+	survivors map[Position]bool // which count only if the manifest lists them
 }
 
 func readOwners(dir vfs.Dir, names []string) owners {
-	o := owners{of: map[identity]envelope.StoreID{}, votes: map[envelope.StoreID]int{}}
+	o := owners{of: map[identity]envelope.StoreID{}, votes: map[envelope.StoreID]int{}, survivors: map[Position]bool{}}
 	for _, name := range names {
 		if _, ok := parseSegmentName(name); !ok {
 			continue
 		}
 		if f, err := dir.Open(name, vfs.ReadOnly); err == nil {
-			if owner, id, err := readHeader(f, name); err == nil {
-				o.of[id] = owner
+			if found, err := readHeader(f, name); err == nil {
+				owner := found.store
+				o.of[found.identity], o.survivors[found.start] = owner, found.survivors
 				if o.votes[owner]++; o.votes[owner] > o.votes[o.commonest] {
 					o.commonest = owner
 				}
@@ -106,7 +110,7 @@ func readOwners(dir vfs.Dir, names []string) owners {
 // disown reports whether a manifest is in the wrong folder: it lacks segments of its own,
 // and another store has more here.
 func (o owners) disown(m manifest) bool {
-	lacks := slices.ContainsFunc(m.segments, func(id identity) bool { return o.of[id] != m.store })
+	lacks := slices.ContainsFunc(m.segments, func(seg listing) bool { return o.of[seg.identity] != m.store })
 	return lacks && o.votes[o.commonest] > o.votes[m.store]
 }
 
@@ -115,17 +119,15 @@ func (o owners) disown(m manifest) bool {
 func (s *Survey) Walk(visit func(Finding) error) error {
 	starts := slices.Clone(s.starts)
 	for i := 0; i < len(starts); i++ {
-		w := segmentWalk{survey: s, visit: visit, segment: segment{identity: identity{start: starts[i]}}}
-		w.expectedEnd = s.mark
-		if i+1 < len(starts) {
-			w.expectedEnd = starts[i+1]
-		}
+		w := segmentWalk{survey: s, visit: visit, last: i == len(starts)-1}
+		w.start = starts[i]
 		next, err := w.run()
 		if err = errors.Join(err, w.close()); err != nil {
 			return err
 		}
-		if next != 0 && next < w.expectedEnd {
-			starts = slices.Insert(starts, i+1, next) // to be reported as missing
+		if next != 0 && w.expects(next) && !slices.Contains(starts, next) {
+			at, _ := slices.BinarySearch(starts, next)
+			starts = slices.Insert(starts, at, next) // to be reported as missing
 		}
 	}
 	return nil
@@ -133,9 +135,33 @@ func (s *Survey) Walk(visit func(Finding) error) error {
 
 type segmentWalk struct {
 	segment
-	survey      *Survey
-	visit       func(Finding) error
-	expectedEnd Position // as far as the segment is known to have reached
+	survey *Survey
+	visit  func(Finding) error
+	last   bool // no later segment has been found
+}
+
+// expects reports whether the segment that this one's seal names must exist. Cleaning may
+// have retired it, which only the manifest can say.
+func (w *segmentWalk) expects(next Position) bool {
+	if _, listed := w.survey.ends[w.start]; listed {
+		return false
+	} else if w.last {
+		return next < w.survey.mark
+	}
+	return w.survey.ManifestDamage == nil || w.version == 1
+}
+
+// reached returns how far the segment is known to have gone, if it was read to a position
+// and had no seal.
+func (w *segmentWalk) reached(read Position) Position {
+	if e, listed := w.survey.ends[w.start]; listed {
+		return e.limit()
+	} else if w.last {
+		return w.survey.mark
+	} else if w.survivors {
+		return read
+	}
+	return read + sealSize
 }
 
 // run returns the start of the next segment, if this one is sealed.
@@ -146,7 +172,7 @@ func (w *segmentWalk) run() (next Position, err error) {
 			return 0, err
 		}
 		if w.data == nil {
-			return 0, w.report(w.start, max(w.start, w.expectedEnd), nil, damage)
+			return 0, w.report(w.start, max(w.start, w.reached(w.start)), nil, damage)
 		}
 		// The header held no record, so none is lost with it.
 		if err := w.report(w.start, w.start, nil, damage); err != nil {
@@ -160,6 +186,9 @@ func (w *segmentWalk) run() (next Position, err error) {
 	var r Record
 	var requested Position
 	read, usedEnd := w.start+headerSize, w.start+Position(used)
+	if e, listed := w.survey.ends[w.start]; listed {
+		usedEnd = min(usedEnd, e.limit())
+	}
 	for at := read; at < usedEnd; {
 		if at >= requested {
 			requested = w.readAhead(at, usedEnd)
@@ -179,18 +208,19 @@ func (w *segmentWalk) run() (next Position, err error) {
 		if ok, _ := w.check(&r, at, (*Record).intact); !ok {
 			damage = w.damage(at, badValue)
 		}
-		if r.Kind == seal && damage != nil {
-			return read, w.report(at, at, nil, w.damage(at, "the seal of the segment is damaged"))
-		} else if r.Kind == seal {
-			w.survey.salts[read] = binary.LittleEndian.Uint64(r.Value)
-			return read, nil
+		if r.endsSegment() && damage != nil {
+			return 0, w.report(at, at, nil, w.damage(at, "the seal of the segment is damaged"))
+		} else if r.endsSegment() {
+			next := r.successor()
+			w.survey.salts[next.start] = next.salt
+			return max(next.start, read), nil
 		}
 		if err := w.report(at, read, &r, damage); err != nil {
 			return 0, err
 		}
 		at = read
 	}
-	return 0, w.reportGap(read, max(usedEnd, w.expectedEnd))
+	return 0, w.reportGap(read, max(usedEnd, w.reached(read)))
 }
 
 // open maps the segment if its salt can be found, even when it returns damage.
@@ -201,16 +231,16 @@ func (w *segmentWalk) open() (err error) {
 		return err
 	}
 	salt, known := w.survey.salts[w.start]
-	owner, found, headerErr := readHeader(w.file, w.name())
+	found, headerErr := readHeader(w.file, w.name())
 	switch {
 	case headerErr != nil && (!known || fault.Find(headerErr) == nil):
 		return headerErr
 	case headerErr != nil:
 		w.salt = salt
-	case owner != w.survey.StoreID || found.start != w.start || known && found.salt != salt:
+	case found.store != w.survey.StoreID || found.start != w.start || known && found.salt != salt:
 		return w.damage(w.start, "the file is not this store's log segment")
 	default:
-		w.salt = found.salt
+		w.header = found
 	}
 	if err = w.measure(); err == nil && w.size.Load() >= headerSize {
 		err = w.mapBytes(w.size.Load())

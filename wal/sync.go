@@ -2,12 +2,12 @@ package wal
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
 
-	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
@@ -47,18 +47,28 @@ func (l *Log) Sync() error {
 	if err := l.checkPresent(); err != nil {
 		return err
 	}
-	for i, next := range unsynced[1:] {
+	for _, seg := range unsynced[:len(unsynced)-1] {
 		// Cutting a file splits its last huge page, which a few bytes are not worth.
-		length := unsynced[i].offset(next.start)
-		if unsynced[i].size.Load()-length < length/256 {
-			length = unsynced[i].size.Load()
+		length := seg.offset(seg.ending().limit())
+		if seg.size.Load()-length < length/256 {
+			length = seg.size.Load()
 		}
-		_ = unsynced[i].trimAndClose(length) // the bytes are durable, whatever it says
+		_ = seg.trimAndClose(length) // the bytes are durable, whatever it says
 	}
 	l.synced.Store(uint64(end))
 	s.count.Add(1)
 	s.mark.write(end)
 	return nil
+}
+
+// noteSyncFailure makes err final if it is a failed sync, and returns it.
+func (l *Log) noteSyncFailure(err error) error {
+	if errors.Is(err, vfs.ErrSyncFailed) {
+		l.syncer.mu.Lock()
+		defer l.syncer.mu.Unlock()
+		l.syncer.failure = cmp.Or(l.syncer.failure, err)
+	}
+	return err
 }
 
 // CheckPresent fails, as a sync does and as finally, if a segment that is still to be
@@ -82,12 +92,8 @@ func (l *Log) checkPresent() error {
 
 func (l *Log) flush(unsynced []*segment, from Position) error {
 	s := &l.syncer
-	for i, seg := range unsynced {
-		inherited := s.inherited
-		if i+1 < len(unsynced) {
-			inherited = min(inherited, unsynced[i+1].start)
-		}
-		if err := seg.rewrite(l.store, max(from, seg.start), inherited); err != nil {
+	for _, seg := range unsynced {
+		if err := seg.rewrite(max(from, seg.start), min(s.inherited, seg.ending().limit())); err != nil {
 			return err
 		}
 		if err := vfs.Sync(seg.file); err != nil {
@@ -107,7 +113,7 @@ func (l *Log) flush(unsynced []*segment, from Position) error {
 // Linux shows those bytes from its cache, takes them for clean, and would let our
 // sync succeed without writing them. It may also have dropped them since Open, and
 // then nothing after them can be made durable.
-func (s *segment) rewrite(store envelope.StoreID, from, to Position) (err error) {
+func (s *segment) rewrite(from, to Position) (err error) {
 	if from >= to {
 		return nil
 	}
@@ -116,15 +122,15 @@ func (s *segment) rewrite(store envelope.StoreID, from, to Position) (err error)
 	for offset, end := s.offset(from), s.offset(to); offset < end && err == nil; offset += int64(len(block)) {
 		_, err = s.file.WriteAt(block[:copy(block, s.data[offset:end])], offset)
 	}
-	if err == nil && !s.intact(store, from, to) {
+	if err == nil && !s.intact(from, to) {
 		return fmt.Errorf("%w: %s has lost unsynced records that it held at Open", vfs.ErrSyncFailed, s.name())
 	}
 	return err
 }
 
 // intact verifies [from, to), which begins with the header or with a record.
-func (s *segment) intact(store envelope.StoreID, from, to Position) bool {
-	if from == s.start && !bytes.HasPrefix(s.data, s.header(store)) {
+func (s *segment) intact(from, to Position) bool {
+	if from == s.start && !bytes.HasPrefix(s.data, s.header.encode()) {
 		return false
 	}
 	var r Record

@@ -23,8 +23,9 @@ import (
 )
 
 const (
-	name  = "backup" // in errors
-	magic = "SCTR-BAK"
+	name    = "backup" // in errors
+	magic   = "SCTR-BAK"
+	version = 1 // the stream has not changed since
 
 	headerSize       = envelope.Overhead + settings.MaxSize
 	frameHeaderSize  = 8
@@ -44,7 +45,7 @@ type Writer struct {
 func NewWriter(w io.Writer, encodedSettings []byte) (*Writer, error) {
 	var body [settings.MaxSize]byte
 	copy(body[:], encodedSettings)
-	_, err := w.Write(envelope.Finish(append(envelope.Begin(magic, envelope.StoreID{}, settings.MaxSize), body[:]...)))
+	_, err := w.Write(envelope.Finish(append(envelope.BeginVersion(version, magic, envelope.StoreID{}, settings.MaxSize), body[:]...)))
 	return &Writer{w: w, frame: make([]byte, frameHeaderSize)}, err
 }
 

@@ -6,7 +6,15 @@
 //   - A record is live while the index refers to it, and dead afterwards.
 //   - The end is the position before which the catalog reflects the log.
 //   - A plan is a run of records on its way in; replay takes the log through plans.
+//   - A swap points slots at the copies that a move has made.
+//   - The ledger has an account of each segment.
 //   - A zone is a stretch of the log with records that expire.
+//
+// # Invariants
+//
+// The catalog is what replaying the log in the order of its positions would give. A
+// checkpoint stays good whatever is cleaned after it: Open drops the slots that point into
+// retired segments, and replays from the first record that the ledger has not seen.
 //
 // # Concurrency
 //
@@ -16,6 +24,8 @@
 package catalog
 
 import (
+	"slices"
+
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
 	"github.com/scatterkv/scatter/pagefile"
@@ -29,21 +39,24 @@ type Catalog struct {
 	pages  *pagefile.File
 	index  *index.Index
 
-	end       wal.Position
-	liveBytes int64
-	zones     Zones
+	end    wal.Position
+	ledger ledger
+	zones  Zones
 
-	frozenAt wal.Position // the end when the last checkpoint began
-	stored   summary      // of the last checkpoint that was written
+	unswapped wal.Span
+	sumOnly   bool // the ledger's accounts are not exact, only its sums
+
+	stored summary // of the last checkpoint that was written
 }
 
 // summary changes whenever the catalog does without changing a page.
 type summary struct {
 	end   wal.Position
+	size  int64
 	shape index.Stats
 }
 
-func (c *Catalog) summary() summary { return summary{c.end, c.index.Stats()} }
+func (c *Catalog) summary() summary { return summary{c.end, c.ledger.size, c.index.Stats()} }
 
 // Index returns the hash index, whose locations are positions in the log.
 func (c *Catalog) Index() *index.Index { return c.index }
@@ -54,27 +67,63 @@ func (c *Catalog) Zones() *Zones { return &c.zones }
 // End returns the position before which the catalog reflects the log.
 func (c *Catalog) End() wal.Position { return c.end }
 
-// SkipSeals moves the end over a change of segment that no commit followed. Every commit
-// must have been applied, and readers must be shut out.
-func (c *Catalog) SkipSeals() { c.end = c.log.End() }
+// FollowLog takes in the changes of segment that no commit has followed. Every commit must
+// have been applied, and readers must be shut out.
+func (c *Catalog) FollowLog() {
+	if c.end = c.log.End(); c.ledger.segments != c.log.Segments() {
+		c.followSegments()
+	}
+}
+
+// followSegments reports whether a segment has gone in which records were live.
+func (c *Catalog) followSegments() (vacated bool) {
+	for _, a := range c.ledger.follow(c.log.Segments()) {
+		c.zones.dropWithin(a.Records)
+		vacated = vacated || a.Live > 0
+	}
+	return vacated
+}
+
+// see counts a record that is new to the catalog, live or not.
+func (c *Catalog) see(r *wal.Record) {
+	if c.ledger.see(r) && r.Expires != 0 {
+		c.zones.note(r)
+	}
+}
+
+// replace changes a key's record. Either may be none.
+func (c *Catalog) replace(home index.Home, old, new version) (err error) {
+	switch {
+	case old.at == 0 && new.at != 0:
+		err = c.index.Insert(home, uint64(new.at))
+	case new.at != 0:
+		err = c.index.Replace(home, uint64(old.at), uint64(new.at))
+	case old.at != 0:
+		err = c.index.Delete(home, uint64(old.at))
+	}
+	c.ledger.book(old, -1)
+	c.ledger.book(new, 1)
+	return err
+}
 
 // Sizes are sums in bytes.
 type Sizes struct {
 	Live, Dead int64 // records
+	Carried    int64 // of Dead
 	Index      int64 // the file of pages
 }
 
 // Sizes takes constant time.
 func (c *Catalog) Sizes() Sizes {
-	segments := c.log.Segments()
-	return Sizes{c.liveBytes, max(0, int64(c.end-segments.Start())-segments.Overhead()-c.liveBytes), c.pages.Size()}
+	return Sizes{c.ledger.live, c.ledger.size - c.ledger.live, c.ledger.carried, c.pages.Size()}
 }
 
-// Unsaved returns the bytes of log since the last checkpoint began, and those of the
-// pages that no finished one holds. It is for the writer.
-func (c *Catalog) Unsaved() (tail, dirty int64) {
-	return int64(c.end - c.frozenAt), c.pages.DirtyBytes()
-}
+// Accounts returns a copy of the ledger, in the order of the log. It is for the writer.
+func (c *Catalog) Accounts() []Account { return slices.Clone(c.ledger.accounts) }
+
+// Unsaved returns the bytes of the log that have come since the last checkpoint began and
+// are still there, and those of the pages that no finished one holds. It is for the writer.
+func (c *Catalog) Unsaved() (tail, dirty int64) { return c.ledger.unsaved, c.pages.DirtyBytes() }
 
 // StepRehash does the share of a rehash that falls to a commit of so many records.
 // That ends it long before the next one is due.

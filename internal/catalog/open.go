@@ -48,10 +48,10 @@ func (c *Catalog) indexConfig() index.Config {
 // Open opens the log, and returns it with a catalog that has reached its end. It changes
 // no file.
 //
-//	the newest checkpoint                               what is replayed
-//	is sound                                            the log after it
-//	is missing                                          the whole log
-//	is damaged, another store's, or older than the log  the whole log
+//	the newest checkpoint            what is replayed
+//	is sound                         the log from the first record that it has not seen
+//	is missing                       the whole log
+//	is damaged, or another store's   the whole log
 func Open(config Config) (*wal.Log, *Catalog, Recovery, error) {
 	c, recovery := empty(config, nil), Recovery{}
 	err := c.resume(&recovery)
@@ -74,8 +74,10 @@ func Open(config Config) (*wal.Log, *Catalog, Recovery, error) {
 func (c *Catalog) resume(recovery *Recovery) error {
 	state, damage := c.pages.Load()
 	var owner envelope.StoreID
+	var liveBytes int64
 	if state != nil {
-		recovery.Checkpoint, owner, damage = state.Name, state.StoreID, c.load(state)
+		recovery.Checkpoint, owner = state.Name, state.StoreID
+		liveBytes, damage = c.load(state)
 	}
 	if damage != nil && !fault.IsInIndex(damage) {
 		return damage
@@ -87,10 +89,11 @@ func (c *Catalog) resume(recovery *Recovery) error {
 	case c.index == nil:
 	case owner != c.log.StoreID():
 		damage = fault.InIndex(state.Name, 0, "the index belongs to another store")
-	case c.end < c.log.Segments().Start():
-		damage = fault.InIndex(state.Name, 0, "the index is older than the log")
 	default:
-		if recovery.Replayed, damage = c.replay(context.Background(), c.log.End()); damage == nil {
+		if damage = c.reconcile(state.Name, liveBytes); damage == nil {
+			recovery.Replayed, damage = c.replay(context.Background(), c.ledger.firstUnseen(), c.log.End())
+		}
+		if damage == nil {
 			return c.resumeRehash()
 		} else if !fault.IsInIndex(damage) {
 			return damage
@@ -102,9 +105,9 @@ func (c *Catalog) resume(recovery *Recovery) error {
 
 func (c *Catalog) openLog(owner envelope.StoreID) (err error) {
 	c.log, err = wal.Open(c.config.Log, owner, c.end)
-	// A segment is retired only after a checkpoint that does not need it. So while ours
-	// is the newest, we have all that it needs.
-	if c.config.Log.ReadOnly {
+	// A writer of the first release retires a segment only after a checkpoint that does not
+	// need it. So while ours is the newest, we have all that it needs.
+	if c.config.Log.ReadOnly && (err != nil || c.log.Legacy()) {
 		err = cmp.Or(c.pages.StillNewest(), err)
 	}
 	if err != nil {
@@ -152,8 +155,9 @@ func (c *Catalog) Rebuild(ctx context.Context, end wal.Position) (*Catalog, Repl
 		return nil, Replayed{}, err
 	}
 	fresh := empty(c.config, c.log)
-	fresh.index, fresh.end = index.New(fresh.pages, hasher, fresh.indexConfig()), c.log.Segments().Start()
-	replayed, err := fresh.replay(ctx, end)
+	fresh.index, fresh.unswapped = index.New(fresh.pages, hasher, fresh.indexConfig()), c.unswapped
+	fresh.followSegments()
+	replayed, err := fresh.replay(ctx, 0, end)
 	if err == nil && !c.config.Log.ReadOnly {
 		// To learn which places the checkpoints on disk have taken.
 		if _, err = fresh.pages.Load(); fault.IsInIndex(err) {
@@ -170,8 +174,10 @@ func (c *Catalog) Rebuild(ctx context.Context, end wal.Position) (*Catalog, Repl
 // if there is none to use. Only its Index and End mean anything.
 func OpenWithoutLog(dir vfs.Dir, store envelope.StoreID) *Catalog {
 	c := empty(Config{Log: wal.Config{Dir: dir, ReadOnly: true}, MaxLoad: 1}, nil)
-	if state, _ := c.pages.Load(); state != nil && state.StoreID == store && c.load(state) == nil {
-		return c
+	if state, _ := c.pages.Load(); state != nil && state.StoreID == store {
+		if _, err := c.load(state); err == nil {
+			return c
+		}
 	}
 	_ = c.Close() // it was only read
 	return nil

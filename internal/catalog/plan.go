@@ -2,6 +2,7 @@ package catalog
 
 import (
 	"bytes"
+	"cmp"
 	"hash/maphash"
 	"math/bits"
 	"slices"
@@ -32,10 +33,10 @@ type Plan struct {
 // change is what one record does to the index.
 type change struct {
 	home       index.Home
-	old        wal.Position // the key's record before the plan, or zero
-	oldSize    int32
-	earlier    int32 // one more than the number of the key's previous record in the plan
-	candidates int32 // how many keys had its code
+	old        version      // the key's record before the plan
+	since      wal.Position // the Since of that record
+	earlier    int32        // one more than the number of the key's previous record in the plan
+	candidates int32        // how many keys had its code
 }
 
 // keySeed stands apart from the index's function, which may be weak or known.
@@ -133,7 +134,7 @@ func (c *Catalog) lookUpBlock(records []wal.Record, changes []change) error {
 			err = Pick(segments, candidates, records[i].Key, &old)
 		}
 		if ch.candidates = int32(len(candidates)); err == nil {
-			ch.old, ch.oldSize = old.Position, old.Size
+			ch.old, ch.since = versionOf(&old), max(old.Since, 1)
 		} else if err != fault.ErrNotFound {
 			return err
 		}
@@ -145,7 +146,7 @@ func (c *Catalog) lookUpBlock(records []wal.Record, changes []change) error {
 func (p *Plan) KeepCurrent() {
 	kept := 0
 	for i, ch := range p.changes {
-		if ch.old == p.Records[i].Position {
+		if ch.old.at == p.Records[i].Position {
 			p.Records[kept], p.changes[kept] = p.Records[i], ch
 			kept++
 		}
@@ -154,11 +155,25 @@ func (p *Plan) KeepCurrent() {
 	p.Records, p.changes = p.Records[:kept], p.changes[:kept]
 }
 
+// Link sets the Since of each record: that of the record it replaces, or for a new key the
+// end of the log. Older versions of such a key have a delete of their own to hide them.
+func (p *Plan) Link(c *Catalog) {
+	for i := range p.changes {
+		p.Records[i].Since = cmp.Or(p.changes[i].since, c.end)
+	}
+}
+
+// Bytes returns the size of a plan that has been appended to the log.
+func (p *Plan) Bytes() int64 {
+	last := &p.Records[len(p.Records)-1]
+	return int64(last.Position-p.Records[0].Position) + int64(last.Size)
+}
+
 // EachReplaced visits the records of the catalog that the plan will take out of it.
 func (p *Plan) EachReplaced(visit func(key []byte, at wal.Position)) {
 	for i := range p.changes {
-		if ch := &p.changes[i]; ch.old != 0 && ch.earlier == 0 {
-			visit(p.Records[i].Key, ch.old)
+		if ch := &p.changes[i]; ch.old.at != 0 && ch.earlier == 0 {
+			visit(p.Records[i].Key, ch.old.at)
 		}
 	}
 }
@@ -166,7 +181,7 @@ func (p *Plan) EachReplaced(visit func(key []byte, at wal.Position)) {
 // Changes reports whether the plan does more than delete absent keys.
 func (p *Plan) Changes() bool {
 	for i := range p.changes {
-		if p.changes[i].old != 0 || p.Records[i].Kind != wal.Delete {
+		if p.changes[i].old.at != 0 || p.Records[i].Kind != wal.Delete {
 			return true
 		}
 	}
@@ -176,7 +191,7 @@ func (p *Plan) Changes() bool {
 // insertions bounds the number of slots that the plan adds.
 func (p *Plan) insertions() (n uint64) {
 	for i := range p.changes {
-		isNew, isDelete := p.changes[i].old == 0, p.Records[i].Kind == wal.Delete
+		isNew, isDelete := p.changes[i].old.at == 0, p.Records[i].Kind == wal.Delete
 		if isNew && !isDelete && (p.changes[i].earlier == 0 || p.Records[p.changes[i].earlier-1].Kind == wal.Delete) {
 			n++
 		}
@@ -197,7 +212,7 @@ func (p *Plan) Prepare(c *Catalog) error {
 		}
 	}
 	for i := range p.changes {
-		if ch := &p.changes[i]; ch.old != 0 || p.Records[i].Kind != wal.Delete {
+		if ch := &p.changes[i]; ch.old.at != 0 || p.Records[i].Kind != wal.Delete {
 			if err := c.index.Prepare(ch.home, int(ch.candidates)); err != nil {
 				return err
 			}
@@ -214,36 +229,25 @@ func (p *Plan) Prepare(c *Catalog) error {
 // After an error the catalog is half changed.
 func (p *Plan) Apply(c *Catalog) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
-	c.end = c.log.End()
+	c.FollowLog()
 	return p.apply(c)
 }
 
-func (p *Plan) apply(c *Catalog) (err error) {
+func (p *Plan) apply(c *Catalog) error {
 	for i := range p.changes {
 		ch, r := &p.changes[i], &p.Records[i]
-		old, oldSize := ch.old, ch.oldSize
 		if ch.earlier != 0 {
-			if old, oldSize = 0, 0; p.Records[ch.earlier-1].Kind != wal.Delete {
-				old, oldSize = p.Records[ch.earlier-1].Position, p.Records[ch.earlier-1].Size
-			}
+			ch.old = p.changes[ch.earlier-1].old
 		}
-		switch {
-		case r.Kind != wal.Delete && old == 0:
-			err = c.index.Insert(ch.home, uint64(r.Position))
-		case r.Kind != wal.Delete:
-			err = c.index.Replace(ch.home, uint64(old), uint64(r.Position))
-		case old != 0:
-			err = c.index.Delete(ch.home, uint64(old))
+		c.see(r)
+		if r.Before != 0 && ch.old.at >= r.Before {
+			continue // the key has been put again since this delete was first written
 		}
-		if err != nil {
+		now := versionOf(r)
+		if err := c.replace(ch.home, ch.old, now); err != nil {
 			return err
 		}
-		if c.liveBytes -= int64(oldSize); r.Kind != wal.Delete {
-			c.liveBytes += int64(r.Size)
-		}
-		if r.Expires != 0 {
-			c.zones.note(r)
-		}
+		ch.old = now // for the key's next record
 	}
 	return nil
 }

@@ -10,14 +10,15 @@ import (
 // Replayed measures the log that was read into a catalog.
 type Replayed struct{ Records, Bytes int64 }
 
-// replay applies the log from the catalog's end to the given one. Nobody else may be
-// using the catalog.
-func (c *Catalog) replay(ctx context.Context, end wal.Position) (replayed Replayed, err error) {
+// replay applies [from, end) of the log, but for the survivors that wait for a swap. It may
+// go over records again, since the last one of each key decides. Nobody else may be using
+// the catalog.
+func (c *Catalog) replay(ctx context.Context, from, end wal.Position) (replayed Replayed, err error) {
 	defer c.Catch(fault.Arm(), &err)
 	const chunk = 256
 	var p Plan
 	var r wal.Record
-	cursor := c.log.Segments().Walk(c.end, end)
+	cursor := c.log.Segments().Walk(from, end)
 	for more := true; more; {
 		if ctx.Err() != nil {
 			return replayed, fault.ErrClosed
@@ -26,6 +27,8 @@ func (c *Catalog) replay(ctx context.Context, end wal.Position) (replayed Replay
 		for len(p.Records) < chunk {
 			if more, err = cursor.Next(&r); !more {
 				break
+			} else if c.unswapped.Has(r.Position) {
+				continue
 			}
 			p.Records = append(p.Records, r)
 			replayed.Records++

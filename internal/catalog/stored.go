@@ -11,6 +11,8 @@ import (
 // Frozen is the catalog at one moment, on its way into a checkpoint. Its steps are those
 // of a pagefile.Checkpoint: Write and Reclaim beside the writer, Thaw between as the writer.
 type Frozen struct {
+	Dirty int64 // the bytes of the pages that it has to write
+
 	catalog *Catalog
 	pages   *pagefile.Checkpoint
 	summary summary
@@ -30,10 +32,10 @@ func (c *Catalog) Freeze() (*Frozen, error) {
 	if err != nil {
 		return nil, err
 	}
-	meta := envelope.AppendUint64(nil, uint64(c.end), uint64(c.liveBytes))
-	meta = c.zones.append(envelope.AppendBytes(meta, state))
-	c.frozenAt = c.end
-	return &Frozen{catalog: c, pages: c.pages.Freeze(c.log.StoreID(), meta, arrays), summary: c.summary()}, nil
+	meta := envelope.AppendUint64(nil, 0, uint64(c.end)) // format 1 began with its end, which is never zero
+	meta = c.ledger.append(c.zones.append(envelope.AppendBytes(meta, state)))
+	c.ledger.markSaved()
+	return &Frozen{catalog: c, pages: c.pages.Freeze(c.log.StoreID(), meta, arrays), summary: c.summary(), Dirty: c.pages.DirtyBytes()}, nil
 }
 
 // End returns the position before which the checkpoint reflects the log.
@@ -58,19 +60,45 @@ func (f *Frozen) Thaw() error {
 // Reclaim deletes the checkpoints before this one, which must have been written.
 func (f *Frozen) Reclaim(trim bool) error { return f.catalog.pages.Reclaim(trim) }
 
-// load fills an empty catalog from a checkpoint.
-func (c *Catalog) load(state *pagefile.State) error {
+// load fills an empty catalog from a checkpoint. Of format 1 it returns the sum of the live
+// bytes, which is all that that has for a ledger.
+func (c *Catalog) load(state *pagefile.State) (liveBytes int64, err error) {
 	body := envelope.NewBody(state.Meta)
-	end, liveBytes, indexState := wal.Position(body.Uint64()), int64(body.Uint64()), body.Bytes()
+	end, second, indexState := wal.Position(body.Uint64()), body.Uint64(), body.Bytes()
+	format1 := end != 0
+	if liveBytes = int64(second); !format1 {
+		end, liveBytes = wal.Position(second), 0
+	}
 	zones, sound := readZones(body, end)
+	var accounts ledger
+	if sound && !format1 {
+		accounts, sound = readLedger(body, end)
+		sound = sound && len(accounts.accounts) > 0
+	}
 	if !sound || !body.Done() || int64(end) < 0 || liveBytes < 0 || liveBytes > int64(end) {
-		return fault.InIndex(state.Name, 0, "the state of the store is impossible")
+		return 0, fault.InIndex(state.Name, 0, "the state of the store is impossible")
 	}
 	loaded, err := index.Load(c.pages, indexState, state.Arrays, c.indexConfig())
 	if err != nil {
-		return fault.InIndex(state.Name, 0, "%v", err)
+		return 0, fault.InIndex(state.Name, 0, "%v", err)
 	}
-	c.index, c.end, c.liveBytes, c.zones = loaded, end, liveBytes, zones
-	c.frozenAt, c.stored = end, c.summary()
+	c.index, c.end, c.ledger, c.zones = loaded, end, accounts, zones
+	return liveBytes, nil
+}
+
+// reconcile makes a catalog that has been loaded agree with the segments that the log has
+// now, so that replay can go on from the first record that it has not seen.
+func (c *Catalog) reconcile(name string, format1LiveBytes int64) (err error) {
+	defer c.Catch(fault.Arm(), &err)
+	if len(c.ledger.accounts) == 0 {
+		return c.adoptFormat1(name, format1LiveBytes)
+	}
+	for _, a := range c.ledger.accounts {
+		c.stored.size += a.Size()
+	}
+	c.stored.end, c.stored.shape = c.end, c.index.Stats()
+	if c.followSegments() {
+		return c.dropVacated()
+	}
 	return nil
 }

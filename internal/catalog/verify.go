@@ -36,9 +36,15 @@ func (c *Catalog) Verify(ctx context.Context, opened Recovery, found func(*fault
 		return records, cmp.Or(ctx.Err(), err)
 	}
 	defer expected.Close()
-	if want := expected.index.Len(); pagesSound && (slots != want || c.index.Len() != want || c.liveBytes != expected.liveBytes) {
+	if want := expected.index.Len(); pagesSound && (slots != want || c.index.Len() != want || c.ledger.live != expected.ledger.live) {
 		found(fault.InIndex(opened.Checkpoint, 0, "the log has %d keys in %d bytes, but the index counts %d in %d and holds %d",
-			want, expected.liveBytes, c.index.Len(), c.liveBytes, slots))
+			want, expected.ledger.live, c.index.Len(), c.ledger.live, slots))
+	}
+	agree := func(a, b Account) bool {
+		return a.Records == b.Records && a.Live == b.Live && a.Expiring == b.Expiring && a.Deletes == b.Deletes && a.Carried == b.Carried
+	}
+	if pagesSound && c.ledger.live == expected.ledger.live && !c.sumOnly && !slices.EqualFunc(c.ledger.accounts, expected.ledger.accounts, agree) {
+		found(fault.InIndex(opened.Checkpoint, 0, "the index's account of the segments is not what the log gives"))
 	}
 	return records, c.verifyLive(ctx, expected, pagesSound, found)
 }
@@ -73,10 +79,4 @@ func (c *Catalog) verifyLive(ctx context.Context, expected *Catalog, pagesSound 
 			found(fault.InIndex(file, offset, "the index does not lead to this live record"))
 		}
 	}
-}
-
-func (c *Catalog) refersTo(r *wal.Record) (bool, error) {
-	var few [4]uint64
-	candidates, err := c.index.Home(r.Key).AppendCandidates(few[:0], false)
-	return err == nil && slices.Contains(candidates, uint64(r.Position)), err
 }

@@ -1,6 +1,7 @@
 package catalog
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -22,16 +23,21 @@ type Zones []Zone
 // note is told of each record that expires.
 func (e *Zones) note(r *wal.Record) {
 	const zoneSize = 8 << 20
-	if len(*e) == 0 || r.Position-(*e)[len(*e)-1].From > zoneSize {
-		*e = append(*e, Zone{From: r.Position, Due: math.MaxInt64, dueSince: math.MaxInt64})
+	i := len(*e) - 1
+	if i >= 0 && r.Position < (*e)[i].From { // among survivors
+		i, _ = slices.BinarySearchFunc(*e, r.Position+1, func(z Zone, at wal.Position) int { return cmp.Compare(z.From, at) })
+		i--
 	}
-	z := &(*e)[len(*e)-1]
-	z.To, z.Due, z.dueSince = r.Position+wal.Position(r.Size), min(z.Due, r.Expires), min(z.dueSince, r.Expires)
+	if i < 0 || r.Position >= (*e)[i].To && r.Position-(*e)[i].From > zoneSize {
+		i++
+		*e = slices.Insert(*e, i, Zone{From: r.Position, Due: math.MaxInt64, dueSince: math.MaxInt64})
+	}
+	z := &(*e)[i]
+	z.To, z.Due, z.dueSince = max(z.To, r.Position+wal.Position(r.Size)), min(z.Due, r.Expires), min(z.dueSince, r.Expires)
 }
 
-// DropBefore forgets the zones of segments that have been retired.
-func (e *Zones) DropBefore(start wal.Position) {
-	*e = slices.DeleteFunc(*e, func(z Zone) bool { return z.To <= start })
+func (e *Zones) dropWithin(span wal.Span) {
+	*e = slices.DeleteFunc(*e, func(z Zone) bool { return span.Start <= z.From && z.To <= span.End })
 }
 
 // Begin returns the first zone that is due, among those that start in [from, to).

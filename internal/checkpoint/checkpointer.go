@@ -27,6 +27,7 @@ import (
 	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/wal"
 )
 
@@ -42,7 +43,7 @@ type Config struct {
 // Checkpointer runs the checkpoints of one store.
 type Checkpointer struct {
 	config       Config
-	count        atomic.Int64
+	count, bytes atomic.Int64
 	due, overdue atomic.Bool
 	idleness     idleness // belongs to Tend
 
@@ -54,6 +55,9 @@ func New(config Config) *Checkpointer { return &Checkpointer{config: config} }
 
 // Count returns how many checkpoints have been written.
 func (k *Checkpointer) Count() int64 { return k.count.Load() }
+
+// Bytes returns the size of the changed pages that they have stored.
+func (k *Checkpointer) Bytes() int64 { return k.bytes.Load() }
 
 // Observe is told of each change, and reports whether it made a checkpoint due.
 func (k *Checkpointer) Observe(p commit.Progress) bool {
@@ -98,9 +102,9 @@ func (k *Checkpointer) Run(pack bool) error {
 }
 
 // Finish is the last checkpoint, after the writer has stopped. A damaged index is left
-// for the next Open to mend.
+// for the next Open to mend, and on a full disk the tail for it to replay.
 func (k *Checkpointer) Finish() error {
-	if err := k.Exclude(func() error { return k.run(true) }); !fault.IsInIndex(err) {
+	if err := k.Exclude(func() error { return k.run(true) }); !fault.IsInIndex(err) && !vfs.IsFull(err) {
 		return err
 	}
 	return nil
@@ -139,6 +143,7 @@ func (k *Checkpointer) write(pack bool) error {
 		return errors.Join(err, thawErr)
 	}
 	k.count.Add(1)
+	k.bytes.Add(frozen.Dirty)
 	k.config.Events.Failure("delete old checkpoints", frozen.Reclaim(pack))
 	k.config.Events.Note(slog.LevelDebug, "checkpoint", slog.Uint64("position", uint64(frozen.End())))
 	return thawErr

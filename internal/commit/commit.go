@@ -61,7 +61,8 @@ func (w *Writer) commitPlan(c *catalog.Catalog, durable bool) error {
 	if err := p.Prepare(c); err != nil {
 		return err
 	}
-	if err := w.log.Append(p.Records); err != nil && w.log.MayRevive() {
+	p.Link(c)
+	if err := w.NoteSyncFailure(w.log.Append(p.Records)); err != nil && w.log.MayRevive() {
 		return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)
 	} else if err != nil {
 		return err
@@ -94,7 +95,11 @@ func (w *Writer) announce(c *catalog.Catalog) {
 	if w.config.Events.Logger != nil {
 		w.rehash.logNews(c, w.config.Events)
 	}
+	w.config.Watch(progress(c))
+}
+
+func progress(c *catalog.Catalog) Progress {
 	sizes := c.Sizes()
 	tail, dirty := c.Unsaved()
-	w.config.Watch(Progress{Live: sizes.Live, Dead: sizes.Dead, Tail: tail, Dirty: dirty})
+	return Progress{Live: sizes.Live, Dead: sizes.Dead, Carried: sizes.Carried, Tail: tail, Dirty: dirty}
 }

@@ -33,6 +33,14 @@ func (r *Request) Size() int64 {
 	return WriteSize(r.Record.Key, r.Record.Value)
 }
 
+// OnlyDeletes reports whether the request can add no data to the store.
+func (r *Request) OnlyDeletes() bool {
+	if r.Batch == nil {
+		return r.Record.Kind == wal.Delete
+	}
+	return !slices.ContainsFunc(r.Batch.writes, func(w batchWrite) bool { return w.kind != wal.Delete })
+}
+
 // Touches reports whether the request writes one of the keys.
 func (r *Request) Touches(keys map[string]bool) bool {
 	if r.Batch == nil {

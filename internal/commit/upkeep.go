@@ -37,19 +37,26 @@ func (w *Writer) Inspect(look func(*catalog.Catalog) error) (err error) {
 	return look(c)
 }
 
-// Rewrite appends records again, each only if its key still has it at its Position.
-// The caller may have changed the rest of a record, and keeps their segments mapped.
-// Since no reader can tell the difference, nothing is synced.
-func (w *Writer) Rewrite(records []wal.Record) error {
-	return w.upkeep(func(c *catalog.Catalog) error {
+// Reap deletes the keys of expired records that are still theirs, and returns the bytes that
+// it wrote. The caller keeps their segments mapped. Since no reader can tell the difference,
+// nothing is synced.
+func (w *Writer) Reap(expired []wal.Record) (written int64, err error) {
+	err = w.upkeep(func(c *catalog.Catalog) error {
 		defer w.afterCommit()
-		w.plan.Records = append(w.plan.Records, records...)
+		for _, r := range expired {
+			w.plan.Records = append(w.plan.Records, wal.Record{Kind: wal.Delete, Key: r.Key, Position: r.Position})
+		}
 		if err := w.plan.Resolve(c); err != nil {
 			return err
 		}
 		w.plan.KeepCurrent()
-		return w.commitPlan(c, false)
+		err := w.commitPlan(c, false)
+		if err == nil && len(w.plan.Records) > 0 {
+			written = w.plan.Bytes()
+		}
+		return err
 	})
+	return written, err
 }
 
 // BeginZone returns the first zone that is due, among those that start in [from, to).
@@ -69,30 +76,6 @@ func (w *Writer) SettleZone(begun, left catalog.Zone) error {
 	})
 }
 
-// Roll starts a new segment, and returns its start.
-func (w *Writer) Roll() (start wal.Position, err error) {
-	err = w.upkeep(func(*catalog.Catalog) error {
-		err := w.log.Roll()
-		w.state.SkipSeals()
-		start = w.log.Segments().Boundary(w.log.End())
-		return err
-	})
-	return start, err
-}
-
-// Retire drops the segments before a position. None of their records may be live, now or
-// in the newest checkpoint.
-func (w *Writer) Retire(before wal.Position) error {
-	retired, err := w.log.Retire(before)
-	// A commit may still be reading keys from them; after this, none is.
-	w.mu.Lock()
-	c, _ := w.state.Catalog()
-	c.Zones().DropBefore(w.log.Segments().Start())
-	w.mu.Unlock()
-	w.state.Retire(retired)
-	return w.NoteSyncFailure(err)
-}
-
 // Freeze starts a checkpoint. It returns nil if that would hold nothing new, unless it is
 // to pack the page file and that is worth doing. It works after Stop.
 func (w *Writer) Freeze(toPack bool) (*catalog.Frozen, error) {
@@ -102,7 +85,7 @@ func (w *Writer) Freeze(toPack bool) (*catalog.Frozen, error) {
 	if err := cmp.Or(w.failed(), err); err != nil {
 		return nil, err
 	}
-	if w.state.SkipSeals(); toPack && !c.IsSparse() || !toPack && c.IsStored() {
+	if w.state.FollowLog(); toPack && !c.IsSparse() || !toPack && c.IsStored() {
 		return nil, nil
 	}
 	return c.Freeze()

@@ -45,6 +45,7 @@ type Config struct {
 // Progress is the store after a change, in bytes.
 type Progress struct {
 	Live, Dead  int64 // records
+	Carried     int64 // of Dead: deletes that cleaning has found necessary
 	Tail, Dirty int64 // log and pages that no checkpoint holds
 }
 
@@ -83,6 +84,9 @@ func (w *Writer) Writable() error {
 	}
 	return w.failed()
 }
+
+// HasFailed reports whether Fail has been called.
+func (w *Writer) HasFailed() bool { return w.failure.Load() != nil }
 
 func (w *Writer) failed() error {
 	if cause := w.failure.Load(); cause != nil {
@@ -129,5 +133,5 @@ func (w *Writer) Stop() { w.stopped.Store(true) }
 func (w *Writer) Close() error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	return w.state.Close(w.failure.Load() == nil)
+	return w.state.Close(!w.HasFailed())
 }

@@ -5,6 +5,8 @@ import "encoding/binary"
 // Body reads a sequence of fields. Past the end every field is zero, so a
 // decoder needs only one check, Done, after the last of them.
 type Body struct {
+	Version uint32 // of the envelope, if it came in one
+
 	rest    []byte
 	overrun bool
 }

@@ -16,8 +16,9 @@ import (
 	"github.com/scatterkv/scatter/internal/machine"
 )
 
-// Version is the format that this code writes. It defines no feature bits.
-const Version = 1
+// Version is the format that this code writes. It reads the earlier one too. Neither defines
+// feature bits.
+const Version = 2
 
 // Overhead is the size of an envelope with an empty body.
 const Overhead = bodyOffset + 4
@@ -30,8 +31,13 @@ type StoreID [16]byte
 // Begin starts an envelope. Append the body, then call Finish. A magic is eight
 // bytes long.
 func Begin(magic string, id StoreID, bodySize int) []byte {
+	return BeginVersion(Version, magic, id, bodySize)
+}
+
+// BeginVersion is Begin for a file that is in an earlier format.
+func BeginVersion(version uint32, magic string, id StoreID, bodySize int) []byte {
 	data := append(make([]byte, 0, Overhead+bodySize), magic...)
-	data = binary.LittleEndian.AppendUint32(data, Version)
+	data = binary.LittleEndian.AppendUint32(data, version)
 	data = binary.LittleEndian.AppendUint32(data, 0)
 	return append(data, id[:]...)
 }
@@ -54,19 +60,20 @@ func Open(file, magic string, data []byte) (StoreID, *Body, error) {
 	version, features := binary.LittleEndian.Uint32(data[8:]), binary.LittleEndian.Uint32(data[12:])
 	end := len(data) - 4
 	intact := machine.CRC(0, data[:end]) == binary.LittleEndian.Uint32(data[end:])
+	known := version >= 1 && version <= Version
 	var err error
 	switch {
-	case !intact && version != Version:
+	case !intact && !known:
 		err = fault.At(file, 8, "wrong checksum, and unknown format version %d", version)
 	case !intact:
 		err = fault.At(file, 0, "wrong checksum")
-	case version != Version:
-		err = fmt.Errorf("%s has format version %d, and this build knows only version %d: %w", file, version, Version, errors.ErrUnsupported)
+	case !known:
+		err = fmt.Errorf("%s has format version %d, and this build knows only those up to %d: %w", file, version, Version, errors.ErrUnsupported)
 	case features != 0:
 		err = fmt.Errorf("%s needs unknown feature bits %#x: %w", file, features, errors.ErrUnsupported)
 	}
 	if err != nil {
 		return StoreID{}, nil, err
 	}
-	return StoreID(data[16:bodyOffset]), NewBody(data[bodyOffset:end]), nil
+	return StoreID(data[16:bodyOffset]), &Body{Version: version, rest: data[bodyOffset:end]}, nil
 }

@@ -3,183 +3,269 @@
 // # Words
 //
 //   - To reap is to delete the keys that have expired.
-//   - A round copies the live records of the oldest segments to the end of the log, and
-//     retires those segments.
+//   - A round replaces some segments, its victims, by one that holds their survivors.
+//   - Garbage is what a round would not have to copy.
+//   - A delete hides the older versions of its key. A round carries it among the survivors
+//     while a blocker, a segment with dead values, may hold one of them.
+//   - A segment is spoiled if damage keeps it from being read to its end.
 //
 // # Invariants
 //
-// No older segment can hold a key that a dropped delete was hiding. A round copies, syncs
-// the log, checkpoints, replaces the manifest, and only then deletes.
+// Replaying the log in the order of its positions gives the store, before and after every
+// round. So a round needs no checkpoint, and takes the writer's lock only to swap slots.
 //
 // # Concurrency
 //
-// Anyone may call a Cleaner at any time, except that Tend is for one goroutine. Its lock
+// Anyone may call a Cleaner at any time, except that Observe is for the writer. Its lock
 // comes before all others, and keeps mapped the segments that it walks.
 package reclaim
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/scatterkv/scatter/internal/admit"
-	"github.com/scatterkv/scatter/internal/checkpoint"
 	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/spare"
 	"github.com/scatterkv/scatter/internal/state"
+	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/wal"
 )
 
 // Config is what a cleaner works with.
 type Config struct {
 	Policy
-	State       *state.State
-	Writer      *commit.Writer
-	Checkpoints *checkpoint.Checkpointer
-	Pacer       *admit.Pacer
-	Events      *events.Log
-	Automatic   bool          // Tend will be called, and may clean as well as reap
-	Rest        time.Duration // after an error, at least
+	State  *state.State
+	Writer *commit.Writer
+	Spare  *spare.File
+	Pacer  *admit.Pacer
+	Events *events.Log
+	Admit  func() // waits until more pages of the index may be changed
+
+	Manual bool          // clean only in Compact, and to make room
+	Paced  bool          // Tend is called whenever Observe asks, so writers may wait for it
+	Rest   time.Duration // after an error, at least
 }
 
 // Cleaner reclaims the space of one store.
 type Cleaner struct {
-	config  Config
-	rounds  atomic.Int64
-	resting atomic.Bool // after an error, when slowing writers would help nobody
+	config         Config
+	watch          watch
+	rounds, copied atomic.Int64
+	stuck, closing atomic.Bool // either way, slowing writers would help nobody
 
 	mu        sync.Mutex
 	reaper    reaper
+	committed *round // and not finished
+	spoiled   map[wal.Position]bool
+	damage    error // the last that spoiled a segment
 	restUntil time.Time
 }
 
 // New returns a cleaner.
 func New(config Config) *Cleaner {
-	return &Cleaner{config: config, reaper: reaper{state: config.State, writer: config.Writer, checkpoints: config.Checkpoints}}
+	k := &Cleaner{config: config, watch: watch{Policy: config.Policy}, spoiled: map[wal.Position]bool{}}
+	k.reaper = reaper{Config: &k.config, makeRoom: k.makeRoom}
+	return k
 }
 
 // Rounds returns how many rounds have been completed.
 func (k *Cleaner) Rounds() int64 { return k.rounds.Load() }
 
-// Observe is told of each change. It paces the writers, and reports whether a round is due.
+// Written returns the bytes of log that they have written, and those that the reaper has.
+func (k *Cleaner) Written() (copied, reaped int64) { return k.copied.Load(), k.reaper.written.Load() }
+
+// Observe is told of each change. It paces the writers, and reports whether to call Tend.
 func (k *Cleaner) Observe(p commit.Progress) bool {
-	if !k.config.Automatic || k.resting.Load() || p.Dead <= k.config.allowance(p.Live) {
-		k.config.Pacer.SetPressure(0)
+	if k.config.Manual || !k.config.Paced {
 		return false
 	}
-	k.config.Pacer.SetPressure(k.config.pressure(p.Live, p.Dead))
-	return true
+	pressure, wake := k.watch.observe(p)
+	if k.stuck.Load() {
+		pressure = 0
+	}
+	k.config.Pacer.SetPressure(pressure)
+	return wake
+}
+
+func (k *Cleaner) locked(do func() error) error {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.closing.Load() {
+		return fault.ErrClosed
+	} else if err := k.config.Writer.Writable(); err != nil {
+		return err
+	}
+	return do()
 }
 
 // Tend does a little of the work that is due, and reports whether there is more. It logs
-// its errors, except for damage to the index.
+// its errors, except those that the caller can act on.
 func (k *Cleaner) Tend(ctx context.Context) (more bool, err error) {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	reaping, err := k.reaper.tend(ctx)
-	if fault.IsInIndex(err) {
-		return false, err
-	}
-	k.config.Events.Failure("expiry", err)
-	if !k.config.Automatic || time.Now().Before(k.restUntil) {
-		return reaping, nil
-	}
-	k.resting.Store(false)
-	stats := k.config.State.Stats()
-	if !k.Observe(commit.Progress{Live: stats.Sizes.Live, Dead: stats.Sizes.Dead}) && !k.config.fragmented(stats.Sizes.Live, stats.Segments) {
-		return reaping, nil
-	}
-	began, log := time.Now(), k.config.State.Log()
-	limit := log.Segments().Boundary(log.End())
-	if stats.Segments == 1 {
-		limit, err = k.config.Writer.Roll()
-	}
-	if err == nil {
-		err = k.round(ctx, limit)
-	}
-	if err == nil || fault.IsInIndex(err) {
-		return true, err
-	}
-	k.resting.Store(true)
-	k.restUntil = time.Now().Add(k.config.Rest + 10*time.Since(began))
-	k.config.Pacer.SetPressure(0)
-	k.config.Events.Failure("compaction", err)
-	return reaping, nil
+	err = k.locked(func() error {
+		// Cleaning first: it drops expired keys without writing a delete for each.
+		if more, err = k.tendLog(ctx); err != nil {
+			return err
+		}
+		reaping, err := k.reaper.tend(ctx)
+		if more = more || reaping; fault.IsInIndex(err) {
+			return err
+		}
+		k.config.Events.Failure("expiry", err)
+		return nil
+	})
+	return more, err
 }
 
-// Compact reaps, and then leaves no record in the log that was dead at the call.
+func (k *Cleaner) tendLog(ctx context.Context) (more bool, err error) {
+	began := time.Now()
+	if k.config.Manual && k.committed == nil || began.Before(k.restUntil) {
+		return false, nil
+	}
+	k.stuck.Store(false)
+	freed, more, err := k.clean(ctx, func(o *outlook) []wal.Position {
+		if k.config.Manual {
+			return nil
+		}
+		return k.config.routine(o)
+	})
+	if fault.IsInIndex(err) {
+		return false, err
+	} else if err != nil {
+		k.restUntil = time.Now().Add(k.config.Rest + 10*time.Since(began))
+	}
+	if err != nil || freed == 0 && len(k.spoiled) > 0 {
+		k.stuck.Store(true)
+		k.config.Pacer.SetPressure(0)
+	}
+	k.config.Events.Failure("compaction", err)
+	return more && err == nil, nil
+}
+
+// Compact reaps, and then leaves no record in the log that was dead at the call. It
+// returns damage only after it has cleaned what it can.
 func (k *Cleaner) Compact(ctx context.Context) error {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	if err := k.config.Writer.Writable(); err != nil {
-		return err
-	}
-	if err := k.reaper.reapAll(ctx); err != nil {
-		return err
-	}
-	if stats := k.config.State.Stats(); stats.Sizes.Dead == 0 && !k.config.fragmented(stats.Sizes.Live, stats.Segments) {
-		return ctx.Err()
-	}
-	limit, err := k.config.Writer.Roll()
-	for err == nil && k.config.State.Log().Segments().Start() < limit {
-		err = k.round(ctx, limit)
-	}
-	return err
+	return k.locked(func() error {
+		damage := k.reaper.reapAll(ctx)
+		if damage != nil && !fault.IsInLog(damage) {
+			return damage
+		}
+		clear(k.spoiled)
+		k.damage = nil
+		var job compaction
+		var err error
+		for cleaned := true; cleaned && err == nil && ctx.Err() == nil; {
+			_, cleaned, err = k.clean(ctx, job.next)
+			if fault.IsInLog(err) && err == k.damage || vfs.IsFull(err) && k.scrape(ctx) {
+				cleaned, err = true, nil
+			}
+		}
+		return cmp.Or(err, k.damage, damage, ctx.Err())
+	})
 }
 
 // Reap deletes the keys that have expired.
 func (k *Cleaner) Reap(ctx context.Context) error {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	return k.reaper.reapAll(ctx)
+	return k.locked(func() error { return k.reaper.reapAll(ctx) })
 }
 
-// Finish waits for the work in progress. The writer must have stopped.
-func (k *Cleaner) Finish() {
-	k.mu.Lock()
-	defer k.mu.Unlock()
-	k.config.Pacer.SetPressure(0)
-}
-
-// round retires some of the segments before limit, at least one.
-func (k *Cleaner) round(ctx context.Context, limit wal.Position) error {
-	segments := k.config.State.Log().Segments()
-	size := k.config.roundSize(k.config.State.Stats().Sizes.Live)
-	before := min(segments.Boundary(segments.Start()+wal.Position(size)), limit)
-	if err := k.copyLive(ctx, before); err != nil {
-		return err
-	}
-	if err := k.config.Checkpoints.Run(false); err != nil {
-		return err
-	}
-	if err := k.config.Writer.Retire(before); err != nil {
-		return err
-	}
-	k.rounds.Add(1)
-	k.config.Events.Note(slog.LevelInfo, "compacted", slog.Int64("retired_bytes", int64(before-segments.Start())))
-	return nil
-}
-
-func (k *Cleaner) copyLive(ctx context.Context, before wal.Position) error {
-	w := k.config.State.Sieve(0, before)
-	var damage error
-	defer func() { k.config.Events.Failure("compaction", damage) }()
-	return k.reaper.rewrite(ctx, w, func(live []wal.Record) []wal.Record {
-		now := k.config.State.Clock().Now()
-		for i := range live {
-			r := &live[i]
-			if r.Expires != 0 && r.Expires <= now {
-				*r = deletion(r)
-			} else if head := *r; w.Segments().Read(r.Position, r) != nil {
-				// Copying would give the damage a good checksum.
-				damage = errors.Join(damage, w.Segments().Read(head.Position, r))
-				*r = wal.Record{Kind: wal.Lost, Key: head.Key, Expires: head.Expires, Position: head.Position}
-			}
-		}
-		return live
+// MakeRoom frees disk space for deletes of so many bytes, and reports whether it has any.
+func (k *Cleaner) MakeRoom(ctx context.Context, bytes int64) (made bool) {
+	_ = k.locked(func() error {
+		made = k.makeRoom(ctx, bytes)
+		return nil
 	})
+	return made
+}
+
+func (k *Cleaner) makeRoom(ctx context.Context, bytes int64) bool {
+	for !k.config.Spare.Grant(bytes, false) {
+		if !k.scrape(ctx) {
+			return k.config.Spare.Grant(bytes, true)
+		}
+		if !k.config.Spare.Short() { // and what is left over is free
+			k.config.Spare.Grant(bytes, false)
+			break
+		}
+	}
+	return true
+}
+
+// Finish is for Close. It stops other callers, and cleans while that is owed, until it has
+// freed so many bytes. Or a store that is never open for long would grow for ever.
+func (k *Cleaner) Finish(share int64) {
+	k.closing.Store(true)
+	k.stuck.Store(true)
+	k.config.Pacer.SetPressure(0)
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	for cleaned := !k.config.Manual && k.config.Paced; cleaned && share > 0 && k.config.Writer.Writable() == nil; {
+		var freed int64
+		var err error
+		freed, cleaned, err = k.clean(context.Background(), k.config.owed)
+		k.config.Events.Failure("compaction", err)
+		share, cleaned = share-max(freed, k.config.MinGarbage/8), cleaned && err == nil
+	}
+}
+
+// scrape cleans whatever frees most on a full disk, and reports whether there was anything.
+func (k *Cleaner) scrape(ctx context.Context) bool {
+	_, cleaned, err := k.clean(ctx, func(o *outlook) []wal.Position { return emptiest(o, k.config.Spare.Size()) })
+	return cleaned && err == nil
+}
+
+// clean finishes the last round if an error cut it short, and else does one on the victims
+// that choose returns, if there are any.
+func (k *Cleaner) clean(ctx context.Context, choose func(*outlook) []wal.Position) (freed int64, cleaned bool, err error) {
+	if k.committed == nil {
+		accounts, err := k.config.Writer.Accounts()
+		if err != nil {
+			return 0, false, err
+		}
+		victims := choose(newOutlook(accounts, k.spoiled, k.config.State.Clock().Now(), k.config.State.Log().SegmentSize()))
+		if len(victims) == 0 {
+			return 0, false, nil
+		}
+		defer func() { _ = k.config.Spare.Refill() }() // if it cannot be, writers hear of it
+		if err = k.commit(ctx, victims); vfs.IsFull(err) {
+			err = k.config.Spare.Borrow(func() error { return k.commit(ctx, victims) })
+		}
+		if err != nil {
+			return 0, false, err
+		}
+	}
+	r := k.committed
+	if err := r.finish(); err != nil {
+		return 0, false, err
+	}
+	survivors := r.move.Survivors()
+	copied, retired := int64(survivors.End-survivors.Start), int64(0)
+	for _, victim := range r.victims {
+		retired += victim.Size()
+	}
+	k.committed = nil
+	k.rounds.Add(1)
+	k.copied.Add(copied)
+	k.config.Events.Failure("compaction", r.lost)
+	k.config.Events.Note(slog.LevelInfo, "compacted", slog.Int64("retired_bytes", retired), slog.Int64("copied_bytes", copied))
+	return retired - copied, true, nil
+}
+
+func (k *Cleaner) commit(ctx context.Context, victims []wal.Position) error {
+	r, err := beginRound(&k.config, victims)
+	if err != nil {
+		return err
+	}
+	if err = r.copy(ctx); err == nil {
+		k.committed = r
+	} else if r.spoiled != 0 {
+		k.spoiled[r.spoiled], k.damage = true, err
+	}
+	return err
 }

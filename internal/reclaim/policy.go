@@ -1,24 +1,206 @@
 package reclaim
 
-// Policy says when to clean. Sizes are in bytes.
+import (
+	"cmp"
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Policy says when to clean, and what. Sizes are in bytes.
 type Policy struct {
-	MinGarbage             int64 // less is no reason to clean
-	MinSegment, MaxSegment int64
+	MinGarbage int64 // less is no reason to clean
 }
 
-// Cleaning starts at 2 dead bytes for 5 live ones.
-func (p Policy) allowance(live int64) int64 { return max(live/5*2, p.MinGarbage) }
+// allowance is the garbage at which cleaning starts to copy. Under uniform overwrites that
+// costs about one copied byte for each new one.
+func (p Policy) allowance(live int64) int64 { return max(live/8*3, p.MinGarbage) }
 
-// pressure is 0 at 1 dead byte for 2 live ones, and 1 at 7 for 10.
-func (p Policy) pressure(live, dead int64) float64 {
-	return float64(dead-max(live/2, 6*p.MinGarbage)) / float64(max(live/5, 4*p.MinGarbage))
+// pressure is 0 a little past the allowance, and 1 a band further.
+func (p Policy) pressure(live, garbage int64) float64 {
+	return float64(garbage-max(live/5*2, 4*p.MinGarbage)) / p.band(live)
 }
 
-// fragmented allows for the short segment that each crash can leave.
-func (p Policy) fragmented(live int64, segments int) bool {
-	return int64(segments) > 16+min((live+p.MinGarbage)/(p.MinSegment/4), 1000)+live/(p.MaxSegment/2)
+func (p Policy) band(live int64) float64 { return float64(max(live/8, 4*p.MinGarbage)) }
+
+// candidate is a segment, and what cleaning it would copy.
+type candidate struct {
+	catalog.Account
+	cost int64
 }
 
-// roundSize is a compromise: each round costs a checkpoint, and until its end the copies
-// take extra space.
-func (p Policy) roundSize(live int64) int64 { return min(max(live/4, 2*p.MinGarbage), 2*p.MaxSegment) }
+func (c candidate) gain() int64 { return c.Size() - c.cost }
+
+// liveShare is never zero, so that it can divide.
+func (c candidate) liveShare() float64 { return float64(c.cost+1) / float64(c.Size()+1) }
+
+// outlook is the log at one moment, as the policy sees it.
+type outlook struct {
+	candidates []candidate // oldest first; the active segment last, unless it is spoiled
+	blockers   blockers
+	active     wal.Position // its first record
+	end        wal.Position
+	segment    int64 // the size of a new one
+
+	live, garbage, carried int64
+}
+
+// newOutlook leaves the spoiled segments out of the candidates.
+func newOutlook(accounts []catalog.Account, spoiled map[wal.Position]bool, now, segmentSize int64) *outlook {
+	last := accounts[len(accounts)-1].Records
+	o := &outlook{blockers: newBlockers(accounts, nil), active: last.Start, end: last.End, segment: segmentSize}
+	for _, a := range accounts {
+		c := candidate{a, a.Live}
+		if a.LastExpiry <= now {
+			c.cost -= a.Expiring
+		}
+		o.live += c.cost
+		// Carried deletes have been found necessary once. Others may well not be.
+		if a.Carried > 0 && o.blockers.within(a.Hidden) {
+			c.cost, o.carried = c.cost+a.Carried, o.carried+a.Carried
+		}
+		if !spoiled[a.Records.Start] {
+			o.candidates, o.garbage = append(o.candidates, c), o.garbage+c.gain()
+		}
+	}
+	return o
+}
+
+func (o *outlook) where(keep func(candidate) bool) []candidate {
+	return slices.DeleteFunc(slices.Clone(o.candidates), func(c candidate) bool { return !keep(c) })
+}
+
+// budget is what one round may copy, which the spare has room for.
+func (o *outlook) budget() int64 { return o.segment + o.segment/4 }
+
+// take returns the first of the candidates, and as many more as fit a short round.
+func (o *outlook) take(candidates []candidate, budget int64) (victims []wal.Position) {
+	const maxVictims, segmentsWalked = 256, 8
+	var cost, size int64
+	for _, c := range candidates {
+		cost, size = cost+c.cost, size+c.Size()
+		if len(victims) > 0 && (cost > budget || size > segmentsWalked*o.segment || len(victims) == maxVictims) {
+			break
+		}
+		victims = append(victims, c.Records.Start)
+	}
+	return victims
+}
+
+// routine returns the victims of the round that is due, if one is.
+func (p Policy) routine(o *outlook) []wal.Position {
+	for _, rule := range []func(*outlook) []candidate{p.nearlyDead, p.overAllowance, p.hidingPlaces, fragments} {
+		if candidates := rule(o); len(candidates) > 0 {
+			return o.take(candidates, o.budget())
+		}
+	}
+	return nil
+}
+
+// owed is routine without the rounds that merely pay.
+func (p Policy) owed(o *outlook) []wal.Position {
+	if len(p.overAllowance(o)) == 0 && len(p.hidingPlaces(o)) == 0 && len(fragments(o)) == 0 {
+		return nil
+	}
+	return p.routine(o)
+}
+
+// nearlyDead segments cost so little that waiting gains nothing. Cleaning them early also
+// keeps the tail short, so that a few hot keys need no checkpoints.
+func (p Policy) nearlyDead(o *outlook) []candidate {
+	candidates := o.where(func(c candidate) bool { return c.cost <= c.Size()/32 && c.Records.Start != o.active })
+	var gain int64
+	for _, c := range candidates {
+		gain += c.gain()
+	}
+	if gain < max(p.MinGarbage, o.live/8) {
+		return nil
+	}
+	return candidates
+}
+
+// overAllowance orders segments by benefit over cost, (1 − u) · age / u for the live share
+// u: space that has been dead for long is unlikely to grow by waiting. The rule is that of
+// Rosenblum and Ousterhout's log-structured file system, as RAMCloud has it.
+func (p Policy) overAllowance(o *outlook) []candidate {
+	if o.garbage <= p.allowance(o.live) {
+		return nil
+	}
+	worth := func(c candidate) float64 { return (1/c.liveShare() - 1) * float64(o.end-c.Born) }
+	candidates := o.where(func(c candidate) bool { return c.gain() > c.Size()/8 && c.Records.Start != o.active })
+	if len(candidates) == 0 {
+		candidates = o.where(func(c candidate) bool { return c.gain() > c.Size()/8 })
+	}
+	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(worth(b), worth(a)) })
+	return candidates
+}
+
+// hidingPlaces are the segments for whose sake deletes are carried, once those are many.
+// Their survivors move past the deletes, so each is cleaned for this once.
+func (p Policy) hidingPlaces(o *outlook) []candidate {
+	if o.carried <= max(o.live/16, p.MinGarbage) {
+		return nil
+	}
+	return o.where(func(c candidate) bool {
+		return c.HasDeadValues() && slices.ContainsFunc(o.candidates, func(carrier candidate) bool {
+			return carrier.Carried > 0 && carrier.Hidden.Start < c.Records.End && c.Records.Start < carrier.Hidden.End
+		})
+	})
+}
+
+// fragments are the short segments that crashes and cheap rounds leave, once they are many.
+func fragments(o *outlook) []candidate {
+	const many = 24
+	if short := o.where(func(c candidate) bool { return c.Size() < o.segment/16 && c.Records.Start != o.active }); len(short) > many {
+		return short
+	}
+	return nil
+}
+
+// compaction chooses every segment that has a dead record when it is first asked. Oldest
+// first, so that by the time it comes to a delete, what that hides is gone.
+type compaction struct{ dirty map[wal.Position]bool }
+
+func (job *compaction) next(o *outlook) []wal.Position {
+	if job.dirty == nil {
+		job.dirty = map[wal.Position]bool{}
+		for _, c := range o.candidates {
+			job.dirty[c.Records.Start] = c.cost < c.Size() || c.Live < c.Size()
+		}
+	}
+	left := o.where(func(c candidate) bool { return job.dirty[c.Records.Start] })
+	if len(left) == 0 {
+		left = fragments(o)
+	}
+	return o.take(left, o.budget())
+}
+
+// emptiest returns the victims that free most for what they copy, when only so much fits.
+func emptiest(o *outlook, room int64) []wal.Position {
+	const block = 4096
+	candidates := o.where(func(c candidate) bool { return c.gain() >= block && c.cost <= room })
+	// A delete may have to be carried, so here it is no gain to count on.
+	share := func(c candidate) float64 { return float64(c.cost+c.Deletes-c.Carried) / float64(c.Size()) }
+	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(share(a), share(b)) })
+	return o.take(candidates, min(room, o.budget()))
+}
+
+// blockers is the segments that have dead values, in order. A delete must stay in the log
+// for as long as one of them may hold its key.
+type blockers []wal.Span
+
+func newBlockers(accounts []catalog.Account, except []wal.Position) (b blockers) {
+	for _, a := range accounts {
+		if a.HasDeadValues() && !slices.Contains(except, a.Records.Start) {
+			b = append(b, a.Records)
+		}
+	}
+	return b
+}
+
+// within reports whether any of them has a record in the span.
+func (b blockers) within(span wal.Span) bool {
+	i, _ := slices.BinarySearchFunc(b, span.Start+1, func(s wal.Span, at wal.Position) int { return cmp.Compare(s.End, at) })
+	return i < len(b) && b[i].Start < span.End && span.Start < span.End
+}

@@ -3,23 +3,23 @@ package reclaim
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
+	"sync/atomic"
 	"time"
 
 	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/internal/checkpoint"
-	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/state"
+	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/wal"
 )
 
 // reaper removes expired keys with ordinary deletes, so replay never needs the clock, and
 // no older value can be uncovered.
 type reaper struct {
-	state       *state.State
-	writer      *commit.Writer
-	checkpoints *checkpoint.Checkpointer
+	*Config
+	makeRoom func(ctx context.Context, bytes int64) bool
+	written  atomic.Int64
 
 	background sweep
 	took       time.Duration // that sweep, so far
@@ -27,7 +27,13 @@ type reaper struct {
 }
 
 // sweep is one pass over the zones that are due, and start in [from, to).
-type sweep struct{ from, to wal.Position }
+type sweep struct {
+	from, to  wal.Position
+	shortages int // of disk space
+}
+
+// maxShortages ends a sweep on a disk that something else keeps filling.
+const maxShortages = 1000
 
 func (s sweep) done() bool { return s.from >= s.to }
 
@@ -39,7 +45,7 @@ func (r *reaper) tend(ctx context.Context) (more bool, err error) {
 		if began.Before(r.restUntil) {
 			return false, nil
 		}
-		r.background, r.took = sweep{0, r.state.Log().End()}, 0
+		r.background, r.took = sweep{to: r.State.Log().End()}, 0
 	}
 	err = r.reapNext(ctx, &r.background)
 	r.took += time.Since(began)
@@ -49,7 +55,7 @@ func (r *reaper) tend(ctx context.Context) (more bool, err error) {
 
 // reapAll returns the first error.
 func (r *reaper) reapAll(ctx context.Context) (err error) {
-	for s := (sweep{0, r.state.Log().End()}); !s.done(); {
+	for s := (sweep{to: r.State.Log().End()}); !s.done(); {
 		err = cmp.Or(err, r.reapNext(ctx, &s))
 	}
 	return err
@@ -58,9 +64,16 @@ func (r *reaper) reapAll(ctx context.Context) (err error) {
 // reapNext moves the sweep past a zone. Damage to one is no reason to leave the others;
 // any other error ends the sweep.
 func (r *reaper) reapNext(ctx context.Context, s *sweep) error {
-	zone, found, err := r.writer.BeginZone(s.from, s.to)
+	zone, found, err := r.Writer.BeginZone(s.from, s.to)
 	if found {
 		err = r.reapZone(ctx, zone)
+	}
+	// Making room may retire segments, so the zone is then looked for anew.
+	const deletesAtOnce = 16 << 10
+	if vfs.IsFull(err) && !errors.Is(err, fault.ErrOutcomeUnknown) && r.makeRoom(ctx, deletesAtOnce) {
+		if s.shortages++; s.shortages < maxShortages {
+			return nil
+		}
 	}
 	if s.from = zone.To; !found || err != nil && !fault.IsInLog(err) {
 		*s = sweep{}
@@ -70,44 +83,31 @@ func (r *reaper) reapNext(ctx context.Context, s *sweep) error {
 
 func (r *reaper) reapZone(ctx context.Context, zone catalog.Zone) error {
 	left := catalog.Zone{From: zone.To, Due: math.MaxInt64}
-	err := r.rewrite(ctx, r.state.Sieve(zone.From, zone.To), func(live []wal.Record) []wal.Record {
-		now, expired := r.state.Clock().Now(), live[:0]
+	var expired []wal.Record
+	sift := func(live []wal.Record) error {
+		now := r.State.Clock().Now()
 		for _, record := range live {
 			if record.Expires > now {
 				left.From, left.Due = min(left.From, record.Position), min(left.Due, record.Expires)
 			} else if record.Expires != 0 {
-				expired = append(expired, deletion(&record))
+				expired = append(expired, record)
 			}
 		}
-		return expired
-	})
-	if err != nil {
-		return err
+		return nil
 	}
-	return r.writer.SettleZone(zone, left)
-}
-
-// rewrite commits what edit makes of the sieve's records.
-func (r *reaper) rewrite(ctx context.Context, w *state.Sieve, edit func(live []wal.Record) []wal.Record) error {
-	for !w.Done() {
-		if err := cmp.Or(r.writer.Writable(), ctx.Err()); err != nil {
+	for sieve := r.State.Sieve(zone.From, zone.To, false); !sieve.Done(); expired = expired[:0] {
+		if err := cmp.Or(r.Writer.Writable(), ctx.Err()); err != nil {
 			return err
-		}
-		var edited []wal.Record
-		if err := w.Step(func(live []wal.Record) error { edited = edit(live); return nil }); err != nil {
+		} else if err := sieve.Step(sift); err != nil {
 			return err
-		} else if len(edited) == 0 {
+		} else if len(expired) == 0 {
 			continue
 		}
-		r.checkpoints.Admit()
-		if err := r.writer.Rewrite(edited); err != nil {
+		r.Admit()
+		written, err := r.Writer.Reap(expired)
+		if r.written.Add(written); err != nil {
 			return err
 		}
 	}
-	return nil
-}
-
-// deletion returns the rewrite that deletes a record's key.
-func deletion(r *wal.Record) wal.Record {
-	return wal.Record{Kind: wal.Delete, Key: r.Key, Position: r.Position}
+	return r.Writer.SettleZone(zone, left)
 }

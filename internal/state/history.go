@@ -8,12 +8,17 @@ import (
 
 // extent says which records a view can see.
 type extent struct {
-	serial uint64 // views are numbered as they open
-	end    wal.Position
+	serial    uint64                                // views are numbered as they open
+	log       interface{ Holds(wal.Position) bool } // the segments then
+	end       wal.Position
+	unswapped wal.Span
 }
 
 // holds reports whether the position had been published when the view was opened.
-func (x *extent) holds(at wal.Position) bool { return at < x.end }
+// Later survivors have positions before its end too, in the gaps.
+func (x *extent) holds(at wal.Position) bool {
+	return at < x.end && !x.unswapped.Has(at) && x.log.Holds(at)
+}
 
 func (x *extent) sees(e replacement) bool { return x.serial <= e.lastView && x.holds(e.at) }
 

@@ -9,6 +9,10 @@ import (
 	"github.com/scatterkv/scatter/wal"
 )
 
+type unbroken struct{}
+
+func (unbroken) Holds(wal.Position) bool { return true }
+
 // Views open and close in any order while a few keys are overwritten. Each must find, for
 // each key, exactly the record that it had, and nothing may be remembered that none sees.
 func TestHistoryServesEveryViewAndKeepsNothingElse(t *testing.T) {
@@ -20,7 +24,7 @@ func TestHistoryServesEveryViewAndKeepsNothingElse(t *testing.T) {
 		for range 500 {
 			switch k := random.IntN(len(current)); random.IntN(4) {
 			case 0:
-				v := &View{extent: extent{end: end}}
+				v := &View{extent: extent{log: unbroken{}, end: end}}
 				require.True(t, vs.add(v))
 				had[v] = current
 			case 1:

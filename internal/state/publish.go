@@ -3,6 +3,7 @@ package state
 import (
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/wal"
 )
 
 // Catalog returns the catalog for the writer to work on, and why it must not, if so.
@@ -13,17 +14,49 @@ func (s *State) Catalog() (*catalog.Catalog, error) { return s.catalog.Load(), s
 func (s *State) Publish(p *catalog.Plan) {
 	s.gate.Lock()
 	defer s.gate.Unlock()
-	s.views.remember(p)
-	if err := p.Apply(s.catalog.Load()); err != nil {
+	if s.published += p.Bytes(); s.views.count.Load() > 0 {
+		s.views.remember(p.EachReplaced)
+	}
+	s.noteFailure(p.Apply(s.catalog.Load()))
+}
+
+// PublishSwap is Publish for slots that a move changes.
+func (s *State) PublishSwap(swap *catalog.Swap) {
+	s.gate.Lock()
+	defer s.gate.Unlock()
+	if s.views.count.Load() > 0 {
+		s.views.remember(swap.EachReplaced)
+	}
+	s.noteFailure(swap.Apply(s.catalog.Load()))
+}
+
+func (s *State) noteFailure(err error) {
+	if err != nil {
 		s.unusable = fault.InIndex("", 0, "a commit could not be indexed: %v", err)
 	}
 }
 
-// SkipSeals publishes a change of segment that no commit followed.
-func (s *State) SkipSeals() {
+// FollowLog publishes a change of segment that no commit followed.
+func (s *State) FollowLog() {
 	s.gate.Lock()
 	defer s.gate.Unlock()
-	s.catalog.Load().SkipSeals()
+	s.catalog.Load().FollowLog()
+}
+
+// EnterMove lets the readers reach the survivors of a move that has been committed.
+func (s *State) EnterMove(m *wal.Move, born wal.Position) {
+	s.gate.Lock()
+	defer s.gate.Unlock()
+	m.Enter()
+	s.catalog.Load().ExpectSurvivors(m.Survivors(), born)
+}
+
+// LeaveMove takes the victims out of the log, and returns them for Retire.
+func (s *State) LeaveMove(m *wal.Move) []wal.Retired {
+	s.gate.Lock()
+	defer s.gate.Unlock()
+	defer s.catalog.Load().FollowLog()
+	return m.Retire()
 }
 
 // Replace publishes a rebuilt catalog, and closes the old one.

@@ -9,10 +9,11 @@ import (
 
 // Stats describes the state at one moment.
 type Stats struct {
-	Index    index.Stats
-	Alarms   uint64
-	Sizes    catalog.Sizes
-	Segments int
+	Index     index.Stats
+	Alarms    uint64
+	Sizes     catalog.Sizes
+	Segments  int
+	Published int64
 
 	Views, Remembered int
 	RetiredBytes      int64
@@ -25,6 +26,13 @@ func (s *State) Len() uint64 {
 	return s.catalog.Load().Index().Len()
 }
 
+// Unswapped returns the survivors of a move that the index does not refer to yet.
+func (s *State) Unswapped() wal.Span {
+	pass := s.gate.Enter()
+	defer pass.Leave()
+	return s.catalog.Load().Unswapped()
+}
+
 // Stats reads only counters, after Close too.
 func (s *State) Stats() Stats {
 	pass := s.gate.Enter()
@@ -34,7 +42,7 @@ func (s *State) Stats() Stats {
 	c := s.catalog.Load()
 	return Stats{
 		Index: c.Index().Stats(), Alarms: c.Index().Alarms(), Sizes: c.Sizes(), Segments: s.log.Segments().Len(),
-		Views: len(s.views.open), Remembered: len(s.views.history), RetiredBytes: s.retired.bytes.Load(),
+		Published: s.published, Views: len(s.views.open), Remembered: len(s.views.history), RetiredBytes: s.retired.bytes.Load(),
 	}
 }
 
@@ -43,6 +51,7 @@ type Placement struct {
 	Slot         index.Placement
 	File         string
 	Offset, Size int64
+	Position     wal.Position
 }
 
 // Locate traces a key. With fault.ErrNotFound, the result still has its bucket.
@@ -67,7 +76,7 @@ func (s *State) Locate(key []byte) (p Placement, err error) {
 	}
 	if verdict == nil {
 		p.File, p.Offset = segments.Place(r.Position)
-		p.Size = int64(r.Size)
+		p.Size, p.Position = int64(r.Size), r.Position
 	}
 	return p, verdict
 }

@@ -26,6 +26,13 @@ func (s *State) Retire(segments []wal.Retired) {
 	s.retired.set(append(s.retired.segments, segments...))
 	s.retired.mu.Unlock()
 	s.ReleaseRetired()
+	s.retired.mu.Lock()
+	defer s.retired.mu.Unlock()
+	for _, seg := range segments {
+		if slices.Contains(s.retired.segments, seg) {
+			seg.Unlink()
+		}
+	}
 }
 
 func (r *retired) set(segments []wal.Retired) {
@@ -69,7 +76,7 @@ func (s *State) releaseUnneeded() (err error) {
 func (vs *views) need(seg wal.Retired) bool {
 	vs.mu.RLock()
 	defer vs.mu.RUnlock()
-	return slices.ContainsFunc(vs.open, func(v *View) bool { return seg.End > v.segments.Start() && seg.Start < v.end })
+	return slices.ContainsFunc(vs.open, func(v *View) bool { return seg.Start < v.end && v.segments.Holds(seg.Start) })
 }
 
 func (r *retired) releaseAll() (err error) {

@@ -12,21 +12,23 @@ import (
 // those that the index refers to at the moment of asking. Scans, compaction and the
 // reaper are built on it. The walk is sequential, and no rehash can disturb it.
 type Sieve struct {
-	state    *State
-	view     *View
-	segments *wal.Segments
-	cursor   wal.Cursor
-	done     bool
+	state       *State
+	view        *View
+	segments    *wal.Segments
+	cursor      wal.Cursor
+	done        bool
+	withDeletes bool
 
 	live       []wal.Record
 	homes      []index.Home
 	candidates []uint64
 }
 
-// Sieve walks [from, to) of the present. The caller keeps it from being retired.
-func (s *State) Sieve(from, to wal.Position) *Sieve {
+// Sieve walks [from, to) of the present. It passes every delete too, or none. The caller
+// keeps the segments from being retired.
+func (s *State) Sieve(from, to wal.Position, withDeletes bool) *Sieve {
 	segments := s.log.Segments()
-	return &Sieve{state: s, segments: segments, cursor: *segments.Walk(from, to)}
+	return &Sieve{state: s, segments: segments, cursor: *segments.Walk(from, to), withDeletes: withDeletes}
 }
 
 // Done reports whether the walk has ended.
@@ -69,7 +71,7 @@ func (w *Sieve) readRecords() error {
 		more, err := w.cursor.Next(&r)
 		if w.done = !more && err == nil; !more {
 			return err
-		} else if r.Kind != wal.Delete {
+		} else if r.Kind != wal.Delete || w.withDeletes {
 			w.live = append(w.live, r)
 		}
 	}
@@ -91,7 +93,7 @@ func (w *Sieve) keepLive() (err error) {
 		if err != nil {
 			return err
 		}
-		if slices.Contains(w.candidates, uint64(w.live[i].Position)) {
+		if w.live[i].Kind == wal.Delete || slices.Contains(w.candidates, uint64(w.live[i].Position)) {
 			w.live[kept] = w.live[i]
 			kept++
 		}

@@ -40,7 +40,8 @@ type State struct {
 	gate    gate.Gate
 	// unusable is fault.ErrClosed, or damage that left the index half changed. The writer
 	// sets it behind the gate, so the writer and whoever probes may read it.
-	unusable error
+	unusable  error
+	published int64 // bytes of commits; guarded likewise
 
 	clock   Clock
 	views   views
@@ -83,6 +84,14 @@ func (s *State) leave(pass *gate.Pass, wasArmed bool, err *error) {
 		return
 	}
 	pass.Leave()
+}
+
+// Guard calls read, which may touch the segments that the caller keeps from being retired.
+func (s *State) Guard(read func() error) (err error) {
+	pass := s.gate.Enter()
+	pass.EndProbe()
+	defer s.leave(&pass, fault.Arm(), &err)
+	return read()
 }
 
 // usable returns why the view, or the present, cannot be read. The caller is probing.

@@ -5,7 +5,6 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
 	"github.com/scatterkv/scatter/wal"
@@ -44,7 +43,8 @@ func (s *State) OpenView() (*View, error) {
 	if s.unusable != nil {
 		return nil, s.unusable
 	}
-	v := &View{state: s, segments: s.log.Segments(), extent: extent{end: s.catalog.Load().End()}, now: s.clock.Now()}
+	c, segments := s.catalog.Load(), s.log.Segments()
+	v := &View{state: s, segments: segments, extent: extent{log: segments, end: c.End(), unswapped: c.Unswapped()}, now: s.clock.Now()}
 	if !s.views.add(v) {
 		return nil, fault.ErrClosed
 	}
@@ -122,14 +122,11 @@ func (vs *views) newestToSee(e replacement) *View {
 	return nil
 }
 
-// remember notes the records that a plan is about to replace.
-func (vs *views) remember(p *catalog.Plan) {
-	if vs.count.Load() == 0 {
-		return
-	}
+// remember notes the records that a publication is about to replace.
+func (vs *views) remember(each func(visit func(key []byte, at wal.Position))) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
-	p.EachReplaced(vs.replaced)
+	each(vs.replaced)
 }
 
 func (vs *views) replaced(key []byte, at wal.Position) {

@@ -98,8 +98,8 @@ func (d Dir) SyncPath() error {
 	return nil
 }
 
-// Replace gives name the contents data, atomically and durably. After an error
-// the file has either its old contents or the new ones.
+// Replace gives name the contents data, atomically and durably. After an error the file
+// has its old contents, unless the error matches ErrSyncFailed: then it may have either.
 func (d Dir) Replace(name string, data []byte) error {
 	temp := name + TempSuffix
 	f, err := d.Recreate(temp)
@@ -110,12 +110,27 @@ func (d Dir) Replace(name string, data []byte) error {
 		err = Sync(f)
 	}
 	if err = errors.Join(err, f.Close()); err == nil {
-		err = d.FS.Rename(d.Join(temp), d.Join(name))
+		err = d.rename(temp, name)
 	}
 	if err != nil {
 		return errors.Join(err, d.Remove(temp))
 	}
 	return d.Sync()
+}
+
+// rename finds out whether a rename that reports an error has happened all the same.
+func (d Dir) rename(from, to string) error {
+	err := d.FS.Rename(d.Join(from), d.Join(to))
+	if err == nil {
+		return nil
+	}
+	f, openErr := d.Open(from, ReadOnly)
+	if openErr == nil {
+		return errors.Join(err, f.Close())
+	} else if errors.Is(openErr, fs.ErrNotExist) && !errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return markSyncFailure(err)
 }
 
 // ReadFile returns the first limit bytes of a file, or all of a shorter one.

@@ -27,3 +27,7 @@ func adviseHugePages(data []byte, wanted bool) {
 		_ = unix.Madvise(data, advice)
 	}
 }
+
+func (f *diskFile) allocate(from, to int64) error {
+	return retryInterrupted(func() error { return unix.Fallocate(int(f.Fd()), 0, from, to-from) })
+}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"runtime"
+	"syscall"
 )
 
 // Mode says how to open a file.
@@ -101,6 +102,11 @@ const MapAlign = 64 << 10
 // unwritten data, so that a second sync would succeed and prove nothing.
 var ErrSyncFailed = errors.New("sync failed")
 
+// IsFull reports whether err is a lack of disk space, and has cost nothing that was written.
+func IsFull(err error) bool {
+	return err != nil && (errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)) && !errors.Is(err, ErrSyncFailed)
+}
+
 // Sync syncs f and marks a failure with ErrSyncFailed.
 func Sync(f File) error { return markSyncFailure(f.Sync()) }
 
@@ -134,3 +140,12 @@ func Extend(f File, from, to, piece int64) (int64, error) {
 
 // RoundUp returns the first multiple of unit that is not below n.
 func RoundUp(n, unit int64) int64 { return (n + unit - 1) / unit * unit }
+
+// Allocate is Extend for space that nothing will be written to. Where the system can claim
+// it without writing, it does.
+func Allocate(f File, from, to int64) (int64, error) {
+	if fast, ok := f.(interface{ allocate(from, to int64) error }); ok && fast.allocate(from, to) == nil {
+		return to, nil
+	}
+	return Extend(f, from, to, MapAlign)
+}

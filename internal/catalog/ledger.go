@@ -1,0 +1,163 @@
+package catalog
+
+import (
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Account is what a segment holds. Sizes are in bytes.
+type Account struct {
+	Records wal.Span     // those that the catalog has seen
+	Born    wal.Position // where the youngest of them was first written, roughly
+
+	Live       int64
+	Expiring   int64 // of Live
+	LastExpiry int64 // no record expires later
+	Deletes    int64
+	Carried    int64    // of Deletes: those that a move has brought here
+	Hidden     wal.Span // covers every version that the carried deletes hide
+
+	unsaved int64 // first seen since the last checkpoint began
+}
+
+// Size returns the size of all the records.
+func (a *Account) Size() int64 { return int64(a.Records.End - a.Records.Start) }
+
+// HasDeadValues reports whether the segment has a record that some later one must hide.
+func (a *Account) HasDeadValues() bool { return a.Size() > a.Live+a.Deletes }
+
+// ledger has an account for each segment of the log, and their sums.
+type ledger struct {
+	segments *wal.Segments // that the accounts are of; nil before follow
+	accounts []Account
+	starts   []wal.Position // of their records, side by side for the search
+
+	size, live, carried, unsaved int64
+}
+
+// follow opens accounts for new segments, and closes and returns those of retired ones.
+func (l *ledger) follow(segments *wal.Segments) (closed []Account) {
+	old := l.accounts
+	*l = ledger{segments: segments, accounts: make([]Account, segments.Len()), starts: make([]wal.Position, segments.Len())}
+	for i := range l.accounts {
+		records, _ := segments.Records(i)
+		for ; len(old) > 0 && old[0].Records.Start < records.Start; old = old[1:] {
+			closed = append(closed, old[0])
+		}
+		a := Account{Records: wal.Span{Start: records.Start, End: records.Start}, Born: records.Start}
+		if len(old) > 0 && old[0].Records.Start == records.Start {
+			a, old = old[0], old[1:]
+		}
+		l.accounts[i], l.starts[i] = a, records.Start
+		l.size, l.live, l.carried, l.unsaved = l.size+a.Size(), l.live+a.Live, l.carried+a.Carried, l.unsaved+a.unsaved
+	}
+	return append(closed, old...)
+}
+
+// of returns the account that a record is in. It has no branch to mispredict.
+func (l *ledger) of(at wal.Position) *Account {
+	i := len(l.starts) - 1
+	if at < l.starts[i] {
+		i = 0
+		for n := len(l.starts); n > 1; {
+			half := n / 2
+			i += half &^ int(int64(at-l.starts[i+half])>>63)
+			n -= half
+		}
+	}
+	return &l.accounts[i]
+}
+
+// see counts a record, live or not, and reports false if replay has brought it before.
+func (l *ledger) see(r *wal.Record) (first bool) {
+	a, size := l.of(r.Position), int64(r.Size)
+	if r.Position < a.Records.End {
+		return false
+	}
+	a.Records.End = r.Position + wal.Position(size)
+	a.LastExpiry, a.unsaved = max(a.LastExpiry, r.Expires), a.unsaved+size
+	l.size, l.unsaved = l.size+size, l.unsaved+size
+	if r.Kind == wal.Delete {
+		a.Deletes += size
+	}
+	if r.Before != 0 {
+		if a.Carried == 0 {
+			a.Hidden.Start = r.Since
+		}
+		a.Hidden = wal.Span{Start: min(a.Hidden.Start, r.Since), End: max(a.Hidden.End, r.Before)}
+		a.Carried, l.carried = a.Carried+size, l.carried+size
+	}
+	return true
+}
+
+// version is a record that holds a value, as the ledger counts it.
+type version struct {
+	at      wal.Position // zero for none
+	size    int32
+	expires bool
+}
+
+func versionOf(r *wal.Record) version {
+	if r.Kind == wal.Delete {
+		return version{}
+	}
+	return version{r.Position, r.Size, r.Expires != 0}
+}
+
+// book makes a version live with the sign 1, and dead with -1.
+func (l *ledger) book(v version, sign int64) {
+	if v.at == 0 {
+		return
+	}
+	a, size := l.of(v.at), sign*int64(v.size)
+	if a.Live, l.live = a.Live+size, l.live+size; v.expires {
+		a.Expiring += size
+	}
+}
+
+// firstUnseen returns the position of the first record that the ledger has not seen.
+func (l *ledger) firstUnseen() wal.Position {
+	for i, a := range l.accounts {
+		if records, _ := l.segments.Records(i); a.Records.End < records.End {
+			return a.Records.End
+		}
+	}
+	return l.accounts[len(l.accounts)-1].Records.End
+}
+
+func (l *ledger) markSaved() {
+	for i := range l.accounts {
+		l.accounts[i].unsaved = 0
+	}
+	l.unsaved = 0
+}
+
+func (l *ledger) append(data []byte) []byte {
+	data = envelope.AppendUint64(data, uint64(len(l.accounts)))
+	for _, a := range l.accounts {
+		data = envelope.AppendUint64(data, uint64(a.Records.Start), uint64(a.Records.End), uint64(a.Born),
+			uint64(a.Live), uint64(a.Expiring), uint64(a.LastExpiry),
+			uint64(a.Deletes), uint64(a.Carried), uint64(a.Hidden.Start), uint64(a.Hidden.End))
+	}
+	return data
+}
+
+func readLedger(body *envelope.Body, end wal.Position) (l ledger, sound bool) {
+	position, size := func() wal.Position { return wal.Position(body.Uint64()) }, func() int64 { return int64(body.Uint64()) }
+	var floor wal.Position
+	for range body.Count(80) {
+		a := Account{
+			Records: wal.Span{Start: position(), End: position()}, Born: position(),
+			Live: size(), Expiring: size(), LastExpiry: size(),
+			Deletes: size(), Carried: size(), Hidden: wal.Span{Start: position(), End: position()},
+		}
+		if a.Records.Start <= floor || a.Records.End < a.Records.Start || a.Records.End > end ||
+			slices.Min([]int64{a.Expiring, a.Live - a.Expiring, a.Size() - a.Live, a.Carried, a.Deletes - a.Carried, a.Size() - a.Live - a.Deletes}) < 0 {
+			return l, false
+		}
+		l.accounts, floor = append(l.accounts, a), a.Records.End
+	}
+	return l, true
+}

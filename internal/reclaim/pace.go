@@ -1,0 +1,27 @@
+package reclaim
+
+import "github.com/scatterkv/scatter/internal/commit"
+
+// watch follows the commits, to pace their writers and to wake the cleaner. It is guarded
+// by the writer's lock.
+type watch struct {
+	Policy
+	lookedAt int64 // the size of the log when the cleaner was last woken, or the least since
+	calm     int64 // its size when there was last no pressure, or the least since
+}
+
+// observe returns the pressure, and whether the cleaner may have work.
+func (w *watch) observe(p commit.Progress) (pressure float64, wake bool) {
+	size, garbage := p.Live+p.Dead, p.Dead-p.Carried
+	if pressure = w.pressure(p.Live, garbage); pressure <= 0 || size < w.calm || w.calm == 0 {
+		w.calm = size
+	}
+	// Garbage that appears at once, as by a mass expiry, is not the next writer's doing.
+	// That one is slowed only as the log grows.
+	pressure = min(pressure, float64(size-w.calm)/w.band(p.Live))
+
+	if wake = size >= w.lookedAt+w.MinGarbage/4; wake || size < w.lookedAt {
+		w.lookedAt = size
+	}
+	return pressure, wake
+}
