@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"testing"
 
@@ -121,8 +122,9 @@ func TestTinyStoreStaysTinyAndInOneSegment(t *testing.T) {
 
 func TestRemovingTheLockFileLetsNoWriterIn(t *testing.T) {
 	f := newFixture(t, Options{}, noBackground)
-	_ = os.Remove(filepath.Join(f.dir, "LOCK")) // Windows refuses
-	_, err := Open(f.dir, nil)
+	err := os.Remove(filepath.Join(f.dir, "LOCK"))
+	require.Equal(t, runtime.GOOS == "windows", err != nil, "Windows, which cannot lock the folder, must refuse: %v", err)
+	_, err = Open(f.dir, nil)
 	require.ErrorIs(t, err, ErrLocked)
 	_, err = Repair(ctx, f.dir, t.TempDir())
 	require.ErrorIs(t, err, ErrLocked)

@@ -19,7 +19,9 @@ func fillDisk(t *testing.T, dir string, leave int64) (makeRoom func()) {
 	require.Error(t, os.WriteFile(path, make([]byte, 8<<20+1), 0o600))
 	info, err := os.Stat(path)
 	require.NoError(t, err)
-	require.NoError(t, os.Truncate(path, info.Size()-leave))
+	if leave > 0 {
+		require.NoError(t, os.Truncate(path, info.Size()-leave))
+	}
 	return func() { require.NoError(t, os.Remove(path)) }
 }
 
