@@ -65,3 +65,20 @@ func TestReserveAheadDoesNotCreepIntoTheLastRoom(t *testing.T) {
 	l.ReserveAhead()
 	require.Equal(t, before, seg.size.Load())
 }
+
+// On Windows, Resume may find no room to map a single byte more than the file has.
+func TestCursorPassesASealThatIsNotMapped(t *testing.T) {
+	l := createNumbered(t, vfs.Dir{FS: simdisk.New(1), Path: "/log"}, 4<<10, 20)
+	l.add()
+	seg := l.Segments().active()
+	require.NoError(t, seg.mapRoom(seg.offset(l.End()), 0))
+	l.add()
+	require.Equal(t, 2, l.Segments().Len())
+	cursor, records := l.Segments().Walk(0, l.End()), 0
+	for more := true; more; records++ {
+		var err error
+		more, err = cursor.Next(new(Record))
+		require.NoError(t, err)
+	}
+	require.Equal(t, 2*recordsPerCommit, records-1)
+}
