@@ -45,11 +45,19 @@ func (v view) backup(ctx context.Context, w io.Writer) error {
 // gives an error that matches ErrCorrupt. After any error dir is as it was. After a
 // crash, Open refuses the folder and Restore may be run on it again.
 func Restore(ctx context.Context, dir string, r io.Reader) error {
-	dir, err := absolute(dir)
+	return Maintenance{}.Restore(ctx, dir, r)
+}
+
+// Restore is the function Restore, with the options.
+func (m Maintenance) Restore(ctx context.Context, dir string, r io.Reader) error {
+	env, err := m.environment()
+	if err == nil {
+		dir, err = absolute(dir)
+	}
 	if err != nil {
 		return err
 	}
-	return restore(ctx, dir, r, realEnvironment())
+	return restore(ctx, dir, r, env)
 }
 
 func restore(ctx context.Context, dir string, r io.Reader, env environment) error {

@@ -44,15 +44,23 @@ func appendProblem(problems []Problem, d *fault.Damage) []Problem {
 
 // Check verifies every record and every index page of the store in dir, and that the
 // index is the one the log would give. It changes nothing, works beside a writer and on
-// a store that does not open, and takes as much memory as the index. If it finds
-// problems, the error matches ErrCorrupt. The torn tail of a crash is not one. After
+// a store that does not open, and builds a second index, within the memory limit. If it
+// finds problems, the error matches ErrCorrupt. The torn tail of a crash is not one. After
 // any other error, the report says how far it got.
 func Check(ctx context.Context, dir string) (CheckReport, error) {
-	dir, err := absolute(dir)
+	return Maintenance{}.Check(ctx, dir)
+}
+
+// Check is the function Check, with the options.
+func (m Maintenance) Check(ctx context.Context, dir string) (CheckReport, error) {
+	env, err := m.environment()
+	if err == nil {
+		dir, err = absolute(dir)
+	}
 	if err != nil {
 		return CheckReport{}, err
 	}
-	return check(ctx, dir, realEnvironment())
+	return check(ctx, dir, env)
 }
 
 func check(ctx context.Context, path string, env environment) (CheckReport, error) {

@@ -1,15 +1,18 @@
 package kv
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
 	"maps"
 	"math/rand/v2"
+	"path/filepath"
 	"strings"
 	"time"
 
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/vfs/simdisk"
 )
 
@@ -20,6 +23,7 @@ const simPath = "/srv/data/store"
 type simSetup struct {
 	options     Options
 	segmentSize int64
+	memoryLimit int64 // zero for the usual one
 }
 
 // simProcess is a program that uses a store on a simulated disk, and keeps count of
@@ -57,6 +61,7 @@ func (p *simProcess) env() environment {
 	env := realEnvironment()
 	env.fs, env.random, env.now, env.background = p.disk, p.source, func() int64 { return p.now }, false
 	env.minSegment, env.maxSegment, env.minGarbage = p.segmentSize, 2*p.segmentSize, p.segmentSize
+	env.memoryLimit, env.tempFolders = cmp.Or(p.memoryLimit, env.memoryLimit), []string{"/"}
 	return env
 }
 
@@ -102,7 +107,7 @@ func (p *simProcess) crashed(powerLost bool, seed uint64) *simProcess {
 func (p *simProcess) inspect() error {
 	var written []simdisk.Op
 	p.disk.Intercept(func(op simdisk.Op) simdisk.Fault {
-		if op.Writes() || op.Syncs() {
+		if (op.Writes() || op.Syncs()) && !strings.HasPrefix(filepath.ToSlash(op.Path), "/"+memory.ScratchName) {
 			written = append(written, op)
 		}
 		return simdisk.Fault{}

@@ -28,7 +28,7 @@ func (w simWorkload) inMode(mode SyncMode) simWorkload {
 }
 
 // tinySetup has 25 keys to a bucket, and some 60 records to a segment.
-var tinySetup = simSetup{Options{MaxLoad: 0.1}, 2 << 10}
+var tinySetup = simSetup{options: Options{MaxLoad: 0.1}, segmentSize: 2 << 10}
 
 // reached fails a workload that no longer does what it is there for.
 func reached(what string, holds func(*simProcess, Stats) bool) simStep {
@@ -66,10 +66,16 @@ var reshapingWorkload = simWorkload{"reshaping", tinySetup, []simStep{
 
 // bulkyWorkload extends its segments step by step, appends through the mapping when
 // much is unsynced, and has a function that fills overflow pages.
-var bulkyWorkload = simWorkload{"bulky", simSetup{Options{Hash: hashing.Uniform, MaxLoad: 0.9}, 96 << 10}, []simStep{
+var bulkyWorkload = simWorkload{"bulky", simSetup{options: Options{Hash: hashing.Uniform, MaxLoad: 0.9}, segmentSize: 96 << 10}, []simStep{
 	openStep, batchStep(0, 270, 0), putStep(0, 60_000), putStep(1, 900), batchStep(2, 12, 200), deleteStep(12),
 	reached("overflow pages", func(_ *simProcess, s Stats) bool { return s.OverflowPages > 0 }), reachedMappedStores,
 	putStep(0, 30_000), putStep(13, 600), tickStep, checkpointStep, putStep(0, 10), finishStep,
+}}
+
+// spillingWorkload has memory for one changed page.
+var spillingWorkload = simWorkload{"spilling", simSetup{options: tinySetup.options, segmentSize: 8 << 10, memoryLimit: 12 << 10}, []simStep{
+	openStep, batchStep(0, 60, 10), reached("a spill", func(_ *simProcess, s Stats) bool { return s.SpilledBytes > 0 }),
+	besideWrites(checkpointStep), batchStep(30, 80, 10), readerStep, killStep, openStep, deleteStep(3), finishStep,
 }}
 
 func simWorkloads() (all []simWorkload) {
@@ -78,7 +84,7 @@ func simWorkloads() (all []simWorkload) {
 			all = append(all, w.inMode(SyncMode(mode)))
 		}
 	}
-	return all
+	return append(all, spillingWorkload.inMode(SyncNever))
 }
 
 // randomWorkload puts the steps in orders that nobody thought of.

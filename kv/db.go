@@ -67,6 +67,7 @@ func openIn(dir vfs.Dir, opts *Options, env environment) (*DB, error) {
 	if err != nil {
 		return nil, err
 	}
+	env.memory = newBudget(dir, options, env)
 	s, err := openStore(dir, options, env)
 	if err != nil {
 		return nil, openError(dir.Path, err)

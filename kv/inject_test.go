@@ -109,7 +109,10 @@ var mappedWorkload = simWorkload{"mapped", simSetup{segmentSize: 96 << 10}, []si
 
 func TestInjectedFaultAtEveryOperation(t *testing.T) {
 	t.Parallel()
-	for _, w := range []simWorkload{injectedWorkload.inMode(SyncAlways), injectedWorkload.inMode(SyncNever), mappedWorkload.inMode(SyncNever)} {
+	for _, w := range []simWorkload{
+		injectedWorkload.inMode(SyncAlways), injectedWorkload.inMode(SyncNever), mappedWorkload.inMode(SyncNever),
+		spillingWorkload.inMode(SyncNever),
+	} {
 		t.Run(w.name, func(t *testing.T) {
 			for _, in := range injections {
 				injectEverywhere(t, in, w.endure)

@@ -1,7 +1,6 @@
 package kv
 
 import (
-	"errors"
 	"log/slog"
 	"strings"
 	"sync/atomic"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/admit"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
@@ -103,16 +101,6 @@ func TestViewTakesItsClockAndItsPositionTogether(t *testing.T) {
 	}
 	require.Empty(t, contents(t, f))
 	require.NoError(t, <-written)
-}
-
-func TestRehashAloneCallsForACheckpoint(t *testing.T) {
-	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *environment) { env.maxTail = 64 << 10 })
-	f.fill(0, 10_000, 0)
-	f.reopen()
-	s := f.store()
-	hasher, err := hashing.New(hashing.Universal)
-	require.NoError(t, errors.Join(err, s.writer.RequestHasher(hasher), finishRehash(ctx, s)))
-	require.Len(t, s.background.checkpoint, 1, "changed pages would pile up in memory")
 }
 
 func TestCloseEndsTheWaitForALease(t *testing.T) {

@@ -115,6 +115,7 @@ func (s *store) logConfig() wal.Config {
 func (s *store) recover() (err error) {
 	config := catalog.Config{
 		Log: s.logConfig(), Function: s.options.Hash, MaxLoad: s.options.MaxLoad, ExpectedKeys: uint64(s.options.ExpectedKeys),
+		Memory: s.env.memory,
 	}
 	if s.recovery, err = s.state.Open(config, s.env.now, &s.events); err == nil {
 		s.wire()

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
@@ -56,6 +57,11 @@ type Options struct {
 	// ExpectedKeys sizes the index in advance, and keeps it from shrinking below
 	// that. It only spares rehashes. At most 2^34, or 2^26 on 32-bit platforms.
 	ExpectedKeys int64
+	// MemoryLimit bounds, in bytes, the memory of the handle that the system cannot
+	// reclaim, at any number of keys. Changed index pages beyond it go to a scratch file.
+	// The caller's own batches, values and open snapshots are outside it, and so is a store
+	// that is InMemory. Zero means 256 MiB; the least is 16 MiB.
+	MemoryLimit int64
 
 	// ManualCompaction leaves dead records on disk until DB.Compact, or until a full disk
 	// leaves no other room for a delete.
@@ -90,6 +96,8 @@ func (o *Options) check() error {
 		return fmt.Errorf("MaxLoad: %v is not between 0.1 and 0.9", o.MaxLoad)
 	case o.ExpectedKeys < 0 || o.ExpectedKeys > maxExpectedKeys:
 		return fmt.Errorf("ExpectedKeys: %d is not between 0 and %d", o.ExpectedKeys, maxExpectedKeys)
+	case checkMemoryLimit(o.MemoryLimit) != nil:
+		return checkMemoryLimit(o.MemoryLimit)
 	case o.InMemory && (o.ReadOnly || o.MustExist):
 		return errors.New("InMemory: a new store cannot be ReadOnly or MustExist")
 	case o.Hash != "":
@@ -112,9 +120,13 @@ type environment struct {
 
 	inherited settings.Settings // of the store that a new one is a copy of
 
+	memoryLimit int64          // unless the options give one
+	tempFolders []string       // where a reader spills
+	memory      *memory.Budget // of the handle, once it is being opened
+
 	minSegment, maxSegment int64
 	minTail                int64 // a shorter tail is no reason for a checkpoint
-	maxTail                int64 // a longer tail, or more changed pages, always is
+	maxTail                int64 // a longer one always is, unless the changed pages are larger still
 	minGarbage             int64 // less is no reason to compact
 }
 
@@ -122,6 +134,7 @@ func realEnvironment() environment {
 	return environment{
 		fs: vfs.Disk, random: rand.Reader, now: func() int64 { return time.Now().UnixNano() },
 		background: true, tick: time.Second,
+		memoryLimit: defaultMemoryLimit, tempFolders: tempFolders(),
 		minSegment: 256 << 10,
 		maxSegment: 1 << (24 + 2*bits.UintSize/32), // 256 MiB, or 64 MiB in 32 bits
 		minTail:    16 << 20,

@@ -41,14 +41,22 @@ type RepairReport struct {
 // has a writer. Damage is not an error: the report says what it cost. After an error,
 // it says how far the work got.
 func Repair(ctx context.Context, dir, newDir string) (RepairReport, error) {
-	dir, err := absolute(dir)
+	return Maintenance{}.Repair(ctx, dir, newDir)
+}
+
+// Repair is the function Repair, with the options.
+func (m Maintenance) Repair(ctx context.Context, dir, newDir string) (RepairReport, error) {
+	env, err := m.environment()
+	if err == nil {
+		dir, err = absolute(dir)
+	}
 	if err == nil {
 		newDir, err = absolute(newDir)
 	}
 	if err != nil {
 		return RepairReport{}, err
 	}
-	report, err := repair(ctx, dir, newDir, realEnvironment())
+	report, err := repair(ctx, dir, newDir, env)
 	if err != nil {
 		return report, fmt.Errorf("repair %s into %s: %w", dir, newDir, err)
 	}
@@ -226,7 +234,7 @@ func (v *salvager) finish(dir vfs.Dir, survey *wal.Survey) error {
 // findStale lists the keys whose salvaged record is older than the last gap, except
 // those that the old index vouches for.
 func (v *salvager) findStale(dir vfs.Dir, survey *wal.Survey) error {
-	old := catalog.OpenWithoutLog(dir, survey.StoreID) // without it, more keys are in doubt
+	old := catalog.OpenWithoutLog(dir, survey.StoreID, v.db.current.Load().env.memory) // without it, more keys are in doubt
 	if old != nil {
 		defer old.Close()
 	}

@@ -39,6 +39,12 @@ type Stats struct {
 	// Segments counts the files of the log.
 	Segments int64 `json:"segments"`
 
+	// MemoryBytes is the part of Options.MemoryLimit that the index takes; another 8 MiB is
+	// set aside for buffers. SpilledBytes is the scratch files that hold what does not fit.
+	// They take disk space, but have no name and are not in DiskBytes.
+	MemoryBytes  int64 `json:"memory_bytes"`
+	SpilledBytes int64 `json:"spilled_bytes"`
+
 	// PinnedViews counts the open snapshots, scans, backups and transactions.
 	// PinnedBytes is the compacted log that they keep on disk, and PinnedRecords the
 	// replaced records that they remember in memory.
@@ -95,6 +101,7 @@ func (db *DB) Stats() Stats {
 	}
 	totals := s.totals.now()
 	stats.WriterBytes, stats.CleaningBytes, stats.CheckpointBytes, stats.StallTime = totals.Writers, totals.Cleaning, totals.Checkpoints, totals.Stalled
+	stats.MemoryBytes, stats.SpilledBytes = s.env.memory.Usage()
 	stats.WriteStalls, _ = s.pacer.Stalls()
 	stats.DiskBytes = stats.LiveBytes + stats.DeadBytes + stats.IndexBytes + stats.PinnedBytes
 	return stats

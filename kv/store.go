@@ -58,7 +58,7 @@ func (s *store) wire() {
 	})
 	s.cleaner = reclaim.New(reclaim.Config{
 		Policy: reclaim.Policy{MinGarbage: s.env.minGarbage},
-		State:  &s.state, Writer: s.writer, Spare: &s.spare, Pacer: &s.pacer, Events: &s.events, Admit: s.checkpoints.Admit,
+		State:  &s.state, Writer: s.writer, Spare: &s.spare, Pacer: &s.pacer, Events: &s.events,
 		Manual: s.options.ManualCompaction, Paced: s.env.background, Rest: s.env.tick,
 	})
 	s.totals.load(s)

@@ -58,7 +58,6 @@ func finishAndPack(ctx context.Context, s *store) error {
 func finishRehash(ctx context.Context, s *store) error {
 	const recordsPerTurn = 64
 	for busy := true; ; {
-		s.checkpoints.Admit()
 		err := s.run(func(s *store) (err error) {
 			busy, err = s.writer.StepRehash(recordsPerTurn)
 			return err

@@ -83,7 +83,6 @@ func (db *DB) write(r *commit.Request, own *admit.Lease) error {
 		if s.pacer.Engaged() {
 			s.pacer.Admit(r.Size())
 		}
-		s.checkpoints.Admit()
 		for _, lease := range s.leases.Before(own) {
 			if r.Touches(lease.Keys()) {
 				if lease.Wait(); s.ctx.Err() != nil {
@@ -95,6 +94,11 @@ func (db *DB) write(r *commit.Request, own *admit.Lease) error {
 			if err := s.writer.Writable(); err != nil {
 				return err
 			} else if err := s.spare.Refill(); err != nil {
+				return err
+			}
+		}
+		if s.checkpoints.Overdue() && !r.OnlyDeletes() {
+			if err := s.checkpoints.Retry(); err != nil {
 				return err
 			}
 		}

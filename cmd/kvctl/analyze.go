@@ -191,7 +191,7 @@ func (c *analyzeCommand) eachKey(cmd *cobra.Command, source string, fn func(key 
 		if c.read.Format != "" || c.read.Key != "" {
 			return nil, usageErrorf("--format and --key apply to a file, and %s is a folder", source)
 		}
-		return nil, readStore(source, func(db *kv.DB) error {
+		return nil, readStore(cmd, source, func(db *kv.DB) error {
 			for key, err := range db.Keys() {
 				if err == nil {
 					err = fn(key)

@@ -37,7 +37,7 @@ named .gz is compressed. "kvctl check FILE" verifies it.`,
 			return usageErrorf("a backup is binary data: it needs a FILE, or a pipe that it has to itself")
 		}
 		var report backupReport
-		err := readStore(dir, func(db *kv.DB) error {
+		err := readStore(cmd, dir, func(db *kv.DB) error {
 			write := func(w io.Writer) error { return report.backUp(cmd, db, w, records.IsGzipName(file)) }
 			if file == standardStream {
 				return write(cmd.OutOrStdout())

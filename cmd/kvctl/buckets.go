@@ -46,7 +46,7 @@ keys beyond that.`, index.SlotsPerPage),
 	})
 	addJSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return readStore(args[0], func(db *kv.DB) error {
+		return readStore(cmd, args[0], func(db *kv.DB) error {
 			bar := startProgress(cmd, "reading the index", unknownTotal)
 			lengths, err := db.ChainLengths(cmd.Context())
 			bar.stop()

@@ -65,7 +65,7 @@ Damage gives exit status 3.`,
 func checkStore(cmd *cobra.Command, dir string) (kv.CheckReport, error) {
 	bar := startProgress(cmd, "checking", unknownTotal)
 	defer bar.stop()
-	found, err := kv.Check(cmd.Context(), dir)
+	found, err := maintenance(cmd).Check(cmd.Context(), dir)
 	if err != nil {
 		err = explainOpen(dir, err)
 	}

@@ -27,7 +27,7 @@ index to fit. After Ctrl-C, what was done stays done.`,
 	addJSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		var report compactReport
-		err := withStore(args[0], kv.Options{MustExist: true, ManualCompaction: true}, func(db *kv.DB) error {
+		err := withStore(cmd, args[0], kv.Options{MustExist: true, ManualCompaction: true}, func(db *kv.DB) error {
 			before := db.Stats()
 			defer startProgress(cmd, "compacting", unknownTotal).stop()
 			if err := db.Compact(cmd.Context()); err != nil {

@@ -26,7 +26,7 @@ the others are removed all the same.`,
 			return err
 		}
 		var absent [][]byte
-		err = changeStore(args[0], func(db *kv.DB) error {
+		err = changeStore(cmd, args[0], func(db *kv.DB) error {
 			var batch kv.Batch
 			for _, key := range keys {
 				// A key whose value is damaged is worth deleting.

@@ -33,7 +33,7 @@ exit status 1. "kvctl get --json" shows the time that a key has.`,
 			return err
 		}
 		// The writer's lock keeps the value from changing between the two calls.
-		return changeStore(args[0], func(db *kv.DB) error {
+		return changeStore(cmd, args[0], func(db *kv.DB) error {
 			value, err := db.Get(key)
 			if err != nil {
 				return keyError(key, err)

@@ -66,7 +66,7 @@ func (c *exportCommand) run(cmd *cobra.Command, args []string) error {
 	c.write.Binary = c.encoding == records.Binary
 	c.gzip = c.gzip || records.IsGzipName(file)
 
-	err := readStore(args[0], func(db *kv.DB) error {
+	err := readStore(cmd, args[0], func(db *kv.DB) error {
 		switch stdout := cmd.OutOrStdout(); {
 		case file != standardStream:
 			return writeFile(file, args[0], func(w io.Writer) error { return c.export(cmd, db, w) })

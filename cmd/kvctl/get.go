@@ -44,7 +44,7 @@ func (c *getCommand) run(cmd *cobra.Command, args []string) error {
 	c.onTerminal = isTerminal(cmd.OutOrStdout())
 	out := bufio.NewWriter(cmd.OutOrStdout())
 	var absent [][]byte
-	err = readStore(args[0], func(db *kv.DB) error {
+	err = readStore(cmd, args[0], func(db *kv.DB) error {
 		for _, key := range keys {
 			entry, err := getEntry(db, key)
 			if errors.Is(err, kv.ErrNotFound) {

@@ -60,7 +60,7 @@ func (j *importJob) run() error {
 		return nil
 	}
 	opts := kv.Options{Sync: kv.SyncNever, Hash: j.hash, ExpectedKeys: j.report.Records - j.report.Repeated}
-	return withStore(j.dir, opts, j.write)
+	return withStore(j.cmd, j.dir, opts, j.write)
 }
 
 // check is the first reading. It returns the size of the input.

@@ -42,7 +42,7 @@ an absent key, show the bucket that it would go in, with exit status 1.`,
 		if err != nil {
 			return err
 		}
-		return readStore(args[0], func(db *kv.DB) error {
+		return readStore(cmd, args[0], func(db *kv.DB) error {
 			placement, err := db.Locate(key)
 			if err != nil && !errors.Is(err, kv.ErrNotFound) {
 				return err

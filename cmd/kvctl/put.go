@@ -52,7 +52,7 @@ func (c *putCommand) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
-	return withStore(args[0], c.store, func(db *kv.DB) error {
+	return withStore(cmd, args[0], c.store, func(db *kv.DB) error {
 		if c.ttl > 0 {
 			return db.PutWithTTL(key, value, time.Duration(c.ttl))
 		}

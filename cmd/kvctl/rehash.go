@@ -35,7 +35,7 @@ by the next program that writes to the store.`,
 	addJSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		var report rehashReport
-		err := changeStore(args[0], func(db *kv.DB) error {
+		err := changeStore(cmd, args[0], func(db *kv.DB) error {
 			before := db.Stats().Hash
 			defer startProgress(cmd, "rehashing", unknownTotal).stop()
 			err := db.Rehash(cmd.Context(), cmp.Or(function, before))
@@ -66,7 +66,7 @@ func rehashCopy(cmd *cobra.Command, dir string, function hashing.Function) error
 		return nil
 	}
 	defer startProgress(cmd, "rehashing", unknownTotal).stop()
-	if err := changeStore(dir, func(db *kv.DB) error { return db.Rehash(cmd.Context(), function) }); err != nil {
+	if err := changeStore(cmd, dir, func(db *kv.DB) error { return db.Rehash(cmd.Context(), function) }); err != nil {
 		return fmt.Errorf("%w\nThe new store is whole, but its change to %s did not finish", err, function)
 	}
 	return nil

@@ -34,7 +34,7 @@ Exit status 0 means that the new store is sound, whatever was lost.`,
 			return usageErrorf("%s is inside the store's folder: choose a place outside it", args[1])
 		}
 		bar := startProgress(cmd, "repairing", unknownTotal)
-		report, err := kv.Repair(cmd.Context(), args[0], args[1])
+		report, err := maintenance(cmd).Repair(cmd.Context(), args[0], args[1])
 		bar.stop()
 		if err != nil {
 			return fmt.Errorf("%w\nNo new store was made; %s had been read", cmp.Or(notAFolder(args[0]), err), count(report.Records, "record"))

@@ -38,7 +38,7 @@ or that of --hash, with fresh secrets.`,
 		bar := startProgress(cmd, "restoring", in.size())
 		stream, err := openBackup(in.name, io.TeeReader(in, bar))
 		if err == nil {
-			err = kv.Restore(cmd.Context(), args[0], stream)
+			err = maintenance(cmd).Restore(cmd.Context(), args[0], stream)
 		}
 		bar.stop()
 		report := backupReport{Bytes: bar.done.Load()}
@@ -48,7 +48,7 @@ or that of --hash, with fresh secrets.`,
 		if err := rehashCopy(cmd, args[0], function); err != nil {
 			return err
 		}
-		return readStore(args[0], func(db *kv.DB) error {
+		return readStore(cmd, args[0], func(db *kv.DB) error {
 			if report.Keys = db.Len(); asJSON {
 				return printJSON(cmd.OutOrStdout(), report)
 			}

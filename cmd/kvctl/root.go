@@ -38,6 +38,7 @@ Exit status: 0 success, 1 key not found, 2 usage, 3 damage, 4 anything else.`,
 		newBackupCommand(), newRestoreCommand())
 	addGroup(root, "Migration", newImportCommand(), newExportCommand())
 	addGroup(root, "Hash functions", newHashCommand(), newAnalyzeCommand())
+	addMemoryLimitFlag(root.Commands(), "page", "log", "hash")
 	return root
 }
 

@@ -47,7 +47,7 @@ func (c *scanCommand) run(cmd *cobra.Command, args []string) error {
 	}
 	c.onTerminal = isTerminal(cmd.OutOrStdout())
 	out := bufio.NewWriter(cmd.OutOrStdout())
-	err = readStore(args[0], func(db *kv.DB) error {
+	err = readStore(cmd, args[0], func(db *kv.DB) error {
 		var seen, listed uint64
 		for entry, err := range c.entries(db) {
 			if err := cmp.Or(err, cmd.Context().Err()); err != nil {

@@ -87,11 +87,12 @@ func scriptHolds(ts *testscript.TestScript, _ bool, args []string) {
 	for pair := range slices.Chunk(args[1:], 2) {
 		want[unquote(ts, pair[0])] = unquote(ts, pair[1])
 	}
-	ts.Check(readStore(ts.MkAbs(args[0]), func(db *kv.DB) error {
-		return db.Scan(func(key, value []byte) error {
-			got[string(key)] = string(value)
-			return nil
-		})
+	db, err := kv.Open(ts.MkAbs(args[0]), &kv.Options{ReadOnly: true})
+	ts.Check(err)
+	defer db.Close()
+	ts.Check(db.Scan(func(key, value []byte) error {
+		got[string(key)] = string(value)
+		return nil
 	}))
 	if !maps.Equal(want, got) {
 		ts.Fatalf("the store holds %q, want %q", got, want)

@@ -36,7 +36,7 @@ func newStatsCommand() *cobra.Command {
 	})
 	addJSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		return readStore(args[0], func(db *kv.DB) error {
+		return readStore(cmd, args[0], func(db *kv.DB) error {
 			s := db.Stats()
 			return printReport(cmd, asJSON, statsReport{
 				Keys: s.Keys, Hash: s.Hash, Buckets: s.Buckets, Load: s.Load, OverflowPages: s.OverflowPages,

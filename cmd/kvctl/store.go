@@ -8,12 +8,15 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/spf13/cobra"
+
 	"github.com/scatterkv/scatter/internal/termtext"
 	"github.com/scatterkv/scatter/kv"
 )
 
 // withStore runs fn on the open store, and counts a failure to close it.
-func withStore(dir string, opts kv.Options, fn func(*kv.DB) error) error {
+func withStore(cmd *cobra.Command, dir string, opts kv.Options, fn func(*kv.DB) error) error {
+	opts.MemoryLimit = memoryLimit(cmd)
 	db, err := kv.Open(dir, &opts)
 	if err != nil {
 		return explainOpen(dir, err)
@@ -22,13 +25,13 @@ func withStore(dir string, opts kv.Options, fn func(*kv.DB) error) error {
 }
 
 // readStore works beside an application that has the store open, and creates nothing.
-func readStore(dir string, fn func(*kv.DB) error) error {
-	return withStore(dir, kv.Options{ReadOnly: true}, fn)
+func readStore(cmd *cobra.Command, dir string, fn func(*kv.DB) error) error {
+	return withStore(cmd, dir, kv.Options{ReadOnly: true}, fn)
 }
 
 // changeStore takes the writer's lock on a store that exists.
-func changeStore(dir string, fn func(*kv.DB) error) error {
-	return withStore(dir, kv.Options{MustExist: true}, fn)
+func changeStore(cmd *cobra.Command, dir string, fn func(*kv.DB) error) error {
+	return withStore(cmd, dir, kv.Options{MustExist: true}, fn)
 }
 
 // notAFolder returns an error if dir is a file, or leads through one.

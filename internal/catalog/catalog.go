@@ -28,6 +28,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/pagefile"
 	"github.com/scatterkv/scatter/wal"
 )
@@ -36,6 +37,7 @@ import (
 type Catalog struct {
 	config Config
 	log    *wal.Log
+	frames *memory.Frames
 	pages  *pagefile.File
 	index  *index.Index
 

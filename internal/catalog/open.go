@@ -11,6 +11,7 @@ import (
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/pagefile"
@@ -23,6 +24,7 @@ type Config struct {
 	Function     hashing.Function // unless empty, the store must have it
 	MaxLoad      float64
 	ExpectedKeys uint64
+	Memory       *memory.Budget
 	Readers      sync.Locker // shuts them out
 }
 
@@ -35,13 +37,14 @@ type Recovery struct {
 }
 
 func empty(config Config, log *wal.Log) *Catalog {
-	return &Catalog{config: config, log: log, pages: pagefile.New(config.Log.Dir, config.Log.ReadOnly)}
+	frames := config.Memory.NewFrames()
+	return &Catalog{config: config, log: log, frames: frames, pages: pagefile.NewWithin(frames, config.Log.Dir, config.Log.ReadOnly)}
 }
 
 func (c *Catalog) indexConfig() index.Config {
 	return index.Config{
 		MaxLoad: c.config.MaxLoad, ExpectedKeys: c.config.ExpectedKeys,
-		Readers: c.config.Readers, Keys: keyReader{c}, Random: c.config.Log.Random,
+		Readers: c.config.Readers, Keys: keyReader{c}, Random: c.config.Log.Random, Spilling: c.frames.BeyondLimit,
 	}
 }
 
@@ -159,10 +162,7 @@ func (c *Catalog) Rebuild(ctx context.Context, end wal.Position) (*Catalog, Repl
 	fresh.followSegments()
 	replayed, err := fresh.replay(ctx, 0, end)
 	if err == nil && !c.config.Log.ReadOnly {
-		// To learn which places the checkpoints on disk have taken.
-		if _, err = fresh.pages.Load(); fault.IsInIndex(err) {
-			err = nil
-		}
+		err = fresh.learnTakenPlaces()
 	}
 	if err != nil {
 		return nil, replayed, fmt.Errorf("the index cannot be rebuilt: %w", errors.Join(err, fresh.Close()))
@@ -170,10 +170,24 @@ func (c *Catalog) Rebuild(ctx context.Context, end wal.Position) (*Catalog, Repl
 	return fresh, replayed, nil
 }
 
+// learnTakenPlaces keeps a rebuilt catalog off the places of the checkpoints on disk.
+func (c *Catalog) learnTakenPlaces() error {
+	state, err := c.pages.Load()
+	if state != nil {
+		for _, a := range state.Arrays {
+			a.Close()
+		}
+	}
+	if fault.IsInIndex(err) {
+		return nil
+	}
+	return err
+}
+
 // OpenWithoutLog returns the newest checkpoint of a store whose log may be damaged, or nil
 // if there is none to use. Only its Index and End mean anything.
-func OpenWithoutLog(dir vfs.Dir, store envelope.StoreID) *Catalog {
-	c := empty(Config{Log: wal.Config{Dir: dir, ReadOnly: true}, MaxLoad: 1}, nil)
+func OpenWithoutLog(dir vfs.Dir, store envelope.StoreID, budget *memory.Budget) *Catalog {
+	c := empty(Config{Log: wal.Config{Dir: dir, ReadOnly: true}, MaxLoad: 1, Memory: budget}, nil)
 	if state, _ := c.pages.Load(); state != nil && state.StoreID == store {
 		if _, err := c.load(state); err == nil {
 			return c

@@ -20,6 +20,7 @@ package checkpoint
 
 import (
 	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -42,10 +43,11 @@ type Config struct {
 
 // Checkpointer runs the checkpoints of one store.
 type Checkpointer struct {
-	config       Config
-	count, bytes atomic.Int64
-	due, overdue atomic.Bool
-	idleness     idleness // belongs to Tend
+	config           Config
+	count, bytes     atomic.Int64
+	due, beyondLimit atomic.Bool
+	failure          atomic.Pointer[error] // of the last checkpoint, if it failed
+	idleness         idleness              // belongs to Tend
 
 	mu sync.Mutex // held through a checkpoint, and by whoever must exclude one
 }
@@ -64,8 +66,8 @@ func (k *Checkpointer) Observe(p commit.Progress) bool {
 	if k.config.InMemory {
 		return false
 	}
-	if k.config.overdue(p.Dirty) {
-		k.overdue.Store(true)
+	if p.BeyondLimit != k.beyondLimit.Load() {
+		k.beyondLimit.Store(p.BeyondLimit)
 	}
 	return k.config.due(p.Tail, p.Dirty) && !k.due.Load() && !k.due.Swap(true)
 }
@@ -73,13 +75,27 @@ func (k *Checkpointer) Observe(p commit.Progress) bool {
 // Request makes a checkpoint due.
 func (k *Checkpointer) Request() { k.due.Store(true) }
 
-// Admit makes a writer wait for a running checkpoint, rather than exhaust memory.
-func (k *Checkpointer) Admit() {
-	if k.overdue.Load() {
-		k.mu.Lock()
-		k.overdue.Store(false)
-		k.mu.Unlock()
-	}
+// Overdue reports whether checkpoints are failing, and the changed pages have passed the
+// memory limit meanwhile.
+func (k *Checkpointer) Overdue() bool { return k.failure.Load() != nil && k.beyondLimit.Load() }
+
+// Retry tries the failed checkpoint again, and returns why it still fails. Those who call it
+// during one attempt share its outcome.
+func (k *Checkpointer) Retry() error {
+	seen := k.failure.Load()
+	return k.Exclude(func() error {
+		if err := k.config.Writer.Writable(); err != nil {
+			return err
+		} else if seen != nil && seen == k.failure.Load() {
+			if err := k.write(false); fault.IsInIndex(err) {
+				return err
+			}
+		}
+		if failure := k.failure.Load(); failure != nil {
+			return fmt.Errorf("the index's changed pages have reached the memory limit, and cannot be stored: %w", *failure)
+		}
+		return nil
+	})
 }
 
 // Tend checkpoints if one is due, or if writes have paused for some ticks.
@@ -128,7 +144,14 @@ func (k *Checkpointer) run(pack bool) error {
 	return k.write(true)
 }
 
-func (k *Checkpointer) write(pack bool) error {
+func (k *Checkpointer) write(pack bool) (err error) {
+	defer func() {
+		if err == nil || fault.IsInIndex(err) { // which a rebuild cures
+			k.failure.Store(nil)
+		} else if !pack {
+			k.failure.Store(&err)
+		}
+	}()
 	writer := k.config.Writer
 	frozen, err := writer.Freeze(pack)
 	if k.due.Store(false); frozen == nil {

@@ -3,17 +3,15 @@ package checkpoint
 // Policy says when to checkpoint. Sizes are in bytes.
 type Policy struct {
 	MinTail int64 // a shorter tail is no reason for one
-	MaxTail int64 // a longer tail, or more changed pages, always is
+	MaxTail int64 // a longer one always is, unless the changed pages are larger still
 }
 
 // due holds when the tail is twice the size of the changed pages, so that the index adds
-// half to the bytes written.
+// half to the bytes written. A long tail slows recovery, so past MaxTail the index may add
+// as much again. Changed pages alone are no reason: past the memory limit they spill.
 func (p Policy) due(tail, dirty int64) bool {
-	return tail >= min(max(2*dirty, p.MinTail), p.MaxTail) || dirty >= p.MaxTail
+	return tail >= max(p.MinTail, dirty, min(2*dirty, p.MaxTail))
 }
-
-// overdue holds when changed pages are piling up in memory.
-func (p Policy) overdue(dirty int64) bool { return dirty >= 2*p.MaxTail }
 
 // idleness finds the pauses between writes, in which a checkpoint costs nobody anything.
 type idleness struct {

@@ -11,15 +11,15 @@ import (
 func TestWhenACheckpointIsDue(t *testing.T) {
 	policy := Policy{MinTail: 100, MaxTail: 1000}
 	for _, c := range []struct {
-		tail, dirty  int64
-		due, overdue bool
+		tail, dirty int64
+		due         bool
 	}{
-		{99, 0, false, false}, {100, 0, true, false},
-		{599, 300, false, false}, {600, 300, true, false},
-		{999, 900, false, false}, {1000, 900, true, false},
-		{0, 1000, true, false}, {0, 2000, true, true},
+		{99, 0, false}, {100, 0, true},
+		{599, 300, false}, {600, 300, true},
+		{999, 900, false}, {1000, 900, true},
+		{0, 2000, false}, {1999, 2000, false}, {2000, 2000, true},
 	} {
-		require.Equal(t, [2]bool{c.due, c.overdue}, [2]bool{policy.due(c.tail, c.dirty), policy.overdue(c.dirty)}, "%+v", c)
+		require.Equal(t, c.due, policy.due(c.tail, c.dirty), "%+v", c)
 	}
 }
 

@@ -58,7 +58,7 @@ func (w *Writer) commitPlan(c *catalog.Catalog, durable bool) error {
 	if !p.Changes() && (len(p.Records) == 0 || !w.log.MayRevive()) {
 		return nil
 	}
-	if err := p.Prepare(c); err != nil {
+	if err := p.PrepareWithinLimit(c); err != nil {
 		return err
 	}
 	p.Link(c)
@@ -101,5 +101,5 @@ func (w *Writer) announce(c *catalog.Catalog) {
 func progress(c *catalog.Catalog) Progress {
 	sizes := c.Sizes()
 	tail, dirty := c.Unsaved()
-	return Progress{Live: sizes.Live, Dead: sizes.Dead, Carried: sizes.Carried, Tail: tail, Dirty: dirty}
+	return Progress{Live: sizes.Live, Dead: sizes.Dead, Carried: sizes.Carried, Tail: tail, Dirty: dirty, BeyondLimit: c.BeyondLimit()}
 }

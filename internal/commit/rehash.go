@@ -19,7 +19,7 @@ type rehash struct {
 func (r *rehash) step(c *catalog.Catalog, records int) (err error) {
 	defer func() { r.stalled = err != nil }()
 	defer c.Catch(fault.Arm(), &err)
-	return c.StepRehash(records)
+	return c.WithinLimit(func() error { return c.StepRehash(records) })
 }
 
 // logNews reports what the index has done since the last call.

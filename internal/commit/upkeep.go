@@ -78,13 +78,14 @@ func (w *Writer) SettleZone(begun, left catalog.Zone) error {
 
 // Freeze starts a checkpoint. It returns nil if that would hold nothing new, unless it is
 // to pack the page file and that is worth doing. It works after Stop.
-func (w *Writer) Freeze(toPack bool) (*catalog.Frozen, error) {
+func (w *Writer) Freeze(toPack bool) (_ *catalog.Frozen, err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	c, err := w.state.Catalog()
 	if err := cmp.Or(w.failed(), err); err != nil {
 		return nil, err
 	}
+	defer c.Catch(fault.Arm(), &err)
 	if w.state.FollowLog(); toPack && !c.IsSparse() || !toPack && c.IsStored() {
 		return nil, nil
 	}
@@ -92,9 +93,11 @@ func (w *Writer) Freeze(toPack bool) (*catalog.Frozen, error) {
 }
 
 // Thaw ends a checkpoint.
-func (w *Writer) Thaw(frozen *catalog.Frozen) error {
+func (w *Writer) Thaw(frozen *catalog.Frozen) (err error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	c, _ := w.state.Catalog()
+	defer c.Catch(fault.Arm(), &err)
 	return frozen.Thaw()
 }
 

@@ -47,6 +47,7 @@ type Progress struct {
 	Live, Dead  int64 // records
 	Carried     int64 // of Dead: deletes that cleaning has found necessary
 	Tail, Dirty int64 // log and pages that no checkpoint holds
+	BeyondLimit bool  // those pages are more than the memory limit holds
 }
 
 // Writer is the right to append to the log and to change the catalog.

@@ -36,7 +36,8 @@ type Config struct {
 	ExpectedKeys uint64  // the table always has room for so many
 	Readers      sync.Locker
 	Keys         KeyReader
-	Random       io.Reader // for new secrets
+	Random       io.Reader   // for new secrets
+	Spilling     func() bool // whether changed pages may lie in a mapped file; nil for never
 }
 
 // KeyReader reads keys back, which only a change of function or secrets needs.
@@ -109,7 +110,10 @@ func (x *Index) Prefetch(homes int, home func(i int) Home) {
 // Prepare readies a home for one change. The caller says how many candidates it
 // found there, for the flood guard.
 func (x *Index) Prepare(h Home, candidates int) error {
-	_, overflowPages, err := h.prepare()
+	primary, overflowPages, err := h.prepare()
+	if err == nil && x.config.Spilling != nil && x.config.Spilling() {
+		touch(primary)
+	}
 	x.guard.work += 1 + overflowPages + uint64(candidates)
 	if overflowPages > 0 || candidates >= floodCandidates {
 		x.noteCrowding(h, overflowPages, candidates)

@@ -44,6 +44,10 @@ func link(page pagefile.Page) uint64 { return binary.LittleEndian.Uint64(page[li
 
 func setLink(page pagefile.Page, to uint64) { binary.LittleEndian.PutUint64(page[linkOffset:], to) }
 
+// touch stores what is there into a byte that nobody reads. The first store into a mapped
+// page after the system has written it back may wait for the disk, and readers must not.
+func touch(page pagefile.Page) { page[pagefile.PageSize-1] = 0xFF }
+
 // firstProbe returns the slot where linear probing for a code begins: the start of
 // a cache line, so that most searches read only one. It mixes the code, which
 // under a textbook function may be a small number; the bucket is chosen without it.

@@ -46,7 +46,6 @@ type Config struct {
 	Spare  *spare.File
 	Pacer  *admit.Pacer
 	Events *events.Log
-	Admit  func() // waits until more pages of the index may be changed
 
 	Manual bool          // clean only in Compact, and to make room
 	Paced  bool          // Tend is called whenever Observe asks, so writers may wait for it

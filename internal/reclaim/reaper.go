@@ -103,7 +103,6 @@ func (r *reaper) reapZone(ctx context.Context, zone catalog.Zone) error {
 		} else if len(expired) == 0 {
 			continue
 		}
-		r.Admit()
 		written, err := r.Writer.Reap(expired)
 		if r.written.Add(written); err != nil {
 			return err

@@ -182,7 +182,6 @@ func (r *round) apply(swap *catalog.Swap) error {
 	if swap.Len() == 0 {
 		return nil
 	}
-	r.Admit()
 	return r.Writer.Swap(swap)
 }
 

@@ -1,0 +1,27 @@
+package catalog
+
+import (
+	"slices"
+
+	"github.com/scatterkv/scatter/wal"
+)
+
+// BeyondLimit reports whether the changed pages are more than the memory limit holds. It is
+// for the writer.
+func (c *Catalog) BeyondLimit() bool { return c.frames.BeyondLimit() }
+
+// WithinLimit runs a change that fails, rather than overdraw, if pages cannot spill.
+func (c *Catalog) WithinLimit(change func() error) error {
+	c.frames.SetStrict(true)
+	defer c.frames.SetStrict(false)
+	return change()
+}
+
+// PrepareWithinLimit is Prepare for a commit. Only deletes may overdraw, since they are how
+// a full disk is emptied.
+func (p *Plan) PrepareWithinLimit(c *Catalog) error {
+	if !slices.ContainsFunc(p.Records, func(r wal.Record) bool { return r.Kind != wal.Delete }) {
+		return p.Prepare(c)
+	}
+	return c.WithinLimit(func() error { return p.Prepare(c) })
+}
