@@ -5,34 +5,31 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/state"
 )
 
 // ChainLengths returns, for each number of keys, how many buckets hold exactly so many.
-// It finishes any rehash and reads the whole index; writers wait meanwhile.
+// It finishes any rehash and reads the whole index. Writes go on meanwhile, so beside them
+// the buckets are not all seen at one moment.
 func (db *DB) ChainLengths(ctx context.Context) (buckets map[int]int64, err error) {
-	count := func(c *catalog.Catalog) (err error) {
-		table := c.Index()
-		for err == nil && table.Rehashing() {
-			if err = ctx.Err(); err == nil {
-				err = table.Step()
-			}
-		}
-		if err != nil {
-			return err
-		}
-		buckets = map[int]int64{}
-		return table.EachBucket(func(keys int, err error) error {
-			if buckets[keys]++; err != nil {
+	err = db.run(func(s *store) (err error) {
+		for {
+			if buckets, err = s.state.ChainLengths(ctx); err != state.ErrRehashing {
+				return err
+			} else if err := s.writer.Inspect(stepBegunRehash); err != nil {
 				return err
 			}
-			return ctx.Err()
-		})
+		}
+	})
+	return buckets, err
+}
+
+// stepBegunRehash works on a store that takes no writes, too.
+func stepBegunRehash(c *catalog.Catalog) error {
+	if !c.Index().Rehashing() {
+		return nil
 	}
-	err = db.run(func(s *store) error { return s.writer.Inspect(count) })
-	if err != nil {
-		return nil, err
-	}
-	return buckets, nil
+	return c.WithinLimit(c.Index().Step)
 }
 
 // Placement says where a key lives.

@@ -164,16 +164,3 @@ func (c *Catalog) PlaceFault(err error) {
 
 // Close releases the pages, but not the log. Nothing may be reading them.
 func (c *Catalog) Close() error { return c.pages.Close() }
-
-// keyReader is an index.KeyReader.
-type keyReader struct{ catalog *Catalog }
-
-func (k keyReader) Address(location uint64) *byte {
-	return k.catalog.log.Segments().Address(wal.Position(location))
-}
-
-func (k keyReader) KeyAt(location uint64) ([]byte, error) {
-	var r wal.Record
-	err := k.catalog.log.Segments().ReadHead(wal.Position(location), &r)
-	return r.Key, err
-}

@@ -47,6 +47,7 @@ type Checkpointer struct {
 	count, bytes     atomic.Int64
 	due, beyondLimit atomic.Bool
 	failure          atomic.Pointer[error] // of the last checkpoint, if it failed
+	changed          atomic.Bool           // since the last tick
 	idleness         idleness              // belongs to Tend
 
 	mu sync.Mutex // held through a checkpoint, and by whoever must exclude one
@@ -65,6 +66,9 @@ func (k *Checkpointer) Bytes() int64 { return k.bytes.Load() }
 func (k *Checkpointer) Observe(p commit.Progress) bool {
 	if k.config.InMemory {
 		return false
+	}
+	if !k.changed.Load() {
+		k.changed.Store(true)
 	}
 	if p.BeyondLimit != k.beyondLimit.Load() {
 		k.beyondLimit.Store(p.BeyondLimit)
@@ -98,9 +102,9 @@ func (k *Checkpointer) Retry() error {
 	})
 }
 
-// Tend checkpoints if one is due, or if writes have paused for some ticks.
+// Tend checkpoints if one is due, or if changes have paused for some ticks.
 func (k *Checkpointer) Tend() error {
-	if idle := k.idleness.tick(uint64(k.config.Log.End())); !idle && !k.due.Load() || k.config.Writer.Writable() != nil {
+	if idle := k.idleness.tick(k.changed.Swap(false)); !idle && !k.due.Load() || k.config.Writer.Writable() != nil {
 		return nil
 	}
 	return k.Run(false)

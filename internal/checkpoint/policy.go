@@ -13,17 +13,14 @@ func (p Policy) due(tail, dirty int64) bool {
 	return tail >= max(p.MinTail, dirty, min(2*dirty, p.MaxTail))
 }
 
-// idleness finds the pauses between writes, in which a checkpoint costs nobody anything.
-type idleness struct {
-	seen  uint64
-	ticks int
-}
+// idleness finds the pauses between changes, in which a checkpoint costs nobody anything.
+type idleness struct{ ticks int }
 
-// tick is given a number that each write changes, and reports whether to checkpoint.
-func (i *idleness) tick(progress uint64) bool {
+// tick reports whether to checkpoint.
+func (i *idleness) tick(changed bool) bool {
 	const ticksUntilIdle = 5
-	if i.ticks++; progress != i.seen {
-		i.seen, i.ticks = progress, 0
+	if i.ticks++; changed {
+		i.ticks = 0
 	}
 	return i.ticks > 0 && i.ticks%ticksUntilIdle == 0
 }

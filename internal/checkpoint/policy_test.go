@@ -34,8 +34,8 @@ func TestOnlyTheChangeThatMakesItDueSaysSo(t *testing.T) {
 func TestPauseInWritesCallsForACheckpoint(t *testing.T) {
 	var i idleness
 	var at []int
-	for tick, progress := range []uint64{1, 1, 1, 2, 2, 2, 2, 2, 2, 2, 3} {
-		if i.tick(progress) {
+	for tick, mark := range "w..w......w" {
+		if i.tick(mark == 'w') {
 			at = append(at, tick)
 		}
 	}

@@ -65,8 +65,9 @@ func (w *Writer) RequestFit() error {
 func (w *Writer) StepRehash(records int) (busy bool, err error) {
 	err = w.upkeep(func(c *catalog.Catalog) error {
 		err := w.rehash.step(c, records)
-		w.announce(c)
-		busy = c.Index().Busy()
+		if busy = c.Index().Busy(); err == nil {
+			w.announce(c)
+		}
 		return err
 	})
 	return busy, err

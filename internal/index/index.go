@@ -15,8 +15,8 @@
 //
 // # Concurrency
 //
-// There is one writer. Readers may call Home, AppendHomes, the methods of a Home, Locate and
-// Stats while Config.Readers is unlocked. A change takes two stages: Prepare and
+// There is one writer. Readers may call Home, AppendHomes, the methods of a Home, Locate,
+// BucketLen and Stats while Config.Readers is unlocked. A change takes two stages: Prepare and
 // Reserve do everything that is slow or can fail, beside the readers; then Insert,
 // Replace and Delete, under that lock, only store into memory.
 package index
@@ -38,12 +38,6 @@ type Config struct {
 	Keys         KeyReader
 	Random       io.Reader   // for new secrets
 	Spilling     func() bool // whether changed pages may lie in a mapped file; nil for never
-}
-
-// KeyReader reads keys back, which only a change of function or secrets needs.
-type KeyReader interface {
-	Address(location uint64) *byte // for prefetching
-	KeyAt(location uint64) ([]byte, error)
 }
 
 // Index is a hash index.

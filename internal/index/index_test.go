@@ -16,11 +16,29 @@ import (
 )
 
 // numberedKeys stands in for the log: the key at a location is that number.
-type numberedKeys struct{}
+type numberedKeys struct {
+	walked uint64 // a walk gives the keys up to this one
+	reads  *int   // counts those read by themselves, unless it is nil
+}
+
+func (k numberedKeys) Walk() KeyWalk { return &numberedWalk{last: k.walked} }
+
+type numberedWalk struct{ at, last uint64 }
+
+func (w *numberedWalk) Next(dst []StoredKey) []StoredKey {
+	for len(dst) < 400 && w.at < w.last {
+		w.at++
+		dst = append(dst, StoredKey{binary.BigEndian.AppendUint64(nil, w.at), w.at})
+	}
+	return dst
+}
 
 func (numberedKeys) Address(uint64) *byte { return nil }
 
-func (numberedKeys) KeyAt(location uint64) ([]byte, error) {
+func (k numberedKeys) KeyAt(location uint64) ([]byte, error) {
+	if k.reads != nil {
+		*k.reads++
+	}
 	return binary.BigEndian.AppendUint64(nil, location), nil
 }
 
@@ -34,7 +52,8 @@ func TestIndexIsASetThroughAnyRehash(t *testing.T) {
 		}
 		pages := pagefile.New(vfs.Dir{}, true)
 		defer pages.Close()
-		x := New(pages, newHasher(), Config{MaxLoad: 0.9, Readers: new(sync.Mutex), Keys: numberedKeys{}, Random: rand.Reader})
+		keys := numberedKeys{walked: rapid.Uint64Range(0, 1300).Draw(t, "walked")}
+		x := New(pages, newHasher(), Config{MaxLoad: 0.9, Readers: new(sync.Mutex), Keys: keys, Random: rand.Reader})
 		var present [1200]bool
 		home := func(i int) Home {
 			key, _ := numberedKeys{}.KeyAt(uint64(i))
@@ -74,6 +93,32 @@ func TestIndexIsASetThroughAnyRehash(t *testing.T) {
 			require.LessOrEqual(t, int(x.Stats().OverflowPages), count/SlotsPerPage)
 		}
 	})
+}
+
+func TestNewSecretsReadOnlyTheKeysThatTheWalkLeftOut(t *testing.T) {
+	const keys, walked = 5000, 4990
+	var hashers [2]*hashing.Hasher
+	for i := range hashers {
+		var err error
+		hashers[i], err = hashing.New(hashing.Universal)
+		require.NoError(t, err)
+	}
+	pages, reads := pagefile.New(vfs.Dir{}, true), 0
+	defer pages.Close()
+	x := New(pages, hashers[0], Config{MaxLoad: 0.5, ExpectedKeys: keys, Readers: new(sync.Mutex), Keys: numberedKeys{walked, &reads}})
+	home := func(i uint64) Home { return x.Home(binary.BigEndian.AppendUint64(nil, i)) }
+	for i := uint64(1); i <= keys; i++ {
+		require.NoError(t, x.Insert(home(i), i))
+	}
+	x.Request(hashers[1])
+	require.NoError(t, x.MakeRoom(0))
+	require.Equal(t, keys-walked, reads)
+	require.EqualValues(t, x.Stats().Buckets*pagefile.PageSize, pages.DirtyBytes(), "the notes are gone")
+	for i := uint64(1); i <= keys; i++ {
+		candidates, err := home(i).AppendCandidates(nil, false)
+		require.NoError(t, err)
+		require.Equal(t, []uint64{i}, candidates)
+	}
 }
 
 func TestGrownTableTakesThirtyBytesAKey(t *testing.T) {

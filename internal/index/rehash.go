@@ -4,7 +4,6 @@ import (
 	"math/bits"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/machine"
 	"github.com/scatterkv/scatter/pagefile"
 )
 
@@ -21,6 +20,7 @@ type rehash struct {
 	next      uint64 // how many have had their turn
 	urgent    uint64 // a crowded old bucket, to move out of turn
 	hasUrgent bool
+	recoder   *recoder // nil if the keys keep their codes
 
 	slots   []Slot // scratch
 	targets []pagefile.Page
@@ -112,16 +112,22 @@ func (x *Index) MakeRoom(keys uint64) error {
 	return nil
 }
 
-// Step begins a rehash or moves one bucket. It locks the readers out itself, only
+// Step begins a rehash, reads a few keys or moves one bucket.
+// It locks the readers out itself, only
 // to store the slots. After an error no key has been lost.
 func (x *Index) Step() error {
 	if x.old == nil {
 		return x.begin()
 	}
 	r := &x.rehash
+	if r.recoder == nil && x.old.hasher != x.current.hasher {
+		r.recoder = x.newRecoder()
+	}
 	if r.hasUrgent {
 		r.hasUrgent = false
 		return x.move(r.urgent)
+	} else if r.recoder != nil && r.recoder.walk != nil {
+		return r.recoder.noteSome()
 	}
 	const maxSkipped = 4096 // keeps a step short in a sparse table
 	for end := min(r.next+maxSkipped, x.old.buckets); r.next < end; r.next++ {
@@ -130,14 +136,22 @@ func (x *Index) Step() error {
 		}
 	}
 	if r.next == x.old.buckets {
-		emptied := x.old
-		x.config.Readers.Lock()
-		x.old = nil
-		x.config.Readers.Unlock()
-		emptied.primary.Close()
-		emptied.overflow.Close()
+		x.end()
 	}
 	return nil
+}
+
+func (x *Index) end() {
+	emptied := x.old
+	x.config.Readers.Lock()
+	x.old = nil
+	x.config.Readers.Unlock()
+	emptied.primary.Close()
+	emptied.overflow.Close()
+	if r := &x.rehash; r.recoder != nil {
+		r.recoder.notes.Close()
+		r.recoder = nil
+	}
 }
 
 func (x *Index) begin() (err error) {
@@ -180,8 +194,8 @@ func (x *Index) move(bucket uint64) (err error) {
 	if r.slots, err = x.old.appendSlots(r.slots[:0], bucket); err != nil {
 		return err
 	}
-	if x.old.hasher != x.current.hasher {
-		if err := x.recode(r.slots); err != nil {
+	if r.recoder != nil {
+		if err := r.recoder.recode(bucket, r.slots); err != nil {
 			return err
 		}
 	}
@@ -227,21 +241,4 @@ func (t *table) prepareAll(dst []pagefile.Page, slots []Slot) ([]pagefile.Page, 
 		dst = append(dst, seen.page)
 	}
 	return dst, nil
-}
-
-// recode gives the slots their codes under the current function.
-func (x *Index) recode(slots []Slot) error {
-	var ahead machine.Prefetcher
-	for _, s := range slots[:min(len(slots), SlotsPerPage)] {
-		ahead.Add(x.config.Keys.Address(s.Location))
-	}
-	ahead.Flush()
-	for i := range slots {
-		key, err := x.config.Keys.KeyAt(slots[i].Location)
-		if err != nil {
-			return err
-		}
-		slots[i].Code = x.current.hasher.Code(key)
-	}
-	return nil
 }

@@ -51,6 +51,13 @@ func (x *Index) Locate(h Home, location uint64) (Placement, error) {
 	return p, err
 }
 
+// BucketLen returns the number of keys in a bucket of the current table.
+func (x *Index) BucketLen(bucket uint64) (int, error) {
+	var page [SlotsPerPage]Slot
+	slots, err := x.current.appendSlots(page[:0], bucket)
+	return len(slots), err
+}
+
 // EachBucket gives visit the number of keys in each bucket of both tables, or the
 // error from reading it, and stops at visit's first error. It is for the writer.
 func (x *Index) EachBucket(visit func(keys int, err error) error) error {
