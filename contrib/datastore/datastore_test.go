@@ -295,6 +295,9 @@ func TestBatchIsAllOrNothingAndCommitsOnce(t *testing.T) {
 }
 
 func TestCheckFindsAFolderBeyondALink(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip(`Windows resolves ".." as text`)
+	}
 	root := t.TempDir()
 	release, current := filepath.Join(root, "releases", "v1"), filepath.Join(root, "current")
 	require.NoError(t, os.MkdirAll(release, 0o700))
