@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/internal/commit"
+	"github.com/scatterkv/scatter/internal/keyspan"
 	"github.com/scatterkv/scatter/wal"
 )
 
@@ -63,11 +64,25 @@ func (b *Batch) add(kind wal.Kind, key, value []byte, expiry int64) error {
 	if err := checkSizes(key, value); err != nil {
 		return err
 	}
-	size := b.size + commit.WriteSize(key, value)
-	if size > MaxBatchSize {
-		return tooLarge("batch", size, MaxBatchSize)
+	err := b.grow(commit.WriteSize(key, value))
+	if err == nil {
+		b.writes.Add(kind, key, value, expiry)
 	}
-	b.writes.Add(kind, key, value, expiry)
-	b.size = size
+	return err
+}
+
+func (b *Batch) erase(span keyspan.Span) error {
+	err := b.grow(commit.WriteSize(span.From, span.To))
+	if err == nil {
+		b.writes.Erase(span)
+	}
+	return err
+}
+
+func (b *Batch) grow(by int64) error {
+	if b.size+by > MaxBatchSize {
+		return tooLarge("batch", b.size+by, MaxBatchSize)
+	}
+	b.size += by
 	return nil
 }

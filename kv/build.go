@@ -82,6 +82,14 @@ func fillFolder(dir vfs.Dir, env environment, fill func(*DB) error) error {
 	if err := errors.Join(fill(db), db.Close()); err != nil {
 		return err
 	}
+	if env.inherited.Ordered { // only now, since a salvaged log may have dead keys that are too long
+		if db, err = openIn(dir, &Options{Sync: SyncNever, ManualCompaction: true, Ordered: true}, env); err == nil {
+			err = db.Close()
+		}
+		if err != nil && !errors.Is(err, ErrTooLarge) { // or even live ones, and the data comes first
+			return err
+		}
+	}
 	if err := dir.Remove(incompleteName); err != nil {
 		return err
 	}

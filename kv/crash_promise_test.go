@@ -101,9 +101,10 @@ func (p *promise) checkRecovery(db *DB) error {
 type promisedSource interface {
 	All() iter.Seq2[Entry, error]
 	Get(key []byte) ([]byte, error)
+	Range(Span) iter.Seq2[Entry, error]
 }
 
-// readPromisedState reads every key twice: by a scan, and by itself.
+// readPromisedState reads every key by a scan, by itself, and in order if there is one.
 func readPromisedState(source promisedSource) (promisedState, error) {
 	found := promisedState{}
 	for e, err := range source.All() {
@@ -120,7 +121,7 @@ func readPromisedState(source promisedSource) (promisedState, error) {
 		}
 		found[string(e.Key)] = promisedEntry{string(e.Value), expiryAt(e.Expires)}
 	}
-	return found, nil
+	return found, found.matchesRange(source)
 }
 
 func holdsState(source promisedSource, want promisedState) error {

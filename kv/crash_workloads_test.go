@@ -84,13 +84,15 @@ func simWorkloads() (all []simWorkload) {
 			all = append(all, w.inMode(SyncMode(mode)))
 		}
 	}
-	return append(all, spillingWorkload.inMode(SyncNever))
+	all = append(all, spillingWorkload.inMode(SyncNever))
+	return append(all, orderedWorkload.inMode(SyncAlways), orderedWorkload.inMode(SyncNever), reorderingWorkload.inMode(SyncNever))
 }
 
 // randomWorkload puts the steps in orders that nobody thought of.
 func randomWorkload(seed uint64) simWorkload {
 	random := rand.New(rand.NewPCG(seed, 0))
 	w := simWorkload{"random", tinySetup, []simStep{openStep}}
+	w.options.Ordered = seed%2 == 0
 	functions := []hashing.Function{hashing.Universal, hashing.XXHash, hashing.Division}
 	for range 25 {
 		i := random.IntN(60)

@@ -25,7 +25,9 @@ var (
 	ErrCorrupt = fault.ErrCorrupt
 	// ErrTooLarge means that a key, a value or a batch is past its limit. Nothing
 	// was changed.
-	ErrTooLarge = errors.New("too large")
+	ErrTooLarge = fault.ErrTooLarge
+	// ErrUnordered means that a store without Options.Ordered was asked for a Span.
+	ErrUnordered = errors.New("the store does not keep its keys in order: open it once with Options.Ordered")
 	// ErrOutcomeUnknown accompanies the error of a write that may have reached the log.
 	// The write is invisible, but until a later one is durable, an Open may find it, whole.
 	ErrOutcomeUnknown = fault.ErrOutcomeUnknown

@@ -367,3 +367,17 @@ func TestInjectedReadOnlyFileSystem(t *testing.T) {
 		require.Zero(t, p.disk.Usage())
 	}
 }
+
+// The tree does not have the key of such a Put.
+func TestInjectedPutOfUnknownOutcomeStaysOutOfADeletedSpan(t *testing.T) {
+	p := orderedWorkload.inMode(SyncAlways).start(*crashSeed)
+	require.NoError(t, errors.Join(p.open(), putStep(9, 0).take(p)))
+	j := injector{injection: injection{fault: simdisk.Fault{Err: syscall.EIO, Effect: simdisk.Everything}, hits: opsOfKind(simdisk.Write)}}
+	p.before = j.before
+	require.ErrorIs(t, putStep(3, 0).take(p), ErrOutcomeUnknown)
+	require.NoError(t, eraseStep(1, 5).take(p))
+	for range 20 {
+		require.NoError(t, p.survivesPowerCut(), "-crash.seed=%d", *crashSeed)
+	}
+	require.NoError(t, p.finish())
+}

@@ -33,6 +33,7 @@ func TestModel(t *testing.T) {
 		"periodic": {Sync: SyncPeriodic, SyncInterval: time.Millisecond, MaxLoad: 0.9},
 		"never":    {Sync: SyncNever, MaxLoad: 0.1},
 		"manual":   {Sync: SyncNever, ManualCompaction: true, ExpectedKeys: 3000},
+		"ordered":  {Sync: SyncNever, Ordered: true},
 		"memory":   {InMemory: true},
 	} {
 		t.Run(name, func(t *testing.T) { runModels(t, options, 6000, 1500) })
@@ -157,6 +158,7 @@ func (m *model) step() {
 		m.transaction()
 	case n < 930:
 		m.lookUp()
+		m.useOrder()
 	case n < 950:
 		m.advance(time.Second)
 	case n < 965:
@@ -211,7 +213,9 @@ func (m *model) single() { m.writeTo(m.DB) }
 func (m *model) batch() {
 	var b Batch
 	for range m.random.IntN(m.keys / 10 * 3 / 2) {
-		m.write(m.state, b.Put, b.PutWithTTL, b.Delete)
+		if m.write(m.state, b.Put, b.PutWithTTL, b.Delete); m.options.Ordered && m.random.IntN(300) == 0 {
+			b.DeleteRange(m.erase())
+		}
 	}
 	require.NoError(m.t, m.Apply(&b))
 }
@@ -248,6 +252,7 @@ func (m *model) transaction() {
 		for range 20 {
 			m.expect(tx.Get, m.key())
 			m.writeTo(tx)
+			m.useOrderIn(tx)
 		}
 		return abort
 	})
@@ -295,6 +300,8 @@ func (m *model) snapshot() {
 func (m *model) closeSnapshots() {
 	for s, want := range m.snapshots {
 		require.Equal(m.t, want, contents(m.t, s))
+		m.expectRange(s, want, Span{})
+		m.expectRange(s, want, m.span())
 		for key := range m.state {
 			got, err := s.Get([]byte(key))
 			if value, present := want[key]; present != (err == nil) || value != string(got) {
@@ -311,6 +318,7 @@ func (m *model) compare() {
 	if !m.options.InMemory {
 		reader := m.reader()
 		require.Equal(m.t, m.visible(), contents(m.t, reader))
+		m.expectRange(reader, m.visible(), Span{})
 		require.NoError(m.t, reader.Close())
 		m.check()
 	}
@@ -373,6 +381,8 @@ func (m *model) readSome(db *DB, scan bool) error {
 	}
 	if scan {
 		return db.Scan(belongs)
+	} else if err := m.readSomeInOrder(db, belongs); err != nil {
+		return err
 	}
 	keys := [][]byte{m.key(), m.key(), m.key(), m.key()}
 	if err := db.GetMany(keys, func(i int, value []byte) error { return belongs(keys[i], value) }); err != nil {

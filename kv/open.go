@@ -67,6 +67,9 @@ func (s *store) openForWriting() error {
 	if err = s.state.Log().Resume(); err == nil && s.options.Sync == SyncAlways {
 		err = s.state.Log().HideUnsynced()
 	}
+	if err == nil {
+		err = s.rememberOrder()
+	}
 	if err != nil {
 		return s.writer.NoteSyncFailure(err)
 	}
@@ -87,6 +90,7 @@ func (s *store) openForWriting() error {
 func (s *store) newSettings() settings.Settings {
 	fresh := s.env.inherited
 	fresh.Hash = cmp.Or(fresh.Hash, s.options.Hash, hashing.Universal)
+	fresh.Ordered = s.options.Ordered // a copy gets its order once it is full
 	return fresh
 }
 
@@ -116,8 +120,10 @@ func (s *store) recover() (err error) {
 	config := catalog.Config{
 		Log: s.logConfig(), Function: s.options.Hash, MaxLoad: s.options.MaxLoad, ExpectedKeys: uint64(s.options.ExpectedKeys),
 		Memory: s.env.memory,
+		Order:  s.options.orderWish(),
 	}
 	if s.recovery, err = s.state.Open(config, s.env.now, &s.events); err == nil {
+		s.ordered = s.state.Stats().Ordered
 		s.wire()
 	}
 	return err

@@ -31,7 +31,7 @@ const (
 )
 
 // Options configures Open. The zero value is a durable store with universal
-// hashing. Only Hash is remembered from one Open to the next.
+// hashing. Only Hash and Ordered are remembered from one Open to the next.
 type Options struct {
 	// Sync says when writes reach the disk.
 	Sync SyncMode
@@ -62,6 +62,14 @@ type Options struct {
 	// The caller's own batches, values and open snapshots are outside it, and so is a store
 	// that is InMemory. Zero means 256 MiB; the least is 16 MiB.
 	MemoryLimit int64
+
+	// Ordered also keeps the keys in order, for Range, RangeKeys and DeleteRange, and limits
+	// them to MaxOrderedKeySize. The store remembers it. For an existing store Open builds
+	// the order from the log; if a key is too long it names that, with ErrTooLarge, and
+	// changes nothing. With ReadOnly, the order is then the handle's own.
+	Ordered bool
+	// DropOrder makes the store forget Ordered, and frees that index.
+	DropOrder bool
 
 	// ManualCompaction leaves dead records on disk until DB.Compact, or until a full disk
 	// leaves no other room for a delete.
@@ -100,6 +108,8 @@ func (o *Options) check() error {
 		return checkMemoryLimit(o.MemoryLimit)
 	case o.InMemory && (o.ReadOnly || o.MustExist):
 		return errors.New("InMemory: a new store cannot be ReadOnly or MustExist")
+	case o.DropOrder && (o.Ordered || o.ReadOnly):
+		return errors.New("DropOrder: it cannot go with Ordered or ReadOnly")
 	case o.Hash != "":
 		if _, err := hashing.Parse(string(o.Hash)); err != nil {
 			return fmt.Errorf("Hash: %w", err) //lint:ignore ST1005 a field's name
@@ -128,6 +138,7 @@ type environment struct {
 	minTail                int64 // a shorter tail is no reason for a checkpoint
 	maxTail                int64 // a longer one always is, unless the changed pages are larger still
 	minGarbage             int64 // less is no reason to compact
+	maxBatch               int64 // with the deletes of its spans
 }
 
 func realEnvironment() environment {
@@ -140,5 +151,6 @@ func realEnvironment() environment {
 		minTail:    16 << 20,
 		maxTail:    1 << (24 + 3*bits.UintSize/32), // 1 GiB, or 128 MiB
 		minGarbage: 8 << 20,
+		maxBatch:   MaxBatchSize,
 	}
 }

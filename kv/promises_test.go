@@ -102,7 +102,7 @@ func TestLeaseDelaysOnlyOverlappingTransactions(t *testing.T) {
 	slow := admit.Contender{Leases: &f.store().leases}
 	defer slow.Withdraw()
 	for slow.Lease() == nil {
-		slow.Lost(map[string]bool{string(key(0)): true}, time.Hour)
+		slow.Lost(&admit.Claim{Keys: map[string]bool{string(key(0)): true}}, time.Hour)
 	}
 	attempts := 0
 	require.NoError(t, f.Update(func(tx *Tx) (err error) {

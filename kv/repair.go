@@ -11,6 +11,7 @@ import (
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/wal"
 )
@@ -85,7 +86,7 @@ func repair(ctx context.Context, path, newPath string, env environment) (RepairR
 	v.report = RepairReport{Problems: []Problem{}, LostKeys: [][]byte{}, MaybeStaleKeys: [][]byte{}}
 	stored := survey.Settings
 	if survey.ManifestDamage != nil {
-		stored, v.report.Problems = []byte(hashing.Universal), appendProblem(v.report.Problems, survey.ManifestDamage)
+		stored, v.report.Problems = guessSettings(dir, survey, env).Encode(), appendProblem(v.report.Problems, survey.ManifestDamage)
 	}
 	err = build(newPath, stored, env, func(db *DB) error {
 		v.db = db
@@ -95,6 +96,17 @@ func repair(ctx context.Context, path, newPath string, env environment) (RepairR
 		return v.finish(dir, survey)
 	})
 	return v.report, err
+}
+
+// guessSettings stands in for a lost manifest. The old index, if it survives, shows whether
+// there was order.
+func guessSettings(dir vfs.Dir, survey *wal.Survey, env environment) settings.Settings {
+	guess := settings.Settings{Hash: hashing.Universal}
+	if old := catalog.OpenWithoutLog(dir, survey.StoreID, newBudget(dir, Options{ReadOnly: true}, env)); old != nil {
+		defer old.Close()
+		guess.Ordered = old.Order() != nil
+	}
+	return guess
 }
 
 // salvager copies the findings of a survey into a new store, in their order.

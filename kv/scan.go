@@ -19,10 +19,10 @@ type Entry struct {
 func (db *DB) Scan(fn func(key, value []byte) error) error { return scan(db.All(), fn) }
 
 // All is Scan as an iterator. An error is the last pair that it yields.
-func (db *DB) All() iter.Seq2[Entry, error] { return entries(db.withView, true) }
+func (db *DB) All() iter.Seq2[Entry, error] { return scanned(db.withView, true).entries }
 
 // Keys is All for keys alone. It does not read the values.
-func (db *DB) Keys() iter.Seq2[[]byte, error] { return keys(db.withView) }
+func (db *DB) Keys() iter.Seq2[[]byte, error] { return scanned(db.withView, false).keys }
 
 // viewSource lends a view for the length of a call.
 type viewSource func(use func(view) error) error
@@ -39,26 +39,29 @@ func scan(all iter.Seq2[Entry, error], fn func(key, value []byte) error) error {
 	return nil
 }
 
-func keys(source viewSource) iter.Seq2[[]byte, error] {
-	return func(yield func([]byte, error) bool) {
-		entries(source, false)(func(e Entry, err error) bool { return yield(e.Key, err) })
+func scanned(source viewSource, withValues bool) walk {
+	return func(fn func(Entry) error) error {
+		return source(func(v view) error { return v.each(everything, withValues, fn) })
 	}
 }
 
+// walk calls fn for some entries, and stops at its first error.
+type walk func(fn func(Entry) error) error
+
 var errStopped = errors.New("the loop has ended")
 
-func entries(source viewSource, withValues bool) iter.Seq2[Entry, error] {
-	return func(yield func(Entry, error) bool) {
-		err := source(func(v view) error {
-			return v.each(everything, withValues, func(e Entry) error {
-				if !yield(e, nil) {
-					return errStopped
-				}
-				return nil
-			})
-		})
-		if err != nil && err != errStopped {
-			yield(Entry{}, err)
+func (w walk) entries(yield func(Entry, error) bool) {
+	err := w(func(e Entry) error {
+		if !yield(e, nil) {
+			return errStopped
 		}
+		return nil
+	})
+	if err != nil && err != errStopped {
+		yield(Entry{}, err)
 	}
+}
+
+func (w walk) keys(yield func([]byte, error) bool) {
+	w.entries(func(e Entry, err error) bool { return yield(e.Key, err) })
 }

@@ -24,10 +24,10 @@ func (s *Snapshot) Get(key []byte) ([]byte, error) { return s.view.get(key, nil)
 func (s *Snapshot) Scan(fn func(key, value []byte) error) error { return scan(s.All(), fn) }
 
 // All is DB.All in the snapshot.
-func (s *Snapshot) All() iter.Seq2[Entry, error] { return entries(s.lend, true) }
+func (s *Snapshot) All() iter.Seq2[Entry, error] { return scanned(s.lend, true).entries }
 
 // Keys is DB.Keys in the snapshot.
-func (s *Snapshot) Keys() iter.Seq2[[]byte, error] { return keys(s.lend) }
+func (s *Snapshot) Keys() iter.Seq2[[]byte, error] { return scanned(s.lend, false).keys }
 
 // Close releases the snapshot, whose methods then return ErrClosed. It returns nil,
 // also when it is called again.

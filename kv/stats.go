@@ -25,6 +25,10 @@ type Stats struct {
 	// which the flood guard drew new secrets.
 	Rehashes int64 `json:"rehashes"`
 	Reseeds  int64 `json:"reseeds"`
+	// Ordered says that the keys are kept in order too, and OrderBytes is the size of the
+	// index pages that this takes.
+	Ordered    bool  `json:"ordered"`
+	OrderBytes int64 `json:"order_bytes"`
 
 	// LiveBytes is the size of the records of the present keys, and DeadBytes that of
 	// the others, which compaction will drop.
@@ -102,6 +106,7 @@ func (db *DB) Stats() Stats {
 	totals := s.totals.now()
 	stats.WriterBytes, stats.CleaningBytes, stats.CheckpointBytes, stats.StallTime = totals.Writers, totals.Cleaning, totals.Checkpoints, totals.Stalled
 	stats.MemoryBytes, stats.SpilledBytes = s.env.memory.Usage()
+	stats.Ordered, stats.OrderBytes = now.Ordered, now.OrderBytes
 	stats.WriteStalls, _ = s.pacer.Stalls()
 	stats.DiskBytes = stats.LiveBytes + stats.DeadBytes + stats.IndexBytes + stats.PinnedBytes
 	return stats

@@ -26,6 +26,7 @@ type store struct {
 	env      environment
 	lock     *vfs.Claim // nil for a reader
 	recovery catalog.Recovery
+	ordered  bool
 	events   events.Log
 	totals   totals
 
@@ -51,6 +52,7 @@ func (s *store) wire() {
 	s.leases.Closing = s.ctx.Done()
 	s.writer = commit.NewWriter(&s.state, commit.Config{
 		Durable: s.options.Sync == SyncAlways, ReadOnly: s.options.ReadOnly, Events: &s.events, Watch: s.background.observe,
+		MaxBatch: s.env.maxBatch,
 	})
 	s.checkpoints = checkpoint.New(checkpoint.Config{
 		Policy: checkpoint.Policy{MinTail: s.env.minTail, MaxTail: s.env.maxTail},

@@ -24,6 +24,7 @@ type Tx struct {
 	reads   []commit.Condition
 	known   map[string]outcome // what Get returns for the keys read or written
 	pending Batch
+	order   *txOrder // nil until a span is used
 }
 
 // outcome is a result of Get.
@@ -59,10 +60,10 @@ func (db *DB) Update(fn func(tx *Tx) error) error {
 		if err := tx.run(fn); err != nil || tx.pending.Len() == 0 {
 			return err
 		}
-		switch err := db.write(&commit.Request{Batch: &tx.pending.writes, Conditions: tx.reads}, contender.Lease()); {
+		switch err := db.write(tx.request(), contender.Lease()); {
 		case err != commit.ErrConflict && err != commit.ErrExpired:
 			return err
-		case err == commit.ErrConflict && !contender.Lost(tx.keysRead(), time.Since(began)):
+		case err == commit.ErrConflict && !contender.Lost(tx.claim(), time.Since(began)):
 			return errAlwaysConflicts
 		case err == commit.ErrExpired && !expiries.lost(s.env.now()):
 			return errAlwaysExpires
@@ -85,12 +86,24 @@ func (e *expiryLosses) lost(now int64) bool {
 	return e.count < 8 || time.Duration(now-e.since) < admit.Patience
 }
 
-func (tx *Tx) keysRead() map[string]bool {
-	keys := make(map[string]bool, len(tx.reads))
-	for _, read := range tx.reads {
-		keys[string(read.Key)] = true
+func (tx *Tx) request() *commit.Request {
+	r := &commit.Request{Batch: &tx.pending.writes, Conditions: tx.reads}
+	if tx.order != nil {
+		r.Spans = tx.order.spans
 	}
-	return keys
+	return r
+}
+
+// claim returns what the transaction has read.
+func (tx *Tx) claim() *admit.Claim {
+	claim := &admit.Claim{Keys: make(map[string]bool, len(tx.reads))}
+	for _, read := range tx.reads {
+		claim.Keys[string(read.Key)] = true
+	}
+	for _, read := range tx.request().Spans {
+		claim.Spans.Add(read.Span)
+	}
+	return claim
 }
 
 func (tx *Tx) run(fn func(*Tx) error) error {
@@ -111,6 +124,9 @@ func (tx *Tx) Get(key []byte) ([]byte, error) {
 	if tx.ended {
 		return nil, ErrClosed
 	}
+	if tx.order != nil && tx.order.own.Deletes(key) {
+		return nil, ErrNotFound
+	}
 	found, ok := tx.known[string(key)]
 	if !ok {
 		found = tx.read(key)
@@ -121,12 +137,17 @@ func (tx *Tx) Get(key []byte) ([]byte, error) {
 	return append([]byte{}, found.value...), nil
 }
 
+func (tx *Tx) openView() (err error) {
+	if tx.view.View == nil {
+		tx.view, err = tx.db.openView()
+	}
+	return err
+}
+
 // read makes the outcome a condition of the commit, also if it is that the key is damaged.
 func (tx *Tx) read(key []byte) (found outcome) {
-	if tx.view.View == nil {
-		if tx.view, found.err = tx.db.openView(); found.err != nil {
-			return found
-		}
+	if found.err = tx.openView(); found.err != nil {
+		return found
 	}
 	var head state.Head
 	found.value, found.err = tx.view.get(key, &head)
@@ -163,6 +184,10 @@ func (tx *Tx) write(kind wal.Kind, key, value []byte, expiry int64) error {
 	if tx.ended {
 		return ErrClosed
 	}
+	s := tx.db.current.Load()
+	if s.ordered && kind == wal.Put && len(key) > MaxOrderedKeySize {
+		return checkOrderedKey(len(key))
+	}
 	if err := tx.pending.add(kind, key, value, expiry); err != nil {
 		return err
 	}
@@ -170,6 +195,11 @@ func (tx *Tx) write(kind wal.Kind, key, value []byte, expiry int64) error {
 	if kind == wal.Put {
 		written = outcome{value: tx.pending.writes.LastValue()}
 	}
-	tx.known[string(key)] = written
+	if tx.known[string(key)] = written; tx.order != nil {
+		if expiry < 0 {
+			expiry = commit.ExpiryAfter(s.env.now(), time.Duration(-expiry))
+		}
+		tx.order.note(wal.Record{Kind: kind, Key: bytes.Clone(key), Value: written.value, Expires: expiry})
+	}
 	return nil
 }

@@ -56,7 +56,17 @@ const everything wal.Position = math.MaxInt64
 // each calls fn for the keys whose records lie before a position. They are copies, so fn
 // holds nothing of the store and cannot fault on a mapping.
 func (v view) each(before wal.Position, withValues bool, fn func(Entry) error) error {
-	for scan := v.Scan(before, withValues); !scan.Done(); {
+	return v.drain(v.Scan(before, withValues), fn)
+}
+
+// rounds is a scan or a range.
+type rounds interface {
+	Done() bool
+	Next() ([]state.Entry, error)
+}
+
+func (v view) drain(scan rounds, fn func(Entry) error) error {
+	for !scan.Done() {
 		var entries []state.Entry
 		err := v.store.run(func(*store) (err error) {
 			entries, err = scan.Next()

@@ -80,11 +80,14 @@ func (db *DB) writeOne(r *commit.Request) error {
 // write admits the request and commits it. The lease is the caller's own, if it has one.
 func (db *DB) write(r *commit.Request, own *admit.Lease) error {
 	return db.current.Load().run(func(s *store) error {
+		if err := s.checkOrder(r); err != nil {
+			return err
+		}
 		if s.pacer.Engaged() {
 			s.pacer.Admit(r.Size())
 		}
 		for _, lease := range s.leases.Before(own) {
-			if r.Touches(lease.Keys()) {
+			if r.Touches(lease.Claim()) {
 				if lease.Wait(); s.ctx.Err() != nil {
 					return ErrClosed
 				}

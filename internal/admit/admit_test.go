@@ -65,7 +65,7 @@ func TestPriceRisesSmoothlyAndNeverStopsAWriter(t *testing.T) {
 func leaseOn(ls *Leases, key string) *Contender {
 	c := &Contender{Leases: ls}
 	for c.Lease() == nil {
-		c.Lost(map[string]bool{key: true}, time.Hour)
+		c.Lost(&Claim{Keys: map[string]bool{key: true}}, time.Hour)
 	}
 	return c
 }

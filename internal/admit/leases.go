@@ -1,7 +1,6 @@
 package admit
 
 import (
-	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -21,14 +20,14 @@ type Leases struct {
 
 // Lease is one transaction's claim.
 type Lease struct {
-	keys    atomic.Pointer[map[string]bool] // replaced, never changed
+	claim   atomic.Pointer[Claim] // replaced, never changed
 	ended   chan struct{}
 	closing <-chan struct{}
 	end     func()
 }
 
-// Keys returns the keys that the lease covers.
-func (l *Lease) Keys() map[string]bool { return *l.keys.Load() }
+// Claim returns what the lease covers.
+func (l *Lease) Claim() *Claim { return l.claim.Load() }
 
 // Wait returns when the lease has ended.
 func (l *Lease) Wait() {
@@ -60,9 +59,9 @@ func (ls *Leases) edit(change func([]*Lease) []*Lease) {
 }
 
 // take returns once the older leases on any of the keys have ended.
-func (ls *Leases) take(keys map[string]bool) *Lease {
+func (ls *Leases) take(claim *Claim) *Lease {
 	l := &Lease{ended: make(chan struct{}), closing: ls.Closing}
-	l.keys.Store(&keys)
+	l.claim.Store(claim)
 	l.end = sync.OnceFunc(func() {
 		ls.edit(func(list []*Lease) []*Lease {
 			return slices.DeleteFunc(list, func(other *Lease) bool { return other == l })
@@ -71,23 +70,11 @@ func (ls *Leases) take(keys map[string]bool) *Lease {
 	})
 	ls.edit(func(list []*Lease) []*Lease { return append(list, l) })
 	for _, older := range ls.Before(l) {
-		if overlap(older.Keys(), keys) {
+		if older.Claim().overlaps(claim) {
 			older.Wait()
 		}
 	}
 	return l
-}
-
-func overlap(a, b map[string]bool) bool {
-	if len(a) > len(b) {
-		a, b = b, a
-	}
-	for key := range a {
-		if b[key] {
-			return true
-		}
-	}
-	return false
 }
 
 // Contender is one transaction's history of conflicts.
@@ -96,7 +83,7 @@ type Contender struct {
 
 	losses  int
 	fastest time.Duration // of its attempts
-	keys    map[string]bool
+	claim   Claim
 	leased  time.Duration // the length of its leases so far
 	lease   *Lease
 	timer   *time.Timer
@@ -109,7 +96,7 @@ const Patience = 5 * time.Second
 func (c *Contender) Lease() *Lease { return c.lease }
 
 // Lost prepares the next attempt, and reports whether there should be one. It keeps read.
-func (c *Contender) Lost(read map[string]bool, took time.Duration) bool {
+func (c *Contender) Lost(read *Claim, took time.Duration) bool {
 	const freeLosses, shortestLease = 2, 5 * time.Millisecond
 	if c.losses++; c.losses == 1 || took < c.fastest {
 		c.fastest = took
@@ -117,11 +104,11 @@ func (c *Contender) Lost(read map[string]bool, took time.Duration) bool {
 	if c.losses <= freeLosses {
 		return true
 	}
-	maps.Copy(read, c.keys)
-	c.keys = read
+	read.add(&c.claim)
+	c.claim = *read
 	// Writers that were already under way can beat a lease, but only once each.
 	if slices.Contains(c.Leases.Before(nil), c.lease) {
-		c.lease.keys.Store(&read)
+		c.lease.claim.Store(read)
 		return true
 	}
 	if c.Withdraw(); c.leased >= max(Patience, 8*c.fastest) {

@@ -8,6 +8,7 @@
 //   - A plan is a run of records on its way in; replay takes the log through plans.
 //   - A swap points slots at the copies that a move has made.
 //   - The ledger has an account of each segment.
+//   - The order is a tree of the same keys, for a store that asks for one.
 //   - A zone is a stretch of the log with records that expire.
 //
 // # Invariants
@@ -28,6 +29,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/keytree"
 	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/pagefile"
 	"github.com/scatterkv/scatter/wal"
@@ -40,6 +42,7 @@ type Catalog struct {
 	frames *memory.Frames
 	pages  *pagefile.File
 	index  *index.Index
+	order  *keytree.Tree // nil unless the store is ordered
 
 	end    wal.Position
 	ledger ledger
@@ -53,12 +56,15 @@ type Catalog struct {
 
 // summary changes whenever the catalog does without changing a page.
 type summary struct {
-	end   wal.Position
-	size  int64
-	shape index.Stats
+	end     wal.Position
+	size    int64
+	shape   index.Stats
+	ordered bool
 }
 
-func (c *Catalog) summary() summary { return summary{c.end, c.ledger.size, c.index.Stats()} }
+func (c *Catalog) summary() summary {
+	return summary{c.end, c.ledger.size, c.index.Stats(), c.order != nil}
+}
 
 // Index returns the hash index, whose locations are positions in the log.
 func (c *Catalog) Index() *index.Index { return c.index }

@@ -13,6 +13,7 @@ import (
 type Swap struct {
 	entries []swapEntry
 	homes   []index.Home
+	order   reordering
 }
 
 type swapEntry struct {
@@ -54,6 +55,9 @@ func (s *Swap) Prepare(c *Catalog) error {
 			return err
 		}
 	}
+	if c.order != nil {
+		return s.prepareOrder(c)
+	}
 	return nil
 }
 
@@ -80,6 +84,11 @@ func (s *Swap) Apply(c *Catalog) (err error) {
 		}
 		if e.original.at != 0 {
 			if err := c.replace(s.homes[i], e.original, versionOf(&e.copy)); err != nil {
+				return err
+			}
+		}
+		if c.order != nil && e.removes() {
+			if err := s.order.apply(c, i, e.copy.Key, e.original, version{}); err != nil {
 				return err
 			}
 		}

@@ -22,6 +22,7 @@ import (
 type Config struct {
 	Log          wal.Config
 	Function     hashing.Function // unless empty, the store must have it
+	Order        OrderWish
 	MaxLoad      float64
 	ExpectedKeys uint64
 	Memory       *memory.Budget
@@ -87,6 +88,8 @@ func (c *Catalog) resume(recovery *Recovery) error {
 	}
 	if err := c.openLog(owner); err != nil {
 		return err
+	} else if err := c.chooseOrder(); err != nil {
+		return err
 	}
 	switch {
 	case c.index == nil:
@@ -95,6 +98,9 @@ func (c *Catalog) resume(recovery *Recovery) error {
 	default:
 		if damage = c.reconcile(state.Name, liveBytes); damage == nil {
 			recovery.Replayed, damage = c.replay(context.Background(), c.ledger.firstUnseen(), c.log.End())
+		}
+		if damage == nil {
+			damage = c.completeOrder(context.Background())
 		}
 		if damage == nil {
 			return c.resumeRehash()
@@ -153,6 +159,17 @@ func (c *Catalog) resumeRehash() error {
 // Rebuild returns another catalog, made from the log alone as far as end. No checkpoint
 // may run meanwhile. If ctx ends, the error matches fault.ErrClosed.
 func (c *Catalog) Rebuild(ctx context.Context, end wal.Position) (*Catalog, Replayed, error) {
+	fresh, replayed, err := c.rebuildIndex(ctx, end)
+	if err != nil {
+		return nil, replayed, err
+	} else if err := fresh.completeOrder(ctx); err != nil {
+		return nil, replayed, errors.Join(err, fresh.Close())
+	}
+	return fresh, replayed, nil
+}
+
+// rebuildIndex is Rebuild without the order.
+func (c *Catalog) rebuildIndex(ctx context.Context, end wal.Position) (*Catalog, Replayed, error) {
 	hasher, err := c.newHasher()
 	if err != nil {
 		return nil, Replayed{}, err
@@ -185,7 +202,7 @@ func (c *Catalog) learnTakenPlaces() error {
 }
 
 // OpenWithoutLog returns the newest checkpoint of a store whose log may be damaged, or nil
-// if there is none to use. Only its Index and End mean anything.
+// if there is none to use. Only its Index, Order and End mean anything.
 func OpenWithoutLog(dir vfs.Dir, store envelope.StoreID, budget *memory.Budget) *Catalog {
 	c := empty(Config{Log: wal.Config{Dir: dir, ReadOnly: true}, MaxLoad: 1, Memory: budget}, nil)
 	if state, _ := c.pages.Load(); state != nil && state.StoreID == store {

@@ -28,6 +28,7 @@ type Plan struct {
 	// latest is a hash table of one more than the number of each key's last resolved
 	// record. It is empty when no key can come twice.
 	latest []int32
+	order  reordering
 }
 
 // change is what one record does to the index.
@@ -201,6 +202,11 @@ func (p *Plan) insertions() (n uint64) {
 
 // Prepare readies the pages, beside the readers.
 func (p *Plan) Prepare(c *Catalog) error {
+	if c.order != nil { // first, so that its misses overlap with the rest
+		if err := p.prepareOrder(c); err != nil {
+			return err
+		}
+	}
 	insertions := p.insertions()
 	if !c.index.HasRoom(insertions) {
 		// Damage to the log can stall a rehash; the keys then go to overflow pages.
@@ -221,6 +227,9 @@ func (p *Plan) Prepare(c *Catalog) error {
 	if len(p.changes) > 1 {
 		// Pages have moved since they were read, and readers should not wait for misses.
 		c.index.Prefetch(len(p.changes), func(i int) index.Home { return p.changes[i].home })
+	}
+	if p.order.changes > 0 {
+		return p.order.reserve(c)
 	}
 	return c.index.Reserve(uint64(len(p.changes)))
 }
@@ -246,6 +255,11 @@ func (p *Plan) apply(c *Catalog) error {
 		now := versionOf(r)
 		if err := c.replace(ch.home, ch.old, now); err != nil {
 			return err
+		}
+		if c.order != nil {
+			if err := p.order.apply(c, i, r.Key, ch.old, now); err != nil {
+				return err
+			}
 		}
 		ch.old = now // for the key's next record
 	}

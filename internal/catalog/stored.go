@@ -4,6 +4,7 @@ import (
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/keytree"
 	"github.com/scatterkv/scatter/pagefile"
 	"github.com/scatterkv/scatter/wal"
 )
@@ -34,6 +35,10 @@ func (c *Catalog) Freeze() (*Frozen, error) {
 	}
 	meta := envelope.AppendUint64(nil, 0, uint64(c.end)) // format 1 began with its end, which is never zero
 	meta = c.ledger.append(c.zones.append(envelope.AppendBytes(meta, state)))
+	if c.order != nil {
+		state, pages := c.order.Save()
+		meta, arrays = envelope.AppendBytes(meta, state), append(arrays, pages)
+	}
 	c.ledger.markSaved()
 	return &Frozen{catalog: c, pages: c.pages.Freeze(c.log.StoreID(), meta, arrays), summary: c.summary(), Dirty: c.pages.DirtyBytes()}, nil
 }
@@ -75,14 +80,21 @@ func (c *Catalog) load(state *pagefile.State) (liveBytes int64, err error) {
 		accounts, sound = readLedger(body, end)
 		sound = sound && len(accounts.accounts) > 0
 	}
+	arrays := state.Arrays
+	var order *keytree.Tree
+	if last := len(arrays) - 1; sound && !format1 && last%2 == 0 { // the index has pairs
+		order, err = keytree.Load(body.Bytes(), arrays[last])
+		arrays, sound = arrays[:last], err == nil
+	}
 	if !sound || !body.Done() || int64(end) < 0 || liveBytes < 0 || liveBytes > int64(end) {
 		return 0, fault.InIndex(state.Name, 0, "the state of the store is impossible")
 	}
-	loaded, err := index.Load(c.pages, indexState, state.Arrays, c.indexConfig())
+	loaded, err := index.Load(c.pages, indexState, arrays, c.indexConfig())
 	if err != nil {
 		return 0, fault.InIndex(state.Name, 0, "%v", err)
 	}
 	c.index, c.end, c.ledger, c.zones = loaded, end, accounts, zones
+	c.order, c.stored.ordered = order, order != nil
 	return liveBytes, nil
 }
 

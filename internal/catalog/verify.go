@@ -31,7 +31,7 @@ func (c *Catalog) Verify(ctx context.Context, opened Recovery, found func(*fault
 	if err != nil {
 		return records, err
 	}
-	expected, _, err := c.Rebuild(ctx, c.end)
+	expected, _, err := c.rebuildIndex(ctx, c.end)
 	if err != nil {
 		return records, cmp.Or(ctx.Err(), err)
 	}
@@ -45,6 +45,15 @@ func (c *Catalog) Verify(ctx context.Context, opened Recovery, found func(*fault
 	}
 	if pagesSound && c.ledger.live == expected.ledger.live && !c.sumOnly && !slices.EqualFunc(c.ledger.accounts, expected.ledger.accounts, agree) {
 		found(fault.InIndex(opened.Checkpoint, 0, "the index's account of the segments is not what the log gives"))
+	}
+	if c.order != nil {
+		if err := c.verifyOrder(ctx, expected); fault.IsInIndex(err) {
+			damage := fault.Find(err)
+			damage.File = cmp.Or(damage.File, opened.Checkpoint)
+			found(damage)
+		} else if err != nil {
+			return records, err
+		}
 	}
 	return records, c.verifyLive(ctx, expected, pagesSound, found)
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/wal"
 )
 
 // Commit makes the request's writes, or returns ErrConflict, ErrExpired or another reason
@@ -37,16 +38,26 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 	}
 	defer c.Catch(fault.Arm(), &err)
 	defer w.state.Clock().Release()
-	records := 0
+	var expanded []wal.Record
+	if first := group[0]; first.Erases() {
+		if expanded, first.err = first.Batch.expand(c, first.appendRecords(nil, w.state.Clock()), w.config.MaxBatch); first.err != nil {
+			group = group[1:]
+		}
+	}
+	records := len(expanded)
 	for _, r := range group {
 		records += r.len()
 	}
 	w.plan.Reset(records)
 	for _, r := range group {
-		if r.err = w.judge(c, r.Conditions); r.err == nil {
+		if r.err = w.judge(c, r); r.err != nil {
+			continue
+		} else if r.Erases() {
+			w.plan.Records = expanded
+		} else {
 			w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
-			r.err = w.plan.Resolve(c)
 		}
+		r.err = w.plan.Resolve(c)
 	}
 	return w.commitPlan(c, w.config.Durable)
 }

@@ -20,11 +20,13 @@ type Condition struct {
 // Outcome is what reading a key gives.
 type Outcome uint8
 
-// The outcomes. Damaged is an error that no rebuild would cure.
+// The outcomes. Damaged is an error that no rebuild would cure. Exists is Present,
+// whatever the value.
 const (
 	Absent Outcome = iota
 	Present
 	Damaged
+	Exists
 )
 
 // The reasons for which a condition does not hold.
@@ -35,9 +37,9 @@ var (
 
 // judge returns nil if the conditions hold after the requests that are in the plan. They
 // then go on holding until the plan is published.
-func (w *Writer) judge(c *catalog.Catalog, conditions []Condition) error {
-	for i := range conditions {
-		want := &conditions[i]
+func (w *Writer) judge(c *catalog.Catalog, r *Request) error {
+	for i := range r.Conditions {
+		want := &r.Conditions[i]
 		found, value, err := w.read(c, want)
 		switch {
 		case err != nil && (found != Damaged || want.Found != Damaged):
@@ -48,10 +50,15 @@ func (w *Writer) judge(c *catalog.Catalog, conditions []Condition) error {
 			return ErrConflict
 		}
 	}
+	for _, want := range r.Spans {
+		if err := w.judgeSpan(c, want); err != nil {
+			return err
+		}
+	}
 	return nil
 }
 
-// read leaves out the value if the condition is that there is none.
+// read leaves out the value if the condition has none.
 func (w *Writer) read(c *catalog.Catalog, want *Condition) (found Outcome, value []byte, err error) {
 	defer func() {
 		if err != nil && fault.IsInLog(err) {
@@ -70,6 +77,8 @@ func (w *Writer) read(c *catalog.Catalog, want *Condition) (found Outcome, value
 		return Absent, nil, nil
 	case want.Found == Absent:
 		return Present, nil, nil
+	case want.Found == Exists:
+		return Exists, nil, nil
 	case !planned:
 		if err := catalog.ReadValue(w.log.Segments(), &r); err != nil {
 			return Absent, nil, err

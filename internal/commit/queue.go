@@ -83,7 +83,7 @@ func (q *queue) gather() {
 	q.group, q.requests = q.group[:0], q.requests[:0]
 	var size int64
 	for _, t := range q.waiting {
-		if size += t.Size(); size > maxGroupSize && len(q.group) > 0 {
+		if size += t.Size(); (size > maxGroupSize || t.Erases()) && len(q.group) > 0 {
 			break
 		}
 		q.group, q.requests = append(q.group, t), append(q.requests, &t.Request)

@@ -1,10 +1,12 @@
 package commit
 
 import (
+	"bytes"
 	"math"
 	"slices"
 	"time"
 
+	"github.com/scatterkv/scatter/internal/keyspan"
 	"github.com/scatterkv/scatter/internal/state"
 	"github.com/scatterkv/scatter/wal"
 )
@@ -14,6 +16,7 @@ type Request struct {
 	Record     wal.Record // unless there is a batch
 	Batch      *Batch
 	Conditions []Condition
+	Spans      []SpanCondition
 
 	err error // the outcome
 }
@@ -41,12 +44,30 @@ func (r *Request) OnlyDeletes() bool {
 	return !slices.ContainsFunc(r.Batch.writes, func(w batchWrite) bool { return w.kind != wal.Delete })
 }
 
-// Touches reports whether the request writes one of the keys.
-func (r *Request) Touches(keys map[string]bool) bool {
-	if r.Batch == nil {
-		return keys[string(r.Record.Key)]
+// LongestPutKey returns the size of the longest key that the request gives a value.
+func (r *Request) LongestPutKey() int {
+	switch {
+	case r.Batch != nil:
+		return r.Batch.longestPutKey
+	case r.Record.Kind == wal.Delete:
+		return 0
 	}
-	return slices.ContainsFunc(r.Batch.AppendRecords(nil, 0), func(record wal.Record) bool { return keys[string(record.Key)] })
+	return len(r.Record.Key)
+}
+
+// Claim is keys that someone would rather not have written.
+type Claim interface {
+	HasKey(key []byte) bool
+	MeetsSpan(keyspan.Span) bool
+}
+
+// Touches reports whether the request may write one of the keys.
+func (r *Request) Touches(claim Claim) bool {
+	if r.Batch == nil {
+		return claim.HasKey(bytes.Clone(r.Record.Key)) // a copy, so that the caller's does not escape
+	}
+	return slices.ContainsFunc(r.Batch.AppendRecords(nil, 0), func(record wal.Record) bool { return claim.HasKey(record.Key) }) ||
+		slices.ContainsFunc(r.Batch.erasures, func(e erasure) bool { return claim.MeetsSpan(e.span) })
 }
 
 func (r *Request) appendRecords(dst []wal.Record, clock *state.Clock) []wal.Record {
@@ -58,8 +79,10 @@ func (r *Request) appendRecords(dst []wal.Record, clock *state.Clock) []wal.Reco
 
 // Batch is a list of writes, with its own copy of their bytes.
 type Batch struct {
-	writes []batchWrite
-	data   []byte // the keys and values, in order
+	writes        []batchWrite
+	data          []byte // the keys and values, in order
+	erasures      []erasure
+	longestPutKey int
 }
 
 type batchWrite struct {
@@ -79,6 +102,9 @@ func WriteSize(key, value []byte) int64 { return int64(len(key)) + int64(len(val
 func (b *Batch) Add(kind wal.Kind, key, value []byte, expiry int64) {
 	b.writes = append(b.writes, batchWrite{expiry, int32(len(value)), uint16(len(key)), kind})
 	b.data = append(append(b.data, key...), value...)
+	if kind != wal.Delete {
+		b.longestPutKey = max(b.longestPutKey, len(key))
+	}
 }
 
 // LastValue returns the batch's copy of the value that was added last.
@@ -89,8 +115,8 @@ func (b *Batch) LastValue() []byte {
 // Reset empties the batch and keeps its memory.
 func (b *Batch) Reset() { *b = Batch{writes: b.writes[:0], data: b.data[:0]} }
 
-// Len returns the number of writes.
-func (b *Batch) Len() int { return len(b.writes) }
+// Len returns the number of writes and erasures.
+func (b *Batch) Len() int { return len(b.writes) + len(b.erasures) }
 
 // AppendRecords appends the writes as records, which point into the batch.
 func (b *Batch) AppendRecords(dst []wal.Record, now int64) []wal.Record {

@@ -35,8 +35,9 @@ import (
 
 // Config is how a writer works.
 type Config struct {
-	Durable  bool // sync each commit
-	ReadOnly bool // refuse them all; the index can still be rebuilt
+	Durable  bool  // sync each commit
+	ReadOnly bool  // refuse them all; the index can still be rebuilt
+	MaxBatch int64 // bounds the WriteSize of what a batch with erasures comes to
 	Events   *events.Log
 	// Watch is told of each change, under the writer's lock. It must not wait.
 	Watch func(Progress)

@@ -7,6 +7,7 @@ var (
 	ErrNotFound       = errors.New("key not found")
 	ErrClosed         = errors.New("already closed")
 	ErrReadOnly       = errors.New("store is open read-only")
+	ErrTooLarge       = errors.New("too large")
 	ErrOutcomeUnknown = errors.New("the outcome of the write is unknown")
 )
 

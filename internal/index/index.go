@@ -116,12 +116,15 @@ func (x *Index) Prepare(h Home, candidates int) error {
 }
 
 // Reserve readies the memory for so many insertions into prepared homes.
-func (x *Index) Reserve(insertions uint64) error {
+func (x *Index) Reserve(insertions uint64) error { return x.pages.Reserve(x.Frames(insertions)) }
+
+// Frames bounds the pages that they take.
+func (x *Index) Frames(insertions uint64) uint64 {
 	buckets := x.current.buckets
 	if x.old != nil {
 		buckets += x.old.buckets
 	}
-	return x.pages.Reserve(min(insertions, buckets) + insertions/SlotsPerPage)
+	return min(insertions, buckets) + insertions/SlotsPerPage
 }
 
 // Insert adds a slot for a key that has none. Like Replace and Delete, it fails

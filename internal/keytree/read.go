@@ -13,17 +13,22 @@ func (t *Tree) Read(list *keyspan.List, span keyspan.Span, limit int) error {
 	return r.visit(t.root, t.height, len(span.From) > 0, span.To != nil)
 }
 
-// Each visits the keys of a span, a few at a time, until visit returns false or an error.
-// It may change the tree.
-func (t *Tree) Each(span keyspan.Span, visit func(keys [][]byte) (more bool, err error)) error {
-	const limit = 256
+// Each visits the keys of a span, and stops at visit's first error. A key is valid only
+// during its call, which may change the tree.
+func (t *Tree) Each(span keyspan.Span, visit func(key []byte) error) error {
 	var list keyspan.List
 	var bound []byte
-	for {
+	for limit := 16; ; limit = min(2*limit, 256) {
 		if err := t.Read(&list, span, limit); err != nil {
 			return err
-		} else if more, err := visit(list.Keys); !more || err != nil || len(list.Keys) < limit {
-			return err
+		}
+		for _, key := range list.Keys {
+			if err := visit(key); err != nil {
+				return err
+			}
+		}
+		if len(list.Keys) < limit {
+			return nil
 		}
 		_, span, bound = span.Cut(list.Last(), bound)
 	}

@@ -83,6 +83,9 @@ func Load(state []byte, pages *pagefile.Array) (*Tree, error) {
 	return t, nil
 }
 
+// Close gives up the pages. Nothing may be reading them.
+func (t *Tree) Close() { t.pages.Close() }
+
 // Len returns the number of keys.
 func (t *Tree) Len() uint64 { return t.count }
 

@@ -112,11 +112,9 @@ func checkAgainstModel(t *testing.T, key func(uint64) []byte, seed uint64) {
 }
 
 func collect(tree *Tree, span keyspan.Span) (all []string, err error) {
-	err = tree.Each(span, func(keys [][]byte) (bool, error) {
-		for _, key := range keys {
-			all = append(all, string(key))
-		}
-		return true, nil
+	err = tree.Each(span, func(key []byte) error {
+		all = append(all, string(key))
+		return nil
 	})
 	return all, err
 }

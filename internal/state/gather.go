@@ -23,7 +23,8 @@ type Gatherer struct {
 	candidates []uint64
 	limits     []int // for each key, where its candidates end
 	values     []byte
-	ends       []int // for each key done, where its value ends, or absent
+	ends       []int   // for each key done, where its value ends, or absent
+	expiries   []int64 // likewise
 }
 
 const absent = -1
@@ -43,7 +44,13 @@ func (g *Gatherer) Release() {
 
 // Gather reads the values of a prefix of the keys, as of one moment. In a view the prefix
 // is not empty.
-func (g *Gatherer) Gather(s *State, v *View, keys [][]byte) (err error) {
+func (g *Gatherer) Gather(s *State, v *View, keys [][]byte) error {
+	return g.gather(s, v, keys, MaxGatheredBytes, false)
+}
+
+// gather stops after so many bytes. After an error, the keys before it have been done.
+func (g *Gatherer) gather(s *State, v *View, keys [][]byte, maxBytes int, headsOnly bool) (err error) {
+	g.values, g.ends, g.expiries = g.values[:0], g.ends[:0], g.expiries[:0]
 	pass := s.gate.Enter()
 	defer s.leave(&pass, fault.Arm(), &err)
 	segments, err := g.probe(s, v, keys)
@@ -53,7 +60,6 @@ func (g *Gatherer) Gather(s *State, v *View, keys [][]byte) (err error) {
 	now := s.now(v)
 	pass.EndProbe()
 
-	g.values, g.ends = g.values[:0], g.ends[:0]
 	var r wal.Record
 	var ahead machine.Prefetcher
 	from, noted := 0, 0
@@ -66,7 +72,7 @@ func (g *Gatherer) Gather(s *State, v *View, keys [][]byte) (err error) {
 		}
 		candidates := g.candidates[from:g.limits[i]]
 		from = g.limits[i]
-		verified := len(candidates) == 1 &&
+		verified := !headsOnly && len(candidates) == 1 &&
 			segments.Read(wal.Position(candidates[0]), &r) == nil && r.Kind == wal.Put && bytes.Equal(r.Key, key)
 		found := verified
 		if !verified && len(candidates) > 0 {
@@ -78,15 +84,17 @@ func (g *Gatherer) Gather(s *State, v *View, keys [][]byte) (err error) {
 			}
 		}
 		if !found || r.Expires != 0 && r.Expires <= now {
-			g.ends = append(g.ends, absent)
+			g.ends, g.expiries = append(g.ends, absent), append(g.expiries, 0)
 			continue
+		} else if headsOnly {
+			r.Value = nil
 		} else if !verified {
 			if err := catalog.ReadValue(segments, &r); err != nil {
 				return err
 			}
 		}
 		g.values = append(g.values, r.Value...)
-		if g.ends = append(g.ends, len(g.values)); len(g.values) > MaxGatheredBytes {
+		if g.ends, g.expiries = append(g.ends, len(g.values)), append(g.expiries, r.Expires); len(g.values) > maxBytes {
 			break
 		}
 	}

@@ -47,6 +47,9 @@ func (h history) end(r run) run {
 	return r
 }
 
+// mayHave is true for every key with an entry.
+func (h history) mayHave(key []byte) bool { return h[runOf(key)].at != 0 }
+
 func (h *history) add(key []byte, e replacement) run {
 	if *h == nil {
 		*h = history{}

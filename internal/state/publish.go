@@ -15,7 +15,7 @@ func (s *State) Publish(p *catalog.Plan) {
 	s.gate.Lock()
 	defer s.gate.Unlock()
 	if s.published += p.Bytes(); s.views.count.Load() > 0 {
-		s.views.remember(p.EachReplaced)
+		s.views.remember(p)
 	}
 	s.noteFailure(p.Apply(s.catalog.Load()))
 }
@@ -25,7 +25,7 @@ func (s *State) PublishSwap(swap *catalog.Swap) {
 	s.gate.Lock()
 	defer s.gate.Unlock()
 	if s.views.count.Load() > 0 {
-		s.views.remember(swap.EachReplaced)
+		s.views.remember(swap)
 	}
 	s.noteFailure(swap.Apply(s.catalog.Load()))
 }

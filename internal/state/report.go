@@ -15,6 +15,9 @@ type Stats struct {
 	Segments  int
 	Published int64
 
+	Ordered    bool
+	OrderBytes int64
+
 	Views, Remembered int
 	RetiredBytes      int64
 }
@@ -40,10 +43,14 @@ func (s *State) Stats() Stats {
 	s.views.mu.RLock()
 	defer s.views.mu.RUnlock()
 	c := s.catalog.Load()
-	return Stats{
+	stats := Stats{
 		Index: c.Index().Stats(), Alarms: c.Index().Alarms(), Sizes: c.Sizes(), Segments: s.log.Segments().Len(),
 		Published: s.published, Views: len(s.views.open), Remembered: len(s.views.history), RetiredBytes: s.retired.bytes.Load(),
 	}
+	if order := c.Order(); order != nil {
+		stats.Ordered, stats.OrderBytes = true, order.Bytes()
+	}
+	return stats
 }
 
 // Placement is where a key's slot and record are.

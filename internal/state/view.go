@@ -29,11 +29,12 @@ type View struct {
 type views struct {
 	count atomic.Int64 // of open
 
-	mu      sync.RWMutex // guards the rest
-	open    []*View      // oldest first
-	opened  uint64       // how many ever have been
-	history history
-	refused bool
+	mu       sync.RWMutex // guards the rest
+	open     []*View      // oldest first
+	opened   uint64       // how many ever have been
+	history  history
+	departed departed
+	refused  bool
 }
 
 // OpenView returns a view of the present.
@@ -105,7 +106,7 @@ func (vs *views) remove(v *View) (unused bool) {
 		})
 	}
 	if v.owned = nil; len(vs.open) == 0 {
-		vs.history = nil
+		vs.history, vs.departed = nil, departed{}
 	}
 	return vs.refused && len(vs.open) == 0
 }
@@ -122,11 +123,18 @@ func (vs *views) newestToSee(e replacement) *View {
 	return nil
 }
 
+// publication is a plan or a swap.
+type publication interface {
+	EachReplaced(visit func(key []byte, at wal.Position))
+	EachRemoved(visit func(key []byte))
+}
+
 // remember notes the records that a publication is about to replace.
-func (vs *views) remember(each func(visit func(key []byte, at wal.Position))) {
+func (vs *views) remember(p publication) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
-	each(vs.replaced)
+	p.EachReplaced(vs.replaced)
+	p.EachRemoved(func(key []byte) { vs.departed.note(key, vs.history) })
 }
 
 func (vs *views) replaced(key []byte, at wal.Position) {

@@ -1,0 +1,83 @@
+package kv
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+)
+
+// matchesRange passes a store without order.
+func (want promisedState) matchesRange(source promisedSource) error {
+	keys := slices.Sorted(maps.Keys(want))
+	for e, err := range source.Range(Span{}) {
+		if err == ErrUnordered {
+			return nil
+		} else if err != nil {
+			return err
+		} else if len(keys) == 0 || keys[0] != string(e.Key) || want[keys[0]] != (promisedEntry{string(e.Value), expiryAt(e.Expires)}) {
+			return fmt.Errorf("a range and a scan disagree at the key %.20q", e.Key)
+		}
+		keys = keys[1:]
+	}
+	if len(keys) > 0 {
+		return fmt.Errorf("a range ends before the key %.20q", keys[0])
+	}
+	return nil
+}
+
+// longKeysStep puts keys of which a few fill a page of the tree.
+func longKeysStep(from, to, size int) simStep {
+	return rangeStep("batch of long keys", from, to, func(p *simProcess, w *simWrite) {
+		w.key, w.value = append(w.key, bytes.Repeat([]byte{'+'}, size-len(w.key))...), p.newValue(0)
+	})
+}
+
+func eraseStep(from, to int) simStep {
+	return simStep{"delete a span", func(p *simProcess) error {
+		span := Span{From: simKey(from), To: simKey(to)}
+		var writes []simWrite
+		for key := range p.current() {
+			if inSpan(span, key) {
+				writes = append(writes, simWrite{key: []byte(key)})
+			}
+		}
+		return p.commit(writes, func() error { return p.db.DeleteRange(span) })
+	}}
+}
+
+// orderStep opens the store with order added or dropped. Those who recover from a crash in
+// it ask for neither.
+func orderStep(ordered bool) simStep {
+	return simStep{fmt.Sprint("open with order ", ordered), func(p *simProcess) error {
+		options := p.options
+		options.Ordered, options.DropOrder = ordered, !ordered
+		db, err := open(simPath, &options, p.env())
+		if err != nil {
+			return err
+		}
+		return errors.Join(p.settle(db), db.Close())
+	}}
+}
+
+func reachedOrder(pages int64) simStep {
+	return reached("a tree", func(_ *simProcess, s Stats) bool { return s.Ordered == (pages > 0) && s.OrderBytes >= pages<<12 })
+}
+
+// orderedWorkload splits and merges pages, and cleans away keys that its checkpoint has.
+var orderedWorkload = simWorkload{"ordered", simSetup{options: Options{MaxLoad: 0.1, Ordered: true}, segmentSize: 4 << 10}, []simStep{
+	openStep, batchStep(0, 20, 10), longKeysStep(0, 12, 700), ttlStep(15, 40), reachedOrder(3), checkpointStep,
+	snapshotStep, readerStep, eraseStep(2, 9), moveStep(41), expireStep, besideWrites(compactStep), viewsStep,
+	releaseViewsStep, eraseStep(0, 18), killStep, openStep, putStep(3, 10), finishStep,
+}}
+
+// reorderingWorkload has in its log a key that is too long for the order that it gains.
+var reorderingWorkload = simWorkload{"reordering", tinySetup, []simStep{
+	openStep, batchStep(0, 20, 10), longKeysStep(30, 31, MaxOrderedKeySize+1),
+	rangeStep("delete it", 30, 31, func(_ *simProcess, w *simWrite) {
+		w.key = append(w.key, bytes.Repeat([]byte{'+'}, MaxOrderedKeySize+1-len(w.key))...)
+	}),
+	killStep, orderStep(true), openStep, reachedOrder(1), eraseStep(3, 6), closeStep,
+	orderStep(false), openStep, reachedOrder(0), putStep(4, 10), finishStep,
+}}
