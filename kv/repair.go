@@ -2,6 +2,7 @@ package kv
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -123,8 +124,9 @@ type salvager struct {
 	beforeLastGap     wal.Position // in the new store
 }
 
-// salvagedSegment says where the records of a segment began in each store.
-type salvagedSegment struct{ old, new wal.Position }
+// salvagedSegment says where the records of a segment began in each store, and where
+// they ended in the old one.
+type salvagedSegment struct{ old, new, oldEnd wal.Position }
 
 func (v *salvager) take(f wal.Finding) error {
 	if err := v.ctx.Err(); err != nil {
@@ -149,8 +151,9 @@ func (v *salvager) take(f wal.Finding) error {
 		if err := errors.Join(v.accept(1<<20), v.flush()); err != nil {
 			return err
 		}
-		v.segments = append(v.segments, salvagedSegment{start, v.db.current.Load().state.Log().End()})
+		v.segments = append(v.segments, salvagedSegment{old: start, new: v.db.current.Load().state.Log().End()})
 	}
+	v.segments[len(v.segments)-1].oldEnd = f.To
 	if f.Damage != nil {
 		v.report.Problems = appendProblem(v.report.Problems, f.Damage)
 	} else {
@@ -171,9 +174,12 @@ func (v *salvager) take(f wal.Finding) error {
 }
 
 // hides reports whether a delete that was moved is newer than what has been salvaged of its
-// key. The segment that it came from is gone, so comparing segments is enough.
+// key. Without a manifest its original may have been read, and has then done its work. If
+// not, the segment that it came from is gone, so comparing segments is enough.
 func (v *salvager) hides(r *wal.Record) (bool, error) {
-	if at, lost := v.lost[string(r.Key)]; lost {
+	if v.hasRead(r.Before) {
+		return false, nil
+	} else if at, lost := v.lost[string(r.Key)]; lost {
 		return at < r.Before, nil
 	} else if err := v.flush(); err != nil {
 		return false, err
@@ -265,14 +271,21 @@ func (v *salvager) findStale(dir vfs.Dir, survey *wal.Survey) error {
 	})
 }
 
-// vouchesFor returns nil if the old index has the key, and not in a gap.
+// vouchesFor returns nil if the old index has the key, at a record that was read. One that
+// has been moved since may be in a gap now.
 func (v *salvager) vouchesFor(old *catalog.Catalog, key []byte) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
 	candidates, err := old.Index().Home(key).AppendCandidates(nil, false)
-	if err != nil || len(candidates) != 1 {
+	if err != nil || len(candidates) != 1 || !v.hasRead(wal.Position(candidates[0])) {
 		return ErrNotFound
 	}
-	_, inGap := slices.BinarySearchFunc(v.gaps, wal.Position(candidates[0]), func(gap wal.Finding, at wal.Position) int {
+	return nil
+}
+
+// hasRead reports whether a position of the old store is among the records found so far.
+func (v *salvager) hasRead(at wal.Position) bool {
+	i, _ := slices.BinarySearchFunc(v.segments, at+1, func(s salvagedSegment, at wal.Position) int { return cmp.Compare(s.oldEnd, at) })
+	_, inGap := slices.BinarySearchFunc(v.gaps, at, func(gap wal.Finding, at wal.Position) int {
 		if gap.To <= at {
 			return -1
 		} else if gap.From > at {
@@ -280,8 +293,5 @@ func (v *salvager) vouchesFor(old *catalog.Catalog, key []byte) (err error) {
 		}
 		return 0
 	})
-	if inGap {
-		return ErrNotFound
-	}
-	return nil
+	return i < len(v.segments) && v.segments[i].old <= at && !inGap
 }

@@ -125,6 +125,10 @@ func (s *Survey) Walk(visit func(Finding) error) error {
 		if err = errors.Join(err, w.close()); err != nil {
 			return err
 		}
+		if _, listed := s.ends[w.start]; !listed && s.ManifestDamage == nil {
+			// What lies in the gap is of a move that was cut short, perhaps before its header.
+			starts = slices.DeleteFunc(starts, func(start Position) bool { return w.start < start && start < next })
+		}
 		if next != 0 && w.expects(next) && !slices.Contains(starts, next) {
 			at, _ := slices.BinarySearch(starts, next)
 			starts = slices.Insert(starts, at, next) // to be reported as missing
