@@ -137,6 +137,7 @@ func (l *ledger) markSaved() {
 func (l *ledger) append(data []byte) []byte {
 	data = envelope.AppendUint64(data, uint64(len(l.accounts)))
 	for _, a := range l.accounts {
+		a.Expiring = max(a.Expiring, 0) // a migration cannot count those that follow damage
 		data = envelope.AppendUint64(data, uint64(a.Records.Start), uint64(a.Records.End), uint64(a.Born),
 			uint64(a.Live), uint64(a.Expiring), uint64(a.LastExpiry),
 			uint64(a.Deletes), uint64(a.Carried), uint64(a.Hidden.Start), uint64(a.Hidden.End))

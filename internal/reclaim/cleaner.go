@@ -70,7 +70,7 @@ type Cleaner struct {
 // New returns a cleaner.
 func New(config Config) *Cleaner {
 	k := &Cleaner{config: config, watch: watch{Policy: config.Policy}, spoiled: map[wal.Position]bool{}}
-	k.reaper = reaper{Config: &k.config, makeRoom: k.makeRoom}
+	k.reaper = reaper{Config: &k.config, makeRoom: k.makeRoom, closing: k.Closing}
 	return k
 }
 
@@ -96,12 +96,18 @@ func (k *Cleaner) Observe(p commit.Progress) bool {
 func (k *Cleaner) locked(do func() error) error {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if k.closing.Load() {
-		return fault.ErrClosed
-	} else if err := k.config.Writer.Writable(); err != nil {
+	if err := cmp.Or(k.Closing(), k.config.Writer.Writable()); err != nil {
 		return err
 	}
 	return do()
+}
+
+// Closing returns fault.ErrClosed once Finish has been called.
+func (k *Cleaner) Closing() error {
+	if k.closing.Load() {
+		return fault.ErrClosed
+	}
+	return nil
 }
 
 // Tend does a little of the work that is due, and reports whether there is more. It logs
@@ -160,6 +166,9 @@ func (k *Cleaner) Compact(ctx context.Context) error {
 		var job compaction
 		var err error
 		for cleaned := true; cleaned && err == nil && ctx.Err() == nil; {
+			if err := k.Closing(); err != nil {
+				return err
+			}
 			_, cleaned, err = k.clean(ctx, job.next)
 			if fault.IsInLog(err) && err == k.damage || vfs.IsFull(err) && k.scrape(ctx) {
 				cleaned, err = true, nil

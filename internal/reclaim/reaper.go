@@ -19,6 +19,7 @@ import (
 type reaper struct {
 	*Config
 	makeRoom func(ctx context.Context, bytes int64) bool
+	closing  func() error
 	written  atomic.Int64
 
 	background sweep
@@ -96,7 +97,7 @@ func (r *reaper) reapZone(ctx context.Context, zone catalog.Zone) error {
 		return nil
 	}
 	for sieve := r.State.Sieve(zone.From, zone.To, false); !sieve.Done(); expired = expired[:0] {
-		if err := cmp.Or(r.Writer.Writable(), ctx.Err()); err != nil {
+		if err := cmp.Or(r.closing(), r.Writer.Writable(), ctx.Err()); err != nil {
 			return err
 		} else if err := sieve.Step(sift); err != nil {
 			return err
