@@ -7,9 +7,8 @@ import (
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
-// reserve extends the file with zeros to at least size bytes, in steps. Storing
-// into a hole on a full disk would fault, and a sync of blocks that have been
-// written before needs no journal commit.
+// reserve extends the file to at least size bytes, in steps. Storing into a hole on a full
+// disk would fault.
 func (s *segment) reserve(size, step, piece int64) error {
 	if size <= s.size.Load() {
 		return nil
@@ -20,7 +19,7 @@ func (s *segment) reserve(size, step, piece int64) error {
 		return nil
 	}
 	target := max(size, min(vfs.RoundUp(size, step), int64(len(s.data))))
-	reached, err := vfs.Extend(s.file, s.size.Load(), target, piece)
+	reached, err := s.claim(target, piece)
 	if reached < size && size < target && errors.Is(err, syscall.ENOSPC) {
 		// Some file systems refuse the whole of a write for which they have only part of the room.
 		reached, err = vfs.Extend(s.file, reached, size, piece)
@@ -29,6 +28,15 @@ func (s *segment) reserve(size, step, piece int64) error {
 		return err
 	}
 	return nil
+}
+
+// claim writes zeros only for a small segment, or for a writer who syncs each small commit:
+// a sync of blocks that have been written before needs no journal commit.
+func (s *segment) claim(size, piece int64) (int64, error) {
+	if size >= vfs.HugePage && piece == vfs.HugePage {
+		return vfs.AllocateForMapping(s.file, s.size.Load(), size)
+	}
+	return vfs.Extend(s.file, s.size.Load(), size, piece)
 }
 
 // reserveAhead is how far ReserveAhead stays in front of the appender.

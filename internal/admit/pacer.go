@@ -44,7 +44,9 @@ func priceOf(pressure float64) int64 {
 
 // SetPressure takes effect at once, on those who are waiting too.
 func (p *Pacer) SetPressure(pressure float64) {
-	if price := priceOf(pressure); price != p.price.Load() {
+	if pressure <= 0 && !p.Engaged() {
+		return
+	} else if price := priceOf(pressure); price != p.price.Load() {
 		p.price.Store(price)
 	}
 }

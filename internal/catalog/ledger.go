@@ -19,8 +19,13 @@ type Account struct {
 	Carried    int64    // of Deletes: those that a move has brought here
 	Hidden     wal.Span // covers every version that the carried deletes hide
 
+	survivors bool
 	unsaved int64 // first seen since the last checkpoint began
 }
+
+// survivorsPerUnsaved discounts the copies, so that cleaning adds few checkpoints to those
+// that the writers call for. The price is a replay up to twice as long.
+const survivorsPerUnsaved = 8
 
 // Size returns the size of all the records.
 func (a *Account) Size() int64 { return int64(a.Records.End - a.Records.Start) }
@@ -42,7 +47,7 @@ func (l *ledger) follow(segments *wal.Segments) (closed []Account) {
 	old := l.accounts
 	*l = ledger{segments: segments, accounts: make([]Account, segments.Len()), starts: make([]wal.Position, segments.Len())}
 	for i := range l.accounts {
-		records, _ := segments.Records(i)
+		records, survivors := segments.Records(i)
 		for ; len(old) > 0 && old[0].Records.Start < records.Start; old = old[1:] {
 			closed = append(closed, old[0])
 		}
@@ -50,6 +55,7 @@ func (l *ledger) follow(segments *wal.Segments) (closed []Account) {
 		if len(old) > 0 && old[0].Records.Start == records.Start {
 			a, old = old[0], old[1:]
 		}
+		a.survivors = survivors
 		l.accounts[i], l.starts[i] = a, records.Start
 		l.size, l.live, l.carried, l.unsaved = l.size+a.Size(), l.live+a.Live, l.carried+a.Carried, l.unsaved+a.unsaved
 	}
@@ -77,8 +83,12 @@ func (l *ledger) see(r *wal.Record) (first bool) {
 		return false
 	}
 	a.Records.End = r.Position + wal.Position(size)
-	a.LastExpiry, a.unsaved = max(a.LastExpiry, r.Expires), a.unsaved+size
-	l.size, l.unsaved = l.size+size, l.unsaved+size
+	a.LastExpiry, l.size = max(a.LastExpiry, r.Expires), l.size+size
+	unsaved := size
+	if a.survivors {
+		unsaved /= survivorsPerUnsaved
+	}
+	a.unsaved, l.unsaved = a.unsaved+unsaved, l.unsaved+unsaved
 	if r.Kind == wal.Delete {
 		a.Deletes += size
 	}

@@ -12,14 +12,14 @@ type watch struct {
 
 // observe returns the pressure, and whether the cleaner may have work.
 func (w *watch) observe(p commit.Progress) (pressure float64, wake bool) {
-	size, garbage := p.Live+p.Dead, p.Dead-p.Carried
-	if pressure = w.pressure(p.Live, garbage); pressure <= 0 || size < w.calm || w.calm == 0 {
+	size, excess := p.Live+p.Dead, w.excess(p.Live, p.Dead-p.Carried)
+	if excess <= 0 || size < w.calm || w.calm == 0 {
 		w.calm = size
+	} else {
+		// Garbage that appears at once, as by a mass expiry, is not the next writer's doing.
+		// That one is slowed only as the log grows.
+		pressure = float64(min(excess, size-w.calm)) / float64(w.band(p.Live))
 	}
-	// Garbage that appears at once, as by a mass expiry, is not the next writer's doing.
-	// That one is slowed only as the log grows.
-	pressure = min(pressure, float64(size-w.calm)/w.band(p.Live))
-
 	if wake = size >= w.lookedAt+w.MinGarbage/4; wake || size < w.lookedAt {
 		w.lookedAt = size
 	}

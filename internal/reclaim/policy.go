@@ -17,12 +17,11 @@ type Policy struct {
 // costs about one copied byte for each new one.
 func (p Policy) allowance(live int64) int64 { return max(live/8*3, p.MinGarbage) }
 
-// pressure is 0 a little past the allowance, and 1 a band further.
-func (p Policy) pressure(live, garbage int64) float64 {
-	return float64(garbage-max(live/5*2, 4*p.MinGarbage)) / p.band(live)
-}
+// excess is the garbage for which writers are slowed. It begins a little past the allowance.
+func (p Policy) excess(live, garbage int64) int64 { return garbage - max(live/5*2, 4*p.MinGarbage) }
 
-func (p Policy) band(live int64) float64 { return float64(max(live/8, 4*p.MinGarbage)) }
+// band is the excess at which the pressure is 1.
+func (p Policy) band(live int64) int64 { return max(live/8, 4*p.MinGarbage) }
 
 // candidate is a segment, and what cleaning it would copy.
 type candidate struct {

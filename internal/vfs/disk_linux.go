@@ -31,3 +31,15 @@ func adviseHugePages(data []byte, wanted bool) {
 func (f *diskFile) allocate(from, to int64) error {
 	return retryInterrupted(func() error { return unix.Fallocate(int(f.Fd()), 0, from, to-from) })
 }
+
+// preload caches a range of allocated space as clean huge pages, where the file system has
+// them. It takes a mapping of its own: in the log's, the hint would outlast the pages, and
+// make a cold lookup read megabytes.
+func (f *diskFile) preload(from, to int64) {
+	from = from / HugePage * HugePage
+	if data, err := mapFile(f.File, from, int(to-from), false); err == nil {
+		_ = unix.Madvise(data, unix.MADV_HUGEPAGE)
+		_ = unix.Madvise(data, unix.MADV_POPULATE_READ)
+		_ = unmapFile(data)
+	}
+}

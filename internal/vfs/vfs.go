@@ -141,11 +141,26 @@ func Extend(f File, from, to, piece int64) (int64, error) {
 // RoundUp returns the first multiple of unit that is not below n.
 func RoundUp(n, unit int64) int64 { return (n + unit - 1) / unit * unit }
 
-// Allocate is Extend for space that nothing will be written to. Where the system can claim
-// it without writing, it does.
+// allocator is a file on a system that can claim space without writing to it.
+type allocator interface {
+	allocate(from, to int64) error
+	preload(from, to int64)
+}
+
+// Allocate is Extend for space that nothing will be written to.
 func Allocate(f File, from, to int64) (int64, error) {
-	if fast, ok := f.(interface{ allocate(from, to int64) error }); ok && fast.allocate(from, to) == nil {
+	if a, ok := f.(allocator); ok && a.allocate(from, to) == nil {
 		return to, nil
 	}
 	return Extend(f, from, to, MapAlign)
+}
+
+// AllocateForMapping is Extend for space that will be filled through a mapping. Where it
+// can, it writes no zeros, which a sync would carry to the disk only to be overwritten.
+func AllocateForMapping(f File, from, to int64) (int64, error) {
+	if a, ok := f.(allocator); ok && a.allocate(from, to) == nil {
+		a.preload(from, to)
+		return to, nil
+	}
+	return Extend(f, from, to, HugePage)
 }
