@@ -47,6 +47,12 @@ var (
 		return p.store().cleaner.Reap(ctx)
 	}}
 
+	// cleanStep does the rounds that the background would.
+	cleanStep = simStep{"clean", func(p *simProcess) error { return cleanByHand(p.store()) }}
+
+	// outliveStep lets keys expire, and leaves them for a round to find.
+	outliveStep = simStep{"let time pass", func(p *simProcess) error { p.now += int64(2 * time.Minute); return nil }}
+
 	// unusableCloseStep closes a store that cannot take a last checkpoint.
 	unusableCloseStep = simStep{"close with an unusable index", func(p *simProcess) error {
 		if p.db != nil {

@@ -78,8 +78,20 @@ var spillingWorkload = simWorkload{"spilling", simSetup{options: tinySetup.optio
 	besideWrites(checkpointStep), batchStep(30, 80, 10), readerStep, killStep, openStep, deleteStep(3), finishStep,
 }}
 
+// holesWorkload cleans around old segments that keep dead values, so deletes and expired
+// keys are carried, and some of their keys put again. No checkpoint keeps up with it.
+var holesWorkload = simWorkload{"holes", tinySetup, []simStep{
+	openStep, batchStep(0, 12, 150), checkpointStep, snapshotStep, readerStep,
+	deleteStep(0), deleteStep(1), ttlStep(2, 3), putStep(20, 1500), putStep(20, 1500), putStep(1, 10), putStep(20, 1500), putStep(20, 1500),
+	outliveStep, cleanStep,
+	reached("carried deletes", func(p *simProcess, s Stats) bool { return carriedBytes(p.store()) > 0 && s.Checkpoints == 1 }),
+	viewsStep, readerStep, putStep(0, 10), tickStep, putStep(20, 1500), putStep(20, 1500), besideWrites(cleanStep), viewsStep, killStep,
+	openStep, putStep(20, 1500), putStep(20, 1500), checkpointStep, cleanStep, releaseViewsStep, compactStep,
+	reached("a clean log", func(_ *simProcess, s Stats) bool { return s.DeadBytes == 0 }), finishStep,
+}}
+
 func simWorkloads() (all []simWorkload) {
-	for _, w := range []simWorkload{growingWorkload, reshapingWorkload, bulkyWorkload} {
+	for _, w := range []simWorkload{growingWorkload, reshapingWorkload, holesWorkload, bulkyWorkload} {
 		for mode := range simModeNames {
 			all = append(all, w.inMode(SyncMode(mode)))
 		}
@@ -102,7 +114,8 @@ func randomWorkload(seed uint64) simWorkload {
 			{batchStep(i, j, random.IntN(40))}, {batchStep(i, j, 0), tickStep}, {deleteRangeStep(i, j)},
 			{ttlStep(i, j)}, {expireStep}, {conditionalStep(i), tickStep}, {moveStep(j)}, {syncStep},
 			{checkpointStep}, {besideWrites(checkpointStep)}, {compactStep, viewsStep}, {besideWrites(compactStep)},
-			{snapshotStep, readerStep},
+			{snapshotStep, readerStep}, {cleanStep, viewsStep}, {outliveStep, besideWrites(cleanStep)},
+			{putStep(i, 2000), putStep(i, 2000), deleteStep(j), cleanStep},
 			{viewsStep, releaseViewsStep}, {rehashStep(functions[i%len(functions)])},
 			{closeStep, openStep}, {killStep, openStep}, {powerCutStep, openStep},
 		}

@@ -4,10 +4,13 @@ package kv
 
 import (
 	"errors"
+	"fmt"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -60,4 +63,54 @@ func TestRealFullDiskLetsASoundStoreOpen(t *testing.T) {
 	require.Equal(t, filled(0, 2000, 0), contents(t, f))
 	require.NoError(t, errors.Join(f.Compact(ctx), f.Close()))
 	f.check()
+}
+
+// Whoever has filled the disk, and however the keys then go, writes resume afterwards.
+func TestRealFullDiskIsEmptiedFromInside(t *testing.T) {
+	deleteEach := func(f *fixture, keys []int, between func(n int)) {
+		for n, i := range keys {
+			require.NoError(t, f.Delete(key(i)), "delete %d of %d, seed %d", n, len(keys), *modelSeed)
+			between(n)
+		}
+	}
+	for name, empty := range map[string]func(f *fixture, keys []int){
+		"deletes": func(f *fixture, keys []int) { deleteEach(f, keys, func(int) {}) },
+		"deletes by many processes": func(f *fixture, keys []int) {
+			deleteEach(f, keys, func(n int) {
+				if n < 20 || n%2000 == 0 {
+					f.reopen()
+				}
+			})
+		},
+		"expiry": func(f *fixture, _ []int) { f.advance(2 * time.Hour) },
+	} {
+		for _, byOthers := range []bool{false, true} {
+			t.Run(fmt.Sprint(name, ", filled by others: ", byOthers), func(t *testing.T) {
+				disk := mountSmallDisk(t)
+				f := &fixture{t: t, dir: filepath.Join(disk, "store"), options: Options{Sync: SyncNever}, env: realEnvironment()}
+				f.clock.Store(time.Now().UnixNano())
+				f.env.now = f.clock.Load
+				f.open()
+				defer func() { require.NoError(t, f.Close()) }()
+				keys := 0
+				for ; !byOthers || keys < 15_000; keys++ {
+					if err := f.PutWithTTL(key(keys), make([]byte, 200), time.Hour); err != nil {
+						require.ErrorIs(t, err, syscall.ENOSPC)
+						break
+					}
+				}
+				require.NoError(t, f.Close())
+				fillDisk(t, disk, 0)
+				f.open()
+				require.ErrorIs(t, f.Put(key(-1), make([]byte, 10<<10)), syscall.ENOSPC)
+
+				empty(f, rand.New(rand.NewPCG(*modelSeed, 0)).Perm(keys))
+				require.NoError(t, f.Compact(ctx))
+				require.Zero(t, f.Len())
+				require.Zero(t, f.Stats().DeadBytes)
+				f.fill(0, 10_000, 0)
+				f.check()
+			})
+		}
+	}
 }

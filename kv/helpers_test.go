@@ -244,3 +244,14 @@ func sizeBesideReserve(t testing.TB, dir string) int64 {
 	require.LessOrEqual(t, info.Size(), 2*min(size*3/2, max(size/5, 384<<10))+64<<10, "a small store holds back little")
 	return size
 }
+
+// cleanByHand does the work that is due in a store without background jobs.
+func cleanByHand(s *store) (err error) {
+	for more := true; more && err == nil; {
+		more, err = s.cleaner.Tend(ctx)
+	}
+	return err
+}
+
+// carriedBytes measures the deletes that cleaning has had to keep.
+func carriedBytes(s *store) int64 { return s.state.Stats().Sizes.Carried }
