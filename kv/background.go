@@ -58,7 +58,7 @@ func (b *background) start() {
 	if s.lock != nil && !s.options.InMemory {
 		b.every(s.env.tick, nil, func(bool) {
 			b.watchFolder()
-			s.totals.save()
+			s.totals.save(s)
 		})
 	}
 	b.clean.ring()

@@ -104,8 +104,9 @@ func (db *DB) Close() error {
 }
 
 // Refresh moves a read-only handle on to every write acknowledged before the call.
-// It costs as much as Open. Snapshots keep their view, and so does the handle after
-// an error. On a writer it does nothing.
+// It costs what has been written since the last one and now and then, when that has added
+// up to a share of the store, as much as Open. Snapshots keep their view. After an error the
+// handle still works, and shows no less than before. On a writer it does nothing.
 func (db *DB) Refresh() error {
 	db.mu.Lock()
 	defer db.mu.Unlock()
@@ -113,6 +114,11 @@ func (db *DB) Refresh() error {
 	if db.closed {
 		return ErrClosed
 	} else if !old.options.ReadOnly {
+		return nil
+	}
+	if replayed, followed := old.writer.Follow(); followed {
+		old.followed.Store(&replayed)
+		old.totals.load(old)
 		return nil
 	}
 	options := old.options

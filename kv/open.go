@@ -145,6 +145,9 @@ type RecoveryReport struct {
 func (db *DB) Recovery() RecoveryReport { return db.current.Load().recoveryReport() }
 
 func (s *store) recoveryReport() RecoveryReport {
+	if r := s.followed.Load(); r != nil {
+		return RecoveryReport{ReplayedRecords: r.Records, ReplayedBytes: r.Bytes}
+	}
 	r := s.recovery
 	report := RecoveryReport{ReplayedRecords: r.Records, ReplayedBytes: r.Bytes, TornBytes: s.state.Log().TornBytes()}
 	if r.Cause != nil {

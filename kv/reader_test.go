@@ -4,15 +4,19 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/internal/vfs/simdisk"
 )
 
 func TestReaderIsFixedUntilRefresh(t *testing.T) {
@@ -152,4 +156,73 @@ func TestKilledReaderHoldsNothingBack(t *testing.T) {
 	c.kill(t)
 	require.Equal(t, "*", churn(2))
 	require.Equal(t, unpinned, f.indexBytes())
+}
+
+func TestRefreshReadsOnlyWhatWasWrittenSince(t *testing.T) {
+	for _, mode := range []SyncMode{SyncAlways, SyncNever} {
+		f := newFixture(t, Options{Sync: mode}, noBackground)
+		f.fill(0, 20_000, 0)
+		reader := f.reader()
+		first, want := reader.current.Load(), filled(0, 20_000, 0)
+		snapshot, err := reader.Snapshot()
+		require.NoError(t, err)
+		for round := range 30 {
+			f.fill(20_000+100*round, 20_100+100*round, 0)
+			require.NoError(t, errors.Join(f.Delete(key(round)), reader.Refresh()))
+			require.EqualValues(t, 101, reader.Recovery().ReplayedRecords)
+			maps.Copy(want, filled(20_000+100*round, 20_100+100*round, 0))
+			delete(want, string(key(round)))
+		}
+		require.Same(t, first, reader.current.Load())
+		require.Equal(t, want, contents(t, reader))
+		require.Equal(t, filled(0, 20_000, 0), contents(t, snapshot))
+		require.NoError(t, snapshot.Close())
+
+		f.fill(100, 20_000, 0)
+		require.NoError(t, errors.Join(f.Compact(ctx), reader.Refresh()))
+		require.True(t, first.isReleased(), "it would keep the retired segments on the disk")
+		require.Equal(t, want, contents(t, reader))
+	}
+}
+
+func TestRefreshShowsNoPartOfABatch(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever})
+	f.fill(1000, 30_000, 0)
+	f.fill(0, 400, 0)
+	reader := f.reader()
+	var done atomic.Bool
+	inParallel(t, 2, func(worker int) (err error) {
+		defer done.Store(true)
+		for version := 1; worker == 0 && version < 100 && err == nil; version++ {
+			f.fill(0, 400, version)
+			err = reader.Refresh()
+		}
+		for worker == 1 && !done.Load() && err == nil {
+			var versions []string
+			err = reader.GetMany([][]byte{key(0), key(399)}, func(_ int, value []byte) error {
+				versions = append(versions, strings.Fields(string(value))[1])
+				return nil
+			})
+			if len(versions) != 2 || versions[0] != versions[1] {
+				err = errors.Join(err, fmt.Errorf("one batch, and the versions %q", versions))
+			}
+		}
+		return err
+	})
+}
+
+// The write is in the file, whole, though the writer was told that it failed.
+func TestReaderKeepsItsViewOfAFailedWrite(t *testing.T) {
+	p := injectedWorkload.inMode(SyncNever).start(*crashSeed)
+	require.NoError(t, errors.Join(p.open(), putStep(1, 0).take(p)))
+	j := injector{injection: injection{fault: simdisk.Fault{Err: syscall.EIO, Effect: simdisk.Everything}, hits: opsOfKind(simdisk.Write)}}
+	p.before = j.before
+	require.ErrorIs(t, putStep(0, 100).take(p), ErrOutcomeUnknown)
+	require.NoError(t, readerStep.take(p))
+	seen, err := readPromisedState(p.reader)
+	require.Len(t, seen, 2, err)
+
+	require.NoError(t, errors.Join(putStep(2, 0).take(p), p.sync(), compactStep.take(p), p.close()))
+	require.NoError(t, holdsState(p.reader, seen))
+	require.NoError(t, errors.Join(readerStep.take(p), p.checkViews(), p.finish()), "until it is refreshed")
 }

@@ -103,7 +103,7 @@ func (db *DB) Stats() Stats {
 		Syncs: s.state.Log().Syncs(), Checkpoints: s.checkpoints.Count(), Compactions: s.cleaner.Rounds(),
 		FloodAlarms: int64(now.Alarms), IndexRebuilds: s.writer.Rebuilds(), BackgroundError: s.events.LastFailure(),
 	}
-	totals := s.totals.now()
+	totals := s.totals.now(s)
 	stats.WriterBytes, stats.CleaningBytes, stats.CheckpointBytes, stats.StallTime = totals.Writers, totals.Cleaning, totals.Checkpoints, totals.Stalled
 	stats.MemoryBytes, stats.SpilledBytes = s.env.memory.Usage()
 	stats.Ordered, stats.OrderBytes = now.Ordered, now.OrderBytes

@@ -19,13 +19,14 @@ import (
 )
 
 // store is one opening of a folder: the parts, wired together. A writer's DB has one; a
-// reader's takes a new one at each Refresh.
+// reader's may take a new one at a Refresh.
 type store struct {
 	dir      vfs.Dir
 	options  Options
 	env      environment
 	lock     *vfs.Claim // nil for a reader
 	recovery catalog.Recovery
+	followed atomic.Pointer[catalog.Replayed] // by the last Refresh, if that kept this store
 	ordered  bool
 	events   events.Log
 	totals   totals
@@ -100,7 +101,7 @@ func (s *store) close() (err error) {
 		s.writer.Stop()
 		if !s.options.ReadOnly {
 			err = s.checkpoints.Finish()
-			s.totals.save()
+			s.totals.save(s)
 		}
 	})
 	return err

@@ -1,31 +1,37 @@
 package kv
 
-import "github.com/scatterkv/scatter/internal/tally"
+import (
+	"sync/atomic"
 
-// totals adds what the parts have counted since Open to what the folder had then.
+	"github.com/scatterkv/scatter/internal/tally"
+)
+
+// totals adds what a writer's parts have counted since Open to what the folder had then.
 type totals struct {
-	store         *store
-	atOpen, saved tally.Totals
+	loaded atomic.Pointer[tally.Totals]
+	saved  tally.Totals
 }
 
 func (t *totals) load(s *store) {
-	t.store, t.atOpen = s, tally.Read(s.dir, s.state.Log().StoreID())
-	t.saved = t.atOpen
+	t.saved = tally.Read(s.dir, s.state.Log().StoreID())
+	loaded := t.saved
+	t.loaded.Store(&loaded)
 }
 
-func (t *totals) now() tally.Totals {
-	s := t.store
+func (t *totals) now(s *store) tally.Totals {
+	if s.options.ReadOnly {
+		return *t.loaded.Load()
+	}
 	copied, reaped := s.cleaner.Written()
 	_, stalled := s.pacer.Stalls()
-	return t.atOpen.Plus(tally.Totals{
+	return t.loaded.Load().Plus(tally.Totals{
 		Writers: s.state.Stats().Published - reaped, Cleaning: copied + reaped, Checkpoints: s.checkpoints.Bytes(), Stalled: stalled,
 	})
 }
 
 // save is for one goroutine at a time. If it fails, the next call catches up.
-func (t *totals) save() {
-	s := t.store
-	if now := t.now(); now != t.saved && !s.writer.HasFailed() && tally.Write(s.dir, s.state.Log().StoreID(), now) == nil {
+func (t *totals) save(s *store) {
+	if now := t.now(s); now != t.saved && !s.writer.HasFailed() && tally.Write(s.dir, s.state.Log().StoreID(), now) == nil {
 		t.saved = now
 	}
 }

@@ -62,6 +62,7 @@ type Log struct {
 
 	syncer   syncer
 	manifest manifestState
+	follower follower
 }
 
 // StoreID returns the id that all of the store's files carry.
@@ -185,7 +186,7 @@ func (l *Log) Close(settle bool) error {
 	l.syncer.mu.Lock()
 	defer l.syncer.mu.Unlock()
 	l.syncer.failure = cmp.Or(l.syncer.failure, fs.ErrClosed)
-	for _, seg := range l.Segments().list {
+	for _, seg := range slices.Concat(l.Segments().list, l.follower.outgrown) {
 		errs = append(errs, seg.close())
 	}
 	l.syncer.mark.close()

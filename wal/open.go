@@ -74,12 +74,7 @@ func openFrom(m manifest, config Config, store envelope.StoreID, durable Positio
 	if err := l.measureTornTail(); err != nil {
 		return nil, false, err
 	}
-	// Asked after the reading: a writer that arrives later has added nothing to it.
-	if config.ReadOnly && unsyncedIsHidden(config.Dir) {
-		if mark := readMark(config.Dir, m.store); mark != 0 {
-			l.end.Store(uint64(min(end, max(mark, r.mark))))
-		}
-	}
+	l.end.Store(uint64(r.visibleEnd(end)))
 	// Only a writer's unsynced segments need their files.
 	for i, seg := range r.list {
 		if config.ReadOnly || i+1 < len(r.list) && r.list[i+1].start <= r.mark {
@@ -95,6 +90,17 @@ type recovery struct {
 	mark     Position
 	list     []*segment
 	dangling bool
+}
+
+// visibleEnd keeps a reader from what the writer hides until it is synced. It is asked after
+// the reading: a writer that arrives later has added nothing to it.
+func (r *recovery) visibleEnd(end Position) Position {
+	if r.config.ReadOnly && unsyncedIsHidden(r.config.Dir) {
+		if mark := readMark(r.config.Dir, r.store); mark != 0 {
+			return min(end, max(mark, r.mark))
+		}
+	}
+	return end
 }
 
 func (r *recovery) openListed(listed []listing) error {

@@ -20,7 +20,7 @@ type Account struct {
 	Hidden     wal.Span // covers every version that the carried deletes hide
 
 	survivors bool
-	unsaved int64 // first seen since the last checkpoint began
+	unsaved   int64 // first seen since the last checkpoint began
 }
 
 // survivorsPerUnsaved discounts the copies, so that cleaning adds few checkpoints to those

@@ -234,11 +234,14 @@ func (p *Plan) Prepare(c *Catalog) error {
 	return c.index.Reserve(uint64(len(p.changes)))
 }
 
-// Apply takes in a plan that is the last commit of the log. Readers must be shut out.
+// Apply takes in a plan that is the next commits of the log. Readers must be shut out.
 // After an error the catalog is half changed.
 func (p *Plan) Apply(c *Catalog) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
-	c.FollowLog()
+	last := &p.Records[len(p.Records)-1]
+	if c.end = max(c.end, last.Position+wal.Position(last.Size)); c.ledger.segments != c.log.Segments() {
+		c.followSegments()
+	}
 	return p.apply(c)
 }
 

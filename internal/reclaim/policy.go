@@ -15,13 +15,13 @@ type Policy struct {
 
 // allowance is the garbage at which cleaning starts to copy. Under uniform overwrites that
 // costs about one copied byte for each new one.
-func (p Policy) allowance(live int64) int64 { return max(live/8*3, p.MinGarbage) }
+func (p Policy) allowance(live int64) int64 { return max(live/12*5, p.MinGarbage) }
 
 // excess is the garbage for which writers are slowed. It begins a little past the allowance.
-func (p Policy) excess(live, garbage int64) int64 { return garbage - max(live/5*2, 4*p.MinGarbage) }
+func (p Policy) excess(live, garbage int64) int64 { return garbage - max(live/16*7, 4*p.MinGarbage) }
 
 // band is the excess at which the pressure is 1.
-func (p Policy) band(live int64) int64 { return max(live/8, 4*p.MinGarbage) }
+func (p Policy) band(live int64) int64 { return max(live/10, 4*p.MinGarbage) }
 
 // candidate is a segment, and what cleaning it would copy.
 type candidate struct {

@@ -9,7 +9,7 @@ import (
 // Catalog returns the catalog for the writer to work on, and why it must not, if so.
 func (s *State) Catalog() (*catalog.Catalog, error) { return s.catalog.Load(), s.unusable }
 
-// Publish shows the readers the last commit of the log. It cannot be taken back, so if the
+// Publish shows the readers the next commit of the log. It cannot be taken back, so if the
 // index fails, the next user rebuilds it from the log, this commit included.
 func (s *State) Publish(p *catalog.Plan) {
 	s.gate.Lock()
