@@ -33,7 +33,11 @@ func (k *benchKeys) next(first, n uint64) [][]byte {
 }
 
 func openForBenchmark(b *testing.B, keys uint64) *DB {
-	db, err := Open(b.TempDir(), &Options{Sync: SyncNever})
+	return fillForBenchmark(b, keys, Options{Sync: SyncNever})
+}
+
+func fillForBenchmark(b *testing.B, keys uint64, options Options) *DB {
+	db, err := Open(b.TempDir(), &options)
 	require.NoError(b, err)
 	b.Cleanup(func() { require.NoError(b, db.Close()) })
 	k, v := make([]byte, 16), make([]byte, 100)
@@ -102,6 +106,33 @@ func BenchmarkWrite(b *testing.B) {
 				}
 				return db.Apply(batch)
 			})
+		})
+	}
+}
+
+// BenchmarkRange counts each entry as one operation.
+func BenchmarkRange(b *testing.B) {
+	const keys = 2_000_000
+	db := fillForBenchmark(b, keys, ordered)
+	require.NoError(b, db.Compact(ctx))
+	b.Run("GetMany", func(b *testing.B) {
+		perBlock(b, 0, keys, func(keys [][]byte) error { return db.GetMany(keys, func(int, []byte) error { return nil }) })
+	})
+	for _, length := range []int{10, 100, 10_000} {
+		b.Run(fmt.Sprint(length), func(b *testing.B) {
+			b.ReportAllocs()
+			for source, done := newBenchKeys(), 0; done < b.N; {
+				for _, from := range source.next(0, keys) {
+					end := min(done+length, b.N)
+					for _, err := range db.Range(Span{From: from}) {
+						if done++; err != nil {
+							b.Fatal(err)
+						} else if done >= end {
+							break
+						}
+					}
+				}
+			}
 		})
 	}
 }

@@ -77,9 +77,12 @@ func (g *Gatherer) gather(s *State, v *View, keys [][]byte, maxBytes int, headsO
 		found := verified
 		if !verified && len(candidates) > 0 {
 			err := catalog.Pick(segments, candidates, key, &r)
-			if found = err == nil; !found && v == nil {
+			if err != nil && v == nil {
 				return nil // the first candidate was not enough
-			} else if !found && err != fault.ErrNotFound {
+			} else if err != nil {
+				_, err = s.findAmongAll(&pass, v, key, &r)
+			}
+			if found = err == nil; !found && err != fault.ErrNotFound {
 				return err
 			}
 		}
@@ -107,11 +110,13 @@ func (g *Gatherer) probe(s *State, v *View, keys [][]byte) (segments *wal.Segmen
 	}
 	g.homes = s.catalog.Load().Index().AppendHomes(g.homes[:0], len(keys), func(i int) []byte { return keys[i] })
 	g.candidates, g.limits = g.candidates[:0], g.limits[:0]
+	current := v != nil && v.isCurrent()
 	for i, key := range keys {
-		if v == nil {
-			g.candidates, err = g.homes[i].AppendCandidates(g.candidates, true)
-		} else {
-			g.candidates, err = v.appendCandidates(g.candidates, g.homes[i], key)
+		// Nearly always the first key with the code is the one, and a view has its record.
+		first := len(g.candidates)
+		g.candidates, err = g.homes[i].AppendCandidates(g.candidates, true)
+		if err == nil && v != nil && (len(g.candidates) == first || !current && !v.holds(wal.Position(g.candidates[first]))) {
+			g.candidates, err = v.appendCandidates(g.candidates[:first], g.homes[i], key)
 		}
 		if err != nil {
 			return nil, err

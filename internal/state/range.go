@@ -7,23 +7,24 @@ import (
 	"github.com/scatterkv/scatter/internal/keyspan"
 )
 
-// A range takes few keys at first, in case the caller wants few, and then twice as many in
-// each round.
+// A caller may stop at any key, and the rest of that round is then wasted. So a round is a
+// small share of the keys given so far, but enough for their misses to overlap.
 const (
-	firstRound   = 16
-	longestRound = 256
-	bytesPerKey  = 4 << 10 // a round ends early if its values average more
+	shortestRound = 12
+	longestRound  = 256
+	roundShare    = 4
+	bytesPerKey   = 4 << 10 // a round ends early if its values average more
 )
 
 // Range gives the unexpired keys of a view that are in a span, a few at a time, in order.
 // The tree and the departed keys propose them, and a lookup in the view decides. Between
 // rounds it holds nothing but the last key, so the tree may change or be rebuilt.
 type Range struct {
-	view       *View
-	rest       keyspan.Span
-	withValues bool
-	limit      int
-	done       bool
+	view         *View
+	rest         keyspan.Span
+	withValues   bool
+	limit, given int
+	done         bool
 
 	bound    []byte // of rest
 	present  keyspan.List
@@ -38,7 +39,7 @@ var ranges = sync.Pool{New: func() any { return &Range{gatherer: Gatherer{values
 // bounds must not change.
 func (v *View) Range(span keyspan.Span, withValues bool) *Range {
 	r := ranges.Get().(*Range)
-	r.view, r.rest, r.withValues, r.limit, r.done = v, span, withValues, firstRound, false
+	r.view, r.rest, r.withValues, r.limit, r.given, r.done = v, span, withValues, shortestRound, 0, false
 	return r
 }
 
@@ -76,7 +77,8 @@ func (r *Range) Next() ([]Entry, error) {
 		}
 	}
 	r.done = g.Len() == len(keys) && len(keys) < r.limit
-	r.limit = min(2*r.limit, longestRound)
+	r.given = min(r.given+g.Len(), roundShare*longestRound)
+	r.limit = max(shortestRound, r.given/roundShare)
 	_, r.rest, r.bound = r.rest.Cut(keys[g.Len()-1], r.bound)
 	return r.entries, nil
 }

@@ -144,6 +144,12 @@ func (vs *views) replaced(key []byte, at wal.Position) {
 	}
 }
 
+// isCurrent reports whether the view holds every record of the index. The caller is probing.
+func (v *View) isCurrent() bool {
+	c := v.state.catalog.Load()
+	return v.end == c.End() && v.segments == v.state.log.Segments() && v.unswapped == c.Unswapped()
+}
+
 // appendCandidates appends the positions where the view may have the key's record. The
 // caller is probing.
 func (v *View) appendCandidates(dst []uint64, home index.Home, key []byte) ([]uint64, error) {
