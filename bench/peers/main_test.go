@@ -34,7 +34,7 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 	assert.Contains(t, peers(), "GetMany")
 	const service = "<!-- begin service -->\n\nfigures of another command\n\n<!-- end service -->"
 	require.NoError(t, os.WriteFile(filepath.Join(docs, "benchmarks.md"), []byte(service), 0o644))
-	peers("-suites=ycsb,hash", "-docs", docs)
+	peers("-suites=ycsb,order,hash", "-docs", docs)
 	assert.NotContains(t, peers("-stores=scatter", "-measures=get"), "GetMany")
 
 	results, err := suite.Load(resultsPath)
@@ -44,6 +44,8 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 		switch kind.Name {
 		case stores.Raw:
 			measures = []trial.Measure{trial.Synced}
+		case stores.Ordered:
+			name, measures = suite.Order, []trial.Measure{trial.Overwrite, trial.Seek10, trial.InOrder, trial.YCSBE, trial.OrderSize}
 		case stores.Bare:
 			measures = measures[:3]
 		case stores.XXHash:

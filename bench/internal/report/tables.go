@@ -87,7 +87,7 @@ func Summary(results suite.Results, s suite.Suite) string {
 	text := fmt.Sprintf("## %s\n\n%s\n\n%s", s.Title, conditions(s, r), figures(s, r))
 	verdicts := table{{"Measure", "Target", "Measured", "Verdict"}}
 	for _, t := range targetsOf(s) {
-		if _, ok := r.Median(t.measure, stores.Scatter); ok {
+		if _, ok := r.Median(t.measure, s.Name.Subject()); ok {
 			v := t.judge(results, s.Name)
 			verdicts = append(verdicts, []string{t.measure.Definition().Title, t.String(), v.measured, string(v.outcome)})
 		}
@@ -136,7 +136,7 @@ func figures(s suite.Suite, r *suite.Result) string {
 			row = append(row, cell)
 		}
 		spread := ""
-		if own := r.Samples[m][stores.Scatter]; len(own) > 1 {
+		if own := r.Samples[m][s.Name.Subject()]; len(own) > 1 {
 			spread = number(slices.Min(own)) + "–" + number(slices.Max(own))
 		}
 		rows = append(rows, append(row, spread))
@@ -173,7 +173,7 @@ func losses(results suite.Results) (all []loss) {
 
 // shortfalls returns a sentence for the peers that win, and for each target missed.
 func shortfalls(results suite.Results, s suite.Suite, m trial.Measure) (sentences []string) {
-	own, ok := results[s.Name].Median(m, stores.Scatter)
+	own, ok := results[s.Name].Median(m, s.Name.Subject())
 	if !ok {
 		return nil
 	}

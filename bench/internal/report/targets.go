@@ -60,11 +60,25 @@ var mainTargets = []target{
 	{measure: trial.ColdBytes, ceiling: 12},
 }
 
+var unordered = rival{"Scatter without order", []stores.Name{stores.Scatter}}
+
+var orderTargets = []target{
+	{measure: trial.Get, factor: 0.97, rival: unordered},
+	{measure: trial.Put, factor: 1.5, rival: only(stores.Pebble)},
+	{measure: trial.Overwrite, factor: 0.95, rival: unordered},
+	{measure: trial.Seek10, factor: 1.5, rival: only(stores.Pebble)},
+	{measure: trial.Seek100, factor: 1.2, rival: only(stores.Pebble)},
+	{measure: trial.InOrder, factor: 1, rival: only(stores.Pebble)},
+	{measure: trial.OrderSize, ceiling: 2},
+}
+
 func targetsOf(s suite.Suite) []target {
 	var targets []target
 	switch s.Name {
 	case suite.Main:
 		return mainTargets
+	case suite.Order:
+		return orderTargets
 	case suite.Large:
 		itself := rival{"Scatter in the main table", []stores.Name{stores.Scatter}}
 		for _, m := range s.Measures {
@@ -118,7 +132,7 @@ func (t target) String() string {
 
 func (t target) judge(results suite.Results, name suite.Name) verdict {
 	v := verdict{target: t, outcome: unmeasured}
-	own, ok := results[name].Median(t.measure, stores.Scatter)
+	own, ok := results[name].Median(t.measure, name.Subject())
 	if !ok {
 		return v
 	}

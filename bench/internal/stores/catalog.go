@@ -7,6 +7,7 @@ type Name string
 
 const (
 	Scatter Name = "scatter"
+	Ordered Name = "ordered" // Scatter with Options.Ordered
 	Pogreb  Name = "pogreb"
 	Bolt    Name = "bbolt"
 	Pebble  Name = "pebble"
@@ -42,6 +43,7 @@ type Kind struct {
 var Catalog = []Kind{
 	{Name: Scatter, Title: "Scatter", Open: openScatter,
 		Settings: "Default options but for `Sync` (`SyncNever` or `SyncAlways`). Not pre-sized. Reads use `AppendValue` and verify the record's checksum."},
+	{Name: Ordered, Title: "Scatter, ordered", Open: openOrdered, Settings: "The same with `Ordered`. Every range opens a view of its own."},
 	{Name: Pogreb, Title: "pogreb", Open: openPogreb, module: "github.com/akrylysov/pogreb",
 		Settings: "Mapped files, no background work. It has no batch, so a batch is a loop of Puts. Its Get allocates and verifies no checksum."},
 	{Name: Bolt, Title: "bbolt", Open: openBolt, LikesSorted: true, module: "go.etcd.io/bbolt",

@@ -15,10 +15,13 @@ type scatterStore struct {
 	batch kv.Batch
 }
 
-func openScatter(c Config) (Store, error) {
-	options := kv.Options{Sync: kv.SyncNever}
-	if c.Sync {
-		options.Sync = kv.SyncAlways
+func openScatter(c Config) (Store, error) { return openScatterWith(c, kv.Options{}) }
+
+func openOrdered(c Config) (Store, error) { return openScatterWith(c, kv.Options{Ordered: true}) }
+
+func openScatterWith(c Config, options kv.Options) (Store, error) {
+	if !c.Sync {
+		options.Sync = kv.SyncNever
 	}
 	db, err := kv.Open(c.Dir, &options)
 	return &scatterStore{DB: db}, err

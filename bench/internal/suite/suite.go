@@ -17,6 +17,7 @@ const (
 	Main     Name = "main"
 	Large    Name = "large"
 	YCSB     Name = "ycsb"
+	Order    Name = "order"
 	Words    Name = "words"
 	URLs     Name = "urls"
 	Value8   Name = "value8"
@@ -42,6 +43,7 @@ var (
 	goStores      = append([]stores.Name{stores.Scatter}, stores.GoPeers...)
 	keyMeasures   = []trial.Measure{trial.Get, trial.Miss, trial.Put, trial.PutShare}
 	valueMeasures = []trial.Measure{trial.Get, trial.Put, trial.PutShare}
+	orderMeasures = []trial.Measure{trial.Seek10, trial.Seek100, trial.InOrder, trial.YCSBE, trial.OrderSize}
 	bareMeasures  = []trial.Measure{trial.Get, trial.GetTwo, trial.Miss, trial.Put, trial.Batch}
 )
 
@@ -68,6 +70,11 @@ var All = []Suite{
 	},
 	{Name: YCSB, Title: "YCSB mixes", data: randomKeys(500_000, 100), Stores: goStores,
 		Measures: []trial.Measure{trial.YCSBA, trial.YCSBB, trial.YCSBC, trial.YCSBD, trial.YCSBF}},
+	{
+		Name: Order, Title: "Keys in order", data: randomKeys(DefaultKeys, 100),
+		Stores:   []stores.Name{stores.Scatter, stores.Ordered, stores.Pebble, stores.Bolt},
+		Measures: append([]trial.Measure{trial.Get, trial.Put, trial.PutShare, trial.Overwrite, trial.Disk}, orderMeasures...),
+	},
 	{Name: Words, Title: "Real words", Stores: goStores, Measures: keyMeasures,
 		data: workload.Spec{Shape: workload.Words, Keys: 700_000, ValueSize: 100}},
 	{Name: URLs, Title: "URL-like keys", Stores: goStores, Measures: keyMeasures,
@@ -90,6 +97,14 @@ func hashMeasures() (measures []trial.Measure) {
 	return measures
 }
 
+// Subject returns the store that a suite is about.
+func (n Name) Subject() stores.Name {
+	if n == Order {
+		return stores.Ordered
+	}
+	return stores.Scatter
+}
+
 // Lookup returns the suite of that name.
 func Lookup(name Name) (Suite, bool) {
 	i := slices.IndexFunc(All, func(s Suite) bool { return s.Name == name })
@@ -106,6 +121,10 @@ func applies(m trial.Measure, store stores.Name) bool {
 		return m == trial.Synced
 	case store == stores.Bare:
 		return slices.Contains(bareMeasures, m)
+	case m == trial.OrderSize:
+		return store == stores.Ordered
+	case slices.Contains(orderMeasures, m):
+		return store != stores.Scatter
 	case m == trial.GetMany:
 		return store == stores.Scatter
 	case m == trial.GetAllocs:

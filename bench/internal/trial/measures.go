@@ -36,7 +36,13 @@ const (
 	YCSBB        Measure = "ycsb-b"
 	YCSBC        Measure = "ycsb-c"
 	YCSBD        Measure = "ycsb-d"
+	YCSBE        Measure = "ycsb-e"
 	YCSBF        Measure = "ycsb-f"
+	Overwrite    Measure = "overwrite"
+	Seek10       Measure = "seek10"
+	Seek100      Measure = "seek100"
+	InOrder      Measure = "in-order"
+	OrderSize    Measure = "order-size"
 )
 
 // HashSizes are the key lengths at which hash functions are timed.
@@ -85,6 +91,12 @@ var definitions = map[Measure]Definition{
 	YCSBB:        {"B: 95% reads, 5% updates", Rate, false, readStage},
 	YCSBC:        {"C: reads only", Rate, false, readStage},
 	YCSBD:        {"D: 95% recent reads, 5% inserts", Rate, false, readStage},
+	Overwrite:    {"Overwrite, unsynced", Rate, false, readStage},
+	Seek10:       {"Seek and read 10 entries", Rate, false, readStage},
+	Seek100:      {"Seek and read 100 entries", Rate, false, readStage},
+	InOrder:      {"All entries in order", Rate, false, readStage},
+	OrderSize:    {"Size of the order", "× the keys", true, readStage},
+	YCSBE:        {"YCSB E: 95% ranges, 5% inserts", Rate, false, readStage},
 	YCSBF:        {"F: half reads, half read-modify-writes", Rate, false, readStage},
 }
 

@@ -72,6 +72,17 @@ func mix(x uint64) uint64 {
 	return x ^ x>>31
 }
 
+// IndexOfRandom undoes AppendKey for the shape Random.
+func IndexOfRandom(key []byte) uint64 {
+	if len(key) < 8 {
+		return Absent
+	}
+	x := binary.LittleEndian.Uint64(key)
+	x = (x ^ x>>31 ^ x>>62) * 0x319642b2d24d8ec3 // the inverses of mix's factors
+	x = (x ^ x>>27 ^ x>>54) * 0x96de1b173f119089
+	return (x ^ x>>30 ^ x>>60) - 0x9e3779b97f4a7c15
+}
+
 // AppendKey appends the key of an index to dst.
 func (d *Dataset) AppendKey(dst []byte, index uint64) []byte {
 	switch d.Shape {
