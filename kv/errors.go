@@ -27,7 +27,7 @@ var (
 	// was changed.
 	ErrTooLarge = fault.ErrTooLarge
 	// ErrUnordered means that a store without Options.Ordered was asked for a Span.
-	ErrUnordered = errors.New("the store does not keep its keys in order: open it once with Options.Ordered")
+	ErrUnordered = errors.New("the store does not keep its keys in order: open it once with Options.Ordered, or run kvctl order DIR on")
 	// ErrOutcomeUnknown accompanies the error of a write that may have reached the log.
 	// The write is invisible, but until a later one is durable, an Open may find it, whole.
 	ErrOutcomeUnknown = fault.ErrOutcomeUnknown

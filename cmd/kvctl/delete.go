@@ -3,45 +3,116 @@ package main
 import (
 	"cmp"
 	"errors"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"github.com/scatterkv/scatter/kv"
 )
 
+type deleteCommand struct {
+	spell  spellingFlags
+	prefix string
+	asJSON bool
+
+	report deleteReport
+	absent [][]byte
+}
+
+type deleteReport struct {
+	Deleted int64 `json:"deleted"`
+}
+
 func newDeleteCommand() *cobra.Command {
-	var spell spellingFlags
+	var c deleteCommand
 	cmd := storeVerb(&cobra.Command{
-		Use:   "delete DIR KEY...",
-		Short: "Remove a key, or several",
+		Use:   "delete DIR [KEY]...",
+		Short: "Remove a key, several, or all with a prefix",
 		Long: `Remove keys durably, all in one commit. An absent key gives exit status 1, and
-the others are removed all the same.`,
+the others are removed all the same.
+
+With --prefix, remove the keys that begin with it, up to 100,000 in a commit, and say
+how many there were. A store without order is walked whole to find them.`,
 		Example: `  kvctl delete ./store greeting
-  kvctl delete ./store apple pear`,
+  kvctl delete ./store apple pear
+  kvctl delete ./store --prefix session:`,
+		RunE: c.run,
 	})
-	spell.addForKeys(cmd)
-	cmd.RunE = func(_ *cobra.Command, args []string) error {
-		keys, err := spell.key().decodeKeys(args[1:])
-		if err != nil {
-			return err
-		}
-		var absent [][]byte
-		err = changeStore(cmd, args[0], func(db *kv.DB) error {
-			var batch kv.Batch
-			for _, key := range keys {
-				// A key whose value is damaged is worth deleting.
-				switch found, err := db.Has(key); {
-				case err == nil && !found:
-					absent = append(absent, key)
-				case err != nil && !errors.Is(err, kv.ErrCorrupt):
-					return err
-				default:
-					batch.Delete(key)
-				}
-			}
-			return db.Apply(&batch)
-		})
-		return cmp.Or(err, absentKeys(absent))
-	}
+	c.spell.addForKeys(cmd)
+	addJSONFlag(cmd, &c.asJSON)
+	cmd.Flags().StringVar(&c.prefix, "prefix", "", "remove the keys that begin with this")
 	return cmd
 }
+
+func (c *deleteCommand) run(cmd *cobra.Command, args []string) error {
+	keys, keysErr := c.spell.key().decodeKeys(args[1:])
+	prefix, prefixErr := c.spell.key().decode("prefix", c.prefix)
+	byPrefix := cmd.Flags().Changed("prefix")
+	switch err := cmp.Or(keysErr, prefixErr); {
+	case err != nil:
+		return err
+	case !byPrefix && len(keys) == 0:
+		return usageErrorf("KEY is missing: the form is kvctl delete DIR KEY..., or kvctl delete DIR --prefix P")
+	case byPrefix && len(keys) > 0:
+		return usageErrorf("give either keys or --prefix")
+	case byPrefix && len(prefix) == 0: // as from a variable that is not set
+		return usageErrorf("the prefix is empty, and would remove every key")
+	}
+	err := changeStore(cmd, args[0], func(db *kv.DB) error {
+		if !byPrefix {
+			return c.deleteKeys(db, keys)
+		} else if err := c.deletePrefix(cmd, db, prefix); err != nil {
+			return fmt.Errorf("%w\nIt stopped after removing %s", err, count(c.report.Deleted, "key"))
+		}
+		return nil
+	})
+	if err == nil && (byPrefix || c.asJSON) {
+		err = printReport(cmd, c.asJSON, c.report)
+	}
+	return cmp.Or(err, absentKeys(c.absent))
+}
+
+func (c *deleteCommand) deleteKeys(db *kv.DB, keys [][]byte) error {
+	var batch kv.Batch
+	taken := map[string]bool{}
+	for _, key := range keys {
+		// A key whose value is damaged is worth deleting.
+		switch found, err := db.Has(key); {
+		case err == nil && !found:
+			c.absent = append(c.absent, key)
+		case err != nil && !errors.Is(err, kv.ErrCorrupt):
+			return err
+		case !taken[string(key)]:
+			taken[string(key)] = true
+			batch.Delete(key)
+		}
+	}
+	return c.apply(db, &batch)
+}
+
+func (c *deleteCommand) deletePrefix(cmd *cobra.Command, db *kv.DB, prefix []byte) error {
+	const keysPerCommit, bytesPerCommit = 100_000, 16 << 20
+	defer startProgress(cmd, "deleting", unknownTotal).stop()
+	var batch kv.Batch
+	for entry, err := range selected(cmd.Context(), db, kv.Prefix(prefix), true) {
+		if err != nil {
+			return err
+		} else if batch.Delete(entry.Key); batch.Len() < keysPerCommit && batch.Size() < bytesPerCommit {
+			continue
+		} else if err := c.apply(db, &batch); err != nil {
+			return err
+		}
+	}
+	return c.apply(db, &batch)
+}
+
+func (c *deleteCommand) apply(db *kv.DB, batch *kv.Batch) error {
+	defer batch.Reset()
+	err := db.Apply(batch)
+	if err == nil {
+		c.report.Deleted += int64(batch.Len())
+	}
+	return err
+}
+
+func (r deleteReport) describe(line lineWriter) { line("Deleted %s.", count(r.Deleted, "key")) }

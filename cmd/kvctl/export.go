@@ -21,6 +21,9 @@ type exportCommand struct {
 	encoding  string
 	gzip      bool
 	skipUnfit bool
+	selection selectionFlags
+	keysAs    spelling
+	span      kv.Span
 
 	written, skipped int64
 	notes            []string
@@ -32,18 +35,20 @@ func newExportCommand() *cobra.Command {
 		Use:   "export DIR [FILE]",
 		Short: "Write all records as a table, a list or a dump",
 		Long: `Write one consistent view of the store to standard output, or to FILE, which
-appears only once it is complete.
+appears only once it is complete. Records are sorted if the store has order.
 
 The format follows FILE's name, and is otherwise jsonl, which holds any bytes and
 expiry times. A record that the chosen format cannot hold stops the export. In
 CSV an apostrophe goes before each cell that a spreadsheet would evaluate; import
 takes it off again.`,
 		Example: `  kvctl export ./store records.jsonl.gz
-  kvctl export ./store --format tsv | sort
+  kvctl export ./store --prefix user: --format tsv
   kvctl export ./store --format mdb | mdb_load ./lmdb`,
 		RunE: c.run,
 	})
 	flags := cmd.Flags()
+	c.selection.add(cmd)
+	addChoiceFlag(cmd, &c.keysAs, "key-as", "spelling of the prefix and the bounds", asText, asHex, asBase64)
 	addChoiceFlag(cmd, &c.write.Format, "format", "format", records.Formats()...)
 	addChoiceFlag(cmd, &c.encoding, "encoding", "what lines, CSV and TSV may hold", "utf-8", records.Binary)
 	flags.BoolVar(&c.gzip, "gzip", false, "compress, as a FILE named .gz is")
@@ -53,7 +58,10 @@ takes it off again.`,
 	return cmd
 }
 
-func (c *exportCommand) run(cmd *cobra.Command, args []string) error {
+func (c *exportCommand) run(cmd *cobra.Command, args []string) (err error) {
+	if c.span, err = c.selection.span(c.keysAs); err != nil {
+		return err
+	}
 	file := standardStream
 	if len(args) > 1 {
 		file = args[1]
@@ -66,7 +74,7 @@ func (c *exportCommand) run(cmd *cobra.Command, args []string) error {
 	c.write.Binary = c.encoding == records.Binary
 	c.gzip = c.gzip || records.IsGzipName(file)
 
-	err := readStore(cmd, args[0], func(db *kv.DB) error {
+	err = readStore(cmd, args[0], func(db *kv.DB) error {
 		switch stdout := cmd.OutOrStdout(); {
 		case file != standardStream:
 			return writeFile(file, args[0], func(w io.Writer) error { return c.export(cmd, db, w) })
@@ -101,7 +109,11 @@ func (c *exportCommand) export(cmd *cobra.Command, db *kv.DB, out io.Writer) err
 		escaped := termtext.NewWriter(out)
 		out, finish = escaped, escaped.Flush
 	} else {
-		bar = startProgress(cmd, "exporting", db.Len())
+		total := db.Len()
+		if !isEverything(c.span) {
+			total = unknownTotal
+		}
+		bar = startProgress(cmd, "exporting", total)
 		defer bar.stop()
 	}
 	if c.gzip {
@@ -115,8 +127,8 @@ func (c *exportCommand) export(cmd *cobra.Command, db *kv.DB, out io.Writer) err
 		return err
 	}
 
-	for entry, err := range db.All() {
-		if err = cmp.Or(err, cmd.Context().Err()); err == nil {
+	for entry, err := range selected(cmd.Context(), db, c.span, false) {
+		if err == nil {
 			err = w.Write(records.Record{Key: entry.Key, Value: entry.Value, Expires: entry.Expires})
 		}
 		switch {

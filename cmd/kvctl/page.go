@@ -101,6 +101,9 @@ func (r pageReport) describe(line lineWriter) {
 	if r.Damage != "" {
 		line("damage\t%s", r.Damage)
 	}
+	if r.Role == inspect.Order {
+		return
+	}
 	line("slots in use\t%d of %d", len(r.Slots), index.SlotsPerPage)
 	for i, slot := range r.Slots {
 		if i == 0 && slot.Code != "" {

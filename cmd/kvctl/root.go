@@ -35,7 +35,7 @@ Exit status: 0 success, 1 key not found, 2 usage, 3 damage, 4 anything else.`,
 	addGroup(root, "Inspection", newStatsCommand(), newBucketsCommand(), newLocateCommand(),
 		newPageCommand(), newLogCommand())
 	addGroup(root, "Care", newCheckCommand(), newRepairCommand(), newCompactCommand(), newRehashCommand(),
-		newBackupCommand(), newRestoreCommand())
+		newOrderCommand(), newBackupCommand(), newRestoreCommand())
 	addGroup(root, "Migration", newImportCommand(), newExportCommand())
 	addGroup(root, "Hash functions", newHashCommand(), newAnalyzeCommand())
 	addMemoryLimitFlag(root.Commands(), "page", "log", "hash")
@@ -47,7 +47,7 @@ Exit status: 0 success, 1 key not found, 2 usage, 3 damage, 4 anything else.`,
 var meantVerbs = map[string]string{
 	"list": "scan", "ls": "scan", "keys": "scan --keys-only", "dump": "export", "load": "import",
 	"rm": "delete", "del": "delete", "remove": "delete", "set": "put", "add": "put", "cat": "get", "mget": "get",
-	"ttl": "expire", "persist": "expire", "verify": "check", "fsck": "check", "info": "stats", "count": "stats",
+	"ttl": "expire", "persist": "expire", "verify": "check", "fsck": "check", "info": "stats", "count": "scan --count",
 	"vacuum": "compact", "gc": "compact",
 }
 

@@ -23,6 +23,8 @@ type statsReport struct {
 	IndexBytes    int64             `json:"index_bytes"`
 	DiskBytes     int64             `json:"disk_bytes"`
 	Segments      int64             `json:"segments"`
+	Ordered       bool              `json:"ordered"`
+	OrderBytes    int64             `json:"order_bytes"`
 	Recovery      kv.RecoveryReport `json:"recovery"`
 }
 
@@ -42,7 +44,7 @@ func newStatsCommand() *cobra.Command {
 				Keys: s.Keys, Hash: s.Hash, Buckets: s.Buckets, Load: s.Load, OverflowPages: s.OverflowPages,
 				Rehashing: s.Rehashing, Rehashes: s.Rehashes, Reseeds: s.Reseeds,
 				LiveBytes: s.LiveBytes, DeadBytes: s.DeadBytes, IndexBytes: s.IndexBytes, DiskBytes: s.DiskBytes,
-				Segments: s.Segments, Recovery: db.Recovery(),
+				Segments: s.Segments, Ordered: s.Ordered, OrderBytes: s.OrderBytes, Recovery: db.Recovery(),
 			})
 		})
 	}
@@ -62,6 +64,9 @@ func (r statsReport) describe(line lineWriter) {
 	line("live records\t%s", byteSize(r.LiveBytes))
 	line("dead records\t%s", byteSize(r.DeadBytes))
 	line("index\t%s", byteSize(r.IndexBytes))
+	if r.Ordered {
+		line("order\t%s of the index", byteSize(r.OrderBytes))
+	}
 	line("on disk\t%s, with %s", byteSize(r.DiskBytes), count(r.Segments, "log segment"))
 	if r.Recovery.IndexRebuilt {
 		line("index unusable\trebuilt in memory: %s", r.Recovery.RebuildReason)

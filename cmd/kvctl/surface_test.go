@@ -22,6 +22,8 @@ const surfaceFile = "testdata/surface.txt"
 var jsonReports = map[string]any{
 	"get":     recordReport{},
 	"scan":    recordReport{},
+	"delete":  deleteReport{},
+	"order":   orderReport{},
 	"stats":   statsReport{},
 	"buckets": bucketsReport{},
 	"locate":  locateReport{},

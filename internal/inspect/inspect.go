@@ -45,6 +45,7 @@ type Role string
 const (
 	Primary  Role = "primary"
 	Overflow Role = "overflow"
+	Order    Role = "order" // a node of the tree of keys, which is not decoded
 	Free     Role = "free"
 	Unknown  Role = "unknown"
 )
@@ -101,7 +102,7 @@ func ReadPage(path string, place int64) (*Page, error) {
 	return page, nil
 }
 
-// findRole relies on the order of index.Save's arrays, and verifies the page.
+// findRole relies on the order of the catalog's arrays, and verifies the page.
 func (p *Page) findRole(state *pagefile.State, place int64) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
 	p.Role = Free
@@ -109,6 +110,9 @@ func (p *Page) findRole(state *pagefile.State, place int64) (err error) {
 		for i := range array.Len() {
 			if offset, ok := array.Place(i); ok && offset == place*pagefile.PageSize {
 				p.Role, p.Number, p.OldTable = []Role{Primary, Overflow}[n%2], i, n >= 2
+				if n%2 == 0 && n == len(state.Arrays)-1 {
+					*p = Page{Role: Order, Number: i}
+				}
 				_, err := array.Read(i)
 				return err
 			}
