@@ -7,7 +7,7 @@
 //	value, err := db.Get([]byte("colour"))
 //	err = db.Close()
 //
-// Keys have no order, so there are no range scans.
+// With [Options.Ordered] the keys are also kept in order, for [DB.Range].
 //
 // # Guarantees
 //

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"iter"
@@ -29,15 +28,11 @@ func (f *selectionFlags) span(s spelling) (kv.Span, error) {
 	prefix, prefixErr := s.decode("prefix", f.prefix)
 	from, fromErr := s.decode("key of --from", f.from)
 	to, toErr := s.decode("key of --to", f.to)
-	span := kv.Prefix(prefix)
-	if bytes.Compare(from, span.From) > 0 {
-		span.From = from
+	if len(to) == 0 {
+		to = nil
 	}
-	if len(to) > 0 && !keyspan.Span(span).EndsBy(to) {
-		span.To = to
-	}
-	span.Reverse = f.reverse
-	return span, cmp.Or(prefixErr, fromErr, toErr)
+	span := keyspan.Span{From: from, To: to, Reverse: f.reverse}.Within(keyspan.Span(kv.Prefix(prefix)))
+	return kv.Span(span), cmp.Or(prefixErr, fromErr, toErr)
 }
 
 func isEverything(span kv.Span) bool { return len(span.From) == 0 && span.To == nil }

@@ -1,8 +1,8 @@
 // Package scatterds is a github.com/ipfs/go-datastore backed by Scatter, with
 // batching, expiry, disk usage, checking and garbage collection.
 //
-// Operations on one key take constant time. Keys have no order, so every query walks
-// the whole store: see Datastore.Query.
+// Operations on one key take constant time. A query takes time in proportion to its answer
+// with kv.Options.Ordered, and otherwise to the whole store: see Datastore.Query.
 //
 // A missing key gives datastore.ErrNotFound. Other errors are those of package kv,
 // whose limits apply. Only Query, Check and CollectGarbage heed their context.

@@ -1,16 +1,14 @@
 package scatterds
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"iter"
-	"strings"
 	"sync"
 
-	ds "github.com/ipfs/go-datastore"
 	"github.com/ipfs/go-datastore/query"
 
+	"github.com/scatterkv/scatter/internal/keyspan"
 	"github.com/scatterkv/scatter/kv"
 )
 
@@ -20,11 +18,11 @@ const readAhead = 16
 
 // Query returns the matching entries as of the moment of the call. It blocks no write.
 //
-// Whatever the prefix, it walks the keys of the whole store, and stops early only
-// when a query without Orders reaches its Limit. With Orders, all matches are held in
-// memory and sorted before Query returns. Values outside the prefix are read only for
-// ReturnExpirations. With KeysOnly, filters and orders see no values, and Size is -1
-// unless ReturnsSizes is set.
+// On a store with kv.Options.Ordered it reads only the keys that the prefix, FilterKeyPrefix
+// and FilterKeyCompare admit, and an order by key, either way, costs nothing. Without that
+// option it walks the keys of the whole store. For any other order all matches are held in
+// memory and sorted before Query returns. With KeysOnly, filters and orders see no values,
+// and Size is -1 unless ReturnsSizes is set.
 //
 // Close the results: until they end they hold a kv.Snapshot. If ctx ends first, its
 // error is among them.
@@ -33,25 +31,35 @@ func (d *Datastore) Query(ctx context.Context, q query.Query) (query.Results, er
 	if err != nil {
 		return nil, err
 	}
-	results := query.ResultsFromIterator(q, walkApart(ctx, snapshot, q))
-	rest := q
+	w, rest := walker{snapshot, q, spanOf(q), d.db.Stats().Ordered}, q
+	if sorted, reverse := byKey(q.Orders); sorted && w.ordered {
+		w.span.Reverse, rest.Orders = reverse, nil
+	}
 	rest.Prefix = ""
-	return query.NaiveQueryApply(rest, results), nil
+	return query.NaiveQueryApply(rest, query.ResultsFromIterator(q, w.walkApart(ctx))), nil
+}
+
+// walker finds the entries of a span, in the form that a query asks for.
+type walker struct {
+	snapshot *kv.Snapshot
+	query    query.Query
+	span     kv.Span
+	ordered  bool
 }
 
 // walkApart walks on a goroutine of its own, from the first call of Next, and then
 // closes the snapshot. iter.Pull would not do: go-datastore reads results on other
 // goroutines, which ends the process if one of them is locked to its thread.
-func walkApart(ctx context.Context, snapshot *kv.Snapshot, q query.Query) query.Iterator {
+func (w walker) walkApart(ctx context.Context) query.Iterator {
 	ctx, cancel := context.WithCancel(ctx)
 	results := make(chan query.Result, readAhead)
 	start := sync.OnceFunc(func() {
 		go func() {
 			defer close(results)
 			defer cancel()
-			err := walk(ctx, snapshot, q, results)
+			err := w.walk(ctx, results)
 			// Before the error is sent: callers often leave at one without closing.
-			if err = cmp.Or(err, snapshot.Close()); err != nil {
+			if err = cmp.Or(err, w.snapshot.Close()); err != nil {
 				results <- query.Result{Error: err}
 			}
 		}()
@@ -72,27 +80,35 @@ func walkApart(ctx context.Context, snapshot *kv.Snapshot, q query.Query) query.
 	}
 }
 
-// walk sends the entries under the query's prefix, until ctx ends.
-func walk(ctx context.Context, snapshot *kv.Snapshot, q query.Query, results chan<- query.Result) error {
-	// A prefix selects strict descendants: /a has /a/b, but neither /a nor /ab.
-	prefix := []byte(strings.TrimSuffix(ds.NewKey(q.Prefix).String(), "/") + "/")
-	everything := len(prefix) == 1
-	needValues := !q.KeysOnly || q.ReturnsSizes
-
-	// Under a prefix, looking the matches up spares reading the values of the rest.
-	entries, haveValues := keysAsEntries(snapshot), false
-	if q.ReturnExpirations || needValues && everything {
-		entries, haveValues = snapshot.All(), true
+// source returns entries that include the span's, and whether they have their values.
+func (w walker) source(needValues bool) (_ iter.Seq2[kv.Entry, error], haveValues bool) {
+	everything := len(w.span.From) == 0 && w.span.To == nil
+	switch {
+	case w.ordered && (needValues || w.query.ReturnExpirations):
+		return w.snapshot.Range(w.span), true
+	case w.ordered:
+		return keysAsEntries(w.snapshot.RangeKeys(w.span)), false
+	case w.query.ReturnExpirations || needValues && everything:
+		return w.snapshot.All(), true
 	}
+	// Looking the matches up spares reading the values of the rest.
+	return keysAsEntries(w.snapshot.Keys()), false
+}
+
+// walk sends the entries until ctx ends.
+func (w walker) walk(ctx context.Context, results chan<- query.Result) error {
+	q := w.query
+	needValues := !q.KeysOnly || q.ReturnsSizes
+	entries, haveValues := w.source(needValues)
 	for e, err := range entries {
 		if err := cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}
-		if !everything && !bytes.HasPrefix(e.Key, prefix) {
+		if !keyspan.Span(w.span).Contains(e.Key) {
 			continue
 		}
 		if needValues && !haveValues {
-			if e.Value, err = snapshot.Get(e.Key); err != nil {
+			if e.Value, err = w.snapshot.Get(e.Key); err != nil {
 				return err
 			}
 		} else if !q.KeysOnly {
@@ -107,9 +123,9 @@ func walk(ctx context.Context, snapshot *kv.Snapshot, q query.Query, results cha
 	return nil
 }
 
-func keysAsEntries(snapshot *kv.Snapshot) iter.Seq2[kv.Entry, error] {
+func keysAsEntries(keys iter.Seq2[[]byte, error]) iter.Seq2[kv.Entry, error] {
 	return func(yield func(kv.Entry, error) bool) {
-		snapshot.Keys()(func(key []byte, err error) bool { return yield(kv.Entry{Key: key}, err) })
+		keys(func(key []byte, err error) bool { return yield(kv.Entry{Key: key}, err) })
 	}
 }
 

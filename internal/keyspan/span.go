@@ -23,6 +23,17 @@ func (s Span) EndsBy(key []byte) bool { return s.To != nil && bytes.Compare(s.To
 // Contains reports whether the key is in the span.
 func (s Span) Contains(key []byte) bool { return bytes.Compare(s.From, key) <= 0 && !s.EndsBy(key) }
 
+// Within returns the part of the span that is in the other too.
+func (s Span) Within(other Span) Span {
+	if bytes.Compare(other.From, s.From) > 0 {
+		s.From = other.From
+	}
+	if other.To != nil && !s.EndsBy(other.To) {
+		s.To = other.To
+	}
+	return s
+}
+
 // Compare orders two keys as a visit meets them.
 func (s Span) Compare(a, b []byte) int {
 	if s.Reverse {
