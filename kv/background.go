@@ -12,9 +12,9 @@ import (
 // background is the goroutines of a writer. The parts have none of their own: each job
 // calls one of them at every tick, and when a commit has given it work.
 type background struct {
-	store                      *store
-	checkpoint, clean, reserve bell
-	goroutines                 sync.WaitGroup
+	store                             *store
+	checkpoint, clean, reserve, learn bell
+	goroutines                        sync.WaitGroup
 }
 
 // bell wakes a job. Ringing never waits.
@@ -29,6 +29,7 @@ func (b bell) ring() {
 
 func (b *background) prepare(s *store) {
 	b.store, b.checkpoint, b.clean, b.reserve = s, make(bell, 1), make(bell, 1), make(bell, 1)
+	b.learn = make(bell, 1)
 }
 
 // observe is the one way by which a lower part reaches a higher one.
@@ -60,6 +61,9 @@ func (b *background) start() {
 			b.watchFolder()
 			s.totals.save(s)
 		})
+	}
+	if s.compressor.On() || s.state.Needs() != 0 {
+		b.every(s.env.tick, b.learn, func(bool) { b.tendDictionaries() })
 	}
 	b.clean.ring()
 	if s.options.Sync != SyncAlways { // where its zeros would slow the next sync
@@ -126,6 +130,12 @@ func (b *background) tendCheckpoints() {
 		return
 	}
 	b.store.events.Failure("checkpoint", b.store.run(func(s *store) error { return s.checkpoints.Tend() }))
+}
+
+func (b *background) tendDictionaries() {
+	if s := b.store; s.writer.Writable() == nil {
+		s.events.Failure("tend the dictionaries", s.run(func(s *store) error { return s.compressor.Tend() }))
+	}
 }
 
 // tendLog takes turns between cleaning and, at a tick, a rehash that writes have left unfinished.

@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"slices"
 
+	"github.com/scatterkv/scatter/internal/compress"
 	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/spare"
 	"github.com/scatterkv/scatter/internal/tally"
@@ -67,7 +68,7 @@ func requireEmpty(dir vfs.Dir) error {
 }
 
 func isStoreFile(name string) bool {
-	return wal.Owns(name) || pagefile.Owns(name) || name == spare.Name || name == tally.Name
+	return wal.Owns(name) || pagefile.Owns(name) || compress.Owns(name) || name == spare.Name || name == tally.Name
 }
 
 func fillFolder(dir vfs.Dir, env environment, fill func(*DB) error) error {

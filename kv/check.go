@@ -6,6 +6,7 @@ import (
 	"fmt"
 
 	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/compress"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/wal"
@@ -100,8 +101,10 @@ func (k *checker) add(d *fault.Damage) { k.report.Problems = appendProblem(k.rep
 func (k *checker) checkOpen(s *store) error {
 	return s.writer.Inspect(func(c *catalog.Catalog) (err error) {
 		k.report.Keys = int64(c.Index().Len())
-		k.report.Records, err = c.Verify(k.ctx, s.recovery, k.add)
-		return err
+		if k.report.Records, err = c.Verify(k.ctx, s.recovery, k.add); err != nil {
+			return err
+		}
+		return s.compressor.Verify(k.ctx, c.End(), k.add)
 	})
 }
 
@@ -114,7 +117,7 @@ func (k *checker) survey(dir vfs.Dir) error {
 		k.add(survey.ManifestDamage)
 	}
 	k.report.Records = 0
-	return survey.Walk(func(f wal.Finding) error {
+	flaws, err := compress.Walk(dir, survey, func(f wal.Finding) error {
 		if f.Record != nil {
 			k.report.Records++
 		}
@@ -123,4 +126,8 @@ func (k *checker) survey(dir vfs.Dir) error {
 		}
 		return k.ctx.Err()
 	})
+	for _, flaw := range flaws {
+		k.add(flaw)
+	}
+	return err
 }

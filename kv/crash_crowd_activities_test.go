@@ -162,11 +162,11 @@ type storeParts struct {
 }
 
 // withJobsByHand wires a newly opened store as if it had its goroutines.
-func withJobsByHand(s *store) storeParts {
+func withJobsByHand(s *store) (storeParts, error) {
 	s.stop()
 	s.env.background, s.env.tick = true, 0
-	s.wire()
-	return partsOf(s)
+	err := s.wire()
+	return partsOf(s), err
 }
 
 func partsOf(s *store) storeParts {

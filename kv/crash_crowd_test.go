@@ -82,6 +82,7 @@ type crowdCrash struct {
 func newCrowd(seed uint64, reached map[string]int) *crowd {
 	c := &crowd{dice: rand.New(rand.NewPCG(seed, 3)), reached: reached, bulky: seed%fullCrowd == 7}
 	w := simWorkload{simSetup: tinySetup}.inMode([]SyncMode{SyncAlways, SyncPeriodic, SyncAlways, SyncNever}[seed%4])
+	w.options.Compress = seed%3 == 2
 	if c.bulky {
 		w.options.Sync, w.segmentSize = SyncPeriodic, 4<<20
 	}
@@ -123,7 +124,10 @@ func (c *crowd) live() error {
 	} else if !settles { // a failed write may lie under a seal that is still unsynced
 		c.states = possible
 	}
-	c.parts = withJobsByHand(c.store())
+	parts, err := withJobsByHand(c.store())
+	if c.parts = parts; err != nil {
+		return err
+	}
 	if c.bulky {
 		c.fail(putStep(0, 2<<20).take(c.simProcess))
 	}

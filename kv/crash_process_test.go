@@ -62,6 +62,7 @@ func (p *simProcess) env() environment {
 	env.fs, env.random, env.now, env.background = p.disk, p.source, func() int64 { return p.now }, false
 	env.minSegment, env.maxSegment, env.minGarbage = p.segmentSize, 2*p.segmentSize, p.segmentSize
 	env.memoryLimit, env.tempFolders = cmp.Or(p.memoryLimit, env.memoryLimit), []string{"/"}
+	env.sampleSize = 6 << 10
 	return env
 }
 

@@ -34,7 +34,7 @@ func TestCrashTestCatchesEveryMissingSync(t *testing.T) {
 	}
 }
 
-// syncSite is a call of a function named Sync or SyncDir.
+// syncSite is a call of a function named Sync or SyncDir, or the Replace that writes a dictionary.
 type syncSite struct {
 	file     string // from the root of the module
 	line     int
@@ -42,7 +42,7 @@ type syncSite struct {
 }
 
 func findSyncSites(t *testing.T) (sites []syncSite) {
-	for _, folder := range []string{"kv", "wal", "pagefile", "internal/index", "internal/catalog", "internal/state", "internal/commit", "internal/checkpoint", "internal/reclaim", "internal/vfs"} {
+	for _, folder := range []string{"kv", "wal", "pagefile", "internal/index", "internal/catalog", "internal/state", "internal/commit", "internal/checkpoint", "internal/reclaim", "internal/compress", "internal/vfs"} {
 		paths, err := filepath.Glob(filepath.Join("..", folder, "*.go"))
 		require.NoError(t, err)
 		require.NotEmpty(t, paths)
@@ -67,7 +67,8 @@ func syncSitesIn(t *testing.T, path, name string) (sites []syncSite) {
 		case *ast.FuncDecl:
 			function = n.Name.Name
 		case *ast.CallExpr:
-			if callee, ok := n.Fun.(*ast.SelectorExpr); ok && (callee.Sel.Name == "Sync" || callee.Sel.Name == "SyncDir") {
+			if callee, ok := n.Fun.(*ast.SelectorExpr); ok && (callee.Sel.Name == "Sync" || callee.Sel.Name == "SyncDir" ||
+				callee.Sel.Name == "Replace" && strings.HasPrefix(name, "internal/compress/")) {
 				sites = append(sites, syncSite{name, positions.Position(n.Lparen).Line, function})
 			}
 		}

@@ -96,7 +96,7 @@ func simWorkloads() (all []simWorkload) {
 			all = append(all, w.inMode(SyncMode(mode)))
 		}
 	}
-	all = append(all, spillingWorkload.inMode(SyncNever))
+	all = append(all, spillingWorkload.inMode(SyncNever), compressingWorkload.inMode(SyncAlways), compressingWorkload.inMode(SyncNever))
 	return append(all, orderedWorkload.inMode(SyncAlways), orderedWorkload.inMode(SyncNever), reorderingWorkload.inMode(SyncNever))
 }
 
@@ -105,6 +105,7 @@ func randomWorkload(seed uint64) simWorkload {
 	random := rand.New(rand.NewPCG(seed, 0))
 	w := simWorkload{"random", tinySetup, []simStep{openStep}}
 	w.options.Ordered = seed%2 == 0
+	w.options.Compress = seed%4 >= 2
 	functions := []hashing.Function{hashing.Universal, hashing.XXHash, hashing.Division}
 	for range 25 {
 		i := random.IntN(60)

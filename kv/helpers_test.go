@@ -26,6 +26,7 @@ func smallEnvironment() environment {
 	env := realEnvironment()
 	env.minSegment, env.maxSegment = 16<<10, 256<<10
 	env.minTail, env.maxTail, env.minGarbage = 32<<10, 1<<20, 32<<10
+	env.sampleSize = 16 << 10
 	env.tick = 10 * time.Millisecond
 	return env
 }

@@ -34,6 +34,7 @@ func TestModel(t *testing.T) {
 		"never":    {Sync: SyncNever, MaxLoad: 0.1},
 		"manual":   {Sync: SyncNever, ManualCompaction: true, ExpectedKeys: 3000},
 		"ordered":  {Sync: SyncNever, Ordered: true},
+		"compress": {Sync: SyncNever, Compress: true, Ordered: true},
 		"memory":   {InMemory: true},
 	} {
 		t.Run(name, func(t *testing.T) { runModels(t, options, 6000, 1500) })
@@ -77,6 +78,8 @@ type model struct {
 	shared    atomic.Pointer[DB] // for the concurrent readers
 	grew      bool
 	shrank    bool
+
+	dictionaries int64 // the most at one time
 }
 
 type modelState map[string]modelEntry
@@ -117,6 +120,9 @@ func (m *model) value(key []byte) []byte {
 	case 1, 2, 3, 4, 5, 6, 7, 8:
 		return nil
 	}
+	if m.options.Compress && padding%4 != 0 { // the topic drifts with the clock
+		return fmt.Appendf(nil, "%s=%s", key, prose(int(m.clock.Load()/int64(5*time.Second)), m.random.IntN(1000)))
+	}
 	return fmt.Appendf(nil, "%s=%d%s", key, m.random.Uint32(), bytes.Repeat([]byte{'v'}, padding))
 }
 
@@ -130,9 +136,11 @@ func (m *model) run(steps int) {
 		if m.step(); step == steps/4+steps/50 { // soon after the highest tide
 			m.drain()
 		}
+		m.dictionaries = max(m.dictionaries, m.Stats().Dictionaries)
 		m.grew, m.shrank = m.grew || m.Stats().Buckets > buckets, m.shrank || m.Stats().Buckets < buckets
 	}
 	m.compare()
+	require.Equal(m.t, m.options.Compress, m.dictionaries > 0)
 	require.Empty(m.t, m.Stats().BackgroundError)
 	require.True(m.t, m.grew && m.shrank || m.options.ExpectedKeys > 0, "the table should both grow and shrink")
 }

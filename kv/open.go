@@ -49,7 +49,7 @@ func (s *store) openForReading() error {
 	if _, err := holdsStore(s.dir, false); err != nil {
 		return err
 	}
-	return s.recover()
+	return s.recoverBesideWriter()
 }
 
 // openForWriting changes nothing in an existing store until it has recovered it.
@@ -70,6 +70,12 @@ func (s *store) openForWriting() error {
 	if err == nil {
 		err = s.rememberOrder()
 	}
+	if err == nil {
+		err = s.rememberCompression()
+	}
+	if err == nil {
+		s.whileOpening(func() { err = s.compressor.Resume() })
+	}
 	if err != nil {
 		return s.writer.NoteSyncFailure(err)
 	}
@@ -77,7 +83,7 @@ func (s *store) openForWriting() error {
 		s.spare.Open(s.dir, s.state.Log())
 	}
 	if report := s.recoveryReport(); report != (RecoveryReport{}) {
-		s.logRecovery(report)
+		s.whileOpening(func() { s.logRecovery(report) })
 		s.background.requestCheckpoint()
 	}
 	if s.env.background {
@@ -91,22 +97,27 @@ func (s *store) newSettings() settings.Settings {
 	fresh := s.env.inherited
 	fresh.Hash = cmp.Or(fresh.Hash, s.options.Hash, hashing.Universal)
 	fresh.Ordered = s.options.Ordered // a copy gets its order once it is full
+	fresh.Compress = fresh.Compress || s.options.Compress
 	return fresh
 }
 
-// logRecovery releases the store if the application's handler panics or ends the goroutine,
+// whileOpening calls what may log. It releases the store if the application's handler panics or ends the goroutine,
 // since nobody would be left to close it.
-func (s *store) logRecovery(report RecoveryReport) {
+func (s *store) whileOpening(log func()) {
 	returned := false
 	defer func() {
 		if !returned {
 			_ = s.release()
 		}
 	}()
+	log()
+	returned = true
+}
+
+func (s *store) logRecovery(report RecoveryReport) {
 	s.events.Note(slog.LevelWarn, "recovered",
 		slog.Int64("replayed_records", report.ReplayedRecords), slog.Int64("torn_bytes", report.TornBytes),
 		slog.String("rebuild_reason", report.RebuildReason))
-	returned = true
 }
 
 func (s *store) logConfig() wal.Config {
@@ -124,7 +135,7 @@ func (s *store) recover() (err error) {
 	}
 	if s.recovery, err = s.state.Open(config, s.env.now, &s.events); err == nil {
 		s.ordered = s.state.Stats().Ordered
-		s.wire()
+		err = s.wire()
 	}
 	return err
 }

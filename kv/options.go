@@ -31,7 +31,7 @@ const (
 )
 
 // Options configures Open. The zero value is a durable store with universal
-// hashing. Only Hash and Ordered are remembered from one Open to the next.
+// hashing. Only Hash, Ordered and Compress are remembered from one Open to the next.
 type Options struct {
 	// Sync says when writes reach the disk.
 	Sync SyncMode
@@ -70,6 +70,13 @@ type Options struct {
 	Ordered bool
 	// DropOrder makes the store forget Ordered, and frees that index.
 	DropOrder bool
+
+	// Compress stores each value compressed, if that makes it smaller, with a dictionary that
+	// the store learns from what its values share. The store remembers it. DB.Compact converts
+	// the values that are already there.
+	Compress bool
+	// DropCompression makes the store forget Compress. DB.Compact makes its values plain.
+	DropCompression bool
 
 	// ManualCompaction leaves dead records on disk until DB.Compact, or until a full disk
 	// leaves no other room for a delete.
@@ -110,6 +117,8 @@ func (o *Options) check() error {
 		return errors.New("InMemory: a new store cannot be ReadOnly or MustExist")
 	case o.DropOrder && (o.Ordered || o.ReadOnly):
 		return errors.New("DropOrder: it cannot go with Ordered or ReadOnly")
+	case o.DropCompression && (o.Compress || o.ReadOnly):
+		return errors.New("DropCompression: it cannot go with Compress or ReadOnly")
 	case o.Hash != "":
 		if _, err := hashing.Parse(string(o.Hash)); err != nil {
 			return fmt.Errorf("Hash: %w", err) //lint:ignore ST1005 a field's name
@@ -139,6 +148,7 @@ type environment struct {
 	maxTail                int64 // a longer one always is, unless the changed pages are larger still
 	minGarbage             int64 // less is no reason to compact
 	maxBatch               int64 // with the deletes of its spans
+	sampleSize             int   // of the values that a dictionary is learnt from
 }
 
 func realEnvironment() environment {
@@ -152,5 +162,6 @@ func realEnvironment() environment {
 		maxTail:    1 << (24 + 3*bits.UintSize/32), // 1 GiB, or 128 MiB
 		minGarbage: 8 << 20,
 		maxBatch:   MaxBatchSize,
+		sampleSize: 512 << 10,
 	}
 }

@@ -179,7 +179,7 @@ func TestRecoveryPrunesTheKeysThatCleaningDropped(t *testing.T) {
 		f.reopen()
 		f.advance(time.Second)
 		require.NoError(t, f.DeleteRange(Span{To: key(300)}))
-		require.NoError(t, f.store().cleaner.Compact(ctx))
+		require.NoError(t, f.store().cleaner.Compact(ctx, nil))
 		require.Zero(t, f.Stats().Checkpoints)
 
 		reader := f.reader()

@@ -22,7 +22,8 @@ func TestWritersMoveWhileManyKeysAreReaped(t *testing.T) {
 			return wall()
 		}
 	})
-	parts := withJobsByHand(f.store())
+	parts, err := withJobsByHand(f.store())
+	require.NoError(t, err)
 	var b Batch
 	for i := range keys {
 		b.PutWithTTL(key(i), value(i, 0), time.Minute)

@@ -11,6 +11,7 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/compress"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/vfs"
@@ -22,7 +23,7 @@ type RepairReport struct {
 	// Keys counts the keys of the new store, and Records the intact records found.
 	Keys    int64 `json:"keys"`
 	Records int64 `json:"records"`
-	// Problems is the damage that was found in the log.
+	// Problems is the damage that was found in the log and its dictionaries.
 	Problems []Problem `json:"problems"`
 	// UnreadableBytes is the log in which not even the keys could be read. Whichever
 	// keys were written only there are missing.
@@ -91,8 +92,12 @@ func repair(ctx context.Context, path, newPath string, env environment) (RepairR
 	}
 	err = build(newPath, stored, env, func(db *DB) error {
 		v.db = db
-		if err := survey.Walk(v.take); err != nil {
+		flaws, err := compress.Walk(dir, survey, v.take)
+		if err != nil {
 			return err
+		}
+		for _, flaw := range flaws {
+			v.report.Problems = appendProblem(v.report.Problems, flaw)
 		}
 		return v.finish(dir, survey)
 	})

@@ -49,6 +49,13 @@ type Stats struct {
 	MemoryBytes  int64 `json:"memory_bytes"`
 	SpilledBytes int64 `json:"spilled_bytes"`
 
+	// Compress says that new values are compressed. CompressionRatio is the size that the
+	// records, live and dead, would have with plain values, over the size that they have.
+	Compress         bool    `json:"compress"`
+	CompressionRatio float64 `json:"compression_ratio"`
+	// Dictionaries counts those that the store keeps, in two files of up to 60 KiB each.
+	Dictionaries int64 `json:"dictionaries"`
+
 	// PinnedViews counts the open snapshots, scans, backups and transactions.
 	// PinnedBytes is the compacted log that they keep on disk, and PinnedRecords the
 	// replaced records that they remember in memory.
@@ -103,6 +110,8 @@ func (db *DB) Stats() Stats {
 		Syncs: s.state.Log().Syncs(), Checkpoints: s.checkpoints.Count(), Compactions: s.cleaner.Rounds(),
 		FloodAlarms: int64(now.Alarms), IndexRebuilds: s.writer.Rebuilds(), BackgroundError: s.events.LastFailure(),
 	}
+	stats.Compress, stats.Dictionaries = s.compressor.On(), int64(s.state.Dictionaries().Len())
+	stats.CompressionRatio = 1 + float64(now.Saved)/float64(max(1, now.Sizes.Live+now.Sizes.Dead))
 	totals := s.totals.now(s)
 	stats.WriterBytes, stats.CleaningBytes, stats.CheckpointBytes, stats.StallTime = totals.Writers, totals.Cleaning, totals.Checkpoints, totals.Stalled
 	stats.MemoryBytes, stats.SpilledBytes = s.env.memory.Usage()

@@ -10,6 +10,7 @@ import (
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/checkpoint"
 	"github.com/scatterkv/scatter/internal/commit"
+	"github.com/scatterkv/scatter/internal/compress"
 	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/reclaim"
@@ -39,6 +40,7 @@ type store struct {
 	checkpoints *checkpoint.Checkpointer
 	spare       spare.File
 	cleaner     *reclaim.Cleaner
+	compressor  *compress.Compressor
 	background  background
 
 	ctx       context.Context // done once closing
@@ -48,7 +50,7 @@ type store struct {
 }
 
 // wire makes the parts that stand on the open state.
-func (s *store) wire() {
+func (s *store) wire() error {
 	s.ctx, s.stop = context.WithCancel(context.Background())
 	s.leases.Closing = s.ctx.Done()
 	s.writer = commit.NewWriter(&s.state, commit.Config{
@@ -66,6 +68,7 @@ func (s *store) wire() {
 	})
 	s.totals.load(s)
 	s.background.prepare(s)
+	return s.wireCompressor()
 }
 
 // run calls op, and once more after rebuilding the index if op found it damaged. A failed
@@ -94,6 +97,7 @@ func (s *store) mend(rebuilds int64, damage error) error {
 func (s *store) close() (err error) {
 	s.closeOnce.Do(func() {
 		defer func() { err = errors.Join(err, s.release()) }()
+		defer s.compressor.Finish()
 		defer s.writer.Stop() // even if the application's log handler panics
 		s.stop()
 		s.background.wait()

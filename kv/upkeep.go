@@ -2,6 +2,7 @@ package kv
 
 import (
 	"context"
+	"errors"
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/vfs"
@@ -10,10 +11,25 @@ import (
 // Compact reaps expired keys, rewrites the segments that have dead records and shrinks
 // the index to fit. Reads and writes go on meanwhile. It works on a full disk. If ctx
 // ends, what was done stays done.
+//
+// With Options.Compress it learns a dictionary from the live values, rewrites them all with
+// that, and removes the older dictionaries. After DropCompression it makes them all plain.
+// Either needs room for a few segments.
 func (db *DB) Compact(ctx context.Context) error {
 	s := db.current.Load()
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(s.ctx, func() { cancel(ErrClosed) })()
+	err := compact(ctx, s)
+	if errors.Is(err, context.Canceled) && context.Cause(ctx) == ErrClosed {
+		return ErrClosed
+	}
+	return err
+}
+
+func compact(ctx context.Context, s *store) error {
 	err := s.run(func(s *store) error {
-		if err := s.cleaner.Compact(ctx); err != nil {
+		if err := s.compressor.Compact(ctx); err != nil {
 			return err
 		}
 		return s.writer.RequestFit()

@@ -105,7 +105,7 @@ func (db *DB) write(r *commit.Request, own *admit.Lease) error {
 				return err
 			}
 		}
-		err := s.writer.Commit(r)
+		err := s.compressor.Commit(r)
 		// Deletes are how a full disk is emptied, so they get the space that is held back.
 		for tries := 0; err != nil && tries < 4 && vfs.IsFull(err) && !errors.Is(err, ErrOutcomeUnknown) && r.OnlyDeletes(); tries++ {
 			if !s.cleaner.MakeRoom(s.ctx, r.Size()) {

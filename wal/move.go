@@ -26,10 +26,10 @@ type Move struct {
 }
 
 // BeginMove starts to replace the segments that hold the positions. If the active one is
-// among them, it ends here.
-func (l *Log) BeginMove(victims []Position) (*Move, error) {
+// among them, it ends here. The copies' values may be longer by growth bytes in all.
+func (l *Log) BeginMove(victims []Position, growth int64) (*Move, error) {
 	m, segments := &Move{log: l}, l.Segments()
-	var room int64
+	room := 2 * growth
 	for _, at := range victims {
 		seg := segments.list[segments.search(at)]
 		// A copy is less than twice the size of its record.

@@ -15,6 +15,7 @@ type Position uint64
 const (
 	MaxKeySize   = 1<<16 - 1
 	MaxValueSize = 1 << 30
+	PackedHead   = 8
 )
 
 // Kind says what a record does to its key.
@@ -43,6 +44,9 @@ type Record struct {
 	// alone any later version of the key.
 	Before Position
 	Kind   Kind
+	// Packed says that the Value of a Put is compressed. The head check then covers its
+	// first PackedHead bytes.
+	Packed bool
 
 	// Append and the readers set the rest.
 	Last     bool  // the record ends its commit
@@ -59,6 +63,7 @@ const (
 	flagExpires = 0x08
 	flagLast    = 0x10
 	flagSince   = 0x20
+	flagPacked  = 0x40
 	flagBefore  = 0x80
 
 	sealSize = minRecordSize + 8 // the value is the next segment's salt
@@ -107,6 +112,9 @@ func (r *Record) encodeHead(dst []byte, salt uint64) {
 	if r.Last {
 		flags |= flagLast
 	}
+	if r.Packed {
+		flags |= flagPacked
+	}
 	n := lengthsOffset
 	n += binary.PutUvarint(dst[n:], uint64(len(r.Key)))
 	n += binary.PutUvarint(dst[n:], uint64(len(r.Value)))
@@ -130,7 +138,18 @@ func (r *Record) encodeHead(dst []byte, salt uint64) {
 	n += copy(dst[n:], r.Key)
 	headCheck := machine.CRC(checksumSeed(salt, r.Position), dst[flagsOffset:n])
 	binary.LittleEndian.PutUint32(dst, machine.CRC(headCheck, r.Value))
+	if r.Packed {
+		headCheck = machine.CRC(headCheck, r.Value[:r.valueInHead()])
+	}
 	binary.LittleEndian.PutUint32(dst[headCheckOffset:], headCheck)
+}
+
+// valueInHead returns how much of the value the head check covers.
+func (r *Record) valueInHead() int {
+	if r.Packed {
+		return min(len(r.Value), PackedHead)
+	}
+	return 0
 }
 
 // parse fills r from the front of src, and reports whether a record of that shape
@@ -140,8 +159,8 @@ func (r *Record) parse(src []byte, at Position) bool {
 		return false
 	}
 	flags := src[flagsOffset]
-	kind := Kind(flags &^ (flagExpires | flagLast | flagSince | flagBefore))
-	if kind < Put || kind > leap {
+	kind := Kind(flags &^ (flagExpires | flagLast | flagSince | flagPacked | flagBefore))
+	if r.Packed = flags&flagPacked != 0; kind < Put || kind > leap || r.Packed && kind != Put {
 		return false
 	}
 	keySize, valueSize, n := uint64(src[lengthsOffset]), uint64(src[lengthsOffset+1]), minRecordSize
@@ -220,6 +239,6 @@ func (r *Record) intact(src []byte, salt uint64) bool {
 
 // headIntact verifies all of r but its value.
 func (r *Record) headIntact(src []byte, salt uint64) bool {
-	head := src[flagsOffset : int(r.Size)-len(r.Value)]
+	head := src[flagsOffset : int(r.Size)-len(r.Value)+r.valueInHead()]
 	return machine.CRC(checksumSeed(salt, r.Position), head) == binary.LittleEndian.Uint32(src[headCheckOffset:])
 }

@@ -27,6 +27,7 @@ package catalog
 import (
 	"slices"
 
+	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
 	"github.com/scatterkv/scatter/internal/keytree"
@@ -124,6 +125,22 @@ type Sizes struct {
 // Sizes takes constant time.
 func (c *Catalog) Sizes() Sizes {
 	return Sizes{c.ledger.live, c.ledger.size - c.ledger.live, c.ledger.carried, c.pages.Size()}
+}
+
+// Needs returns the dictionaries of all the records, live or dead. Readers may call it.
+func (c *Catalog) Needs() (needed codec.Mask) {
+	for i := range c.ledger.accounts {
+		needed |= c.ledger.accounts[i].Dictionaries
+	}
+	return needed
+}
+
+// Saved returns how much larger the log would be if no record were packed. Readers may call it.
+func (c *Catalog) Saved() (saved int64) {
+	for i := range c.ledger.accounts {
+		saved += c.ledger.accounts[i].Saved
+	}
+	return saved
 }
 
 // Accounts returns a copy of the ledger, in the order of the log. It is for the writer.

@@ -3,6 +3,7 @@ package catalog
 import (
 	"slices"
 
+	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/wal"
 )
@@ -18,6 +19,9 @@ type Account struct {
 	Deletes    int64
 	Carried    int64    // of Deletes: those that a move has brought here
 	Hidden     wal.Span // covers every version that the carried deletes hide
+
+	Saved        int64      // how much larger all the records would be if none were packed
+	Dictionaries codec.Mask // that they are packed with
 
 	survivors bool
 	unsaved   int64 // first seen since the last checkpoint began
@@ -92,6 +96,10 @@ func (l *ledger) see(r *wal.Record) (first bool) {
 	if r.Kind == wal.Delete {
 		a.Deletes += size
 	}
+	if r.Packed {
+		id, _, _ := codec.Describe(r.Value)
+		a.Saved, a.Dictionaries = a.Saved+int64(codec.PlainSize(r)-len(r.Value)), a.Dictionaries|id.Mask()
+	}
 	if r.Before != 0 {
 		if a.Carried == 0 {
 			a.Hidden.Start = r.Since
@@ -150,7 +158,8 @@ func (l *ledger) append(data []byte) []byte {
 		a.Expiring = max(a.Expiring, 0) // a migration cannot count those that follow damage
 		data = envelope.AppendUint64(data, uint64(a.Records.Start), uint64(a.Records.End), uint64(a.Born),
 			uint64(a.Live), uint64(a.Expiring), uint64(a.LastExpiry),
-			uint64(a.Deletes), uint64(a.Carried), uint64(a.Hidden.Start), uint64(a.Hidden.End))
+			uint64(a.Deletes), uint64(a.Carried), uint64(a.Hidden.Start), uint64(a.Hidden.End),
+			uint64(a.Saved), uint64(a.Dictionaries))
 	}
 	return data
 }
@@ -158,14 +167,15 @@ func (l *ledger) append(data []byte) []byte {
 func readLedger(body *envelope.Body, end wal.Position) (l ledger, sound bool) {
 	position, size := func() wal.Position { return wal.Position(body.Uint64()) }, func() int64 { return int64(body.Uint64()) }
 	var floor wal.Position
-	for range body.Count(80) {
+	for range body.Count(96) {
 		a := Account{
 			Records: wal.Span{Start: position(), End: position()}, Born: position(),
 			Live: size(), Expiring: size(), LastExpiry: size(),
 			Deletes: size(), Carried: size(), Hidden: wal.Span{Start: position(), End: position()},
+			Saved: size(), Dictionaries: codec.Mask(body.Uint64()),
 		}
 		if a.Records.Start <= floor || a.Records.End < a.Records.Start || a.Records.End > end ||
-			slices.Min([]int64{a.Expiring, a.Live - a.Expiring, a.Size() - a.Live, a.Carried, a.Deletes - a.Carried, a.Size() - a.Live - a.Deletes}) < 0 {
+			slices.Min([]int64{a.Saved, a.Expiring, a.Live - a.Expiring, a.Size() - a.Live, a.Carried, a.Deletes - a.Carried, a.Size() - a.Live - a.Deletes}) < 0 {
 			return l, false
 		}
 		l.accounts, floor = append(l.accounts, a), a.Records.End

@@ -41,7 +41,8 @@ func (c *Catalog) Verify(ctx context.Context, opened Recovery, found func(*fault
 			want, expected.ledger.live, c.index.Len(), c.ledger.live, slots))
 	}
 	agree := func(a, b Account) bool {
-		return a.Records == b.Records && a.Live == b.Live && a.Expiring == b.Expiring && a.Deletes == b.Deletes && a.Carried == b.Carried
+		return a.Records == b.Records && a.Live == b.Live && a.Expiring == b.Expiring && a.Deletes == b.Deletes && a.Carried == b.Carried &&
+			a.Saved == b.Saved && a.Dictionaries == b.Dictionaries
 	}
 	if pagesSound && c.ledger.live == expected.ledger.live && !c.sumOnly && !slices.EqualFunc(c.ledger.accounts, expected.ledger.accounts, agree) {
 		found(fault.InIndex(opened.Checkpoint, 0, "the index's account of the segments is not what the log gives"))

@@ -84,5 +84,9 @@ func (w *Writer) read(c *catalog.Catalog, want *Condition) (found Outcome, value
 			return Absent, nil, err
 		}
 	}
+	if r.Packed {
+		value, err = w.state.Unpack(nil, &r)
+		return Present, value, err
+	}
 	return Present, r.Value, nil
 }

@@ -31,7 +31,7 @@ func (w *Writer) publishTail(c *catalog.Catalog) (replayed catalog.Replayed, don
 		for len(commits) < enough || !r.Last {
 			if more, err = cursor.Next(&r); !more {
 				break
-			} else if commits = append(commits, r); len(commits) == tooMany {
+			} else if commits = append(commits, r); len(commits) == tooMany || w.state.LacksDictionary(&r) {
 				return replayed, false, nil
 			}
 			replayed.Records, replayed.Bytes = replayed.Records+1, replayed.Bytes+int64(r.Size)

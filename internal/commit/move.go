@@ -21,10 +21,16 @@ func (w *Writer) Accounts() (accounts []catalog.Account, err error) {
 }
 
 // BeginMove starts to replace the segments that hold the positions, and returns the
-// accounts as they are once those have ended.
-func (w *Writer) BeginMove(victims []wal.Position) (m *wal.Move, accounts []catalog.Account, err error) {
+// accounts as they are once those have ended. If it recodes, the copies may all be plain.
+func (w *Writer) BeginMove(victims []wal.Position, recodes bool) (m *wal.Move, accounts []catalog.Account, err error) {
 	err = w.upkeep(func(c *catalog.Catalog) error {
-		m, err = w.log.BeginMove(victims)
+		var growth int64
+		for _, a := range c.Accounts() {
+			if recodes && slices.Contains(victims, a.Records.Start) {
+				growth += a.Saved
+			}
+		}
+		m, err = w.log.BeginMove(victims, growth)
 		w.state.FollowLog()
 		accounts = c.Accounts()
 		return w.NoteSyncFailure(err)

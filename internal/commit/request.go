@@ -17,6 +17,7 @@ type Request struct {
 	Batch      *Batch
 	Conditions []Condition
 	Spans      []SpanCondition
+	Packing    *Packing // nil if no value is packed
 
 	err error // the outcome
 }
@@ -71,10 +72,16 @@ func (r *Request) Touches(claim Claim) bool {
 }
 
 func (r *Request) appendRecords(dst []wal.Record, clock *state.Clock) []wal.Record {
+	first := len(dst)
 	if r.Batch != nil {
-		return r.Batch.AppendRecords(dst, clock.Wall())
+		dst = r.Batch.AppendRecords(dst, clock.Wall())
+	} else {
+		dst = append(dst, r.Record)
 	}
-	return append(dst, r.Record)
+	if r.Packing != nil {
+		r.Packing.substitute(dst[first:])
+	}
+	return dst
 }
 
 // Batch is a list of writes, with its own copy of their bytes.

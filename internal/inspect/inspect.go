@@ -8,6 +8,7 @@ import (
 	"io"
 	"math"
 
+	"github.com/scatterkv/scatter/internal/compress"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
 	"github.com/scatterkv/scatter/internal/vfs"
@@ -23,6 +24,12 @@ type Survey struct {
 
 // Close releases the log's folder.
 func (s *Survey) Close() { s.dir.Close() }
+
+// Walk gives plain values.
+func (s *Survey) Walk(visit func(wal.Finding) error) error {
+	_, err := compress.Walk(s.dir, s.Survey, visit)
+	return err
+}
 
 // Log surveys the log in a folder. Without one, the error matches fs.ErrNotExist.
 func Log(path string) (*Survey, error) {

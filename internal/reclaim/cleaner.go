@@ -62,6 +62,7 @@ type Cleaner struct {
 	mu        sync.Mutex
 	reaper    reaper
 	committed *round // and not finished
+	recode    Recode // of the Compact that is running
 	spoiled   map[wal.Position]bool
 	damage    error // the last that spoiled a segment
 	restUntil time.Time
@@ -153,9 +154,14 @@ func (k *Cleaner) tendLog(ctx context.Context) (more bool, err error) {
 	return more && err == nil, nil
 }
 
+// Recode may change the Value and Packed of a verified Put, to no more than its plain size.
+// After an error the record must be as it was. It takes no lock.
+type Recode func(*wal.Record) error
+
 // Compact reaps, and then leaves no record in the log that was dead at the call. It
-// returns damage only after it has cleaned what it can.
-func (k *Cleaner) Compact(ctx context.Context) error {
+// returns damage only after it has cleaned what it can. With a Recode, it takes every live
+// record through that.
+func (k *Cleaner) Compact(ctx context.Context, recode Recode) error {
 	return k.locked(func() error {
 		damage := k.reaper.reapAll(ctx)
 		if damage != nil && !fault.IsInLog(damage) {
@@ -163,7 +169,9 @@ func (k *Cleaner) Compact(ctx context.Context) error {
 		}
 		clear(k.spoiled)
 		k.damage = nil
-		var job compaction
+		job := compaction{all: recode != nil}
+		k.recode = recode
+		defer func() { k.recode = nil }()
 		var err error
 		for cleaned := true; cleaned && err == nil && ctx.Err() == nil; {
 			if err := k.Closing(); err != nil {
@@ -266,7 +274,7 @@ func (k *Cleaner) clean(ctx context.Context, choose func(*outlook) []wal.Positio
 }
 
 func (k *Cleaner) commit(ctx context.Context, victims []wal.Position) error {
-	r, err := beginRound(&k.config, victims)
+	r, err := beginRound(&k.config, victims, k.recode)
 	if err != nil {
 		return err
 	}

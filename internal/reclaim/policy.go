@@ -159,13 +159,16 @@ func fragments(o *outlook) []candidate {
 
 // compaction chooses every segment that has a dead record when it is first asked. Oldest
 // first, so that by the time it comes to a delete, what that hides is gone.
-type compaction struct{ dirty map[wal.Position]bool }
+type compaction struct {
+	all   bool // take every segment for dirty
+	dirty map[wal.Position]bool
+}
 
 func (job *compaction) next(o *outlook) []wal.Position {
 	if job.dirty == nil {
 		job.dirty = map[wal.Position]bool{}
 		for _, c := range o.candidates {
-			job.dirty[c.Records.Start] = c.cost < c.Size() || c.Live < c.Size()
+			job.dirty[c.Records.Start] = job.all || c.cost < c.Size() || c.Live < c.Size()
 		}
 	}
 	left := o.where(func(c candidate) bool { return job.dirty[c.Records.Start] })

@@ -24,18 +24,19 @@ type round struct {
 	starts   []wal.Position // of the victims
 	victims  []catalog.Account
 	blockers blockers
+	recode   Recode // or nil
 
 	origins origins
 	spoiled wal.Position // the victim whose damage stopped the copying
 	lost    error        // the last value that was found damaged
 }
 
-func beginRound(config *Config, victims []wal.Position) (*round, error) {
-	move, accounts, err := config.Writer.BeginMove(victims)
+func beginRound(config *Config, victims []wal.Position, recode Recode) (*round, error) {
+	move, accounts, err := config.Writer.BeginMove(victims, recode != nil)
 	if err != nil {
 		return nil, err
 	}
-	r := &round{Config: config, move: move, starts: victims, blockers: newBlockers(accounts, victims)}
+	r := &round{Config: config, move: move, recode: recode, starts: victims, blockers: newBlockers(accounts, victims)}
 	r.victims = slices.DeleteFunc(accounts, func(a catalog.Account) bool { return !slices.Contains(victims, a.Records.Start) })
 	return r, nil
 }
@@ -90,6 +91,8 @@ func (r *round) keep(segments *wal.Segments, record *wal.Record, now int64) erro
 		// Copying would give the damage a good checksum.
 		r.lost = segments.Read(head.Position, record)
 		*record = wal.Record{Kind: wal.Lost, Key: head.Key, Expires: head.Expires, Since: head.Since}
+	} else if r.recode != nil && record.Kind == wal.Put {
+		r.lost = cmp.Or(r.recode(record), r.lost)
 	}
 	if !hides {
 		record.Since = r.move.Survivors().End

@@ -59,7 +59,7 @@ func TestKVLinksOnlyWhatItPromises(t *testing.T) {
 	require.NoError(t, err)
 	require.Contains(t, string(out), "xxhash")
 	for _, path := range strings.Fields(string(out)) {
-		require.Regexp(t, `^(github.com/scatterkv/scatter/|github.com/cespare/xxhash/v2$|golang.org/x/sys/)`, path)
+		require.Regexp(t, `^(github.com/scatterkv/scatter/|github.com/cespare/xxhash/v2$|github.com/klauspost/compress/|golang.org/x/sys/)`, path)
 		require.NotContains(t, path, "simdisk")
 	}
 	require.NotContains(t, read(t, root+"/go.mod"), "replace")

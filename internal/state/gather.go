@@ -90,13 +90,17 @@ func (g *Gatherer) gather(s *State, v *View, keys [][]byte, maxBytes int, headsO
 			g.ends, g.expiries = append(g.ends, absent), append(g.expiries, 0)
 			continue
 		} else if headsOnly {
-			r.Value = nil
+			r.Value, r.Packed = nil, false
 		} else if !verified {
 			if err := catalog.ReadValue(segments, &r); err != nil {
 				return err
 			}
 		}
-		g.values = append(g.values, r.Value...)
+		if !r.Packed {
+			g.values = append(g.values, r.Value...)
+		} else if g.values, err = s.unpack(v, segments, g.values, &r); err != nil {
+			return err
+		}
 		if g.ends, g.expiries = append(g.ends, len(g.values)), append(g.expiries, r.Expires); len(g.values) > maxBytes {
 			break
 		}

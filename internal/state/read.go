@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/gate"
 	"github.com/scatterkv/scatter/wal"
@@ -54,7 +55,7 @@ func (s *State) Read(v *View, dst, key []byte, head *Head, headOnly bool) (value
 		left, verified = 0, false
 	}
 	if head != nil {
-		if *head = (Head{len(r.Value), r.Expires, left}); headOnly {
+		if *head = (Head{codec.PlainSize(&r), r.Expires, left}); headOnly {
 			return dst, nil
 		}
 	}
@@ -62,6 +63,9 @@ func (s *State) Read(v *View, dst, key []byte, head *Head, headOnly bool) (value
 		if err := catalog.ReadValue(segments, &r); err != nil {
 			return dst, err
 		}
+	}
+	if r.Packed {
+		return s.unpack(v, segments, dst, &r)
 	}
 	return append(dst, r.Value...), nil
 }

@@ -14,6 +14,7 @@ type Stats struct {
 	Sizes     catalog.Sizes
 	Segments  int
 	Published int64
+	Saved     int64
 
 	Ordered    bool
 	OrderBytes int64
@@ -45,7 +46,7 @@ func (s *State) Stats() Stats {
 	c := s.catalog.Load()
 	stats := Stats{
 		Index: c.Index().Stats(), Alarms: c.Index().Alarms(), Sizes: c.Sizes(), Segments: s.log.Segments().Len(),
-		Published: s.published, Views: len(s.views.open), Remembered: len(s.views.history), RetiredBytes: s.retired.bytes.Load(),
+		Saved: c.Saved(), Published: s.published, Views: len(s.views.open), Remembered: len(s.views.history), RetiredBytes: s.retired.bytes.Load(),
 	}
 	if order := c.Order(); order != nil {
 		stats.Ordered, stats.OrderBytes = true, order.Bytes()

@@ -1,6 +1,8 @@
 package state
 
 import (
+	"slices"
+
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/wal"
 )
@@ -35,7 +37,7 @@ func (s *Scan) Next() ([]Entry, error) {
 	return s.entries, err
 }
 
-func (s *Scan) copyOut(live []wal.Record) error {
+func (s *Scan) copyOut(live []wal.Record) (err error) {
 	for i := range live {
 		r := &live[i]
 		if r.Expires != 0 && r.Expires <= s.sieve.view.now {
@@ -43,14 +45,24 @@ func (s *Scan) copyOut(live []wal.Record) error {
 		}
 		e := Entry{Key: s.keep(r.Key), Expires: r.Expires}
 		if s.withValues {
-			if err := catalog.ReadValue(s.sieve.segments, r); err != nil {
+			if e.Value, err = s.keepValue(r); err != nil {
 				return err
 			}
-			e.Value = s.keep(r.Value)
 		}
 		s.entries = append(s.entries, e)
 	}
 	return nil
+}
+
+func (s *Scan) keepValue(r *wal.Record) (_ []byte, err error) {
+	if err := catalog.ReadValue(s.sieve.segments, r); err != nil {
+		return nil, err
+	} else if !r.Packed {
+		return s.keep(r.Value), nil
+	}
+	start := len(s.buffer)
+	s.buffer, err = s.sieve.state.unpack(s.sieve.view, s.sieve.segments, s.buffer, r)
+	return slices.Clip(s.buffer[start:]), err
 }
 
 func (s *Scan) keep(data []byte) []byte {

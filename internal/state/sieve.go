@@ -3,6 +3,7 @@ package state
 import (
 	"slices"
 
+	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
 	"github.com/scatterkv/scatter/wal"
@@ -67,7 +68,7 @@ func (w *Sieve) readRecords() error {
 	const maxRecords, maxBytes = 128, 256 << 10
 	var r wal.Record
 	w.live = w.live[:0]
-	for limit := w.cursor.Position() + maxBytes; len(w.live) < maxRecords && w.cursor.Position() < limit; {
+	for plainBytes := 0; len(w.live) < maxRecords && plainBytes < maxBytes; plainBytes += int(r.Size) - len(r.Value) + codec.PlainSize(&r) {
 		more, err := w.cursor.Next(&r)
 		if w.done = !more && err == nil; !more {
 			return err

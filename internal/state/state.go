@@ -26,6 +26,7 @@ import (
 	"sync/atomic"
 
 	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/gate"
@@ -42,6 +43,8 @@ type State struct {
 	// sets it behind the gate, so the writer and whoever probes may read it.
 	unusable  error
 	published int64 // bytes of commits; guarded likewise
+
+	dictionaries atomic.Pointer[codec.Set]
 
 	clock   Clock
 	views   views

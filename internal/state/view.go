@@ -5,6 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
 	"github.com/scatterkv/scatter/wal"
@@ -13,8 +14,9 @@ import (
 // View is the store as it was at one moment. It copies nothing: a record belongs to it if
 // the record was in the log then, and is live or has been replaced since.
 type View struct {
-	state    *State
-	segments *wal.Segments // stay mapped until the view is closed
+	state        *State
+	segments     *wal.Segments // stay mapped until the view is closed
+	dictionaries *codec.Set
 	extent
 	now    int64 // keys expire by this clock
 	closed atomic.Bool
@@ -46,6 +48,7 @@ func (s *State) OpenView() (*View, error) {
 	}
 	c, segments := s.catalog.Load(), s.log.Segments()
 	v := &View{state: s, segments: segments, extent: extent{log: segments, end: c.End(), unswapped: c.Unswapped()}, now: s.clock.Now()}
+	v.dictionaries = s.dictionaries.Load()
 	if !s.views.add(v) {
 		return nil, fault.ErrClosed
 	}

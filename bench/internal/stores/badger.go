@@ -17,10 +17,14 @@ type badgerStore struct {
 }
 
 func openBadger(c Config) (Store, error) {
+	codec, cache := options.None, int64(0)
+	if c.Codec != NoCodec {
+		codec, cache = options.Snappy, 1<<30
+	}
 	db, err := badger.Open(badger.DefaultOptions(c.Dir).
 		WithSyncWrites(c.Sync).
-		WithCompression(options.None).
-		WithBlockCacheSize(0).
+		WithCompression(codec).
+		WithBlockCacheSize(cache).
 		WithValueThreshold(1 << 10).
 		WithDetectConflicts(false).
 		WithMetricsEnabled(false).

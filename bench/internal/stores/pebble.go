@@ -6,6 +6,7 @@ import (
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
+	"github.com/cockroachdb/pebble/v2/sstable"
 )
 
 type pebbleStore struct {
@@ -29,7 +30,8 @@ func openPebble(c Config) (Store, error) {
 	for i := range options.Levels {
 		options.Levels[i].FilterPolicy = bloom.FilterPolicy(10)
 	}
-	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.DBCompressionNone })
+	profile := [...]*sstable.CompressionProfile{NoCodec: sstable.NoCompression, UsualCodec: sstable.SnappyCompression, Zstd: sstable.ZstdCompression}[c.Codec]
+	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.UniformDBCompressionSettings(profile) })
 	db, err := pebble.Open(c.Dir, options)
 	store := &pebbleStore{db, &pebble.WriteOptions{Sync: c.Sync}}
 	if c.Expiry {

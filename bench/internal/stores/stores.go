@@ -14,7 +14,17 @@ type Config struct {
 	Upkeep    bool   // it is overwritten for long, so it must give space back by itself
 	Keys      int
 	ValueSize int
+	Codec     Codec
 }
+
+// A Codec is a way to compress. Only Scatter, Pebble and Badger have any.
+type Codec int
+
+const (
+	NoCodec    Codec = iota
+	UsualCodec       // Scatter's Compress; Snappy, which is the default of the peers
+	Zstd             // Pebble only
+)
 
 // A Store keeps no slice past the call that it was passed to.
 type Store interface {

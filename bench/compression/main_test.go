@@ -1,0 +1,49 @@
+//go:build linux
+
+package main
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/bench/internal/child"
+)
+
+func TestMain(m *testing.M) {
+	child.Serve(trial.serve)
+	os.Exit(m.Run())
+}
+
+func TestEveryStoreRunsAndThePageIsRewritten(t *testing.T) {
+	dir, scratch := t.TempDir(), t.TempDir()
+	var list []byte
+	for i := range 120 {
+		list = fmt.Appendf(list, "Package: tool%d\nVersion: 1.%d\nSection: utils\n\n", i%100, i)
+	}
+	for name, text := range map[string]string{
+		"list":           string(list),
+		"iso_1.json":     `{"1": [{"name": "one"}, {"name": "two"}]}`,
+		"compression.md": "# Kept\n<!-- begin figures -->\n<!-- end figures -->\n",
+	} {
+		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
+	}
+	args := []string{"-packages", filepath.Join(dir, "list"), "-json", dir, "-keys=50", "-runs=1", "-reading=0", "-dir", scratch, "-docs", dir}
+	require.NoError(t, run(t.Context(), args, io.Discard, io.Discard))
+	page, err := os.ReadFile(filepath.Join(dir, "compression.md"))
+	require.NoError(t, err)
+	for _, want := range []string{"# Kept", "packages: 100 of", "json: 2 of 17 bytes", "random: 50 of 116 bytes", "Pebble, zstd", "Badger"} {
+		require.Contains(t, string(page), want)
+	}
+	left, err := os.ReadDir(scratch)
+	require.NoError(t, err)
+	require.Empty(t, left)
+}
+
+func TestMissingRecordsAreNamedBeforeMeasuring(t *testing.T) {
+	require.ErrorContains(t, run(t.Context(), []string{"-sets=json", "-json", t.TempDir()}, io.Discard, io.Discard), "iso-codes")
+}

@@ -1,0 +1,64 @@
+package codec
+
+import "github.com/cespare/xxhash/v2"
+
+// MaxSampled is how much of a value a sample takes.
+const MaxSampled = 4 << 10
+
+// Sample is the beginnings of values, each of another key. The zero Sample is empty.
+type Sample struct {
+	data []byte
+	ends []int32 // of each value
+	keys map[uint64]struct{}
+}
+
+// Add copies the value, unless the sample has one of that key: what one key holds again
+// and again is not shared.
+func (s *Sample) Add(key, value []byte) {
+	hash := xxhash.Sum64(key)
+	if _, seen := s.keys[hash]; seen || len(value) < MinValue {
+		return
+	} else if s.keys == nil {
+		s.keys = map[uint64]struct{}{}
+	}
+	s.keys[hash] = struct{}{}
+	s.data = append(s.data, value[:min(len(value), MaxSampled)]...)
+	s.ends = append(s.ends, int32(len(s.data)))
+}
+
+// Size returns about how much memory the sample takes. Learning takes five times as much.
+func (s *Sample) Size() int { return len(s.data) + 24*len(s.ends) }
+
+func (s *Sample) value(i int) []byte {
+	if i == 0 {
+		return s.data[:s.ends[0]]
+	}
+	return s.data[s.ends[i-1]:s.ends[i]]
+}
+
+// Learn returns a dictionary for values like the sample's, or nil if they share too little.
+func (s *Sample) Learn(slot int) *Dictionary { return NewDictionary(slot, learn(s.data, s.ends)) }
+
+// Improve is Learn, but returns nil unless the result packs clearly better than the rival.
+// It judges by the last values, from which it does not learn.
+func (s *Sample) Improve(slot int, rival *Dictionary) *Dictionary {
+	taught := len(s.ends) * 7 / 8
+	d := NewDictionary(slot, learn(s.data, s.ends[:taught]))
+	if d == nil || s.storedSize(taught, d) > s.storedSize(taught, rival)*15/16 {
+		return nil
+	}
+	return d
+}
+
+func (s *Sample) storedSize(from int, d *Dictionary) (size int) {
+	var packed []byte
+	for i := from; i < len(s.ends); i++ {
+		var ok bool
+		if packed, ok = d.Pack(packed[:0], s.value(i)); ok {
+			size += len(packed)
+		} else {
+			size += len(s.value(i))
+		}
+	}
+	return size
+}

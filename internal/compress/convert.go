@@ -1,0 +1,131 @@
+package compress
+
+import (
+	"cmp"
+	"context"
+	"math"
+
+	"github.com/scatterkv/scatter/internal/codec"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/state"
+	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Compact is the cleaner's, with a conversion if values are to be packed, or some still are.
+func (c *Compressor) Compact(ctx context.Context) error {
+	return c.locked(func() error {
+		err := c.convert(ctx)
+		if vfs.IsFull(err) && (c.On() || c.config.State.Needs() != 0) { // room first
+			if err = c.config.Cleaner.Compact(ctx, nil); err == nil {
+				err = c.convert(ctx)
+			}
+		}
+		if err != nil {
+			return err
+		}
+		return c.tidy()
+	})
+}
+
+func (c *Compressor) convert(ctx context.Context) error {
+	k := &recoder{state: c.config.State}
+	if c.On() {
+		if err := c.relearn(ctx); err != nil {
+			return err
+		}
+		k.dictionary, k.searcher = c.current, codec.NewSearcher(c.current)
+	} else if c.config.State.Needs() == 0 {
+		return c.config.Cleaner.Compact(ctx, nil)
+	}
+	return c.config.Cleaner.Compact(ctx, k.recode)
+}
+
+// relearn makes current a dictionary of the live values alone.
+func (c *Compressor) relearn(ctx context.Context) error {
+	if err := c.tidy(); err != nil {
+		return err
+	}
+	c.sampler.restart(true)
+	sample, err := c.sampleLive(ctx)
+	if err != nil {
+		return err
+	}
+	return c.makeCurrent(sample.Learn(c.config.Shelf.freeSlot(c.config.State.Needs())))
+}
+
+// sampleLive takes values at even steps through the store, and passes over damage.
+func (c *Compressor) sampleLive(ctx context.Context) (*codec.Sample, error) {
+	s := c.config.State
+	view, err := s.OpenView()
+	if err != nil {
+		return nil, err
+	}
+	defer view.Close()
+	sample, want, left := new(codec.Sample), 2*c.config.SampleSize, int64(s.Len())
+	var value []byte
+	var skip, taken int64
+	for scan := view.Scan(math.MaxInt64, false); !scan.Done() && sample.Size() < want; {
+		entries, err := scan.Next()
+		if fault.IsInLog(err) {
+			break
+		} else if err = cmp.Or(err, ctx.Err(), c.config.Writer.Writable()); err != nil {
+			return nil, err
+		}
+		for _, e := range entries {
+			if left, skip = left-1, skip-1; skip > 0 || sample.Size() >= want {
+				continue
+			}
+			if value, err = s.Read(view, value[:0], e.Key, nil, false); fault.IsInLog(err) {
+				continue
+			} else if err != nil {
+				return nil, err
+			}
+			sample.Add(e.Key, value)
+			// As many as are left, over as many as there is room for at the mean size so far.
+			taken++
+			skip = left * int64(sample.Size()) / taken / int64(max(1, want-sample.Size()))
+		}
+	}
+	return sample, nil
+}
+
+// recoder gives records the form that a conversion wants. Without a searcher that is plain.
+type recoder struct {
+	state         *state.State
+	dictionary    *codec.Dictionary
+	searcher      *codec.Searcher
+	plain, packed []byte
+}
+
+func (k *recoder) recode(r *wal.Record) (err error) {
+	wasPacked := r.Packed
+	if wasPacked {
+		if k.searcher != nil && codec.PlainSize(r) > codec.MaxHelped {
+			return nil
+		}
+		if k.plain, err = k.state.Unpack(k.plain[:0], r); err != nil {
+			return err
+		}
+		r.Value, r.Packed = k.plain, false
+	}
+	if k.searcher == nil || len(r.Value) < codec.MinValue || !wasPacked && k.isHopeless(r.Value) {
+		return nil
+	}
+	if k.packed, r.Packed = k.searcher.Pack(k.packed[:0], r.Value); r.Packed {
+		r.Value = k.packed
+	}
+	return nil
+}
+
+// isHopeless spares noise the search. Only in a short value does that find what the quick
+// way does not.
+func (k *recoder) isHopeless(value []byte) bool {
+	const short = 256
+	if len(value) <= short || len(value) > codec.MaxHelped {
+		return false
+	}
+	var shrank bool
+	k.packed, shrank = k.dictionary.Pack(k.packed[:0], value)
+	return !shrank
+}

@@ -1,0 +1,68 @@
+package compress
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/scatterkv/scatter/internal/codec"
+	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/wal"
+)
+
+// Walk is the survey's, with plain values. One that cannot be unpacked is found damaged.
+// It returns the flaws of the dictionaries that it has used.
+func Walk(dir vfs.Dir, survey *wal.Survey, visit func(wal.Finding) error) ([]*fault.Damage, error) {
+	shelf, set := new(Shelf), new(codec.Set)
+	sought := map[codec.ID]bool{0: true}
+	var needed codec.Mask
+	var plain []byte
+	err := survey.Walk(func(f wal.Finding) (err error) {
+		if f.Record == nil || !f.Record.Packed || f.Damage != nil {
+			return visit(f)
+		}
+		// A writer may be adding dictionaries.
+		if id, _, _ := codec.Describe(f.Record.Value); !sought[id] {
+			sought[id], needed = true, needed|id.Mask()
+			fresh, err := Load(dir, survey.StoreID)
+			if err != nil {
+				return err
+			}
+			if shelf = fresh; shelf.Set()[id.Slot()].ID() == id {
+				set[id.Slot()] = shelf.Set()[id.Slot()]
+			}
+		}
+		r := *f.Record
+		if plain, err = set.Unpack(plain[:0], r.Value); err != nil {
+			f.Damage, f.Unsynced = fault.At(f.File, f.Offset, "%v", err), false // no crash tears a record so
+		}
+		r.Value, r.Packed, f.Record = plain, false, &r
+		return visit(f)
+	})
+	return shelf.Flaws(needed), err
+}
+
+// Verify passes on the damage to the dictionaries that a log needs, and to the packed values.
+// The caller has the store to itself, guards against memory faults, and has verified the
+// records' checksums.
+func (c *Compressor) Verify(ctx context.Context, end wal.Position, found func(*fault.Damage)) error {
+	s := c.config.State
+	needed := s.Needs()
+	for _, flaw := range c.config.Shelf.Flaws(needed) {
+		found(flaw)
+	}
+	var r wal.Record
+	var plain []byte
+	for cursor := s.Log().Segments().Walk(0, end); needed != 0; {
+		more, err := cursor.Next(&r)
+		if !more || ctx.Err() != nil {
+			return cmp.Or(err, ctx.Err())
+		} else if !r.Packed {
+			continue
+		}
+		if plain, err = s.Unpack(plain[:0], &r); err != nil {
+			found(fault.Find(err))
+		}
+	}
+	return nil
+}
