@@ -2,6 +2,7 @@ package kv
 
 import (
 	"bytes"
+	"fmt"
 	"os"
 	"path/filepath"
 	"testing"
@@ -208,4 +209,42 @@ func TestRangeGivesWhatComesBeforeADamagedValue(t *testing.T) {
 	require.Len(t, errs, 6)
 	require.ErrorIs(t, errs[5], ErrCorrupt)
 	require.Len(t, rangeKeys(t, f, Span{}), 10)
+}
+
+func TestAReaderFollowsInOrder(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, realSizes)
+	f.fill(0, 3000, 0)
+	reader, err := open(f.dir, &Options{ReadOnly: true, Ordered: true}, f.env)
+	require.NoError(t, err)
+	defer reader.Close()
+	before, err := reader.Snapshot()
+	require.NoError(t, err)
+	defer before.Close()
+
+	f.fill(3000, 3010, 0)
+	require.NoError(t, f.Delete(key(0)))
+	require.NoError(t, reader.Refresh())
+	require.Same(t, before.view.store, reader.current.Load(), "it was not opened anew")
+	requireRange(t, reader, filled(1, 3010, 0), Span{})
+	requireRange(t, before, filled(0, 3000, 0), Span{})
+
+	require.NoError(t, f.Put(tooLongForOrder, nil))
+	require.ErrorIs(t, reader.Refresh(), ErrTooLarge)
+	requireRange(t, reader, contents(t, reader), Span{})
+}
+
+func TestOrderIsBuiltWithinTheMemoryLimit(t *testing.T) {
+	const keys, limit = 40_000, 512 << 10
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, realSizes, func(env *environment) { env.memoryLimit = limit })
+	var b Batch
+	for i := range keys {
+		b.Put(fmt.Appendf(nil, "%08x and a tail that no prefix shares", uint32(i)*2654435761), nil)
+	}
+	require.NoError(t, f.Apply(&b))
+	f.options.Ordered = true
+	f.reopen()
+	stats := f.Stats()
+	require.Greater(t, stats.OrderBytes, int64(3*limit))
+	require.LessOrEqual(t, stats.MemoryBytes, int64(limit))
+	require.Len(t, rangeKeys(t, f, Span{}), keys)
 }

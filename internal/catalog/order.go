@@ -68,13 +68,27 @@ func (c *Catalog) buildOrder(ctx context.Context) error {
 		}
 		live, err := c.refersTo(&r)
 		if live && len(r.Key) > keytree.MaxKeySize {
-			return fmt.Errorf("the key that begins %.60q is %w for an ordered store: %d bytes, and the limit is %d",
-				r.Key, fault.ErrTooLarge, len(r.Key), keytree.MaxKeySize)
+			return tooLongForOrder(r.Key)
 		} else if live {
 			err = c.order.Insert(keytree.Hint{}, r.Key)
 		}
 		if err != nil {
 			return err
+		}
+	}
+	return nil
+}
+
+func tooLongForOrder(key []byte) error {
+	return fmt.Errorf("the key that begins %.60q is %w for an ordered store: %d bytes, and the limit is %d",
+		key, fault.ErrTooLarge, len(key), keytree.MaxKeySize)
+}
+
+// FitsOrder returns an error if the records put a key that the tree could not hold.
+func (c *Catalog) FitsOrder(records []wal.Record) error {
+	for i := 0; c.order != nil && i < len(records); i++ {
+		if r := &records[i]; r.Kind != wal.Delete && len(r.Key) > keytree.MaxKeySize {
+			return tooLongForOrder(r.Key)
 		}
 	}
 	return nil

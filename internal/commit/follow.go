@@ -48,6 +48,9 @@ func (w *Writer) publishTail(c *catalog.Catalog) (replayed catalog.Replayed, don
 }
 
 func (w *Writer) publishRecords(c *catalog.Catalog, records []wal.Record) error {
+	if err := c.FitsOrder(records); err != nil { // the order may be the reader's own
+		return err
+	}
 	p := &w.plan
 	p.Reset(len(records))
 	p.Records = append(p.Records, records...)

@@ -10,7 +10,7 @@ import (
 
 const (
 	sparse = pagefile.PageSize / 3      // a node with less is merged or evened out
-	roomy  = pagefile.PageSize * 9 / 16 // one with no more takes from a neighbour that overflows
+	roomy  = pagefile.PageSize * 17 / 32 // one with no more takes from a neighbour that overflows
 )
 
 func isSparse(n *node) bool { return n.used() < sparse }

@@ -44,10 +44,8 @@ type reader struct {
 // visit reads a subtree, which the span's bounds may or may not cut.
 func (r *reader) visit(number uint32, level int, cutBelow, cutAbove bool) error {
 	var n node
-	if level == leafLevel && r.tree.has(number) {
-		if page, err := r.tree.page(number); err == nil {
-			prefetchSlots(page)
-		}
+	if page, err := r.tree.page(number); err == nil && level == leafLevel {
+		prefetch(page, usualSlots)
 	}
 	if err := r.tree.read(number, level, &n); err != nil {
 		return err

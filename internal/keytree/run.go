@@ -26,6 +26,7 @@ func (r *run) len() int { return len(r.children) }
 
 // take appends the entries of a node, and reports whether they are possible.
 func (r *run) take(n *node) bool {
+	prefetch(n.page, pagefile.PageSize) // the cells are in no order
 	for i := range n.count {
 		s, child := n.slot(i), uint32(0)
 		if n.keySize(s) > MaxKeySize {

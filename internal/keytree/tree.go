@@ -112,16 +112,19 @@ func (t *Tree) Prepare(key []byte) (Hint, error) {
 	if err != nil {
 		return Hint{}, err
 	}
-	prefetchSlots(page)
+	prefetch(page, usualSlots)
 	return Hint{t.shape, leaf}, nil
 }
 
-// prefetchSlots makes one wait of the several misses of a binary search.
-func prefetchSlots(page pagefile.Page) {
+// usualSlots is the part of a page that holds the slots of a leaf of short keys.
+const usualSlots = 1536
+
+// prefetch starts to load the front of a page, so that the misses of a search are one wait.
+func prefetch(page pagefile.Page, size int) {
 	const stride = 3 * 64
 	var ahead machine.Prefetcher
-	for i := range machine.PrefetchBatch {
-		ahead.Add(&page[i*stride])
+	for offset := 0; offset < size; offset += stride {
+		ahead.Add(&page[offset])
 	}
 	ahead.Flush()
 }
