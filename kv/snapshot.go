@@ -6,6 +6,7 @@ import "iter"
 // expired then stays in it. It blocks nothing, but until Close it keeps on disk the
 // segments that compaction has finished with, and takes about 50 bytes of memory for
 // each key that is overwritten, deleted or moved, which snapshots share. Stats reports both.
+// In an ordered store it also keeps each deleted key.
 type Snapshot struct{ view view }
 
 // Snapshot takes a snapshot, in constant time.

@@ -22,10 +22,16 @@ var causes = map[string]string{
 	"large/miss":      "At 2,000,000 keys much of the index is in the processor's cache; here neither it nor its page table is.",
 	"large/getmany":   slowerMemory,
 	"large/put":       slowerMemory,
-	"value1m/get":     "Scatter verifies the value's checksum at every Get, which is over half of the time. bbolt has none, and the others skip it for a cached value or by default.",
-	"value4k/get":     "Half of the time goes to verifying the value's checksum, which bbolt does not have.",
-	"value1m/put":     "Scatter fills log space with zeros before it maps a record there, so that a full disk is an error and not a fault. That is half of the work.",
-	"hash/*":          "The price of the proof: arithmetic modulo a prime on seven bytes at a time, and a permutation and a last multiplication for every key.",
+	"order/get":       "A Get runs the same code with order as without, and never reads the tree.",
+	"order/overwrite": "An overwrite never reads the tree.",
+	"order/put":       "A new key also goes into a leaf of the tree, which is a third memory miss, and checkpoints write those pages too.",
+	"order/disk":      "The tree holds every key a second time.",
+	"order/*": "The tree holds keys only, so each entry is a lookup, with two memory misses and a checksum. " +
+		"The peers keep each value beside its key, and read them in sequence.",
+	"value1m/get": "Scatter verifies the value's checksum at every Get, which is over half of the time. bbolt has none, and the others skip it for a cached value or by default.",
+	"value4k/get": "Half of the time goes to verifying the value's checksum, which bbolt does not have.",
+	"value1m/put": "Scatter fills log space with zeros before it maps a record there, so that a full disk is an error and not a fault. That is half of the work.",
+	"hash/*":      "The price of the proof: arithmetic modulo a prime on seven bytes at a time, and a permutation and a last multiplication for every key.",
 }
 
 const slowerMemory = "A miss costs more across 3 GB than across 300 MB: the bare table slows about as much."
