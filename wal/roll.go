@@ -3,6 +3,7 @@ package wal
 import (
 	"encoding/binary"
 	"errors"
+	"math"
 	"math/bits"
 	"slices"
 
@@ -34,6 +35,9 @@ func (l *Log) roll(commit, gap int64) error {
 	}
 	salt = salt&^gapMask | uint64(bits.Len64(uint64(max(gap, segmentsPerGap*l.SegmentSize())-1)))
 	record := Record{Kind: leap, Value: binary.LittleEndian.AppendUint64(nil, salt), Last: true, Size: sealSize, Position: at}
+	if record.successor().start > math.MaxInt64/2 {
+		return errors.New("the log has run out of positions; back the store up and restore it")
+	}
 	sealed := l.tail == clean || l.tail == torn
 	if sealed {
 		if err := old.reserve(old.offset(at)+sealSize, 1, vfs.HugePage); err != nil {

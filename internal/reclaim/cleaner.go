@@ -57,7 +57,8 @@ type Cleaner struct {
 	config         Config
 	watch          watch
 	rounds, copied atomic.Int64
-	stuck, closing atomic.Bool // either way, slowing writers would help nobody
+	expired        atomic.Int64 // bytes that count as live, as last seen
+	stuck, closing atomic.Bool  // either way, slowing writers would help nobody
 
 	mu        sync.Mutex
 	reaper    reaper
@@ -86,6 +87,8 @@ func (k *Cleaner) Observe(p commit.Progress) bool {
 	if k.config.Manual || !k.config.Paced {
 		return false
 	}
+	expired := min(k.expired.Load(), p.Live)
+	p.Live, p.Dead = p.Live-expired, p.Dead+expired
 	pressure, wake := k.watch.observe(p)
 	if k.stuck.Load() {
 		pressure = 0
@@ -244,7 +247,9 @@ func (k *Cleaner) clean(ctx context.Context, choose func(*outlook) []wal.Positio
 		if err != nil {
 			return 0, false, err
 		}
-		victims := choose(newOutlook(accounts, k.spoiled, k.config.State.Clock().Now(), k.config.State.Log().SegmentSize()))
+		o := newOutlook(accounts, k.spoiled, k.config.State.Clock().Now(), k.config.State.Log().SegmentSize())
+		k.expired.Store(o.expired)
+		victims := choose(o)
 		if len(victims) == 0 {
 			return 0, false, nil
 		}

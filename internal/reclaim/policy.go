@@ -42,7 +42,7 @@ type outlook struct {
 	end        wal.Position
 	segment    int64 // the size of a new one
 
-	live, garbage, carried int64
+	live, garbage, carried, expired int64
 }
 
 // newOutlook leaves the spoiled segments out of the candidates.
@@ -52,7 +52,7 @@ func newOutlook(accounts []catalog.Account, spoiled map[wal.Position]bool, now, 
 	for _, a := range accounts {
 		c := candidate{a, a.Live}
 		if a.LastExpiry <= now {
-			c.cost -= a.Expiring
+			c.cost, o.expired = c.cost-a.Expiring, o.expired+a.Expiring
 		}
 		o.live += c.cost
 		// Carried deletes have been found necessary once. Others may well not be.
@@ -75,10 +75,12 @@ func (o *outlook) budget() int64 { return o.segment + o.segment/4 }
 
 // take returns the first of the candidates, and as many more as fit a short round.
 func (o *outlook) take(candidates []candidate, budget int64) (victims []wal.Position) {
-	const maxVictims, segmentsWalked = 256, 8
+	const maxVictims, segmentsWalked = 256, 16
 	var cost, size int64
 	for _, c := range candidates {
-		cost, size = cost+c.cost, size+c.Size()
+		if cost += c.cost; c.Live+c.Deletes > 0 {
+			size += c.Size()
+		}
 		if len(victims) > 0 && (cost > budget || size > segmentsWalked*o.segment || len(victims) == maxVictims) {
 			break
 		}
