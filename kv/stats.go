@@ -96,8 +96,9 @@ func (db *DB) Len() int64 { return int64(db.current.Load().state.Len()) }
 
 // Stats reads only counters, so it may be polled. After Close it returns their last
 // values.
-func (db *DB) Stats() Stats {
-	s := db.current.Load()
+func (db *DB) Stats() Stats { return db.current.Load().stats() }
+
+func (s *store) stats() Stats {
 	now := s.state.Stats()
 	table := now.Index
 	stats := Stats{

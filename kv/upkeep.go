@@ -28,16 +28,25 @@ func (db *DB) Compact(ctx context.Context) error {
 }
 
 func compact(ctx context.Context, s *store) error {
+	before := s.stats()
 	err := s.run(func(s *store) error {
 		if err := s.compressor.Compact(ctx); err != nil {
 			return err
 		}
 		return s.writer.RequestFit()
 	})
+	if err == nil {
+		err = finishRehash(ctx, s)
+	}
 	if err != nil {
 		return err
 	}
-	if err = finishAndPack(ctx, s); vfs.IsFull(err) { // the log is clean all the same
+	// Packing writes the index a second time. After a light cleaning that would be most of
+	// the work, to free what the next checkpoint takes again; Close packs in any case.
+	after := s.stats()
+	copied := after.CleaningBytes - before.CleaningBytes
+	light := copied > 0 && copied < before.IndexBytes/4 && after.Rehashes == before.Rehashes && !after.Ordered
+	if err = storeIndex(s, !light); vfs.IsFull(err) { // the log is clean all the same
 		s.events.Failure("checkpoint", err)
 		return nil
 	}
@@ -59,14 +68,14 @@ func (db *DB) Rehash(ctx context.Context, function hashing.Function) error {
 	if err := s.checkpoints.Exclude(func() error { return s.writer.RequestHasher(hasher) }); err != nil {
 		return err
 	}
-	return finishAndPack(ctx, s)
-}
-
-func finishAndPack(ctx context.Context, s *store) error {
 	if err := finishRehash(ctx, s); err != nil {
 		return err
 	}
-	return s.run(func(s *store) error { return s.checkpoints.Run(true) })
+	return storeIndex(s, true)
+}
+
+func storeIndex(s *store, pack bool) error {
+	return s.run(func(s *store) error { return s.checkpoints.Run(pack) })
 }
 
 // finishRehash takes steps until the index has no rehash left to do. Other writers get
