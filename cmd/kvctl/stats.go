@@ -1,6 +1,8 @@
 package main
 
 import (
+	"time"
+
 	"github.com/spf13/cobra"
 
 	"github.com/scatterkv/scatter/hashing"
@@ -10,29 +12,33 @@ import (
 // statsReport is the part of kv.Stats that describes the files. The rest counts
 // the work of one process, which another cannot see.
 type statsReport struct {
-	Keys          int64             `json:"keys"`
-	Hash          hashing.Function  `json:"hash"`
-	Buckets       int64             `json:"buckets"`
-	Load          float64           `json:"load"`
-	OverflowPages int64             `json:"overflow_pages"`
-	Rehashing     bool              `json:"rehashing"`
-	Rehashes      int64             `json:"rehashes"`
-	Reseeds       int64             `json:"reseeds"`
-	LiveBytes     int64             `json:"live_bytes"`
-	DeadBytes     int64             `json:"dead_bytes"`
-	IndexBytes    int64             `json:"index_bytes"`
-	DiskBytes     int64             `json:"disk_bytes"`
-	Segments      int64             `json:"segments"`
-	Ordered       bool              `json:"ordered"`
-	OrderBytes    int64             `json:"order_bytes"`
-	Recovery      kv.RecoveryReport `json:"recovery"`
+	Keys            int64             `json:"keys"`
+	Hash            hashing.Function  `json:"hash"`
+	Buckets         int64             `json:"buckets"`
+	Load            float64           `json:"load"`
+	OverflowPages   int64             `json:"overflow_pages"`
+	Rehashing       bool              `json:"rehashing"`
+	Rehashes        int64             `json:"rehashes"`
+	Reseeds         int64             `json:"reseeds"`
+	LiveBytes       int64             `json:"live_bytes"`
+	DeadBytes       int64             `json:"dead_bytes"`
+	IndexBytes      int64             `json:"index_bytes"`
+	DiskBytes       int64             `json:"disk_bytes"`
+	Segments        int64             `json:"segments"`
+	Ordered         bool              `json:"ordered"`
+	OrderBytes      int64             `json:"order_bytes"`
+	WriterBytes     int64             `json:"writer_bytes"`
+	CleaningBytes   int64             `json:"cleaning_bytes"`
+	CheckpointBytes int64             `json:"checkpoint_bytes"`
+	StallTime       time.Duration     `json:"stall_nanoseconds"`
+	Recovery        kv.RecoveryReport `json:"recovery"`
 }
 
 func newStatsCommand() *cobra.Command {
 	var asJSON bool
 	cmd := storeVerb(&cobra.Command{
 		Use:   "stats DIR",
-		Short: "Show the number of keys, the table's load and the space in use",
+		Short: "Show the number of keys, the table's load, the space in use and the bytes written",
 		Example: `  kvctl stats ./store
   kvctl stats ./store --json | jq .keys`,
 	})
@@ -45,6 +51,7 @@ func newStatsCommand() *cobra.Command {
 				Rehashing: s.Rehashing, Rehashes: s.Rehashes, Reseeds: s.Reseeds,
 				LiveBytes: s.LiveBytes, DeadBytes: s.DeadBytes, IndexBytes: s.IndexBytes, DiskBytes: s.DiskBytes,
 				Segments: s.Segments, Ordered: s.Ordered, OrderBytes: s.OrderBytes, Recovery: db.Recovery(),
+				WriterBytes: s.WriterBytes, CleaningBytes: s.CleaningBytes, CheckpointBytes: s.CheckpointBytes, StallTime: s.StallTime,
 			})
 		})
 	}
@@ -68,6 +75,8 @@ func (r statsReport) describe(line lineWriter) {
 		line("order\t%s of the index", byteSize(r.OrderBytes))
 	}
 	line("on disk\t%s, with %s", byteSize(r.DiskBytes), count(r.Segments, "log segment"))
+	line("written\t%s by writers, %s by cleaning, %s by checkpoints", byteSize(r.WriterBytes), byteSize(r.CleaningBytes), byteSize(r.CheckpointBytes))
+	line("writers held back\t%v", r.StallTime.Round(time.Millisecond))
 	if r.Recovery.IndexRebuilt {
 		line("index unusable\trebuilt in memory: %s", r.Recovery.RebuildReason)
 	} else if r.Recovery.ReplayedRecords > 0 {
