@@ -45,7 +45,7 @@ func compact(ctx context.Context, s *store) error {
 	// the work, to free what the next checkpoint takes again; Close packs in any case.
 	after := s.stats()
 	copied := after.CleaningBytes - before.CleaningBytes
-	light := copied > 0 && copied < before.IndexBytes/4 && after.Rehashes == before.Rehashes && !after.Ordered
+	light := copied > 0 && before.DeadBytes+copied < before.IndexBytes/4 && after.Rehashes == before.Rehashes && !after.Ordered
 	if err = storeIndex(s, !light); vfs.IsFull(err) { // the log is clean all the same
 		s.events.Failure("checkpoint", err)
 		return nil

@@ -2,6 +2,7 @@ package kv
 
 import (
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/scatterkv/scatter/internal/admit"
@@ -97,7 +98,7 @@ func (db *DB) write(r *commit.Request, own *admit.Lease) error {
 			if err := s.writer.Writable(); err != nil {
 				return err
 			} else if err := s.spare.Refill(); err != nil {
-				return err
+				return fmt.Errorf("the space for deletes cannot be held back: %w", err)
 			}
 		}
 		if s.checkpoints.Overdue() && !r.OnlyDeletes() {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -90,9 +91,18 @@ func (c *deleteCommand) deleteKeys(db *kv.DB, keys [][]byte) error {
 	return c.apply(db, &batch)
 }
 
+// deletePrefix makes smaller commits on a full disk, where the store has little room for them.
 func (c *deleteCommand) deletePrefix(cmd *cobra.Command, db *kv.DB, prefix []byte) error {
-	const keysPerCommit, bytesPerCommit = 100_000, 16 << 20
 	defer startProgress(cmd, "deleting", unknownTotal).stop()
+	for keysPerCommit := 100_000; ; keysPerCommit /= 10 {
+		if err := c.deleteInCommits(cmd, db, prefix, keysPerCommit); !errors.Is(err, syscall.ENOSPC) || keysPerCommit == 1 {
+			return err
+		}
+	}
+}
+
+func (c *deleteCommand) deleteInCommits(cmd *cobra.Command, db *kv.DB, prefix []byte, keysPerCommit int) error {
+	const bytesPerCommit = 16 << 20
 	var batch kv.Batch
 	for entry, err := range selected(cmd.Context(), db, kv.Prefix(prefix), true) {
 		if err != nil {
