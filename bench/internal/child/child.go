@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime/pprof"
+	"time"
 )
 
 // orderVariable is the environment variable that makes a process a child.
@@ -80,4 +81,16 @@ func Profile(path string) (stop func() error, err error) {
 		return nil, err
 	}
 	return func() error { pprof.StopCPUProfile(); return f.Close() }, nil
+}
+
+// Die has the child killed, as a crash would.
+func Die() error {
+	self, err := os.FindProcess(os.Getpid())
+	if err == nil {
+		err = self.Kill()
+	}
+	if err == nil {
+		time.Sleep(time.Minute)
+	}
+	return err
 }

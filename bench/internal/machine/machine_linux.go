@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -113,4 +114,11 @@ func fileSystemOn(device string) string {
 		}
 	}
 	return ""
+}
+
+// ProcessorTime returns what this process has used, in its own code and in the system's.
+func ProcessorTime() (time.Duration, error) {
+	var usage unix.Rusage
+	err := unix.Getrusage(unix.RUSAGE_SELF, &usage)
+	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano()), err
 }

@@ -34,7 +34,7 @@ func TestMemoryCountsAnonymousMappingsAndNoFiles(t *testing.T) {
 
 func TestPeakOutlastsItsMoment(t *testing.T) {
 	var samples atomic.Int64
-	peak := watch(time.Microsecond, func() (int64, error) {
+	peak := Watch(time.Microsecond, func() (int64, error) {
 		if samples.Add(1) == 3 {
 			return 9, nil
 		}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"time"
 )
 
 var errNeedsLinux = fmt.Errorf("%w: needs Linux", errors.ErrUnsupported)
@@ -31,3 +32,6 @@ func allocated(info fs.FileInfo) int64 { return info.Size() }
 func evict(*os.File) error { return errNeedsLinux }
 
 func details(string) string { return "" }
+
+// ProcessorTime returns what this process has used, in its own code and in the system's.
+func ProcessorTime() (time.Duration, error) { return 0, errNeedsLinux }

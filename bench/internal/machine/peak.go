@@ -16,14 +16,15 @@ type Peak struct {
 }
 
 // WatchMemory follows AnonymousMemory.
-func WatchMemory() *Peak { return watch(10*time.Millisecond, AnonymousMemory) }
+func WatchMemory() *Peak { return Watch(10*time.Millisecond, AnonymousMemory) }
 
 // WatchDisk follows DiskUsage.
 func WatchDisk(dir string) *Peak {
-	return watch(50*time.Millisecond, func() (int64, error) { return DiskUsage(dir) })
+	return Watch(50*time.Millisecond, func() (int64, error) { return DiskUsage(dir) })
 }
 
-func watch(period time.Duration, read func() (int64, error)) *Peak {
+// Watch follows any quantity.
+func Watch(period time.Duration, read func() (int64, error)) *Peak {
 	p := &Peak{read: read, stop: make(chan struct{})}
 	p.sample()
 	p.done.Go(func() {
