@@ -125,6 +125,15 @@ func (a *Array) Address(i uint64, offset int) *byte {
 	return nil
 }
 
+// WillNeed asks the system to read page i, and does not wait for it.
+func (a *Array) WillNeed(i uint64) {
+	if e := a.entry(i); e.inFrame() {
+		a.file.frames.WillNeed(e.frame())
+	} else if e != 0 {
+		a.file.places.WillNeed(e.number())
+	}
+}
+
 // Write returns page i for changing, which readers must then be excluded from. An
 // absent page begins as a copy of blank. The result is valid until Freeze, and
 // until then a second Write of the page cannot fail.

@@ -28,7 +28,7 @@
 //
 // # Concurrency
 //
-// There is one writer, and there are readers, who call only Array.Read, Present
-// and Address. A method says so if the writer must exclude them. Pages and
+// There is one writer, and there are readers, who call only Array.Read, Present,
+// Address and WillNeed. A method says so if the writer must exclude them. Pages and
 // entries may lie in mapped files, so callers guard against memory faults.
 package pagefile

@@ -35,3 +35,10 @@ func ReadValue(segments *wal.Segments, r *wal.Record) error {
 func LostValue(file string, offset int64) *fault.Damage {
 	return fault.At(file, offset, "the key's value was found damaged by a compaction; put or delete the key")
 }
+
+// AllLive reports whether every value from one position to another is known to be live.
+// Readers may call it.
+func (c *Catalog) AllLive(first, last wal.Position) bool {
+	a := c.ledger.of(first)
+	return !c.sumOnly && a.Records.Has(first) && a.Records.Has(last) && !a.HasDeadValues()
+}

@@ -14,6 +14,9 @@ func (h Home) address() *byte {
 	return h.table.primary.Address(h.bucket, int(firstProbe(h.code))*slotSize)
 }
 
+// WillNeed asks the system to read the bucket's first page, and does not wait for it.
+func (h Home) WillNeed() { h.table.primary.WillNeed(h.bucket) }
+
 // AppendCandidates appends the locations of the keys that have this code: all of
 // them, or only the first. Which one is the key's, if any, only the records tell.
 func (h Home) AppendCandidates(dst []uint64, onlyFirst bool) ([]uint64, error) {

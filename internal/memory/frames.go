@@ -23,7 +23,8 @@ const (
 func (n Frame) pool() int      { return int(n & (1<<poolBits - 1)) }
 func (n Frame) number() uint64 { return uint64(n >> poolBits) }
 
-// Frames hands out the frames of one index. Others than its owner may call only Page.
+// Frames hands out the frames of one index. Others than its owner may call only Page
+// and WillNeed.
 type Frames struct {
 	pools   [1 << poolBits]pool
 	budget  *Budget
@@ -39,6 +40,9 @@ func (f *Frames) Budget() *Budget { return f.budget }
 
 // Page returns the bytes of a frame.
 func (f *Frames) Page(n Frame) []byte { return f.pools[n.pool()].space.Page(n.number()) }
+
+// WillNeed asks the system to read a frame back, and does not wait for it.
+func (f *Frames) WillNeed(n Frame) { f.pools[n.pool()].space.WillNeed(n.number()) }
 
 // InUse returns how many frames have been taken and not put back.
 func (f *Frames) InUse() uint64 { return f.pools[withinLimit].inUse + f.beyondLimit() }

@@ -23,7 +23,8 @@ const firstChunkPages = vfs.HugePage / PageSize
 // it grows.
 type Space struct {
 	chunks   [40][]byte
-	mappings []vfs.Mapping
+	mappings [40]vfs.Mapping // of the chunks
+	mapped   int             // how many there are
 	pages    uint64
 }
 
@@ -36,21 +37,27 @@ func (s *Space) Page(n uint64) []byte {
 	return s.chunks[chunk][(n-chunkStart(chunk))*PageSize:][:PageSize]
 }
 
+// WillNeed asks the system to read such a page, and does not wait for it.
+func (s *Space) WillNeed(n uint64) {
+	chunk := bits.Len64(n / firstChunkPages)
+	s.mappings[chunk].WillNeed(int(n-chunkStart(chunk))*PageSize, PageSize)
+}
+
 // Len returns the number of pages.
 func (s *Space) Len() uint64 { return s.pages }
 
 // nextChunk returns the pages of the chunk to come. None can follow a short one.
 func (s *Space) nextChunk() uint64 {
-	if s.pages != chunkStart(len(s.mappings)) {
+	if s.pages != chunkStart(s.mapped) {
 		return 0
 	}
-	return chunkStart(len(s.mappings)+1) - s.pages
+	return chunkStart(s.mapped+1) - s.pages
 }
 
 // Grow maps chunks until there are at least the given number of pages, and no
 // further than limit. After an error the space is as usable as it was.
 func (s *Space) Grow(pages, limit uint64, mapRange func(offset int64, length int) (vfs.Mapping, error)) error {
-	for chunk := len(s.mappings); chunkStart(chunk) < pages; chunk++ {
+	for chunk := s.mapped; chunkStart(chunk) < pages; chunk++ {
 		length := (min(chunkStart(chunk+1), limit) - chunkStart(chunk)) * PageSize
 		if chunk == len(s.chunks) || length > math.MaxInt {
 			return fmt.Errorf("an index of %d pages is too large to map on this platform", pages)
@@ -59,7 +66,8 @@ func (s *Space) Grow(pages, limit uint64, mapRange func(offset int64, length int
 		if err != nil {
 			return err
 		}
-		s.chunks[chunk], s.mappings, s.pages = m.Bytes(), append(s.mappings, m), s.pages+length/PageSize
+		s.chunks[chunk], s.mappings[chunk] = m.Bytes(), m
+		s.mapped, s.pages = chunk+1, s.pages+length/PageSize
 	}
 	return nil
 }
@@ -77,7 +85,7 @@ func (s *Space) Offset(address uintptr, pages uint64) (offset int64, inside bool
 // Close leaves the space empty.
 func (s *Space) Close() error {
 	var errs []error
-	for _, m := range s.mappings {
+	for _, m := range s.mappings[:s.mapped] {
 		errs = append(errs, m.Close())
 	}
 	*s = Space{}

@@ -62,8 +62,11 @@ func (g *Gatherer) gather(s *State, v *View, keys [][]byte, maxBytes int, headsO
 
 	var r wal.Record
 	var ahead machine.Prefetcher
-	from, noted := 0, 0
+	from, noted, disk := 0, 0, newColdWatch(len(keys))
 	for i, key := range keys {
+		if disk.turnedCold(i, len(g.values)) {
+			g.readAhead(segments, from, int(r.Size))
+		}
 		for ; noted < min(from+2*machine.PrefetchBatch, len(g.candidates)); noted++ {
 			ahead.Add(segments.Address(wal.Position(g.candidates[noted])))
 			if noted == len(g.candidates)-1 {
@@ -108,14 +111,30 @@ func (g *Gatherer) gather(s *State, v *View, keys [][]byte, maxBytes int, headsO
 	return nil
 }
 
+// readAhead starts the disk on the candidates from one on, as far as a round can take them.
+// It expects them to be like the record that was read last.
+func (g *Gatherer) readAhead(segments *wal.Segments, from, lastSize int) {
+	const leastSize, mostSize = 128, 16 << 10 // a longer record asks for the rest itself
+	size, rest := min(max(lastSize, leastSize), mostSize), g.candidates[from:]
+	for _, at := range rest[:min(len(rest), 1+MaxGatheredBytes/max(size, lastSize))] {
+		segments.WillNeed(wal.Position(at), size)
+	}
+}
+
 func (g *Gatherer) probe(s *State, v *View, keys [][]byte) (segments *wal.Segments, err error) {
 	if err := s.usable(v); err != nil {
 		return nil, err
 	}
 	g.homes = s.catalog.Load().Index().AppendHomes(g.homes[:0], len(keys), func(i int) []byte { return keys[i] })
 	g.candidates, g.limits = g.candidates[:0], g.limits[:0]
+	disk := newColdWatch(len(keys))
 	current := v != nil && v.isCurrent()
 	for i, key := range keys {
+		if disk.turnedCold(i, 0) {
+			for _, home := range g.homes[i:] {
+				home.WillNeed()
+			}
+		}
 		// Nearly always the first key with the code is the one, and a view has its record.
 		first := len(g.candidates)
 		g.candidates, err = g.homes[i].AppendCandidates(g.candidates, true)

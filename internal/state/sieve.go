@@ -3,6 +3,7 @@ package state
 import (
 	"slices"
 
+	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
@@ -79,11 +80,22 @@ func (w *Sieve) readRecords() error {
 	return nil
 }
 
+// allLive spares the index where nothing has died. What a view holds and is live now was live
+// then, and within a segment a view holds all the records up to some position.
+func (w *Sieve) allLive(c *catalog.Catalog) bool {
+	first, last := w.live[0].Position, w.live[len(w.live)-1].Position
+	return c.AllLive(first, last) && (w.view == nil || w.view.holds(last))
+}
+
 func (w *Sieve) keepLive() (err error) {
 	if err := w.state.usable(w.view); err != nil {
 		return err
 	}
-	w.homes = w.state.catalog.Load().Index().AppendHomes(w.homes[:0], len(w.live), func(i int) []byte { return w.live[i].Key })
+	c := w.state.catalog.Load()
+	if len(w.live) == 0 || w.allLive(c) {
+		return nil
+	}
+	w.homes = c.Index().AppendHomes(w.homes[:0], len(w.live), func(i int) []byte { return w.live[i].Key })
 	kept := 0
 	for i, home := range w.homes {
 		if w.view == nil {
