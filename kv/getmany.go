@@ -6,8 +6,8 @@ import (
 
 // GetMany calls fn, in order, for each of the keys that is present, with its index in
 // keys and its value, all as of one moment. It stops at fn's first error and returns
-// that. It overlaps the memory misses of the lookups, so for a few dozen keys or more
-// it is several times faster than Get.
+// that. It overlaps the lookups' memory misses, and their disk reads, so for a few dozen
+// keys or more it is several times faster than Get.
 func (db *DB) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
 	for _, key := range keys {
 		if err := checkSizes(key, nil); err != nil {

@@ -42,6 +42,7 @@ func parseFlags(args []string, stderr io.Writer) (c config, err error) {
 	seconds := flags.Float64("seconds", 16, "how long a trial runs after its load; the second half is measured")
 	flags.IntVar(&c.runs, "runs", 3, "runs to take the median of")
 	flags.BoolVar(&c.trial.Sync, "sync", false, "make every write durable before the next, in all stores")
+	flags.Int64Var(&c.trial.MemoryLimit, "limit", 0, "Scatter's memory limit in `MiB`, if not its default")
 	flags.BoolVar(&c.trial.Stats, "stats", false, "print Scatter's Stats before and after the measured half")
 	flags.StringVar(&c.scratch, "dir", os.TempDir(), "`folder`, on the disk to be measured, in which stores are made and removed")
 	flags.StringVar(&c.profileDir, "cpuprofile", "", "write WORKLOAD.pprof, of the measured half of Scatter's last run, into this `folder`")
@@ -77,7 +78,7 @@ func command(flags *flag.FlagSet, workloads []service.Name) string {
 	text := "go run ./service -docs ../docs"
 	flags.Visit(func(f *flag.Flag) {
 		switch f.Name {
-		case "keys", "seconds", "runs", "sync":
+		case "keys", "seconds", "runs", "sync", "limit":
 			text += fmt.Sprintf(" -%s=%s", f.Name, f.Value)
 		case "workloads":
 			text += " -workloads=" + strings.ReplaceAll(strings.Trim(fmt.Sprint(workloads), "[]"), " ", ",")

@@ -62,7 +62,7 @@ func (g *Gatherer) gather(s *State, v *View, keys [][]byte, maxBytes int, headsO
 
 	var r wal.Record
 	var ahead machine.Prefetcher
-	from, noted, disk := 0, 0, newColdWatch(len(keys))
+	from, noted, disk := 0, 0, newColdWatch(len(keys), monotonic)
 	for i, key := range keys {
 		if disk.turnedCold(i, len(g.values)) {
 			g.readAhead(segments, from, int(r.Size))
@@ -127,7 +127,7 @@ func (g *Gatherer) probe(s *State, v *View, keys [][]byte) (segments *wal.Segmen
 	}
 	g.homes = s.catalog.Load().Index().AppendHomes(g.homes[:0], len(keys), func(i int) []byte { return keys[i] })
 	g.candidates, g.limits = g.candidates[:0], g.limits[:0]
-	disk := newColdWatch(len(keys))
+	disk := newColdWatch(len(keys), monotonic)
 	current := v != nil && v.isCurrent()
 	for i, key := range keys {
 		if disk.turnedCold(i, 0) {

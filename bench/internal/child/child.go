@@ -7,6 +7,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -91,6 +92,7 @@ func Die() error {
 	}
 	if err == nil {
 		time.Sleep(time.Minute)
+		err = errors.New("still alive after a kill")
 	}
 	return err
 }

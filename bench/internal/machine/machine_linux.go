@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"syscall"
@@ -121,4 +122,18 @@ func ProcessorTime() (time.Duration, error) {
 	var usage unix.Rusage
 	err := unix.Getrusage(unix.RUSAGE_SELF, &usage)
 	return time.Duration(usage.Utime.Nano() + usage.Stime.Nano()), err
+}
+
+// nameless returns the space of the deleted files of a folder that this process has open.
+func nameless(dir string) (bytes int64) {
+	dir, _ = filepath.Abs(dir)
+	descriptors, _ := filepath.Glob("/proc/self/fd/*")
+	for _, descriptor := range descriptors {
+		if path, _ := os.Readlink(descriptor); filepath.Dir(path) != dir {
+			continue
+		} else if info, err := os.Stat(descriptor); err == nil && info.Sys().(*syscall.Stat_t).Nlink == 0 {
+			bytes += allocated(info)
+		}
+	}
+	return bytes
 }

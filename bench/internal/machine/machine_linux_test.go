@@ -45,3 +45,16 @@ func TestPeakOutlastsItsMoment(t *testing.T) {
 	require.NoError(t, err)
 	assert.EqualValues(t, 9, highest)
 }
+
+func TestDiskCountsFilesWithoutAName(t *testing.T) {
+	dir := t.TempDir()
+	f, err := os.CreateTemp(dir, "")
+	require.NoError(t, err)
+	defer f.Close()
+	_, err = f.Write(make([]byte, 1<<20))
+	require.NoError(t, err)
+	require.NoError(t, os.Remove(f.Name()))
+	peak, err := WatchDisk(dir).Stop()
+	require.NoError(t, err)
+	require.GreaterOrEqual(t, peak, int64(1<<20))
+}

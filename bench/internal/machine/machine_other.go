@@ -35,3 +35,5 @@ func details(string) string { return "" }
 
 // ProcessorTime returns what this process has used, in its own code and in the system's.
 func ProcessorTime() (time.Duration, error) { return 0, errNeedsLinux }
+
+func nameless(string) int64 { return 0 }

@@ -18,9 +18,12 @@ type Peak struct {
 // WatchMemory follows AnonymousMemory.
 func WatchMemory() *Peak { return Watch(10*time.Millisecond, AnonymousMemory) }
 
-// WatchDisk follows DiskUsage.
+// WatchDisk follows DiskUsage, with the files that this process has open there without a name.
 func WatchDisk(dir string) *Peak {
-	return Watch(50*time.Millisecond, func() (int64, error) { return DiskUsage(dir) })
+	return Watch(50*time.Millisecond, func() (int64, error) {
+		named, err := DiskUsage(dir)
+		return named + nameless(dir), err
+	})
 }
 
 // Watch follows any quantity.

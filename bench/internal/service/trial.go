@@ -23,13 +23,14 @@ var Stores = []stores.Name{stores.Scatter, stores.Pebble, stores.Badger}
 
 // A Trial is one workload on one store.
 type Trial struct {
-	Workload Name
-	Store    stores.Name
-	Keys     int           // the size of the run
-	Length   time.Duration // of both halves
-	Sync     bool          // every write is durable when it returns
-	Profile  string        // a file for the CPU profile of what is measured, or ""
-	Stats    bool          // print the store's own statistics before and after that
+	Workload    Name
+	Store       stores.Name
+	Keys        int           // the size of the run
+	Length      time.Duration // of both halves
+	Sync        bool          // every write is durable when it returns
+	MemoryLimit int64         // Scatter's, in MiB; zero for its default
+	Profile     string        // a file for the CPU profile of what is measured, or ""
+	Stats       bool          // print the store's own statistics before and after that
 }
 
 // Figures are what a trial measured. Payload is the bytes of keys and values.
@@ -118,7 +119,7 @@ func (r *run) open() error {
 		return nil
 	}
 	expiry := slices.ContainsFunc(r.sets, func(s *keySet) bool { return s.ttl > 0 })
-	store, err := r.openStore(stores.Config{Dir: r.Dir, Sync: r.Sync, Writers: 1, Expiry: expiry, Upkeep: true})
+	store, err := r.openStore(stores.Config{Dir: r.Dir, Sync: r.Sync, Writers: 1, Expiry: expiry, Upkeep: true, MemoryLimit: r.MemoryLimit << 20})
 	if err != nil {
 		return fmt.Errorf("open: %w", err)
 	}

@@ -55,6 +55,17 @@ func (s *pebbleStore) PutBatch(keys, values [][]byte) error {
 	return batch.Commit(s.durability)
 }
 
+func (s *pebbleStore) Scan(fn func(key, value []byte) error) error {
+	iterator, err := s.NewIter(nil)
+	if err != nil {
+		return err
+	}
+	for more := iterator.First(); more && err == nil; more = iterator.Next() {
+		err = fn(iterator.Key(), iterator.Value())
+	}
+	return errors.Join(err, iterator.Close())
+}
+
 func (s *pebbleStore) Flush() error { return s.LogData(nil, pebble.Sync) }
 
 func (s *pebbleStore) Compact() error {

@@ -15,6 +15,8 @@ type Config struct {
 	Keys      int
 	ValueSize int
 	Codec     Codec
+	// MemoryLimit is for Scatter alone. Zero means its default.
+	MemoryLimit int64
 }
 
 // A Codec is a way to compress. Only Scatter, Pebble and Badger have any.
@@ -71,6 +73,11 @@ type Describer interface {
 // A ManyGetter is a Store that looks up many keys in one call.
 type ManyGetter interface {
 	GetMany(keys [][]byte, fn func(i int, value []byte) error) error
+}
+
+// A Scanner is a Store that visits every key.
+type Scanner interface {
+	Scan(fn func(key, value []byte) error) error
 }
 
 // A Reorganizer is a Store that can be made to rehash and compact while in use.

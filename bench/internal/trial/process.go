@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"runtime/debug"
-	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/child"
 	"github.com/scatterkv/scatter/bench/internal/stores"
@@ -83,22 +82,10 @@ func serve(o order) error {
 		if err := answer(); err != nil {
 			return err
 		}
-		return killSelf()
+		return child.Die()
 	}
 	if err := t.run(o.Stage); err != nil {
 		return err
 	}
 	return answer()
-}
-
-func killSelf() error {
-	self, err := os.FindProcess(os.Getpid())
-	if err == nil {
-		err = self.Kill()
-	}
-	if err == nil {
-		time.Sleep(time.Minute)
-		err = errors.New("still alive after a kill")
-	}
-	return err
 }
