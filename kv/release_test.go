@@ -51,6 +51,15 @@ var samples = map[string]func(t *testing.T) map[string][]byte{
 		require.True(t, f.Stats().Rehashing)
 		return folderFiles(t, f.dir)
 	},
+	"compressed": func(t *testing.T) map[string][]byte {
+		f := newSample(t, "")
+		f.options.Compress = true
+		f.reopen()
+		require.NoError(t, f.Compact(ctx))
+		f.fill(1, 50, 0)
+		require.Greater(t, f.Stats().CompressionRatio, 1.2)
+		return folderFiles(t, f.dir)
+	},
 	"division": func(t *testing.T) map[string][]byte { return folderFiles(t, newSample(t, hashing.Division).dir) },
 	"overflow": func(t *testing.T) map[string][]byte {
 		f := newSample(t, hashing.Uniform)

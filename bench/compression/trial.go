@@ -39,10 +39,13 @@ func (t trial) serve() (err error) {
 		return err
 	}
 	f := figures{Records: len(records), Payload: payload(records)}
-	f.Loaded, err = t.use(f.Payload, func(s stores.Store) (err error) {
+	_, err = t.use(f.Payload, func(s stores.Store) (err error) {
 		f.Puts, err = putAll(s, records)
 		return err
 	})
+	if err == nil { // another opening has Pebble drop its log, which is mostly reserved space
+		f.Loaded, err = t.use(f.Payload, func(stores.Store) error { return nil })
+	}
 	if err == nil {
 		_, err = t.use(f.Payload, func(s stores.Store) error {
 			defer func(began time.Time) { f.Compact = time.Since(began).Seconds() }(time.Now())

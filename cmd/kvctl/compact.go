@@ -21,7 +21,8 @@ func newCompactCommand() *cobra.Command {
 		Use:   "compact DIR",
 		Short: "Give back the space of overwritten, deleted and expired keys",
 		Long: `Rewrite the log without overwritten, deleted and expired records, and shrink the
-index to fit. After Ctrl-C, what was done stays done.`,
+index to fit. Values are converted as kvctl compress has chosen. After Ctrl-C,
+what was done stays done.`,
 		Example: "  kvctl compact ./store",
 	})
 	addJSONFlag(cmd, &asJSON)

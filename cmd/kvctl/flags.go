@@ -102,3 +102,11 @@ func storeVerb(cmd *cobra.Command) *cobra.Command {
 	}
 	return cmd
 }
+
+// parseSwitch reads the argument of a verb that turns something on or off.
+func parseSwitch(word string) (on bool, err error) {
+	if word != "on" && word != "off" {
+		return false, usageErrorf("%q is neither on nor off", word)
+	}
+	return word == "on", nil
+}

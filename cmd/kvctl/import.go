@@ -40,6 +40,7 @@ type importCommand struct {
 	ttl        ttlFlag
 	duplicates duplicatePolicy
 	hash       hashing.Function
+	compress   bool
 	dryRun     bool
 	asJSON     bool
 }
@@ -85,6 +86,7 @@ or its names in --key and --value.`,
 	addTTLFlag(cmd, &c.ttl, "records without a time of their own")
 	flags.StringVar(&c.zone, "zone", "", "time `zone` of expiry times that name none: UTC, Local, Europe/Paris")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "check the input and leave the store alone")
+	flags.BoolVar(&c.compress, "compress", false, "turn on the compression of values in the store")
 	addNewStoreHashFlag(cmd, &c.hash)
 	addJSONFlag(cmd, &c.asJSON)
 	cmd.MarkFlagsMutuallyExclusive("no-header", "header")

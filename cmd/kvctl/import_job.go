@@ -59,7 +59,7 @@ func (j *importJob) run() error {
 	if j.dryRun {
 		return nil
 	}
-	opts := kv.Options{Sync: kv.SyncNever, Hash: j.hash, ExpectedKeys: j.report.Records - j.report.Repeated}
+	opts := kv.Options{Sync: kv.SyncNever, Hash: j.hash, Compress: j.compress, ExpectedKeys: j.report.Records - j.report.Repeated}
 	return withStore(j.cmd, j.dir, opts, j.write)
 }
 

@@ -29,13 +29,14 @@ walking the whole store, and a key is at most 1,024 bytes.`,
 	})
 	addJSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		options := kv.Options{MustExist: true, Ordered: args[1] == "on", DropOrder: args[1] == "off"}
-		if !options.Ordered && !options.DropOrder {
-			return usageErrorf("%q is neither on nor off", args[1])
+		on, err := parseSwitch(args[1])
+		if err != nil {
+			return err
 		}
+		options := kv.Options{MustExist: true, Ordered: on, DropOrder: !on}
 		var report orderReport
 		bar := startProgress(cmd, "indexing", unknownTotal)
-		err := withStore(cmd, args[0], options, func(db *kv.DB) error {
+		err = withStore(cmd, args[0], options, func(db *kv.DB) error {
 			s := db.Stats()
 			report = orderReport{s.Ordered, s.Keys, s.OrderBytes}
 			return nil

@@ -35,7 +35,7 @@ Exit status: 0 success, 1 key not found, 2 usage, 3 damage, 4 anything else.`,
 	addGroup(root, "Inspection", newStatsCommand(), newBucketsCommand(), newLocateCommand(),
 		newPageCommand(), newLogCommand())
 	addGroup(root, "Care", newCheckCommand(), newRepairCommand(), newCompactCommand(), newRehashCommand(),
-		newOrderCommand(), newBackupCommand(), newRestoreCommand())
+		newOrderCommand(), newCompressCommand(), newBackupCommand(), newRestoreCommand())
 	addGroup(root, "Migration", newImportCommand(), newExportCommand())
 	addGroup(root, "Hash functions", newHashCommand(), newAnalyzeCommand())
 	addMemoryLimitFlag(root.Commands(), "page", "log", "hash")

@@ -27,6 +27,9 @@ type statsReport struct {
 	Segments        int64             `json:"segments"`
 	Ordered         bool              `json:"ordered"`
 	OrderBytes      int64             `json:"order_bytes"`
+	Compress        bool              `json:"compress"`
+	Ratio           float64           `json:"compression_ratio"`
+	Dictionaries    int64             `json:"dictionaries"`
 	WriterBytes     int64             `json:"writer_bytes"`
 	CleaningBytes   int64             `json:"cleaning_bytes"`
 	CheckpointBytes int64             `json:"checkpoint_bytes"`
@@ -52,6 +55,7 @@ func newStatsCommand() *cobra.Command {
 				LiveBytes: s.LiveBytes, DeadBytes: s.DeadBytes, IndexBytes: s.IndexBytes, DiskBytes: s.DiskBytes,
 				Segments: s.Segments, Ordered: s.Ordered, OrderBytes: s.OrderBytes, Recovery: db.Recovery(),
 				WriterBytes: s.WriterBytes, CleaningBytes: s.CleaningBytes, CheckpointBytes: s.CheckpointBytes, StallTime: s.StallTime,
+				Compress: s.Compress, Ratio: s.CompressionRatio, Dictionaries: s.Dictionaries,
 			})
 		})
 	}
@@ -70,6 +74,11 @@ func (r statsReport) describe(line lineWriter) {
 	line("rehashes\t%d (%d by the flood guard)%s", r.Rehashes, r.Reseeds, underWay)
 	line("live records\t%s", byteSize(r.LiveBytes))
 	line("dead records\t%s", byteSize(r.DeadBytes))
+	if r.Compress {
+		line("compression\t%.2f to 1", r.Ratio)
+	} else if r.Ratio > 1 {
+		line("compression\toff; still %.2f to 1 until kvctl compact", r.Ratio)
+	}
 	line("index\t%s", byteSize(r.IndexBytes))
 	if r.Ordered {
 		line("order\t%s of the index", byteSize(r.OrderBytes))

@@ -24,6 +24,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/klauspost/compress/s2"
 
@@ -67,6 +68,7 @@ type Dictionary struct {
 	id     ID
 	text   []byte
 	blocks *s2.Dict
+	places func() *places // made at the first Pack
 }
 
 // NewDictionary returns nil if the slot or the size of the text is out of range.
@@ -76,7 +78,7 @@ func NewDictionary(slot int, text []byte) *Dictionary {
 	}
 	text = append(make([]byte, 0, len(text)+16), text...) // with less room, s2 takes a copy
 	id := (ID(machine.CRC(0, text))*Slots + ID(slot)) % (1 << (8 * idSize))
-	return &Dictionary{id, text, s2.MakeDictManual(text, 0)}
+	return &Dictionary{id, text, s2.MakeDictManual(text, 0), sync.OnceValue(func() *places { return findPlaces(text) })}
 }
 
 // ID returns what the values that it packs begin with.
@@ -109,13 +111,12 @@ func (d *Dictionary) Pack(dst, value []byte) ([]byte, bool) {
 	}
 	start := len(dst)
 	dst = appendID(slices.Grow(dst, idSize+s2.MaxEncodedLen(len(value))), d.ID())
-	var block []byte
-	if room := dst[len(dst):cap(dst)]; d == nil {
-		block = s2.Encode(room, value)
+	if d == nil {
+		dst = dst[:len(dst)+len(s2.Encode(dst[len(dst):cap(dst)], value))]
 	} else {
-		block = d.blocks.Encode(room, value)
+		dst = appendGreedily(dst, value, d.text, d.places())
 	}
-	return keepIfShorter(dst[:len(dst)+len(block)], start, len(value))
+	return keepIfShorter(dst, start, len(value))
 }
 
 func appendID(dst []byte, id ID) []byte { return append(dst, byte(id), byte(id>>8), byte(id>>16)) }

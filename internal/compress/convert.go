@@ -95,6 +95,7 @@ type recoder struct {
 	state         *state.State
 	dictionary    *codec.Dictionary
 	searcher      *codec.Searcher
+	effort        effort
 	plain, packed []byte
 }
 
@@ -112,17 +113,17 @@ func (k *recoder) recode(r *wal.Record) (err error) {
 	if k.searcher == nil || len(r.Value) < codec.MinValue || !wasPacked && k.isHopeless(r.Value) {
 		return nil
 	}
-	if k.packed, r.Packed = k.searcher.Pack(k.packed[:0], r.Value); r.Packed {
+	k.packed, r.Packed = k.searcher.Pack(k.packed[:0], r.Value)
+	if k.effort.note(len(r.Value), r.Packed); r.Packed {
 		r.Value = k.packed
 	}
 	return nil
 }
 
-// isHopeless spares noise the search. Only in a short value does that find what the quick
-// way does not.
+// isHopeless spares noise the search: while that is failing, a value must first shrink in
+// the quick way.
 func (k *recoder) isHopeless(value []byte) bool {
-	const short = 256
-	if len(value) <= short || len(value) > codec.MaxHelped {
+	if len(value) > codec.MaxHelped || k.effort.shouldTry(len(value)) {
 		return false
 	}
 	var shrank bool
