@@ -108,19 +108,26 @@ func TestRangeIsOfOneMomentWhateverItsLoopDoes(t *testing.T) {
 }
 
 func TestRangeSkipsWhatHasExpiredByItsOwnClock(t *testing.T) {
-	f := newFixture(t, ordered, noBackground)
-	for i := range 2000 {
-		require.NoError(t, f.PutWithTTL(key(i), value(i, 0), time.Minute))
+	for name, remove := range map[string]func(*store) error{
+		"reaped":  func(s *store) error { return s.cleaner.Reap(ctx) },
+		"cleaned": func(s *store) error { _, err := s.cleaner.Tend(ctx); return err },
+	} {
+		f := newFixture(t, ordered, noBackground)
+		for i := range 2000 {
+			require.NoError(t, f.PutWithTTL(key(i), value(i, 0), time.Minute))
+		}
+		f.fill(2000, 2010, 0)
+		before, err := f.Snapshot()
+		require.NoError(t, err)
+		f.advance(time.Minute)
+		requireRange(t, f, filled(2000, 2010, 0), Span{})
+		require.NoError(t, remove(f.store()))
+		require.Equal(t, name == "cleaned", f.Stats().Compactions > 0)
+		require.Less(t, f.Len(), int64(2000), name)
+		require.EqualValues(t, f.Len(), f.catalog().Order().Len(), name)
+		requireRange(t, before, filled(0, 2010, 0), Span{Reverse: true})
+		require.NoError(t, before.Close())
 	}
-	f.fill(2000, 2010, 0)
-	before, err := f.Snapshot()
-	require.NoError(t, err)
-	defer before.Close()
-	f.advance(time.Minute)
-	requireRange(t, f, filled(2000, 2010, 0), Span{})
-	require.NoError(t, f.Compact(ctx))
-	require.EqualValues(t, 1<<12, f.Stats().OrderBytes)
-	requireRange(t, before, filled(0, 2010, 0), Span{Reverse: true})
 }
 
 func TestLeavingARangeFreesItsView(t *testing.T) {
@@ -201,22 +208,44 @@ func TestDeleteRangeTakesItsPlaceInABatch(t *testing.T) {
 	require.EqualValues(t, 5, f.Len())
 }
 
-// Each batch replaces all keys by its own, so a store that mixes two has missed some.
+// Each batch replaces the keys of a span by its own, and leaves a receipt outside it.
 func TestDeleteRangeSeesTheWritesThatShareItsSync(t *testing.T) {
-	f := newFixture(t, Options{Ordered: true}, func(env *environment) { env.fs = realEnvironment().fs })
-	inParallel(t, 8, func(worker int) error {
-		for round := range 30 {
+	const workers, rounds = 8, 30
+	f, span := newFixture(t, Options{Ordered: true}, func(env *environment) { env.fs = realEnvironment().fs }), Prefix([]byte("key"))
+	inParallel(t, workers, func(worker int) error {
+		for i := worker * rounds; i < (worker+1)*rounds; i++ {
 			var b Batch
-			b.DeleteRange(Span{})
-			b.Put(key(100*worker+round), nil)
+			b.DeleteRange(span)
+			b.Put(key(i), nil)
+			b.Put(fmt.Append(nil, "receipt ", i), nil)
 			if err := f.Apply(&b); err != nil {
 				return err
-			} else if n := f.Len(); n != 1 {
-				return fmt.Errorf("%d keys", n)
+			} else if keys := rangeKeys(t, f, span); len(keys) != 1 {
+				return fmt.Errorf("the span has %q", keys)
 			}
 		}
 		return nil
 	})
+	require.EqualValues(t, 1+workers*rounds, f.Len())
+}
+
+// A long snapshot must not make the store keep the keys that only later, closed ones saw.
+func TestDeletedKeysAreKeptOnlyForViewsThatHadThem(t *testing.T) {
+	f := newFixture(t, ordered, noBackground)
+	f.fill(0, 50, 0)
+	long, err := f.Snapshot()
+	require.NoError(t, err)
+	defer long.Close()
+	f.fill(0, 50, 1)
+	for round := 1; round <= 20; round++ {
+		f.fill(50*round, 50*round+50, 0)
+		for range f.Range(Span{}) {
+			require.NoError(t, f.DeleteRange(Span{}))
+			break
+		}
+	}
+	requireRange(t, long, filled(0, 50, 0), Span{})
+	require.Less(t, f.Stats().PinnedRecords, int64(400))
 }
 
 func TestDeleteRangePastTheLimitChangesNothing(t *testing.T) {

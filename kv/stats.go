@@ -58,7 +58,7 @@ type Stats struct {
 
 	// PinnedViews counts the open snapshots, scans, backups and transactions.
 	// PinnedBytes is the compacted log that they keep on disk, and PinnedRecords the
-	// replaced records that they remember in memory.
+	// replaced records, and an ordered store's deleted keys, that they remember in memory.
 	PinnedViews   int64 `json:"pinned_views"`
 	PinnedBytes   int64 `json:"pinned_bytes"`
 	PinnedRecords int64 `json:"pinned_records"`
@@ -107,7 +107,7 @@ func (s *store) stats() Stats {
 		OverflowPages: int64(table.OverflowPages), Rehashing: table.Rehashing,
 		Rehashes: int64(table.Rehashes), Reseeds: int64(table.Reseeds),
 		LiveBytes: now.Sizes.Live, DeadBytes: now.Sizes.Dead, IndexBytes: now.Sizes.Index, Segments: int64(now.Segments),
-		PinnedViews: int64(now.Views), PinnedBytes: now.RetiredBytes, PinnedRecords: int64(now.Remembered),
+		PinnedViews: int64(now.Views), PinnedBytes: now.RetiredBytes, PinnedRecords: int64(now.Remembered + now.Departed),
 		Syncs: s.state.Log().Syncs(), Checkpoints: s.checkpoints.Count(), Compactions: s.cleaner.Rounds(),
 		FloodAlarms: int64(now.Alarms), IndexRebuilds: s.writer.Rebuilds(), BackgroundError: s.events.LastFailure(),
 	}

@@ -19,8 +19,8 @@ type Stats struct {
 	Ordered    bool
 	OrderBytes int64
 
-	Views, Remembered int
-	RetiredBytes      int64
+	Views, Remembered, Departed int
+	RetiredBytes                int64
 }
 
 // Len returns the number of keys in the index.
@@ -46,7 +46,7 @@ func (s *State) Stats() Stats {
 	c := s.catalog.Load()
 	stats := Stats{
 		Index: c.Index().Stats(), Alarms: c.Index().Alarms(), Sizes: c.Sizes(), Segments: s.log.Segments().Len(),
-		Saved: c.Saved(), Published: s.published, Views: len(s.views.open), Remembered: len(s.views.history), RetiredBytes: s.retired.bytes.Load(),
+		Saved: c.Saved(), Published: s.published, Views: len(s.views.open), Remembered: len(s.views.history), Departed: s.views.departed.keys.Len(), RetiredBytes: s.retired.bytes.Load(),
 	}
 	if order := c.Order(); order != nil {
 		stats.Ordered, stats.OrderBytes = true, order.Bytes()
