@@ -10,9 +10,10 @@ import (
 // Segments is the log's list of segments at one moment. It never changes, but
 // what is appended to its last segment later can be read through it.
 type Segments struct {
-	list   []*segment // never empty
-	starts []Position // of list, side by side for the search
-	ended  int64      // the bytes of all but the last
+	list      []*segment // never empty
+	starts    []Position // of list, side by side for the search
+	directory directory
+	ended     int64 // the bytes of all but the last
 }
 
 func newSegments(list []*segment) *Segments {
@@ -22,6 +23,7 @@ func newSegments(list []*segment) *Segments {
 			s.ended += seg.offset(seg.ending().limit())
 		}
 	}
+	s.directory = newDirectory(s.starts)
 	return s
 }
 
@@ -67,17 +69,8 @@ func (s *Segments) Boundary(at Position) Position {
 
 func (s *Segments) active() *segment { return s.list[len(s.list)-1] }
 
-// search returns the index of the last segment that starts at or before a
-// position, or zero. It has no branch for a random position to mispredict.
-func (s *Segments) search(at Position) int {
-	i := 0
-	for n := len(s.starts); n > 1; {
-		half := n / 2
-		i += half &^ int(int64(at-s.starts[i+half])>>63)
-		n -= half
-	}
-	return i
-}
+// search returns the index of the last segment that starts at or before a position, or zero.
+func (s *Segments) search(at Position) int { return s.directory.search(at) }
 
 // from returns the segment that holds a position and its bytes from there on,
 // which are none for a position outside the log.

@@ -1,8 +1,6 @@
 package catalog
 
 import (
-	"slices"
-
 	"github.com/scatterkv/scatter/wal"
 )
 
@@ -20,8 +18,12 @@ func (c *Catalog) WithinLimit(change func() error) error {
 // PrepareWithinLimit is Prepare for a commit. Only deletes may overdraw, since they are how
 // a full disk is emptied.
 func (p *Plan) PrepareWithinLimit(c *Catalog) error {
-	if !slices.ContainsFunc(p.Records, func(r wal.Record) bool { return r.Kind != wal.Delete }) {
-		return p.Prepare(c)
+	for i := range p.Records {
+		if p.Records[i].Kind != wal.Delete {
+			c.frames.SetStrict(true)
+			break
+		}
 	}
-	return c.WithinLimit(func() error { return p.Prepare(c) })
+	defer c.frames.SetStrict(false)
+	return p.Prepare(c)
 }

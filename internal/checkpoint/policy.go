@@ -6,11 +6,11 @@ type Policy struct {
 	MaxTail int64 // a longer one always is, unless the changed pages are larger still
 }
 
-// due holds when the tail is twice the size of the changed pages, so that the index adds
-// half to the bytes written. A long tail slows recovery, so past MaxTail the index may add
+// due holds when the tail is three times the size of the changed pages, so that the index
+// adds a third to the bytes written. A long tail slows recovery, so past MaxTail the index may add
 // as much again. Changed pages alone are no reason: past the memory limit they spill.
 func (p Policy) due(tail, dirty int64) bool {
-	return tail >= max(p.MinTail, dirty, min(2*dirty, p.MaxTail))
+	return tail >= max(p.MinTail, dirty, min(3*dirty, p.MaxTail))
 }
 
 // idleness finds the pauses between changes, in which a checkpoint costs nobody anything.

@@ -15,7 +15,7 @@ func TestWhenACheckpointIsDue(t *testing.T) {
 		due         bool
 	}{
 		{99, 0, false}, {100, 0, true},
-		{599, 300, false}, {600, 300, true},
+		{899, 300, false}, {900, 300, true},
 		{999, 900, false}, {1000, 900, true},
 		{0, 2000, false}, {1999, 2000, false}, {2000, 2000, true},
 	} {

@@ -85,6 +85,7 @@ func (w *Writer) commitPlan(c *catalog.Catalog, durable bool) error {
 		}
 	}
 	w.state.Publish(p)
+	w.unannounced += p.Bytes()
 	return nil
 }
 
@@ -99,13 +100,17 @@ func (w *Writer) afterCommit() {
 	if c.Index().Busy() && !w.rehash.stalled {
 		w.config.Events.Failure("rehash", w.rehash.step(c, records))
 	}
-	w.announce(c)
+	const worthAnnouncing = 4 << 10
+	if w.unannounced >= worthAnnouncing || w.config.Events.Logger != nil {
+		w.announce(c)
+	}
 }
 
 func (w *Writer) announce(c *catalog.Catalog) {
 	if w.config.Events.Logger != nil {
 		w.rehash.logNews(c, w.config.Events)
 	}
+	w.unannounced = 0
 	w.config.Watch(progress(c))
 }
 

@@ -39,7 +39,7 @@ type Config struct {
 	ReadOnly bool  // refuse them all; the index can still be rebuilt
 	MaxBatch int64 // bounds the WriteSize of what a batch with erasures comes to
 	Events   *events.Log
-	// Watch is told of each change, under the writer's lock. It must not wait.
+	// Watch is told of the changes, every few kilobytes, under the writer's lock. It must not wait.
 	Watch func(Progress)
 }
 
@@ -62,9 +62,10 @@ type Writer struct {
 	failure  atomic.Pointer[error] // what ended writing
 	rebuilds atomic.Int64
 
-	mu     sync.Mutex // held from the planning of a commit until it is published
-	plan   catalog.Plan
-	rehash rehash
+	mu          sync.Mutex // held from the planning of a commit until it is published
+	plan        catalog.Plan
+	rehash      rehash
+	unannounced int64 // bytes committed since Watch was called
 	// hopeless is why a rebuild failed on a damaged log, so that it is not tried for
 	// every later call.
 	hopeless error

@@ -1,6 +1,9 @@
 package index
 
 import (
+	"math"
+	"math/bits"
+
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/pagefile"
 )
@@ -14,6 +17,7 @@ import (
 type table struct {
 	hasher   *hashing.Hasher
 	buckets  uint64
+	inverse  uint64 // of buckets, times 2^64; zero unless a bucket is the remainder of a code
 	primary  *pagefile.Array
 	overflow *pagefile.Array
 	spare    []uint64 // the absent pages of overflow
@@ -21,6 +25,9 @@ type table struct {
 
 func newTable(hasher *hashing.Hasher, primary, overflow *pagefile.Array) *table {
 	t := &table{hasher: hasher, buckets: primary.Len(), primary: primary, overflow: overflow}
+	if hasher.Function() == hashing.Universal {
+		t.inverse = math.MaxUint64 / t.buckets
+	}
 	for i := range overflow.Len() {
 		if !overflow.Present(i) {
 			t.spare = append(t.spare, i)
@@ -29,7 +36,16 @@ func newTable(hasher *hashing.Hasher, primary, overflow *pagefile.Array) *table 
 	return t
 }
 
-func (t *table) home(code uint64) Home { return Home{t, t.hasher.Bucket(code, t.buckets), code} }
+// home gives the hasher's Bucket. It spares the usual function a division, which on some
+// processors is a third of a rehash.
+func (t *table) home(code uint64) Home {
+	if t.inverse == 0 {
+		return Home{t, t.hasher.Bucket(code, t.buckets), code}
+	}
+	quotient, _ := bits.Mul64(code, t.inverse) // or one less
+	rest := code - quotient*t.buckets
+	return Home{t, min(rest, rest-t.buckets), code}
+}
 
 // chain steps through the pages of a bucket.
 type chain struct {

@@ -9,7 +9,7 @@ import (
 // The methods here work on the node that the path has at some level, and go on upwards.
 
 const (
-	sparse = pagefile.PageSize / 3      // a node with less is merged or evened out
+	sparse = pagefile.PageSize / 3       // a node with less is merged or evened out
 	roomy  = pagefile.PageSize * 17 / 32 // one with no more takes from a neighbour that overflows
 )
 

@@ -1,0 +1,49 @@
+package wal
+
+import (
+	"math"
+	"math/bits"
+	"slices"
+)
+
+// directory finds a position among the starts of the segments. It cuts their range into
+// equal slices, so that a binary search has only those of one slice to go through: seven
+// steps for each read cost GetMany a twentieth of its rate.
+type directory struct {
+	starts []Position // and width more, past every position
+	first  []int32    // for each slice, the last segment that starts at or before it
+	base   Position
+	shift  uint8
+	width  int // the most segments that one slice touches
+}
+
+func newDirectory(starts []Position) directory {
+	const sliceBits = 9
+	span := uint64(starts[len(starts)-1] - starts[0])
+	d := directory{base: starts[0], shift: uint8(max(0, bits.Len64(span)-sliceBits))}
+	d.first = make([]int32, span>>d.shift+1)
+	last := 0
+	for i := range d.first {
+		from := d.base + Position(i)<<d.shift
+		for last+1 < len(starts) && starts[last+1] <= from {
+			last++
+		}
+		d.first[i] = int32(last)
+		next, _ := slices.BinarySearch(starts[last:], from+1<<d.shift)
+		d.width = max(d.width, next)
+	}
+	d.starts = append(slices.Clip(starts), slices.Repeat([]Position{math.MaxInt64}, d.width)...)
+	return d
+}
+
+// search has no branch for a random position to mispredict.
+func (d *directory) search(at Position) int {
+	at = min(max(at, d.base), math.MaxInt64-1)
+	i := int(d.first[min(uint64(at-d.base)>>(d.shift&63), uint64(len(d.first)-1))])
+	for n := d.width; n > 1; {
+		half := n / 2
+		i += half &^ int(int64(at-d.starts[i+half])>>63)
+		n -= half
+	}
+	return i
+}
