@@ -211,3 +211,9 @@ func TestLogWithHolesRepairsWithoutItsManifest(t *testing.T) {
 	require.NoError(t, next.repairsWhole())
 	require.Contains(t, slices.Collect(maps.Keys(p.current())), string(simKey(1)), "the key that was put after its delete")
 }
+
+func TestCloseHoldsBackSpaceForWhatWasLastWritten(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, realSizes)
+	require.NoError(t, errors.Join(f.Put(key(0), make([]byte, 1<<20)), f.Close()))
+	require.Greater(t, folderSize(f.dir)-sizeBesideReserve(t, f.dir), f.env.minSegment)
+}

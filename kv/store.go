@@ -104,6 +104,9 @@ func (s *store) close() (err error) {
 		s.cleaner.Finish(2 * s.state.Stats().Published)
 		s.writer.Stop()
 		if !s.options.ReadOnly {
+			if s.spare.Short() && !s.writer.HasFailed() {
+				_ = s.spare.Refill() // as far as there is room, before the checkpoint takes that
+			}
 			err = s.checkpoints.Finish()
 			s.totals.save(s)
 		}

@@ -81,30 +81,8 @@ func (db *DB) writeOne(r *commit.Request) error {
 // write admits the request and commits it. The lease is the caller's own, if it has one.
 func (db *DB) write(r *commit.Request, own *admit.Lease) error {
 	return db.current.Load().run(func(s *store) error {
-		if err := s.checkOrder(r); err != nil {
+		if err := s.admit(r, own); err != nil {
 			return err
-		}
-		if s.pacer.Engaged() {
-			s.pacer.Admit(r.Size())
-		}
-		for _, lease := range s.leases.Before(own) {
-			if r.Touches(lease.Claim()) {
-				if lease.Wait(); s.ctx.Err() != nil {
-					return ErrClosed
-				}
-			}
-		}
-		if s.spare.Short() && !r.OnlyDeletes() {
-			if err := s.writer.Writable(); err != nil {
-				return err
-			} else if err := s.spare.Refill(); err != nil {
-				return fmt.Errorf("the space for deletes cannot be held back: %w", err)
-			}
-		}
-		if s.checkpoints.Overdue() && !r.OnlyDeletes() {
-			if err := s.checkpoints.Retry(); err != nil {
-				return err
-			}
 		}
 		err := s.compressor.Commit(r)
 		// Deletes are how a full disk is emptied, so they get the space that is held back.
@@ -116,4 +94,32 @@ func (db *DB) write(r *commit.Request, own *admit.Lease) error {
 		}
 		return err
 	})
+}
+
+// admit returns when it is the request's turn, or why it is refused.
+func (s *store) admit(r *commit.Request, own *admit.Lease) error {
+	if err := s.checkOrder(r); err != nil {
+		return err
+	}
+	if s.pacer.Engaged() {
+		s.pacer.Admit(r.Size())
+	}
+	for _, lease := range s.leases.Before(own) {
+		if r.Touches(lease.Claim()) {
+			if lease.Wait(); s.ctx.Err() != nil {
+				return ErrClosed
+			}
+		}
+	}
+	if s.spare.Short() && !r.OnlyDeletes() {
+		if err := s.writer.Writable(); err != nil {
+			return err
+		} else if err := s.spare.Refill(); err != nil {
+			return fmt.Errorf("the space for deletes cannot be held back: %w", err)
+		}
+	}
+	if s.checkpoints.Overdue() && !r.OnlyDeletes() {
+		return s.checkpoints.Retry()
+	}
+	return nil
 }
