@@ -116,7 +116,7 @@ func besideWrites(step simStep) simStep {
 // couldWriteDuring reports false if a write might have to wait for op.
 func (p *simProcess) couldWriteDuring(op simdisk.Op) bool {
 	maySyncLog := op.Kind == simdisk.SyncDir || strings.HasSuffix(op.Path, ".log") || strings.HasSuffix(op.Path, "SYNCED")
-	if p.options.Sync == SyncAlways && maySyncLog || p.store().state.Log().MayRevive() {
+	if p.options.Sync == SyncAlways && maySyncLog || p.store().state.Log().MayRevive() || p.store().checkpoints.Overdue() {
 		return false
 	}
 	return !slices.ContainsFunc(simdisk.Callers(), func(call runtime.Frame) bool { return holdsUpWriters.MatchString(call.Function) })

@@ -6,6 +6,7 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/pagefile"
 )
 
 // Compact reaps expired keys, rewrites the segments that have dead records and shrinks
@@ -45,7 +46,8 @@ func compact(ctx context.Context, s *store) error {
 	// the work, to free what the next checkpoint takes again; Close packs in any case.
 	after := s.stats()
 	copied := after.CleaningBytes - before.CleaningBytes
-	light := copied > 0 && before.DeadBytes+copied < before.IndexBytes/4 && after.Rehashes == before.Rehashes && !after.Ordered
+	light := copied > 0 && before.DeadBytes+copied < before.IndexBytes/4 &&
+		before.IndexBytes <= 2*(after.Buckets+after.OverflowPages)*pagefile.PageSize && !after.Ordered
 	if err = storeIndex(s, !light); vfs.IsFull(err) { // the log is clean all the same
 		s.events.Failure("checkpoint", err)
 		return nil
