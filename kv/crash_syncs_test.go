@@ -27,7 +27,7 @@ func TestCrashTestCatchesEveryMissingSync(t *testing.T) {
 	require.NotEmpty(t, sites)
 	for _, site := range sites {
 		t.Run(fmt.Sprintf("%s:%d %s", site.file, site.line, site.function), func(t *testing.T) {
-			caught := site.leaveOut()
+			caught := site.leaveOut(t)
 			require.Error(t, caught, "nothing misses this sync: remove it, or add the scenario that needs it")
 			t.Log(caught)
 		})
@@ -86,7 +86,7 @@ func (site syncSite) isCalling() bool {
 // leaveOut returns the first broken promise. To find it soon, it goes through only the
 // first, short scenario in full before it has sampled the others, and crashes none
 // before a sync has been left out.
-func (site syncSite) leaveOut() error {
+func (site syncSite) leaveOut(t *testing.T) error {
 	for round, share := range []float64{0.03, 0.1, 0.3, 1} {
 		seed := *crashSeed + uint64(round)
 		for i, scenario := range crashScenarios(seed) {
@@ -101,6 +101,7 @@ func (site syncSite) leaveOut() error {
 				return true
 			}
 			if err := x.explore(scenario); err != nil {
+				require.NotZero(t, x.share, "this fails with no sync left out: %v", err)
 				return err
 			}
 		}
