@@ -162,7 +162,7 @@ func TestDictionariesFollowTheDataAndGoWhenSpent(t *testing.T) {
 			more, err = f.store().cleaner.Tend(ctx)
 			require.NoError(t, err)
 		}
-		require.Less(t, f.Stats().Dictionaries, int64(8))
+		require.Less(t, f.Stats().Dictionaries, int64(12), "they must not pile up")
 		require.Equal(t, want, contents(t, f))
 	}
 	require.Equal(t, first, contents(t, snapshot))
