@@ -29,6 +29,7 @@ type Plan struct {
 	// record. It is empty when no key can come twice.
 	latest []int32
 	order  reordering
+	homes  []index.Home // scratch
 }
 
 // change is what one record does to the index.
@@ -92,9 +93,11 @@ func (p *Plan) Find(c *Catalog, key []byte, r *wal.Record) (planned bool, err er
 func (p *Plan) Resolve(c *Catalog) error {
 	from := len(p.changes)
 	p.changes = slices.Grow(p.changes, len(p.Records)-from)[:len(p.Records)]
-	for i := from; i < len(p.Records); i += machine.PrefetchBatch {
-		end := min(i+machine.PrefetchBatch, len(p.Records))
-		if err := c.lookUpBlock(p.Records[i:end], p.changes[i:end]); err != nil {
+	const block = 128 // long enough for a miss to end before its line is read
+	for i := from; i < len(p.Records); i += block {
+		records := p.Records[i:min(i+block, len(p.Records))]
+		p.homes = c.index.AppendHomes(p.homes[:0], len(records), func(i int) []byte { return records[i].Key })
+		if err := c.lookUpBlock(records, p.homes, p.changes[i:][:len(records)]); err != nil {
 			p.Records, p.changes = slices.Delete(p.Records, from, len(p.Records)), p.changes[:from]
 			return err
 		}
@@ -108,13 +111,12 @@ func (p *Plan) Resolve(c *Catalog) error {
 	return nil
 }
 
-// lookUpBlock goes over the keys three times, so that their misses overlap.
-func (c *Catalog) lookUpBlock(records []wal.Record, changes []change) error {
+// lookUpBlock goes over the keys twice more, so that their misses overlap.
+func (c *Catalog) lookUpBlock(records []wal.Record, homes []index.Home, changes []change) error {
 	segments := c.log.Segments()
-	var block [machine.PrefetchBatch]index.Home
 	var ahead machine.Prefetcher
 	var few [4]uint64
-	for i, home := range c.index.AppendHomes(block[:0], len(records), func(i int) []byte { return records[i].Key }) {
+	for i, home := range homes {
 		first, err := home.AppendCandidates(few[:0], true)
 		if err != nil {
 			return err
@@ -207,7 +209,7 @@ func (p *Plan) Prepare(c *Catalog) error {
 			return err
 		}
 	}
-	insertions := p.insertions()
+	insertions, dirty := p.insertions(), c.pages.DirtyBytes()
 	if !c.index.HasRoom(insertions) {
 		// Damage to the log can stall a rehash; the keys then go to overflow pages.
 		if err := c.index.MakeRoom(insertions); err != nil && !fault.IsInLog(err) {
@@ -224,7 +226,7 @@ func (p *Plan) Prepare(c *Catalog) error {
 			}
 		}
 	}
-	if len(p.changes) > 1 {
+	if len(p.changes) > 1 && c.pages.DirtyBytes() != dirty {
 		// Pages have moved since they were read, and readers should not wait for misses.
 		c.index.Prefetch(len(p.changes), func(i int) index.Home { return p.changes[i].home })
 	}

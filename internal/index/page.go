@@ -111,17 +111,17 @@ func remove(page pagefile.Page, hole uint8) {
 // appendUsed appends the slots in use, with no branch on which those are. It reports
 // false if one has been zeroed.
 func appendUsed(dst []Slot, page pagefile.Page) (_ []Slot, sound bool) {
-	n := len(dst)
-	dst = slices.Grow(dst, SlotsPerPage)[:n+SlotsPerPage]
-	for i := range uint8(SlotsPerPage) {
-		s := slotAt(page, i)
-		if s.Location == 0 {
-			return dst[:n], false
+	dst = slices.Grow(dst, SlotsPerPage+1)
+	// Arrays and a byte for the count spare the bounds checks.
+	from, to, n := (*[pagefile.PageSize]byte)(page), (*[SlotsPerPage + 1]Slot)(dst[len(dst):cap(dst)]), uint8(0)
+	for at := 0; at < linkOffset; at += slotSize {
+		location := from[at+8 : at+slotSize]
+		if to[n] = (Slot{binary.LittleEndian.Uint64(from[at : at+8]), binary.LittleEndian.Uint64(location)}); to[n].Location == 0 {
+			return dst, false
 		}
-		dst[n] = s
-		n += int(isUsed(page[int(i)*slotSize+8:]))
+		n += isUsed(location)
 	}
-	return dst[:n], true
+	return dst[:len(dst)+int(n)], true
 }
 
 // anySlot returns a slot that is in use, if there is one.

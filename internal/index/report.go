@@ -53,7 +53,7 @@ func (x *Index) Locate(h Home, location uint64) (Placement, error) {
 
 // BucketLen returns the number of keys in a bucket of the current table.
 func (x *Index) BucketLen(bucket uint64) (int, error) {
-	var page [SlotsPerPage]Slot
+	var page [SlotsPerPage + 1]Slot
 	slots, err := x.current.appendSlots(page[:0], bucket)
 	return len(slots), err
 }
