@@ -93,19 +93,30 @@ func (p *Plan) Find(c *Catalog, key []byte, r *wal.Record) (planned bool, err er
 func (p *Plan) Resolve(c *Catalog) error {
 	from := len(p.changes)
 	p.changes = slices.Grow(p.changes, len(p.Records)-from)[:len(p.Records)]
-	const block = 128 // long enough for a miss to end before its line is read
-	for i := from; i < len(p.Records); i += block {
-		records := p.Records[i:min(i+block, len(p.Records))]
-		p.homes = c.index.AppendHomes(p.homes[:0], len(records), func(i int) []byte { return records[i].Key })
-		if err := c.lookUpBlock(records, p.homes, p.changes[i:][:len(records)]); err != nil {
-			p.Records, p.changes = slices.Delete(p.Records, from, len(p.Records)), p.changes[:from]
-			return err
-		}
+	if err := p.lookUp(c, from); err != nil {
+		p.Records, p.changes = slices.Delete(p.Records, from, len(p.Records)), p.changes[:from]
+		return err
 	}
 	if len(p.latest) > 0 {
 		for i := from; i < len(p.Records); i++ {
 			entry := p.latestFor(p.Records[i].Key)
 			p.changes[i].earlier, *entry = *entry, int32(i+1)
+		}
+	}
+	return nil
+}
+
+func (p *Plan) lookUp(c *Catalog, from int) error {
+	if rest := p.Records[from:]; len(rest) == 1 { // no miss has another to overlap with
+		p.changes[from] = change{home: c.index.Home(rest[0].Key)}
+		return p.changes[from].findOld(c.log.Segments(), rest[0].Key)
+	}
+	const block = 128 // long enough for a miss to end before its line is read
+	for i := from; i < len(p.Records); i += block {
+		records := p.Records[i:min(i+block, len(p.Records))]
+		p.homes = c.index.AppendHomes(p.homes[:0], len(records), func(i int) []byte { return records[i].Key })
+		if err := c.lookUpBlock(records, p.homes, p.changes[i:][:len(records)]); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -126,21 +137,33 @@ func (c *Catalog) lookUpBlock(records []wal.Record, homes []index.Home, changes 
 		}
 	}
 	ahead.Flush()
-	var old wal.Record
 	for i := range changes {
-		ch := &changes[i]
-		if ch.candidates == 0 {
+		if changes[i].candidates == 0 {
 			continue
-		}
-		candidates, err := ch.home.AppendCandidates(few[:0], false)
-		if err == nil {
-			err = Pick(segments, candidates, records[i].Key, &old)
-		}
-		if ch.candidates = int32(len(candidates)); err == nil {
-			ch.old, ch.since = versionOf(&old), max(old.Since, 1)
-		} else if err != fault.ErrNotFound {
+		} else if err := changes[i].findOld(segments, records[i].Key); err != nil {
 			return err
 		}
+	}
+	return nil
+}
+
+// findOld probes on past the first candidate only if that is not the key's.
+func (ch *change) findOld(segments *wal.Segments, key []byte) error {
+	var old wal.Record
+	var few [4]uint64
+	candidates, err := ch.home.AppendCandidates(few[:0], true)
+	if err != nil || len(candidates) == 0 {
+		return err
+	}
+	if Pick(segments, candidates, key, &old) != nil {
+		if candidates, err = ch.home.AppendCandidates(few[:0], false); err == nil {
+			err = Pick(segments, candidates, key, &old)
+		}
+	}
+	if ch.candidates = int32(len(candidates)); err == nil {
+		ch.old, ch.since = versionOf(&old), max(old.Since, 1)
+	} else if err != fault.ErrNotFound {
+		return err
 	}
 	return nil
 }
