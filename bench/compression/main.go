@@ -71,7 +71,8 @@ func parseFlags(args []string, stderr io.Writer) (c config, err error) {
 	flags.StringVar(&c.scratch, "dir", os.TempDir(), "`folder`, on the disk to be measured, in which stores are made and removed")
 	flags.StringVar(&c.profile, "cpuprofile", "", "write a profile of the last trial of Scatter with Compress to this `file`")
 	flags.StringVar(&c.docsDir, "docs", "", "rewrite the figures of compression.md in this `folder`")
-	switch err := flags.Parse(args); {
+	err = flags.Parse(args)
+	switch {
 	case err != nil:
 		return c, err
 	case flags.NArg() > 0:
