@@ -70,7 +70,23 @@ func buildScenarios() []crashScenario {
 		buildScenario("restore", simBuild.restore, simBuild.restore, true),
 		buildScenario("repair", simBuild.repair, simBuild.repair, true),
 		buildScenario("failed restore", simBuild.restoreCutShort, simBuild.restore, false),
+		{"abandoned restore", cutAbandonedRestore},
 	}
+}
+
+// cutAbandonedRestore cuts the power many times, since few subsets of the removals matter.
+func cutAbandonedRestore(x *crashExplorer) error {
+	p, b, err := newSimBuild(x.random.Uint64())
+	if err != nil {
+		return err
+	}
+	p.before = x.fault
+	err = b.restoreCutShort(p)
+	for i := 0; i < int(200*x.share) && err == nil; i++ {
+		x.count.powerCuts++
+		_, err = b.isWhole(p.crashed(true, x.random.Uint64()))
+	}
+	return err
 }
 
 // buildScenario crashes first, then the run that follows it, and then cuts the power

@@ -1,9 +1,11 @@
 package kv
 
 import (
+	"errors"
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"syscall"
 	"testing"
 	"time"
 
@@ -74,7 +76,7 @@ type crashScenario struct {
 }
 
 func crashScenarios(seed uint64) []crashScenario {
-	scenarios := append([]crashScenario{{"first names", cutFirstNames}}, buildScenarios()...)
+	scenarios := append([]crashScenario{{"first names", cutFirstNames}, {"rare syncs", cutAfterRareSyncs}}, buildScenarios()...)
 	for _, w := range append(simWorkloads(), randomWorkload(seed)) {
 		scenarios = append(scenarios, w.scenario())
 	}
@@ -109,6 +111,41 @@ func cutFirstNames(x *crashExplorer) error {
 		x.countFirstRound(next)
 		if err := next.survives(); err != nil {
 			return err
+		}
+	}
+	return nil
+}
+
+// cutAfterRareSyncs cuts the power many times behind the syncs that the workloads seldom
+// depend on: that of a segment whose write has failed, and that of a durable writer who
+// inherits unsynced commits.
+func cutAfterRareSyncs(x *crashExplorer) error {
+	p := simWorkload{simSetup: tinySetup}.inMode(SyncNever).start(x.random.Uint64())
+	defer p.abandon()
+	failedPut := simStep{"failed put", func(p *simProcess) error {
+		p.before = (&injector{injection: injection{fault: simdisk.Fault{Err: syscall.EIO}, hits: opsOfKind(simdisk.Write)}}).before
+		if err := putStep(1, 0).take(p); !errors.Is(err, ErrOutcomeUnknown) {
+			return fmt.Errorf("it gave: %w", err)
+		}
+		return nil
+	}}
+	durably := simStep{"open durably", func(p *simProcess) error {
+		p.options.Sync = SyncAlways
+		return p.open()
+	}}
+	for _, steps := range [][]simStep{{openStep, putStep(0, 600), failedPut, putStep(2, 0)}, {putStep(3, 600), killStep, durably}} {
+		for _, step := range steps {
+			p.before = x.fault
+			if err := step.take(p); err != nil {
+				return fmt.Errorf("%s: %w", step.name, err)
+			}
+		}
+		for range int(40 * x.share) {
+			next := p.crashed(true, x.random.Uint64())
+			x.countFirstRound(next)
+			if err := next.survives(); err != nil {
+				return err
+			}
 		}
 	}
 	return nil
