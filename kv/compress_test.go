@@ -127,8 +127,13 @@ func TestCompressionIsRememberedAndCompactConverts(t *testing.T) {
 	packed := f.Stats()
 	require.Less(t, f.storedSize(0), 60)
 	require.InEpsilon(t, float64(plain.LiveBytes)/float64(packed.LiveBytes), packed.CompressionRatio, 0.03)
-	removeIndex(t, f.dir)
-	require.Equal(t, packed.CompressionRatio, f.reader().Stats().CompressionRatio)
+	rebuilt := t.TempDir()
+	writeFolder(t, rebuilt, folderFiles(t, f.dir))
+	removeIndex(t, rebuilt)
+	reader, err := open(rebuilt, &Options{ReadOnly: true}, f.env)
+	require.NoError(t, err)
+	require.Equal(t, packed.CompressionRatio, reader.Stats().CompressionRatio)
+	require.NoError(t, reader.Close())
 
 	for _, f.options = range []Options{{DropCompression: true}, {}} {
 		f.reopen()

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -76,12 +77,15 @@ func TestMemoryLimitHoldsThroughAStoresLife(t *testing.T) {
 	require.NoError(t, reader.Refresh())
 	requireSpilled(t, reader, 1)
 	require.Equal(t, files, folderFiles(t, f.dir))
-	require.Empty(t, folderFiles(t, f.env.tempFolders[0]))
+	if runtime.GOOS != "windows" { // where a name lasts until its file is unmapped
+		require.Empty(t, folderFiles(t, f.env.tempFolders[0]))
+	}
 
 	hasher, err := hashing.New(hashing.Universal)
 	require.NoError(t, errors.Join(err, f.store().writer.RequestHasher(hasher), finishRehash(ctx, f.store())))
 	requireSpilled(t, f.DB, 1)
 	require.NoError(t, errors.Join(f.Close(), reader.Close()))
+	require.Empty(t, folderFiles(t, f.env.tempFolders[0]))
 	require.Zero(t, [2]int64{f.Stats().MemoryBytes, f.Stats().SpilledBytes})
 
 	for _, rebuilt := range []bool{false, true} {
