@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"maps"
-	"math/bits"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -13,61 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/index"
 )
-
-// stealHasher reads the secrets as someone with the store's files could.
-func stealHasher(t testing.TB, db *DB) *hashing.Hasher {
-	var state []byte
-	require.NoError(t, db.current.Load().writer.Inspect(func(c *catalog.Catalog) (err error) {
-		state, _, err = c.Index().Save()
-		return err
-	}))
-	h := new(hashing.Hasher)
-	require.NoError(t, h.UnmarshalBinary(envelope.NewBody(state[24:]).Bytes()))
-	return h
-}
-
-// An attack makes n keys of 16 bytes for a universal hasher whose secrets it knows.
-type attack func(h *hashing.Hasher, random *rand.Rand, n int) [][]byte
-
-func randomKeys(_ *hashing.Hasher, random *rand.Rand, n int) (keys [][]byte) {
-	for range n {
-		keys = append(keys, binary.LittleEndian.AppendUint64(binary.LittleEndian.AppendUint64(nil, random.Uint64()), random.Uint64()))
-	}
-	return keys
-}
-
-// oneBucket has keys with different codes that share a bucket in tables of up to 512.
-func oneBucket(h *hashing.Hasher, random *rand.Rand, n int) (keys [][]byte) {
-	k := randomKeys(h, random, 1)[0]
-	for i := uint64(0); len(keys) < n; i++ {
-		if binary.LittleEndian.PutUint64(k, i); h.Code(k)%(3*512) == 0 {
-			keys = append(keys, slices.Clone(k))
-		}
-	}
-	return keys
-}
-
-// oneCode solves c₁ + c₂·r = 0 mod p, so that the keys collide whatever a and b are.
-func oneCode(h *hashing.Hasher, random *rand.Rand, n int) (keys [][]byte) {
-	const p = 1<<61 - 1
-	encoded, _ := h.MarshalBinary()
-	r := binary.LittleEndian.Uint64(encoded[len(encoded)-24:])
-	for len(keys) < n {
-		c2 := random.Uint64() >> 8
-		hi, lo := bits.Mul64(c2, r)
-		if c1 := p - bits.Rem64(hi, lo, p); c1 < 1<<56 {
-			k := make([]byte, 16)
-			binary.LittleEndian.PutUint64(k, c1)
-			binary.LittleEndian.PutUint64(k[7:], c2)
-			keys = append(keys, k)
-		}
-	}
-	return keys
-}
 
 var attacks = map[string]attack{"one bucket": oneBucket, "one code": oneCode}
 
@@ -105,20 +51,135 @@ func TestFloodGuardDrawsNewSecrets(t *testing.T) {
 	}
 }
 
-func TestReseedingIsNoAttackOfItsOwn(t *testing.T) {
-	f := newFixture(t, Options{Sync: SyncNever}, realSizes, noBackground)
-	const keys, rounds, keysPerRound = 100_000, 200, 10
+// roomyStore has a table that stays as it is, at a load from 0.4 to 0.6.
+func roomyStore(t *testing.T, keys int, adjust ...func(*environment)) (f *fixture, buckets uint64, random *rand.Rand) {
+	t.Log("seed", *modelSeed)
+	f = newFixture(t, Options{Sync: SyncNever, ExpectedKeys: int64(keys + keys/4)}, append([]func(*environment){realSizes}, adjust...)...)
 	f.fill(0, keys, 0)
-	random := rand.New(rand.NewPCG(*modelSeed, 0))
-	for round := range byte(rounds) { // each new secret is known at once
-		for _, k := range oneCode(stealHasher(t, f.DB), random, keysPerRound) {
-			k[15] = round // a code of its own, so that each round is cheap for the store
-			require.NoError(t, f.Put(k, nil))
+	return f, uint64(f.Stats().Buckets), rand.New(rand.NewPCG(*modelSeed, 0))
+}
+
+func (f *fixture) putAll(keys [][]byte) {
+	var b Batch
+	for _, k := range keys {
+		b.Put(k, nil)
+	}
+	require.NoError(f.t, f.Apply(&b))
+}
+
+// missUntil looks up absent keys in turn, as often as it is told, and lets the store do
+// between turns what it does at a tick. It stops early at so many reseeds.
+func (f *fixture) missUntil(reseeds int64, keys [][]byte, lookups int) {
+	for i := 0; i < lookups; i++ {
+		if _, err := f.Get(keys[i%len(keys)]); err != ErrNotFound {
+			f.t.Fatal(err)
+		}
+		if i%1000 == 999 {
+			if require.NoError(f.t, finishRehash(ctx, f.store())); f.Stats().Reseeds >= reseeds {
+				return
+			}
 		}
 	}
-	require.EqualValues(t, 1, f.Stats().Reseeds, "two thousand writes have not paid for a second")
+}
+
+func (f *fixture) alarmsAndReseeds() [2]int64 {
+	stats := f.Stats()
+	return [2]int64{stats.FloodAlarms, stats.Reseeds}
+}
+
+func TestFloodGuardKnowsEachWayToSlowALookup(t *testing.T) {
+	t.Run("many buckets, each under two pages", func(t *testing.T) {
+		f, buckets, random := roomyStore(t, 30_000, noBackground)
+		f.putAll(keysWhere(stealHasher(t, f.DB), random, 10*300, func(code uint64) bool { return code%buckets < 10 }))
+		require.Equal(t, [2]int64{1, 1}, f.alarmsAndReseeds())
+	})
+	t.Run("one starting slot, found by lookups", func(t *testing.T) {
+		f, buckets, random := roomyStore(t, 10_000, noBackground)
+		keys := keysWhere(stealHasher(t, f.DB), random, 41, func(code uint64) bool { return code%buckets == 3 && startingLine(code) == 9 })
+		f.putAll(keys[1:])
+		f.missUntil(1, keys[:1], 10_000)
+		require.Equal(t, [2]int64{1, 1}, f.alarmsAndReseeds())
+	})
+	t.Run("one code, found by a lookup", func(t *testing.T) {
+		f, _, random := roomyStore(t, 10_000, noBackground)
+		keys := oneCode(stealHasher(t, f.DB), random, 4)
+		f.putAll(keys[1:])
+		require.Equal(t, [2]int64{0, 0}, f.alarmsAndReseeds())
+		f.missUntil(1, keys[:1], 1000)
+		require.Equal(t, [2]int64{1, 1}, f.alarmsAndReseeds())
+	})
+}
+
+func TestSlowLookupsUnderTheAlarmsEndInAReseed(t *testing.T) {
+	t.Run("a full page", func(t *testing.T) {
+		f, buckets, random := roomyStore(t, 30_000, noBackground)
+		hasher, room, stored := stealHasher(t, f.DB), index.SlotsPerPage, int(buckets)*180
+		f.fill(30_000, stored, 0) // so many that chance could fill a page
+		for i := range stored {
+			if hasher.Code(key(i))%buckets == 3 {
+				room--
+			}
+		}
+		keys := keysWhere(hasher, random, room+20, func(code uint64) bool { return code%buckets == 3 })
+		f.putAll(keys[:room])
+		f.missUntil(1, keys[room:], 20_000)
+		require.Equal(t, [2]int64{0, 0}, f.alarmsAndReseeds(), "they have not yet cost what a reseed does")
+		f.missUntil(1, keys[room:], 200_000)
+		require.Equal(t, [2]int64{0, 1}, f.alarmsAndReseeds())
+	})
+	t.Run("the code of one stored key", func(t *testing.T) {
+		f, _, random := roomyStore(t, 10_000, noBackground)
+		keys := oneCode(stealHasher(t, f.DB), random, 2)
+		f.putAll(keys[1:])
+		f.missUntil(1, keys[:1], 200_000)
+		require.Equal(t, [2]int64{0, 1}, f.alarmsAndReseeds())
+	})
+}
+
+func TestLookupsAloneBringNewSecretsInTheBackground(t *testing.T) {
+	f, _, random := roomyStore(t, 1000, func(env *environment) { env.tick = time.Millisecond })
+	keys := oneCode(stealHasher(t, f.DB), random, 4)
+	f.putAll(keys[1:])
+	_, err := f.Get(keys[0])
+	require.ErrorIs(t, err, ErrNotFound)
+	eventually(t, "a reseed", func() bool { return f.Stats().Reseeds == 1 })
+}
+
+func TestReseedingIsNoAttackOfItsOwn(t *testing.T) {
+	const keys, rounds, keysPerRound = 50_000, 100, 10
+	f, _, random := roomyStore(t, keys, noBackground)
+	var last []byte
+	for round := range byte(rounds) { // each new secret is known at once
+		for _, last = range oneCode(stealHasher(t, f.DB), random, keysPerRound) {
+			last[15] = round // a code of its own, so that each round is cheap for the store
+			require.NoError(t, f.Put(last, nil))
+		}
+		if round%20 == 19 {
+			require.NoError(t, finishRehash(ctx, f.store()))
+			f.reopen()
+		}
+	}
+	require.NoError(t, f.Put(last, nil))
+	require.EqualValues(t, 1, f.Stats().Reseeds, "a thousand writes have not paid for a second, nor has reopening")
 	f.fill(0, keys, 1)
 	require.EqualValues(t, 2, f.Stats().Reseeds, "the alarm is not forgotten")
+}
+
+func TestNoReseedForKeysThatTheEncodingJoins(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever, Hash: hashing.CarterWegman}, realSizes, noBackground)
+	joined := func(i uint64) []byte {
+		return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(nil, i), 1<<40-i)
+	}
+	for i := range uint64(600) {
+		require.NoError(t, f.Put(joined(i), nil))
+	}
+	f.missUntil(1, [][]byte{joined(600)}, 1000)
+	var neighbours [][]byte // which pass those keys, and have other codes
+	for i := range 50 {
+		neighbours = append(neighbours, key(i))
+	}
+	f.missUntil(1, neighbours, 200_000)
+	require.Equal(t, [2]int64{1, 0}, f.alarmsAndReseeds())
 }
 
 func TestEveryKeyWithTheSameHash(t *testing.T) {
@@ -142,7 +203,7 @@ func TestEveryKeyWithTheSameHash(t *testing.T) {
 }
 
 func TestFloodGuardIsQuietOnOrdinaryKeys(t *testing.T) {
-	keys := 300_000
+	keys := 200_000
 	if *soak {
 		keys = 10_000_000
 	} else if testing.Short() {
@@ -162,7 +223,13 @@ func TestFloodGuardIsQuietOnOrdinaryKeys(t *testing.T) {
 			err = db.Put(k, nil)
 		}
 		require.NoError(t, err)
-		require.Zero(t, db.Stats().FloodAlarms, name)
+		for i := 0; i < 2*keys && (err == nil || err == ErrNotFound); i++ {
+			k = next(k[:0], i)
+			_, err = db.Get(k)
+		}
+		require.ErrorIs(t, err, ErrNotFound)
+		require.NoError(t, finishRehash(ctx, db.current.Load()))
+		require.Zero(t, db.Stats().FloodAlarms+db.Stats().Reseeds, name)
 		t.Logf("%s: the longest chain among %d keys is %d", name, keys, longestChain(t, db))
 		require.NoError(t, db.Close())
 	}

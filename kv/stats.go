@@ -22,7 +22,7 @@ type Stats struct {
 	// Rehashing says that keys are moving from an old table to a new one.
 	Rehashing bool `json:"rehashing"`
 	// Rehashes counts those begun since the index was built, and Reseeds the ones in
-	// which the flood guard drew new secrets.
+	// which the flood guard drew new secrets, after an alarm or many slow lookups.
 	Rehashes int64 `json:"rehashes"`
 	Reseeds  int64 `json:"reseeds"`
 	// Ordered says that the keys are kept in order too, and OrderBytes is the size of the
@@ -82,7 +82,8 @@ type Stats struct {
 	// waited for one.
 	Compactions int64 `json:"compactions"`
 	WriteStalls int64 `json:"write_stalls"`
-	// FloodAlarms counts the times that keys collided far beyond chance.
+	// FloodAlarms counts the times that keys were found to collide far beyond chance, at
+	// most once for each draw of secrets.
 	FloodAlarms int64 `json:"flood_alarms"`
 	// IndexRebuilds counts the times that the index was found damaged after Open.
 	IndexRebuilds int64 `json:"index_rebuilds"`

@@ -51,7 +51,7 @@ func (s *Swap) Prepare(c *Catalog) error {
 			return err
 		} else if !slices.Contains(candidates, uint64(original.at)) {
 			*original = version{}
-		} else if err := c.index.Prepare(home, len(candidates)); err != nil {
+		} else if err := c.index.Prepare(home); err != nil {
 			return err
 		}
 	}

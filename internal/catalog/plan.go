@@ -34,11 +34,11 @@ type Plan struct {
 
 // change is what one record does to the index.
 type change struct {
-	home       index.Home
-	old        version      // the key's record before the plan
-	since      wal.Position // the Since of that record
-	earlier    int32        // one more than the number of the key's previous record in the plan
-	candidates int32        // how many keys had its code
+	home      index.Home
+	old       version      // the key's record before the plan
+	since     wal.Position // the Since of that record
+	earlier   int32        // one more than the number of the key's previous record in the plan
+	codeTaken bool         // a key had its code; only while it is looked up in a block
 }
 
 // keySeed stands apart from the index's function, which may be weak or known.
@@ -109,7 +109,7 @@ func (p *Plan) Resolve(c *Catalog) error {
 func (p *Plan) lookUp(c *Catalog, from int) error {
 	if rest := p.Records[from:]; len(rest) == 1 { // no miss has another to overlap with
 		p.changes[from] = change{home: c.index.Home(rest[0].Key)}
-		return p.changes[from].findOld(c.log.Segments(), rest[0].Key)
+		return p.changes[from].findOld(c, rest[0].Key)
 	}
 	const block = 128 // long enough for a miss to end before its line is read
 	for i := from; i < len(p.Records); i += block {
@@ -132,15 +132,15 @@ func (c *Catalog) lookUpBlock(records []wal.Record, homes []index.Home, changes 
 		if err != nil {
 			return err
 		}
-		if changes[i] = (change{home: home, candidates: int32(len(first))}); len(first) > 0 {
+		if changes[i] = (change{home: home, codeTaken: len(first) > 0}); len(first) > 0 {
 			ahead.Add(segments.Address(wal.Position(first[0])))
 		}
 	}
 	ahead.Flush()
 	for i := range changes {
-		if changes[i].candidates == 0 {
+		if !changes[i].codeTaken {
 			continue
-		} else if err := changes[i].findOld(segments, records[i].Key); err != nil {
+		} else if err := changes[i].findOld(c, records[i].Key); err != nil {
 			return err
 		}
 	}
@@ -148,19 +148,23 @@ func (c *Catalog) lookUpBlock(records []wal.Record, homes []index.Home, changes 
 }
 
 // findOld probes on past the first candidate only if that is not the key's.
-func (ch *change) findOld(segments *wal.Segments, key []byte) error {
+func (ch *change) findOld(c *Catalog, key []byte) error {
 	var old wal.Record
 	var few [4]uint64
 	candidates, err := ch.home.AppendCandidates(few[:0], true)
 	if err != nil || len(candidates) == 0 {
 		return err
 	}
-	if Pick(segments, candidates, key, &old) != nil {
+	segments := c.log.Segments()
+	if err = Pick(segments, candidates, key, &old); err != nil {
+		if err == fault.ErrNotFound {
+			c.index.NoteStranger()
+		}
 		if candidates, err = ch.home.AppendCandidates(few[:0], false); err == nil {
 			err = Pick(segments, candidates, key, &old)
 		}
 	}
-	if ch.candidates = int32(len(candidates)); err == nil {
+	if err == nil {
 		ch.old, ch.since = versionOf(&old), max(old.Since, 1)
 	} else if err != fault.ErrNotFound {
 		return err
@@ -244,7 +248,7 @@ func (p *Plan) Prepare(c *Catalog) error {
 	}
 	for i := range p.changes {
 		if ch := &p.changes[i]; ch.old.at != 0 || p.Records[i].Kind != wal.Delete {
-			if err := c.index.Prepare(ch.home, int(ch.candidates)); err != nil {
+			if err := c.index.Prepare(ch.home); err != nil {
 				return err
 			}
 		}

@@ -20,30 +20,38 @@ func (h Home) WillNeed() { h.table.primary.WillNeed(h.bucket) }
 // AppendCandidates appends the locations of the keys that have this code: all of
 // them, or only the first. Which one is the key's, if any, only the records tell.
 func (h Home) AppendCandidates(dst []uint64, onlyFirst bool) ([]uint64, error) {
-	for c, more := h.table.chain(h.bucket), true; more; {
+	c, first, passed := h.table.chain(h.bucket), len(dst), 0
+search:
+	for {
 		page, err := c.read()
 		if page == nil {
 			return dst, err
 		}
-		i := firstProbe(h.code)
-		for range SlotsPerPage {
+		for i, end := firstProbe(h.code), passed+SlotsPerPage; passed < end; i, passed = nextProbe(i), passed+1 {
 			s := slotAt(page, i)
 			if s.Location == none && c.depth == 0 {
-				return dst, nil
+				break search
 			} else if s.Location == none {
 				break
 			} else if s.Location == 0 {
 				return dst, c.damage(zeroedPage)
 			} else if s.Code == h.code {
 				if dst = append(dst, s.Location); onlyFirst {
-					return dst, nil
+					break search
 				}
 			}
-			i = nextProbe(i)
 		}
-		if more, err = c.advance(page); err != nil {
+		if more, err := c.advance(page); err != nil {
 			return dst, err
+		} else if !more {
+			break
 		}
+	}
+	if passed > patience {
+		h.table.guard.noteSearch(h, passed)
+	}
+	if len(dst)-first > 1 {
+		h.table.guard.noteSharedCode(h, len(dst)-first)
 	}
 	return dst, nil
 }
@@ -60,19 +68,19 @@ func (h Home) prepare() (primary pagefile.Page, overflowPages uint64, err error)
 	return primary, c.depth, err
 }
 
-// insert reports whether the chain needed another page.
-func (h Home) insert(location uint64) (lengthened bool, err error) {
+// insert reports whether the primary page was full.
+func (h Home) insert(location uint64) (overflowed bool, err error) {
 	c, s := h.table.chain(h.bucket), Slot{h.code, location}
 	primary, err := c.write()
 	if err != nil || add(primary, s) {
 		return false, err
 	}
 	if overflow, err := c.writeNext(primary); err != nil || overflow != nil && add(overflow, s) {
-		return false, err
+		return true, err
 	}
 	page, number, err := h.table.newOverflow()
 	if err != nil {
-		return false, err
+		return true, err
 	}
 	add(page, s)
 	setLink(page, link(primary))

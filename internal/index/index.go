@@ -12,6 +12,7 @@
 //     growth, shrinking, new secrets and a new function alike. Until a bucket of
 //     the old table has moved, and its page is gone, it is home to its keys; so a
 //     key is always in exactly one bucket, and a search reads only that.
+//   - A reseed is a rehash to new secrets that the flood guard has asked for.
 //
 // # Concurrency
 //
@@ -59,12 +60,19 @@ type Index struct {
 func New(pages *pagefile.File, hasher *hashing.Hasher, config Config) *Index {
 	x := &Index{config: config, pages: pages}
 	x.current = x.newTable(hasher, x.sizeFor(hasher, 0))
-	x.adoptTables()
+	x.start()
 	return x
 }
 
+// start follows New and Load.
+func (x *Index) start() {
+	x.guard.keys = &x.count
+	x.guard.watch(x.current.hasher)
+	x.adoptTables()
+}
+
 func (x *Index) newTable(hasher *hashing.Hasher, buckets uint64) *table {
-	return newTable(hasher, x.pages.NewArray(buckets), x.pages.NewArray(0))
+	return newTable(hasher, &x.guard, x.pages.NewArray(buckets), x.pages.NewArray(0))
 }
 
 // Len returns the number of slots in use.
@@ -101,17 +109,16 @@ func (x *Index) Prefetch(homes int, home func(i int) Home) {
 	ahead.Flush()
 }
 
-// Prepare readies a home for one change. The caller says how many candidates it
-// found there, for the flood guard.
-func (x *Index) Prepare(h Home, candidates int) error {
+// Prepare readies a home for one change.
+func (x *Index) Prepare(h Home) error {
 	primary, overflowPages, err := h.prepare()
 	if err == nil && x.config.Spilling != nil && x.config.Spilling() {
 		touch(primary)
 	}
-	x.guard.work += 1 + overflowPages + uint64(candidates)
-	if overflowPages > 0 || candidates >= floodCandidates {
-		x.noteCrowding(h, overflowPages, candidates)
+	if overflowPages > 0 && h.table == x.old {
+		x.rehash.urgent, x.rehash.hasUrgent = h.bucket, true
 	}
+	x.guard.noteWrite()
 	return err
 }
 
@@ -130,15 +137,15 @@ func (x *Index) Frames(insertions uint64) uint64 {
 // Insert adds a slot for a key that has none. Like Replace and Delete, it fails
 // only on damaged pages, and the index must then be rebuilt.
 func (x *Index) Insert(h Home, location uint64) error {
-	lengthened, err := h.insert(location)
+	overflowed, err := h.insert(location)
 	if err != nil {
 		return err
 	}
 	x.count++
-	if lengthened {
-		err = x.Prepare(h, 0) // for the guard to see the chain now, even if no write follows
+	if overflowed {
+		x.guard.noteSearch(h, SlotsPerPage) // a batch's own searches came before its keys
 	}
-	return err
+	return nil
 }
 
 // Replace points a key's slot at a new location.

@@ -85,7 +85,7 @@ func (x *Index) Function() hashing.Function {
 func (x *Index) Busy() bool {
 	r := &x.rehash
 	return x.old != nil || x.count+r.incoming > r.growAbove || x.count+r.incoming < r.shrinkBelow ||
-		r.wanted != nil || r.fit || x.reseedDue()
+		r.wanted != nil || r.fit || x.guard.reseedDue()
 }
 
 // Rehashing reports whether two tables stand side by side.
@@ -158,7 +158,7 @@ func (x *Index) begin() (err error) {
 	r, hasher, reseed := &x.rehash, x.current.hasher, false
 	if r.wanted != nil {
 		hasher = r.wanted
-	} else if reseed = x.reseedDue(); reseed {
+	} else if reseed = x.guard.reseedDue(); reseed {
 		if hasher, err = hashing.New(hasher.Function(), hashing.WithRandom(x.config.Random)); err != nil {
 			return err
 		}
@@ -173,15 +173,16 @@ func (x *Index) begin() (err error) {
 		r.shrinkBelow = min(r.shrinkBelow, x.count/2)
 		return nil
 	}
-	if hasher != x.current.hasher {
-		x.guard.alarmed, x.guard.work, x.guard.price = false, 0, x.count
-	}
 	fresh := x.newTable(hasher, buckets)
 	x.config.Readers.Lock()
+	if hasher != x.current.hasher {
+		x.guard.watch(hasher)
+	}
 	x.old, x.current = x.current, fresh
 	x.rehashes++
 	if reseed {
 		x.reseeds++
+		x.guard.chargeReseed()
 	}
 	x.config.Readers.Unlock()
 	x.adoptTables()

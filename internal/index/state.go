@@ -16,8 +16,8 @@ func (x *Index) tables() []*table {
 	return []*table{x.current, x.old}
 }
 
-// Save returns what a checkpoint must hold: the counts and the hashers, secrets
-// included, and for each table its primary and its overflow pages.
+// Save returns what a checkpoint must hold: the counts, the hashers with their secrets,
+// the guard's debt if it has one, and for each table its primary and its overflow pages.
 func (x *Index) Save() (state []byte, arrays []*pagefile.Array, err error) {
 	state = envelope.AppendUint64(nil, x.count, x.rehashes, x.reseeds)
 	for _, t := range x.tables() {
@@ -26,6 +26,9 @@ func (x *Index) Save() (state []byte, arrays []*pagefile.Array, err error) {
 			return nil, nil, err
 		}
 		state, arrays = envelope.AppendBytes(state, hasher), append(arrays, t.primary, t.overflow)
+	}
+	if debt := x.guard.debt(); debt > 0 {
+		state = envelope.AppendUint64(state, uint64(debt))
 	}
 	return state, arrays, nil
 }
@@ -51,13 +54,16 @@ func Load(pages *pagefile.File, state []byte, arrays []*pagefile.Array, config C
 		if primary.Len() == 0 {
 			return nil, impossible
 		}
-		tables[i] = newTable(hasher, primary, overflow)
+		tables[i] = newTable(hasher, &x.guard, primary, overflow)
 		slots += (primary.Len() + overflow.Len()) * SlotsPerPage
 	}
-	if !body.Done() || x.count > slots {
+	if !body.Done() {
+		x.guard.owed = int64(body.Uint64())
+	}
+	if !body.Done() || x.count > slots || x.guard.owed < 0 {
 		return nil, impossible
 	}
 	x.current, x.old = tables[0], tables[1]
-	x.adoptTables()
+	x.start()
 	return x, nil
 }

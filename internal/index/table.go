@@ -21,10 +21,11 @@ type table struct {
 	primary  *pagefile.Array
 	overflow *pagefile.Array
 	spare    []uint64 // the absent pages of overflow
+	guard    *guard
 }
 
-func newTable(hasher *hashing.Hasher, primary, overflow *pagefile.Array) *table {
-	t := &table{hasher: hasher, buckets: primary.Len(), primary: primary, overflow: overflow}
+func newTable(hasher *hashing.Hasher, guard *guard, primary, overflow *pagefile.Array) *table {
+	t := &table{hasher: hasher, buckets: primary.Len(), primary: primary, overflow: overflow, guard: guard}
 	if hasher.Function() == hashing.Universal {
 		t.inverse = math.MaxUint64 / t.buckets
 	}

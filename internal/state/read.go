@@ -36,7 +36,13 @@ func (s *State) Read(v *View, dst, key []byte, head *Head, headOnly bool) (value
 	pass.EndProbe()
 	verified := !headOnly && len(candidates) == 1 &&
 		segments.Read(wal.Position(candidates[0]), &r) == nil && r.Kind == wal.Put && bytes.Equal(r.Key, key)
-	if !verified && catalog.Pick(segments, candidates, key, &r) != nil {
+	if !verified {
+		err = catalog.Pick(segments, candidates, key, &r)
+	}
+	if err != nil {
+		if err == fault.ErrNotFound {
+			s.catalog.Load().Index().NoteStranger()
+		}
 		if segments, err = s.findAmongAll(&pass, v, key, &r); err != nil {
 			return dst, err
 		}
