@@ -234,38 +234,3 @@ func TestFloodGuardIsQuietOnOrdinaryKeys(t *testing.T) {
 		require.NoError(t, db.Close())
 	}
 }
-
-// BenchmarkFloodGuard loads 100,000 ordinary keys, then times the Put and Get of as many
-// more: ordinary ones, and in turn ones made with the store's secrets. It reports the
-// hostile throughput as a share of the ordinary.
-func BenchmarkFloodGuard(b *testing.B) {
-	const keys = 100_000
-	run := func(b *testing.B, attack attack) time.Duration {
-		db, err := Open(b.TempDir(), &Options{Sync: SyncNever})
-		require.NoError(b, err)
-		defer db.Close()
-		(&fixture{DB: db, t: b}).fill(0, keys, 0)
-		hostile, v := attack(stealHasher(b, db), rand.New(rand.NewPCG(1, 2)), keys), make([]byte, 100)
-		began := time.Now()
-		for i := 0; i < keys && err == nil; i++ {
-			err = db.Put(hostile[i], v)
-		}
-		for i := 0; i < keys && err == nil; i++ {
-			_, err = db.AppendValue(v[:0], hostile[i])
-		}
-		took := time.Since(began)
-		require.NoError(b, err)
-		return took
-	}
-	for name, attack := range attacks {
-		b.Run(name, func(b *testing.B) {
-			var shares []float64
-			for range b.N {
-				shares = append(shares, run(b, randomKeys).Seconds()/run(b, attack).Seconds())
-			}
-			slices.Sort(shares)
-			b.ReportMetric(shares[len(shares)/2], "of-ordinary")
-			b.ReportMetric(0, "ns/op")
-		})
-	}
-}
