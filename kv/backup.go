@@ -6,7 +6,7 @@ import (
 	"io"
 
 	"github.com/scatterkv/scatter/internal/backup"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Backup writes the store as of one moment to w, while writes go on. The stream is

@@ -6,7 +6,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/internal/keyspan"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Batch collects writes for DB.Apply. The zero Batch is empty and ready. It copies

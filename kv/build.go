@@ -7,12 +7,12 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/compress"
+	"github.com/scatterkv/scatter/internal/pagefile"
 	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/spare"
 	"github.com/scatterkv/scatter/internal/tally"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/pagefile"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // build makes a new store and fills it, all or nothing. A marker file, durable before

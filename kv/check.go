@@ -9,7 +9,7 @@ import (
 	"github.com/scatterkv/scatter/internal/compress"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Problem is one piece of damage.

@@ -5,8 +5,8 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/compress"
+	"github.com/scatterkv/scatter/internal/pagefile"
 	"github.com/scatterkv/scatter/internal/settings"
-	"github.com/scatterkv/scatter/pagefile"
 )
 
 // wireCompressor reads the dictionaries.

@@ -6,7 +6,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Match these with errors.Is. Errors from the operating system are wrapped too, so

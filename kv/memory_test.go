@@ -18,8 +18,8 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/memory"
+	"github.com/scatterkv/scatter/internal/pagefile"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/pagefile"
 )
 
 // An index of spillingKeys keys is several times tinyLimit.

@@ -9,10 +9,10 @@ import (
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/pagefile"
 	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/pagefile"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 func openStore(dir vfs.Dir, options Options, env environment) (*store, error) {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/keytree"
-	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/internal/pagefile"
 )
 
 var tooLongForOrder = append([]byte("long"), make([]byte, MaxOrderedKeySize-3)...)

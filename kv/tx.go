@@ -10,7 +10,7 @@ import (
 	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/state"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Tx is one attempt at a transaction. It is valid only inside the function given to

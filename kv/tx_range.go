@@ -7,7 +7,7 @@ import (
 	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/internal/keyspan"
 	"github.com/scatterkv/scatter/internal/overlay"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Range is DB.Range in the transaction, with the writes that it made before the loop began.

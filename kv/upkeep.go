@@ -5,8 +5,8 @@ import (
 	"errors"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/pagefile"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/pagefile"
 )
 
 // Compact reaps expired keys, rewrites the segments that have dead records and shrinks

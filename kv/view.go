@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/scatterkv/scatter/internal/state"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // view is a state.View that mends a damaged index, and keeps its store open.

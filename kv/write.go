@@ -8,7 +8,7 @@ import (
 	"github.com/scatterkv/scatter/internal/admit"
 	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Put gives the key a value, which does not expire.

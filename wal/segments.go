@@ -1,159 +1,72 @@
 package wal
 
-import (
-	"cmp"
+import "github.com/scatterkv/scatter/internal/wal"
 
-	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/machine"
-)
-
-// Segments is the log's list of segments at one moment. It never changes, but
-// what is appended to its last segment later can be read through it.
-type Segments struct {
-	list      []*segment // never empty
-	starts    []Position // of list, side by side for the search
-	directory directory
-	ended     int64 // the bytes of all but the last
-}
-
-func newSegments(list []*segment) *Segments {
-	s := &Segments{list: list, starts: make([]Position, len(list))}
-	for i, seg := range list {
-		if s.starts[i] = seg.start; i < len(list)-1 {
-			s.ended += seg.offset(seg.ending().limit())
-		}
-	}
-	s.directory = newDirectory(s.starts)
-	return s
-}
+// Segments is the log's list of segments at one moment.
+type Segments struct{ inner *wal.Segments }
 
 // Len returns the number of segments.
-func (s *Segments) Len() int { return len(s.list) }
+func (s *Segments) Len() int { return s.inner.Len() }
 
 // Start returns the first position that has not been retired.
-func (s *Segments) Start() Position { return s.starts[0] }
-
-// Span is the positions from Start up to, and without, End.
-type Span struct{ Start, End Position }
-
-// Has reports whether a position lies in the span.
-func (s Span) Has(at Position) bool { return s.Start <= at && at < s.End }
-
-// Records returns where the records of segment i are, and whether a Move put them there.
-// The span of the active segment has no end to speak of.
-func (s *Segments) Records(i int) (records Span, survivors bool) {
-	seg := s.list[i]
-	return Span{seg.start + headerSize, seg.ending().end}, seg.survivors
-}
-
-// Holds reports whether a position lies in one of the segments, and not in a gap.
-func (s *Segments) Holds(at Position) bool {
-	seg := s.list[s.search(at)]
-	return seg.start <= at && at < seg.ending().limit()
-}
+func (s *Segments) Start() Position { return Position(s.inner.Start()) }
 
 // Overhead returns the bytes that headers and seals take.
-func (s *Segments) Overhead() (bytes int64) {
-	for _, seg := range s.list {
-		e := seg.ending()
-		bytes += headerSize + int64(e.limit()-e.end)
-	}
-	return bytes
-}
+func (s *Segments) Overhead() int64 { return s.inner.Overhead() }
 
 // Boundary returns the start of the segment that holds a position, or of the second
 // segment if that is later and there is one.
 func (s *Segments) Boundary(at Position) Position {
-	return s.starts[max(s.search(at), min(1, len(s.starts)-1))]
+	return Position(s.inner.Boundary(wal.Position(at)))
 }
-
-func (s *Segments) active() *segment { return s.list[len(s.list)-1] }
-
-// search returns the index of the last segment that starts at or before a position, or zero.
-func (s *Segments) search(at Position) int { return s.directory.search(at) }
-
-// from returns the segment that holds a position and its bytes from there on,
-// which are none for a position outside the log.
-func (s *Segments) from(at Position) (*segment, []byte) {
-	seg := s.list[s.search(at)]
-	if offset := at - seg.start; offset < Position(len(seg.data)) {
-		return seg, seg.data[offset:]
-	}
-	return seg, nil
-}
-
-// longValue is the size from which a value is worth a system call to read it
-// ahead, rather than a fault for each page.
-const longValue = 32 << 10
 
 // Read fills r with the record at a position, and verifies all of it.
-func (s *Segments) Read(at Position, r *Record) error {
-	seg, src := s.from(at)
-	if r.parse(src, at) {
-		if r.Size >= longValue {
-			seg.mapping.WillNeed(int(seg.offset(at)), int(r.Size))
-		}
-		if r.intact(src, seg.salt) {
-			return nil
-		}
-	}
-	if err := s.ReadHead(at, r); err != nil {
-		return err
-	}
-	return seg.damage(at, badValue)
-}
+func (s *Segments) Read(at Position, r *Record) error { return readWith(s.inner.Read, at, r) }
 
 // ReadHead is Read without verifying the value.
-func (s *Segments) ReadHead(at Position, r *Record) error {
-	seg, src := s.from(at)
-	if r.parse(src, at) && r.headIntact(src, seg.salt) {
-		return nil
-	}
-	if src == nil {
-		return fault.InIndex("", 0, "the index refers to position %d, which is outside the log", at)
-	}
-	return seg.damage(at, badHead)
+func (s *Segments) ReadHead(at Position, r *Record) error { return readWith(s.inner.ReadHead, at, r) }
+
+func readWith(read func(wal.Position, *wal.Record) error, at Position, r *Record) error {
+	var found wal.Record
+	err := read(wal.Position(at), &found)
+	*r = recordOf(&found)
+	return err
 }
 
 // VerifySeals verifies the one kind of record that a Cursor does not return.
-func (s *Segments) VerifySeals() error {
-	var r Record
-	for _, seg := range s.list[:len(s.list)-1] {
-		if e := seg.ending(); !e.sealed {
-			continue
-		} else if err := cmp.Or(s.ReadHead(e.end, &r), s.Read(e.end, &r)); err != nil {
-			return err
-		}
-	}
-	return nil
-}
+func (s *Segments) VerifySeals() error { return s.inner.VerifySeals() }
 
-const (
-	badHead  = "the header or key of a record is damaged"
-	badValue = "the value of a record is damaged"
-)
-
-// Address returns where a position is mapped, for prefetching, or nil.
-func (s *Segments) Address(at Position) *byte {
-	if _, src := s.from(at); len(src) > 0 {
-		return &src[0]
-	}
-	return nil
-}
+// Address returns where a position is mapped, or nil.
+func (s *Segments) Address(at Position) *byte { return s.inner.Address(wal.Position(at)) }
 
 // Place returns the file and the offset of a position.
 func (s *Segments) Place(at Position) (file string, offset int64) {
-	seg := s.list[s.search(at)]
-	return seg.name(), seg.offset(at)
+	return s.inner.Place(wal.Position(at))
 }
 
-// PlaceAddress is Place for an address in a mapping. The file is empty if the
-// address is not the log's.
+// PlaceAddress is Place for an address in a mapping.
 func (s *Segments) PlaceAddress(address uintptr) (file string, offset int64) {
-	for _, seg := range s.list {
-		if offset, inside := machine.OffsetIn(seg.data, address); inside {
-			return seg.name(), offset
-		}
+	return s.inner.PlaceAddress(address)
+}
+
+// Cursor reads records in the order they were written.
+type Cursor struct{ inner *wal.Cursor }
+
+// Walk returns a cursor over [from, to).
+func (s *Segments) Walk(from, to Position) *Cursor {
+	return &Cursor{s.inner.Walk(wal.Position(from), wal.Position(to))}
+}
+
+// Position returns how far the cursor has read.
+func (c *Cursor) Position() Position { return Position(c.inner.Position()) }
+
+// Next fills r with the next record, verified but for its value, and reports whether
+// there was one.
+func (c *Cursor) Next(r *Record) (bool, error) {
+	var found wal.Record
+	ok, err := c.inner.Next(&found)
+	if ok {
+		*r = recordOf(&found)
 	}
-	return "", 0
+	return ok, err
 }

@@ -12,7 +12,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/inspect"
 	"github.com/scatterkv/scatter/internal/termtext"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // logEntry is a record of the log, or a stretch in which none can be read.

@@ -32,8 +32,8 @@ import (
 	"github.com/scatterkv/scatter/internal/index"
 	"github.com/scatterkv/scatter/internal/keytree"
 	"github.com/scatterkv/scatter/internal/memory"
-	"github.com/scatterkv/scatter/pagefile"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/pagefile"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Catalog is the index of one log, with its sums.

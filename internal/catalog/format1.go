@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // adoptFormat1 makes the ledger that a checkpoint of format 1 lacks. That has only the sum

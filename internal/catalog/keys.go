@@ -2,7 +2,7 @@ package catalog
 
 import (
 	"github.com/scatterkv/scatter/internal/index"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // keyReader is an index.KeyReader.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/envelope"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Account is what a segment holds. Sizes are in bytes.

@@ -1,6 +1,6 @@
 package catalog
 
-import "github.com/scatterkv/scatter/wal"
+import "github.com/scatterkv/scatter/internal/wal"
 
 // BeyondLimit reports whether the changed pages are more than the memory limit holds. It is
 // for the writer.

@@ -5,7 +5,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Swap is a run of slots that a move changes, which is no commit: the log already says what

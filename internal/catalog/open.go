@@ -12,10 +12,10 @@ import (
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
 	"github.com/scatterkv/scatter/internal/memory"
+	"github.com/scatterkv/scatter/internal/pagefile"
 	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/pagefile"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Config is what a catalog needs from its owner.

@@ -9,7 +9,7 @@ import (
 	"github.com/scatterkv/scatter/internal/keyspan"
 	"github.com/scatterkv/scatter/internal/keytree"
 	"github.com/scatterkv/scatter/internal/settings"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // OrderWish is whether a catalog is to have a tree of its keys.

@@ -4,7 +4,7 @@ import (
 	"bytes"
 
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Pick fills r with the candidate that holds the key, its value unverified, or returns

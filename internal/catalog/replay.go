@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Replayed measures the log that was read into a catalog.

@@ -5,8 +5,8 @@ import (
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
 	"github.com/scatterkv/scatter/internal/keytree"
-	"github.com/scatterkv/scatter/pagefile"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/pagefile"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Frozen is the catalog at one moment, on its way into a checkpoint. Its steps are those

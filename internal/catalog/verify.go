@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Verify reads every record and every page of a read-only catalog, and compares it with the

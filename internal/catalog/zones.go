@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/envelope"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Zone is a stretch of the log with records that expire.

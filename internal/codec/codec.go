@@ -29,7 +29,7 @@ import (
 	"github.com/klauspost/compress/s2"
 
 	"github.com/scatterkv/scatter/internal/machine"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // ID names a dictionary. Zero stands for none.

@@ -11,7 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 func order(i int) []byte {

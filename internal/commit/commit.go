@@ -5,7 +5,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Commit makes the request's writes, or returns ErrConflict, ErrExpired or another reason

@@ -6,7 +6,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Condition demands that reading a key give what it gave before. Comparing values rather

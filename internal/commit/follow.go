@@ -3,7 +3,7 @@ package commit
 import (
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Follow publishes the commits that another process has appended to a read-only log. It

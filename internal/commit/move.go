@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // These are the steps of a wal.Move that concern the writer. One runs at a time.

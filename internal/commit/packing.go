@@ -3,7 +3,7 @@ package commit
 import (
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/codec"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Packing is packed values, which the log gets in place of some of a request's.

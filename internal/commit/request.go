@@ -8,7 +8,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/keyspan"
 	"github.com/scatterkv/scatter/internal/state"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Request is one caller's write, made only if every condition holds.

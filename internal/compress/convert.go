@@ -9,7 +9,7 @@ import (
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/state"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Compact is the cleaner's, with a conversion if values are to be packed, or some still are.

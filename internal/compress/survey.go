@@ -7,7 +7,7 @@ import (
 	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Walk is the survey's, with plain values. One that cannot be unpacked is found damaged.

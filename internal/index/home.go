@@ -1,6 +1,6 @@
 package index
 
-import "github.com/scatterkv/scatter/pagefile"
+import "github.com/scatterkv/scatter/internal/pagefile"
 
 // Home is a key's code and bucket. It is valid until the next Step.
 type Home struct {

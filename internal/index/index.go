@@ -28,7 +28,7 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/machine"
-	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/internal/pagefile"
 )
 
 // Config is what an index needs from its owner.

@@ -11,8 +11,8 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/pagefile"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/pagefile"
 )
 
 // numberedKeys stands in for the log: the key at a location is that number.

@@ -6,7 +6,7 @@ import (
 	"math"
 	"slices"
 
-	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/internal/pagefile"
 )
 
 // A page is SlotsPerPage slots of a code and a location, then a link to an

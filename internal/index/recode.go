@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/machine"
-	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/internal/pagefile"
 )
 
 // KeyReader reads keys back, which only a change of function or secrets needs.

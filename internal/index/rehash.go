@@ -4,7 +4,7 @@ import (
 	"math/bits"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/internal/pagefile"
 )
 
 // rehash is the writer's plans for the table, and the state of a move.

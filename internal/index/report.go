@@ -2,7 +2,7 @@ package index
 
 import (
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/internal/pagefile"
 )
 
 // Stats describes an index. It holds no secrets.

@@ -5,7 +5,7 @@ import (
 	"math/bits"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/internal/pagefile"
 )
 
 // table is the buckets of one hash function and one size.

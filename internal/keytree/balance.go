@@ -3,7 +3,7 @@ package keytree
 import (
 	"slices"
 
-	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/internal/pagefile"
 )
 
 // The methods here work on the node that the path has at some level, and go on upwards.

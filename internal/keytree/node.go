@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 
-	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/internal/pagefile"
 )
 
 // A page holds one node, with no hole in its cells:

@@ -2,7 +2,7 @@ package keytree
 
 import (
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/internal/pagefile"
 )
 
 const impossibleNode = "a page of the tree of keys is impossible"

@@ -5,7 +5,7 @@ import (
 	"sort"
 
 	"github.com/scatterkv/scatter/internal/keyspan"
-	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/internal/pagefile"
 )
 
 // run is entries outside their pages, with whole keys.

@@ -30,7 +30,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/machine"
-	"github.com/scatterkv/scatter/pagefile"
+	"github.com/scatterkv/scatter/internal/pagefile"
 )
 
 const (

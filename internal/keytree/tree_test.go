@@ -14,8 +14,8 @@ import (
 
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/keyspan"
+	"github.com/scatterkv/scatter/internal/pagefile"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/pagefile"
 )
 
 func newTree(t testing.TB) (*Tree, *pagefile.File) {

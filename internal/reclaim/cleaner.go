@@ -35,7 +35,7 @@ import (
 	"github.com/scatterkv/scatter/internal/spare"
 	"github.com/scatterkv/scatter/internal/state"
 	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Config is what a cleaner works with.

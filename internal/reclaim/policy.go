@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Policy says when to clean, and what. Sizes are in bytes.

@@ -3,7 +3,7 @@ package state
 import (
 	"hash/maphash"
 
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // extent says which records a view can see.

@@ -3,7 +3,7 @@ package state
 import (
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Catalog returns the catalog for the writer to work on, and why it must not, if so.

@@ -7,7 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/scatterkv/scatter/internal/events"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // retired is the segments that have left the log, until no view needs them.

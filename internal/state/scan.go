@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Entry is a key of a view, copied out of the mappings.

@@ -30,7 +30,7 @@ import (
 	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/gate"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // State is a log and its catalog, behind a gate. It is embedded by value, so that a Get

@@ -3,7 +3,7 @@ package state
 import (
 	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/wal"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // SetDictionaries gives the readers a set that has every dictionary which the log needs.
