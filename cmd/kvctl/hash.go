@@ -80,14 +80,17 @@ Functions of an integer k:
   midsquare         the middle digits of k^2
   folding           k cut into parts as wide as a bucket number, and added
   boundary-folding  the same with the outer parts reversed
+  xor-folding       the xor of such parts, which are always cut in bits
   radix             the decimal digits of k read in base 11, mod M
   carter-wegman     ((a*k + b) mod p) mod M
-midsquare and the foldings use decimal digits if M is a power of ten, else bits.
+midsquare, folding and boundary-folding use decimal digits if M is a power of
+ten, else bits.
 
 ` + encodingsHelp,
 		Example: `  kvctl hash --buckets 1000 alice bob
   kvctl hash --hash multiplication --encoding decimal --buckets 10000 123456
   kvctl hash --hash folding --encoding decimal --buckets 1000 --steps 187249653
+  kvctl hash --hash xor-folding --encoding decimal --buckets 1024 --steps 187249653
   kvctl hash --hash division --encoding radix128 --buckets 701 pt rab
   kvctl hash --hash carter-wegman --encoding decimal --prime 17 --a 3 --b 4 --buckets 6 8`,
 		Args:              cobra.MinimumNArgs(1),
