@@ -11,9 +11,10 @@ require (
 	github.com/stretchr/testify v1.11.1
 	go.etcd.io/bbolt v1.5.0
 	golang.org/x/sys v0.45.0
-	golang.org/x/text v0.28.0
 	gonum.org/v1/plot v0.17.0
 )
+
+require golang.org/x/text v0.28.0 // indirect
 
 require (
 	codeberg.org/go-fonts/liberation v0.5.0 // indirect

@@ -1,10 +1,8 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"image/color"
-	"math"
 	"path/filepath"
 	"slices"
 
@@ -20,16 +18,8 @@ import (
 	"github.com/scatterkv/scatter/hashing"
 )
 
-func (r *results) drawFigures(dir string) error {
-	n := docpage.Count(r.plan.largest())
-	grid := func(operation string, of func(sample) float64) *plot.Plot {
-		return r.heatMap(fmt.Sprintf("Microseconds for a %s, %s keys (%s fewer, for lack of time)", operation, n, cutMark), of)
-	}
-	return errors.Join(
-		figure.Save(filepath.Join(dir, "flooding.png"), 10.5, 4.4, r.growthPanel(), r.rangePanel()),
-		figure.Save(filepath.Join(dir, "flooding-get.png"), 10.5, 5.6, grid("Get", func(s sample) float64 { return s.get })),
-		figure.Save(filepath.Join(dir, "flooding-put.png"), 10.5, 5.6, grid("Put", func(s sample) float64 { return s.put })),
-	)
+func (r *results) drawFigure(dir string) error {
+	return figure.Save(filepath.Join(dir, "flooding.png"), 10.5, 4.4, r.growthPanel(), r.rangePanel())
 }
 
 // growthPanel follows a few contenders, each on the keys crafted against it.
@@ -92,60 +82,4 @@ func (r *results) rangePanel() *plot.Plot {
 
 func textStyle(c color.Color, align text.XAlignment) text.Style {
 	return text.Style{Color: c, Font: figure.Font(9), XAlign: align, YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
-}
-
-// heatMap has a row for each contender and a column for each set.
-func (r *results) heatMap(title string, of func(sample) float64) *plot.Plot {
-	var rows, columns []string
-	var tiles heatTiles
-	base := of(r.final(universal, keysets.All[0].Name))
-	for _, set := range keysets.All {
-		columns = append(columns, set.Name)
-	}
-	for _, c := range slices.Backward(contenders()) {
-		for column, set := range columns {
-			s := r.final(c, set)
-			tiles = append(tiles, heatTile{
-				x: float64(column), y: float64(len(rows)),
-				heat: min(max(math.Log10(of(s)/base)/3, 0), 1), label: docpage.Rounded(of(s), 2) + r.mark(s),
-			})
-		}
-		rows = append(rows, string(c))
-	}
-	p := figure.New(title, "", "")
-	p.Add(tiles)
-	p.NominalX(columns...)
-	p.NominalY(rows...)
-	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = -0.5, float64(len(columns))-0.5, -0.5, float64(len(rows))-0.5
-	p.X.Tick.Label.Rotation, p.X.Tick.Label.XAlign, p.X.Tick.Label.YAlign = math.Pi/5, draw.XRight, draw.YTop
-	p.X.Padding, p.Y.Padding = 4, 4
-	return p
-}
-
-// A heatTile's heat runs from 0, as fast as universal on random keys, to 1, a
-// thousand times slower.
-type heatTile struct {
-	x, y, heat float64
-	label      string
-}
-
-type heatTiles []heatTile
-
-// Plot implements plot.Plotter.
-func (tiles heatTiles) Plot(c draw.Canvas, p *plot.Plot) {
-	const half = 0.48
-	toX, toY := p.Transforms(&c)
-	for _, t := range tiles {
-		blend := func(cold, hot float64) uint8 { return uint8(cold + t.heat*(hot-cold)) }
-		c.SetColor(color.RGBA{blend(246, 165), blend(246, 30), blend(244, 0), 0xff})
-		c.Fill(vg.Rectangle{
-			Min: vg.Point{X: toX(t.x - half), Y: toY(t.y - half)},
-			Max: vg.Point{X: toX(t.x + half), Y: toY(t.y + half)},
-		}.Path())
-		ink := color.Black
-		if t.heat > 0.6 {
-			ink = color.White
-		}
-		c.FillText(textStyle(ink, draw.XCenter), vg.Point{X: toX(t.x), Y: toY(t.y)}, t.label)
-	}
 }

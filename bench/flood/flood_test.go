@@ -88,9 +88,8 @@ func inventedResults(ratio float64) *results {
 	return r
 }
 
-func TestTargetVerdict(t *testing.T) {
-	require.Contains(t, inventedResults(1.19).targetTable(), "1.19 (words), so the target of 1.2 is met")
-	require.Contains(t, inventedResults(1.21).targetTable(), "**missed**")
+func TestTheSlowestSetIsNamed(t *testing.T) {
+	require.Contains(t, inventedResults(1.19).duelSummary(), "at most 1.19 times as long (words;")
 }
 
 func TestPublishFillsThePage(t *testing.T) {
@@ -104,9 +103,9 @@ func TestPublishFillsThePage(t *testing.T) {
 
 	page, err = os.ReadFile(pagePath)
 	require.NoError(t, err)
-	require.Regexp(t, `anagrams +\| 70† +\| 20 +\| 10 `, string(page))
+	require.Regexp(t, `pogreb +\| 1.0 +\| anagrams +\| 100† `, string(page))
 	images := regexp.MustCompile(`img/flooding[\w-]*\.png`).FindAllString(string(page), -1)
-	require.Len(t, images, 3)
+	require.Len(t, images, 1)
 	for _, image := range images {
 		require.FileExists(t, filepath.Join(docs, image))
 	}

@@ -1,6 +1,6 @@
 // Flood puts ordinary and hostile keys into stores on disk, under every hash
 // function and in pogreb. It rewrites the results in docs/hashing.md, their
-// figures, and the file with every measurement.
+// figure, and the file with every measurement.
 //
 // Run it in bench/:
 //
@@ -62,12 +62,12 @@ func main() {
 
 func publish(r *results, out io.Writer, docs, csv string) (err error) {
 	parts := r.markdown()
-	fmt.Fprintf(out, "%s\n\n%s\n%s", parts["method"], parts["summary"], parts["target"])
+	fmt.Fprintf(out, "%s\n%s\n\n%s\n", parts["summary"], parts["universal"], parts["method"])
 	if csv != "" {
 		err = r.writeCSV(csv)
 	}
 	if docs != "" {
-		err = errors.Join(err, r.drawFigures(filepath.Join(docs, "img")), docpage.Rewrite(filepath.Join(docs, "hashing.md"), parts))
+		err = errors.Join(err, r.drawFigure(filepath.Join(docs, "img")), docpage.Rewrite(filepath.Join(docs, "hashing.md"), parts))
 	}
 	return err
 }

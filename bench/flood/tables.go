@@ -2,45 +2,29 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/csv"
 	"fmt"
 	"os"
+	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/scatterkv/scatter/bench/internal/docpage"
 	"github.com/scatterkv/scatter/bench/internal/keysets"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
 
-// target is how many times its time on random keys universal may take on any set.
-const target = 1.2
-
 const cutMark = "†"
 
 // markdown returns the generated parts of the page, by name.
 func (r *results) markdown() map[string]string {
-	return map[string]string{"method": r.method(), "key-sets": keySetTable(), "summary": r.summary(), "target": r.targetTable()}
+	return map[string]string{"method": r.method(), "summary": r.summary(), "universal": r.duelSummary()}
 }
 
 func (r *results) method() string {
-	var sizes []string
-	for _, n := range r.plan.sizes {
-		sizes = append(sizes, docpage.Count(n))
-	}
-	return fmt.Sprintf("Machine: %s.\n"+
-		"Each cell is a new store with %s keys and %d-byte values. A figure is the median of %d interleaved runs,\n"+
-		"or a single run where the Puts took over %v. After %v a cell stops adding keys and is measured as it\n"+
-		"stands; %s marks these, and their times would be longer with all the keys. The words are %s.",
-		r.machine, strings.Join(sizes, " / "), valueSize, r.plan.repeats, r.plan.slow, r.plan.putLimit, cutMark, workload.WordSource())
-}
-
-func keySetTable() string {
-	table := docpage.Table{{"Key set", "Keys"}}
-	for _, set := range keysets.All {
-		table.Add(set.Name, set.Recipe)
-	}
-	return table.String()
+	return fmt.Sprintf("Each store is new and unsynced, with %s keys and %d-byte values. Figures are medians of %d runs, or one run where\n"+
+		"the Puts took over %v; %s marks a store that stopped filling after %v. The words are %s.\nMachine: %s.",
+		docpage.Count(r.plan.largest()), valueSize, r.plan.repeats, r.plan.slow, cutMark, r.plan.putLimit, workload.WordSource(), r.machine)
 }
 
 func (r *results) mark(s sample) string {
@@ -51,45 +35,26 @@ func (r *results) mark(s sample) string {
 }
 
 func (r *results) summary() string {
-	table := docpage.Table{{"Function", "Key set", "Keys", "Puts, 1,000/s", "Gets, 1,000/s", "Put p99, µs", "Get p99, µs", "Longest chain"}}
+	table := docpage.Table{{"Function", "Get, random keys, µs", "Slowest set", "Get, µs"}}
 	for _, c := range contenders() {
-		for i, set := range []string{keysets.All[0].Name, r.worstSet(c)} {
-			s, name := r.final(c, set), ""
-			if i == 0 {
-				name = "**" + string(c) + "**"
-			}
-			table.Add(name, set, docpage.Count(s.keys)+r.mark(s),
-				docpage.Rounded(1000/s.put, 2), docpage.Rounded(1000/s.get, 2),
-				docpage.Rounded(s.putP99, 2), docpage.Rounded(s.getP99, 2), docpage.Count(s.longestChain))
-		}
+		set := r.worstSet(c)
+		usual, worst := r.final(c, keysets.All[0].Name), r.final(c, set)
+		table.Add(string(c), docpage.Rounded(usual.get, 2)+r.mark(usual), set, docpage.Rounded(worst.get, 2)+r.mark(worst))
 	}
 	return table.String()
 }
 
-func (r *results) targetTable() string {
-	table := docpage.Table{{"Key set", "Put, µs", "Times random", "Get, µs", "Times random", "Longest chain", "With random"}}
-	worst, worstAt := 0.0, ""
-	for _, set := range keysets.All {
-		duels := r.duels[set.Name]
-		var onSet, onTwin []sample
-		for _, d := range duels {
-			onSet, onTwin = append(onSet, d.onSet), append(onTwin, d.onTwin)
-		}
-		put := median(duels, func(d duel) float64 { return d.onSet.put / d.onTwin.put })
-		get := median(duels, func(d duel) float64 { return d.onSet.get / d.onTwin.get })
-		if max(put, get) > worst {
-			worst, worstAt = max(put, get), set.Name
-		}
-		s := medianSample(onSet)
-		table.Add(set.Name+r.mark(s), docpage.Rounded(s.put, 2), fmt.Sprintf("%.2f", put), docpage.Rounded(s.get, 2), fmt.Sprintf("%.2f", get),
-			docpage.Count(s.longestChain), docpage.Count(medianSample(onTwin).longestChain))
-	}
-	verdict := "met"
-	if worst > target {
-		verdict = "**missed**"
-	}
-	return fmt.Sprintf("%s\nEach ratio is the median of %d pairs of runs with %s keys. The highest is %.2f (%s), so the target of %.1f is %s.\n",
-		table, r.plan.pairs, docpage.Count(r.plan.largest()), worst, worstAt, target, verdict)
+// slowdown returns how many times as long universal takes on a set as on its
+// random twin, for a Put or a Get, whichever is more.
+func (r *results) slowdown(set string) float64 {
+	return max(median(r.duels[set], func(d duel) float64 { return d.onSet.put / d.onTwin.put }),
+		median(r.duels[set], func(d duel) float64 { return d.onSet.get / d.onTwin.get }))
+}
+
+func (r *results) duelSummary() string {
+	worst := slices.MaxFunc(keysets.All, func(a, b keysets.Set) int { return cmp.Compare(r.slowdown(a.Name), r.slowdown(b.Name)) })
+	return fmt.Sprintf("Beside random keys of the same lengths, a Put or Get under `universal` takes at most %.2f times as long (%s;\n"+
+		"medians of %d pairs). Random keys beside random keys give %.2f.", r.slowdown(worst.Name), worst.Name, r.plan.pairs, r.slowdown(keysets.All[0].Name))
 }
 
 func (r *results) writeCSV(path string) error {

@@ -32,8 +32,6 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 		return out.String()
 	}
 	assert.Contains(t, peers(), "GetMany")
-	const service = "<!-- begin service -->\n\nfigures of another command\n\n<!-- end service -->"
-	require.NoError(t, os.WriteFile(filepath.Join(docs, "benchmarks.md"), []byte(service), 0o644))
 	peers("-suites=ycsb,order,hash", "-docs", docs)
 	assert.NotContains(t, peers("-stores=scatter", "-measures=get"), "GetMany")
 
@@ -59,13 +57,13 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 
 	page, err := os.ReadFile(filepath.Join(docs, "benchmarks.md"))
 	require.NoError(t, err)
-	assert.Contains(t, string(page), service)
+	assert.Contains(t, string(page), "Ordered range of 100")
 	if runtime.GOOS == "linux" {
 		assert.Contains(t, string(page), "Peak memory in reads")
 		assert.Contains(t, string(page), "Peak memory in batches")
 	}
 	images := regexp.MustCompile(`img/[\w-]+\.png`).FindAllString(string(page), -1)
-	assert.Len(t, images, 3)
+	assert.Len(t, images, 1)
 	for _, image := range images {
 		assert.FileExists(t, filepath.Join(docs, image))
 	}
@@ -74,12 +72,14 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 	assert.Empty(t, left)
 }
 
-func TestAPageWithoutTheMainSuiteIsRefusedBeforeMeasuring(t *testing.T) {
-	resultsPath := filepath.Join(t.TempDir(), "results.json")
-	for _, suites := range []string{"none", "hash"} {
-		err := run(t.Context(), []string{"-suites", suites, "-results", resultsPath, "-docs", t.TempDir()}, io.Discard, io.Discard)
-		assert.ErrorContains(t, err, resultsPath+" has no run of it")
-		assert.NoFileExists(t, resultsPath)
+func TestAForeignResultsFileIsLeftAlone(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "results.json")
+	for _, text := range []string{`{"exam": {"grade": 5}}`, "{}\n{}", "null"} {
+		require.NoError(t, os.WriteFile(path, []byte(text), 0o644))
+		assert.ErrorContains(t, run(t.Context(), []string{"-suites=hash", "-results", path}, io.Discard, io.Discard), "read results from "+path)
+		kept, err := os.ReadFile(path)
+		require.NoError(t, err)
+		assert.Equal(t, text, string(kept))
 	}
 }
 

@@ -2,17 +2,14 @@ package main
 
 import (
 	"errors"
-	"flag"
 	"fmt"
 	"io"
-	"os"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/choice"
+	"github.com/scatterkv/scatter/bench/internal/command"
 	"github.com/scatterkv/scatter/bench/internal/service"
-	"github.com/scatterkv/scatter/bench/internal/stores"
 )
 
 const (
@@ -21,12 +18,9 @@ const (
 )
 
 type config struct {
-	trial                        service.Trial // but for its workload, store and profile
-	workloads                    []service.Workload
-	stores                       []stores.Name
-	runs                         int
-	scratch, profileDir, docsDir string
-	command                      string // repeats the run
+	service.Options
+	workloads []service.Workload
+	output    command.Output
 }
 
 func parseFlags(args []string, stderr io.Writer) (c config, err error) {
@@ -34,55 +28,36 @@ func parseFlags(args []string, stderr io.Writer) (c config, err error) {
 	for _, w := range service.Workloads {
 		known = append(known, w.Name)
 	}
-	flags := flag.NewFlagSet("service", flag.ContinueOnError)
-	flags.SetOutput(stderr)
-	choice.Flag(flags, &chosen, "workloads", "all, but the large ones only with -docs", known)
-	choice.Flag(flags, &c.stores, "stores", "all", service.Stores)
-	flags.IntVar(&c.trial.Keys, "keys", service.DefaultKeys, "keys in uniform and hot; the others scale with it")
-	seconds := flags.Float64("seconds", 16, "how long a trial runs after its load; the second half is measured")
-	flags.IntVar(&c.runs, "runs", 3, "runs to take the median of")
-	flags.BoolVar(&c.trial.Sync, "sync", false, "make every write durable before the next, in all stores")
-	flags.Int64Var(&c.trial.MemoryLimit, "limit", 0, "Scatter's memory limit in `MiB`, if not its default")
-	flags.BoolVar(&c.trial.Stats, "stats", false, "print Scatter's Stats before and after the measured half")
-	flags.StringVar(&c.scratch, "dir", os.TempDir(), "`folder`, on the disk to be measured, in which stores are made and removed")
-	flags.StringVar(&c.profileDir, "cpuprofile", "", "write WORKLOAD.pprof, of the measured half of Scatter's last run, into this `folder`")
-	flags.StringVar(&c.docsDir, "docs", "", "rewrite this command's section of benchmarks.md in this `folder`")
-	if err := flags.Parse(args); err != nil {
+	flags := c.output.Flags("service", stderr)
+	choice.Flag(flags, &chosen, "workloads", "all, but the large ones only with -docs", append(known, "none"))
+	choice.Flag(flags, &c.Stores, "stores", "all, but no Badger in the large workloads", service.Stores)
+	flags.IntVar(&c.Keys, "keys", service.DefaultKeys, "keys in uniform and hot; the others scale with it")
+	seconds := flags.Float64("seconds", 12, "how long a trial runs after its load; the second half is measured")
+	flags.IntVar(&c.Runs, "runs", 3, "runs to take the median of")
+	flags.BoolVar(&c.Sync, "sync", false, "make every write durable before the next, in all stores")
+	flags.Int64Var(&c.MemoryLimit, "limit", 0, "Scatter's memory limit in `MiB`, if not its default")
+	flags.BoolVar(&c.Stats, "stats", false, "print Scatter's Stats before and after the measured half")
+	flags.StringVar(&c.output.ProfileDir, "cpuprofile", "", "write WORKLOAD.pprof, of the measured half of Scatter's last run, into this `folder`")
+	if err := c.output.Parse(flags, args); err != nil {
 		return c, err
 	}
+	c.Scratch, c.ProfileDir, c.Progress = c.output.Scratch, c.output.ProfileDir, stderr
+	c.output.Partial = len(c.Stores) > 0 || c.ProfileDir != "" || c.Sync || c.MemoryLimit != 0
 	switch {
-	case flags.NArg() > 0:
-		return c, fmt.Errorf("unexpected argument %q", flags.Arg(0))
-	case c.trial.Keys < 1 || int64(c.trial.Keys) > maxKeys:
+	case c.Keys < 1 || int64(c.Keys) > maxKeys:
 		return c, fmt.Errorf("-keys must be from 1 to %d", maxKeys)
 	case !(*seconds > 0 && *seconds <= maxSeconds):
 		return c, fmt.Errorf("-seconds must be above 0, and at most %.0f", maxSeconds)
-	case c.runs < 1:
+	case c.Runs < 1:
 		return c, errors.New("-runs must be positive")
-	case c.docsDir != "" && (len(c.stores) > 0 || c.profileDir != ""):
-		return c, errors.New("-docs needs all stores on equal terms: leave out -stores and -cpuprofile")
+	case c.output.Docs != "" && c.output.Partial:
+		return c, errors.New("-docs needs all stores on the page's terms: leave out -stores, -cpuprofile, -sync and -limit")
 	}
-	c.trial.Length = time.Duration(*seconds * float64(time.Second))
-	c.stores = slices.DeleteFunc(slices.Clone(service.Stores), func(s stores.Name) bool { return !choice.Has(c.stores, s) })
+	c.Length = time.Duration(*seconds * float64(time.Second))
 	for _, w := range service.Workloads {
-		if slices.Contains(chosen, w.Name) || chosen == nil && (!w.Large || c.docsDir != "") {
+		if slices.Contains(chosen, w.Name) || chosen == nil && (!w.Large || c.output.Docs != "") {
 			c.workloads = append(c.workloads, w)
 		}
 	}
-	c.command = command(flags, chosen)
 	return c, nil
-}
-
-// command leaves out the flags that name this machine's folders.
-func command(flags *flag.FlagSet, workloads []service.Name) string {
-	text := "go run ./service -docs ../docs"
-	flags.Visit(func(f *flag.Flag) {
-		switch f.Name {
-		case "keys", "seconds", "runs", "sync", "limit":
-			text += fmt.Sprintf(" -%s=%s", f.Name, f.Value)
-		case "workloads":
-			text += " -workloads=" + strings.ReplaceAll(strings.Trim(fmt.Sprint(workloads), "[]"), " ", ",")
-		}
-	})
-	return text
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/service"
 	"github.com/scatterkv/scatter/bench/internal/stores"
+	"github.com/scatterkv/scatter/bench/internal/suite"
 )
 
 func TestMain(m *testing.M) {
@@ -25,7 +26,7 @@ func TestMain(m *testing.M) {
 func runTiny(t *testing.T, args ...string) string {
 	var out bytes.Buffer
 	scratch := t.TempDir()
-	require.NoError(t, run(t.Context(), append([]string{"-keys=400", "-seconds=0.01", "-runs=1", "-dir", scratch}, args...), &out, io.Discard))
+	require.NoError(t, run(t.Context(), append([]string{"-keys=400", "-seconds=0.01", "-runs=1", "-dir", scratch, "-results", filepath.Join(t.TempDir(), "results.json")}, args...), &out, io.Discard))
 	left, err := os.ReadDir(scratch)
 	require.NoError(t, err)
 	assert.Empty(t, left)
@@ -43,30 +44,24 @@ func TestEveryWorkloadRunsAndIsProfiled(t *testing.T) {
 	}
 }
 
-func TestPeersRunAndTheSectionIsRewritten(t *testing.T) {
+func TestSeparateRunsMakeOnePage(t *testing.T) {
 	docs := t.TempDir()
-	path := filepath.Join(docs, "benchmarks.md")
-	require.NoError(t, os.WriteFile(path, []byte("# Kept\n"), 0o644))
-	runTiny(t, "-workloads=compact,queue", "-docs", docs)
-	runTiny(t, "-workloads=cache14", "-docs", docs)
-	page, err := os.ReadFile(path)
+	path := filepath.Join(docs, "results.json")
+	runTiny(t, "-workloads=compact,cache14", "-results", path)
+	runTiny(t, "-workloads=uniform-large", "-runs=2", "-results", path)
+	runTiny(t, "-workloads=queue", "-stores=scatter", "-results", path)
+	runTiny(t, "-workloads=none", "-results", path, "-docs", docs)
+	page, err := os.ReadFile(filepath.Join(docs, "benchmarks.md"))
 	require.NoError(t, err)
-	for _, want := range []string{"# Kept", "| Badger", "×)", "CC BY 4.0", "-keys=400 -runs=1 -seconds=0.01 -workloads=cache14\n"} {
+	for _, want := range []string{"| `compact`", "| `cache14`", "| Uniform, 4,000 keys", "**Badger", "CC BY 4.0", "Medians of 1 or 2 runs"} {
 		assert.Contains(t, string(page), want)
 	}
 	assert.NotContains(t, string(page), "`queue`")
-	assert.NotContains(t, string(page), os.TempDir())
-}
-
-func TestCellsAreMediansWithTheAdvantageOverPebble(t *testing.T) {
-	r := result{runs: map[stores.Name][]service.Figures{
-		stores.Scatter: {{Rate: 9000, Written: 1}, {Rate: 1000, Written: 8}, {Rate: 3000, Written: 9}},
-		stores.Pebble:  {{Rate: 1000, Written: 2}},
-	}}
-	r.Name = "w"
-	table := figures(config{stores: service.Stores[:2]}, []result{r})
-	assert.Equal(t, []string{"Scatter", "3,000 (3.0×)", "0", "8.00 (0.25×)"}, table[1][2:6])
-	assert.Equal(t, []string{"Pebble", "1,000", "0", "2.00"}, table[2][2:6])
+	results, err := suite.Load(path)
+	require.NoError(t, err)
+	rates := results[service.Name("uniform-large").InResults()].Samples[service.Rate]
+	assert.Len(t, rates[stores.Pebble], 2)
+	assert.NotContains(t, rates, stores.Badger)
 }
 
 func TestBadFlagsAreNamedBeforeMeasuring(t *testing.T) {
@@ -77,7 +72,8 @@ func TestBadFlagsAreNamedBeforeMeasuring(t *testing.T) {
 		"-seconds must be":       {"-seconds=NaN"},
 		"-runs must be":          {"-runs=0"},
 		"-docs needs all stores": {"-stores=scatter", "-docs", t.TempDir()},
-		"benchmarks.md":          {"-docs", t.TempDir()},
+		"-sync and -limit":       {"-limit=64", "-docs", t.TempDir()},
+		"-docs needs results":    {"-workloads=none", "-docs", t.TempDir()},
 		"unexpected argument":    {"hot"},
 	} {
 		assert.ErrorContains(t, run(t.Context(), args, io.Discard, io.Discard), want)

@@ -41,11 +41,9 @@ func (c *convergence) measure(counts int, trial func(totals []float64) error) er
 }
 
 func (c *convergence) markdown() string {
-	table := docpage.Table{{"Repeats", "Theory", "Lowest mean of a " + c.of, "Highest"}}
-	for i, means := range c.means {
-		table.Add(docpage.Count(c.repeats[i]), twoPlaces(c.theory), twoPlaces(slices.Min(means)), twoPlaces(slices.Max(means)))
-	}
-	return table.String()
+	last := len(c.means) - 1
+	return fmt.Sprintf("After %s repeats, the mean of each %s lay between %.2f and %.2f; theory gives %.2f.",
+		docpage.Count(c.repeats[last]), c.of, slices.Min(c.means[last]), slices.Max(c.means[last]), c.theory)
 }
 
 func (c *convergence) panels() []*plot.Plot {
@@ -65,5 +63,3 @@ func (c *convergence) panels() []*plot.Plot {
 	p.Y.Min, p.Y.Max, p.Legend.Left = p.Y.Min-margin, p.Y.Max+margin, false
 	return []*plot.Plot{p}
 }
-
-func twoPlaces(v float64) string { return fmt.Sprintf("%.2f", v) }

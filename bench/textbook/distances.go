@@ -77,7 +77,7 @@ func (r *distancesResult) markdown() string {
 	most, last := 0, len(r.lengths)-1
 	for n, lengths := range r.lengths {
 		most = max(most, len(lengths))
-		if slices.Contains([]int{3, 10, 12, 100, 143, last}, n) {
+		if slices.Contains([]int{12, last}, n) {
 			table.Add(docpage.Count(n), list(predictedLengths(n)), list(fractions(lengths)))
 		}
 	}

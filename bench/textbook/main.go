@@ -40,6 +40,7 @@ var experiments = []struct {
 	{"all-functions", func(*lab) (result, error) { return allFunctions(), nil }},
 	{"three-distances", func(l *lab) (result, error) { return threeDistances(l) }},
 	{"trees", func(l *lab) (result, error) { return againstTrees(l) }},
+	{"foldings", func(l *lab) (result, error) { return foldings(l) }},
 	{"probes", func(l *lab) (result, error) { return probeTable(l) }},
 }
 

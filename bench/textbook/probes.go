@@ -16,7 +16,7 @@ import (
 
 var (
 	loads      = []float64{0.1, 0.3, 0.5, 2.0 / 3, 0.8, 0.9, 0.95, 0.99}
-	tableLoads = []float64{0.5, 2.0 / 3, 0.9, 0.99}
+	tableLoads = []float64{0.5, 0.9}
 )
 
 const probeTrials = 3
@@ -110,18 +110,21 @@ func insertAll(table probing.Table, keys []uint64) error {
 }
 
 func (rows probeRows) markdown() string {
-	table := docpage.Table{{"Strategy", "m", "α", "Found: theory", "Measured", "Not found: theory", "Measured"}}
-	for _, r := range rows {
-		if !slices.Contains(tableLoads, r.load) {
-			continue
-		}
-		row := []string{string(r.strategy), docpage.Count(r.m), twoPlaces(r.load)}
-		for kind, theory := range r.theory {
-			row = append(row, twoPlaces(theory), fmt.Sprintf("%.2f (%+.1f%%)", r.measured[kind], 100*(r.measured[kind]/theory-1)))
+	table := docpage.Table{{"Probes (theory)"}}
+	for _, load := range tableLoads {
+		table[0] = append(table[0], fmt.Sprint("Found, α = ", load), "Not found")
+	}
+	for ofStrategy := range slices.Chunk(rows, len(loads)) {
+		row := []string{string(ofStrategy[0].strategy)}
+		for _, load := range tableLoads {
+			r := ofStrategy[slices.Index(loads, load)]
+			for kind, theory := range r.theory {
+				row = append(row, fmt.Sprintf("%s (%s)", docpage.Rounded(r.measured[kind], 3), docpage.Rounded(theory, 3)))
+			}
 		}
 		table.Add(row...)
 	}
-	return table.String()
+	return table.Figures()
 }
 
 func (rows probeRows) panels() (panels []*plot.Plot) {

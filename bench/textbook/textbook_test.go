@@ -2,6 +2,7 @@ package main
 
 import (
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/probing"
 )
 
@@ -93,6 +95,20 @@ func TestAgainstTrees(t *testing.T) {
 			} else {
 				require.InEpsilon(t, c.theory, c.comparisons, 0.15, "%s, n = %d", s.name, r.sizes[j])
 			}
+		}
+	}
+}
+
+func TestEachFoldingFallsToItsOwnKeys(t *testing.T) {
+	all, err := foldings(quickLab(t))
+	require.NoError(t, err)
+	for _, s := range all {
+		require.InDelta(t, 1.5, s.comparisons["random"], 0.1, s.function)
+		if s.function == hashing.Universal {
+			require.Less(t, slices.Max(slices.Collect(maps.Values(s.comparisons))), 1.6)
+		} else {
+			require.Equal(t, 1.0, s.comparisons["sequential"], s.function)
+			require.Equal(t, linear(foldedKeys, 0), s.comparisons["vs "+string(s.function)], s.function)
 		}
 	}
 }

@@ -131,19 +131,12 @@ func costOf(l *lab, find finder, keys []uint64) (lookupCost, error) {
 }
 
 func (r *treesResult) markdown() string {
-	table := docpage.Table{{"Comparisons (theory), time"}}
-	for _, n := range r.sizes {
-		table[0] = append(table[0], "n = "+docpage.Count(n))
-	}
+	last := len(r.sizes) - 1
+	table := docpage.Table{{"n = " + docpage.Count(r.sizes[last]), "Comparisons", "Theory"}}
 	for i, s := range structures {
-		row := []string{s.name}
-		for _, c := range r.costs[i] {
-			row = append(row, fmt.Sprintf("%s (%s), %s ns",
-				docpage.Rounded(c.comparisons, 3), docpage.Rounded(c.theory, 3), docpage.Rounded(c.nanoseconds, 2)))
-		}
-		table.Add(row...)
+		table.Add(s.name, docpage.Rounded(r.costs[i][last].comparisons, 3), docpage.Rounded(r.costs[i][last].theory, 3))
 	}
-	return table.String()
+	return table.Figures()
 }
 
 func (r *treesResult) panels() []*plot.Plot {

@@ -46,6 +46,6 @@ func simpleUniform(l *lab) *uniformResult {
 }
 
 func (r *uniformResult) markdown() string {
-	return fmt.Sprintf("%s\nWith n = m = %d, the share of slots that held more than one key was %.4f; theory gives %.4f.\n",
+	return fmt.Sprintf("%s\nWith n = m = %d, a share of %.4f held more than one key, against %.4f.\n",
 		r.convergence.markdown(), uniformKeys, r.crowded, r.crowdedTheory)
 }

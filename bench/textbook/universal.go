@@ -128,12 +128,9 @@ func allFunctions() families {
 }
 
 func (all families) markdown() string {
-	table := docpage.Table{{"Keys", "m", "Functions", "Theory: 1/m of them", "Fewest that join a pair", "Most"}}
-	for _, f := range all {
-		table.Add(fmt.Sprint(f.keys), fmt.Sprint(f.m),
-			docpage.Count(f.functions), docpage.Count(f.functions/f.m), docpage.Count(f.fewest), docpage.Count(f.most))
-	}
-	return table.String()
+	f := all[len(all)-1]
+	return fmt.Sprintf("Of the %s functions from %d keys to %d slots, each pair of keys is joined by at least %s and at most %s; theory gives 1/m of them, %s.",
+		docpage.Count(f.functions), f.keys, f.m, docpage.Count(f.fewest), docpage.Count(f.most), docpage.Count(f.functions/f.m))
 }
 
 func (families) panels() []*plot.Plot { return nil }

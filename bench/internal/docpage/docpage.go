@@ -35,26 +35,6 @@ func markers(name string) (begin, end string) {
 	return "<!-- begin " + name + " -->", "<!-- end " + name + " -->"
 }
 
-// Part returns the named part of the page at path, or "" if it has none.
-func Part(path, name string) (string, error) {
-	page, err := os.ReadFile(path)
-	begin, end := markers(name)
-	_, rest, _ := strings.Cut(string(page), begin)
-	text, _, _ := strings.Cut(rest, end)
-	return strings.TrimSpace(text), err
-}
-
-// Ensure adds an empty part at the end of the page at path, unless it has one
-// of that name.
-func Ensure(path, name string) error {
-	page, err := os.ReadFile(path)
-	begin, end := markers(name)
-	if err != nil || strings.Contains(string(page), begin) {
-		return err
-	}
-	return os.WriteFile(path, fmt.Appendf(page, "\n%s\n%s\n", begin, end), 0o644)
-}
-
 // Table is a Markdown table. Its first row is the header.
 type Table [][]string
 
@@ -62,19 +42,31 @@ type Table [][]string
 func (t *Table) Add(cells ...string) { *t = append(*t, cells) }
 
 // String pads the cells, so that the table also reads well on a terminal.
-func (t Table) String() string {
+func (t Table) String() string { return t.format(len(t[0])) }
+
+// Figures is String with every column but the first aligned to the right.
+func (t Table) Figures() string { return t.format(1) }
+
+func (t Table) format(firstRight int) string {
+	const widestPadded = 60
 	widths := make([]int, len(t[0]))
 	rule := make([]string, len(widths))
 	for column := range widths {
 		for _, row := range t {
-			widths[column] = max(widths[column], len([]rune(row[column])), 3)
+			widths[column] = max(widths[column], min(len([]rune(row[column])), widestPadded), 3)
 		}
-		rule[column] = strings.Repeat("-", widths[column])
+		if rule[column] = strings.Repeat("-", widths[column]); column >= firstRight {
+			rule[column] = rule[column][1:] + ":"
+		}
 	}
 	var text strings.Builder
 	for _, row := range append(Table{t[0], rule}, t[1:]...) {
 		for column, cell := range row {
-			fmt.Fprintf(&text, "| %-*s ", widths[column], cell)
+			if column >= firstRight {
+				fmt.Fprintf(&text, "| %*s ", widths[column], cell)
+			} else {
+				fmt.Fprintf(&text, "| %-*s ", widths[column], cell)
+			}
 		}
 		text.WriteString("|\n")
 	}

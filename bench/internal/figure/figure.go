@@ -1,4 +1,4 @@
-// Package figure gives the charts of the hashing pages one look.
+// Package figure gives the charts of the manual one look.
 package figure
 
 import (

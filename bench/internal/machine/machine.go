@@ -6,6 +6,7 @@ package machine
 import (
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -47,6 +48,14 @@ func Evict(dir string) error {
 		return err
 	}
 	return eachFile(dir, evict)
+}
+
+// Warm reads the files under dir into the page cache.
+func Warm(dir string) error {
+	return eachFile(dir, func(f *os.File) error {
+		_, err := io.Copy(io.Discard, f)
+		return err
+	})
 }
 
 func eachFile(dir string, visit func(*os.File) error) error {

@@ -1,21 +1,24 @@
+// Package report turns results into tables, a chart and the benchmarks page.
 package report
 
 import (
 	"bytes"
 	"cmp"
 	_ "embed"
-	"errors"
 	"fmt"
-	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"text/template"
 
 	"github.com/scatterkv/scatter/bench/internal/docpage"
+	"github.com/scatterkv/scatter/bench/internal/pairs"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/suite"
+	"github.com/scatterkv/scatter/bench/internal/trial"
 )
 
 //go:embed page.md.tmpl
@@ -23,90 +26,72 @@ var pageText string
 
 var pageTemplate = template.Must(template.New("page").Parse(pageText))
 
-type page struct {
-	Main     *suite.Result
-	Machines []string
-	Service  string // kept from the page that is replaced
-	Sections []string
-	Absent   []string // suites without results
-	Losses   string
-	Settings string
-}
-
-// WritePage writes benchmarks.md into dir, and its charts into dir/img.
+// WritePage writes benchmarks.md into dir, and its chart into dir/img.
 func WritePage(results suite.Results, dir string) error {
-	p := page{Main: results[suite.Main], Losses: lossTable(results), Settings: settingsTable(results)}
-	if p.Main == nil {
-		return errors.New("the page needs results of the main suite")
-	}
-	if err := os.MkdirAll(filepath.Join(dir, "img"), 0o755); err != nil {
-		return err
-	}
-	path := filepath.Join(dir, "benchmarks.md")
-	var err error
-	if p.Service, err = docpage.Part(path, "service"); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	for _, s := range suite.All {
-		r := results[s.Name]
-		if r == nil {
-			p.Absent = append(p.Absent, s.Title)
-			continue
-		}
-		if !slices.Contains(p.Machines, r.Machine) {
-			p.Machines = append(p.Machines, r.Machine)
-		}
-		images, err := writeCharts(results, s.Name, dir)
-		if err != nil {
-			return err
-		}
-		p.Sections = append(p.Sections, Summary(results, s)+images)
-	}
 	var text bytes.Buffer
-	if err := pageTemplate.Execute(&text, p); err != nil {
+	if err := pageTemplate.Execute(&text, page{results}); err != nil {
 		return err
 	}
-	return os.WriteFile(path, text.Bytes(), 0o644)
+	if err := bars(comparisons(results)).save(filepath.Join(dir, "img", "benchmarks.png")); err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(dir, "benchmarks.md"), text.Bytes(), 0o644)
 }
 
-// writeCharts draws the charts that follow a suite and returns the links to them.
-func writeCharts(results suite.Results, name suite.Name, dir string) (string, error) {
-	links := ""
-	for _, c := range charts {
-		if c.follows != name {
-			continue
-		}
-		drawn, err := c.write(results, filepath.Join(dir, "img", c.file))
-		if err != nil {
-			return "", fmt.Errorf("draw %s: %w", c.file, err)
-		}
-		if drawn {
-			links += fmt.Sprintf("\n![%s](img/%s)\n", c.caption, c.file)
-		}
-	}
-	return links, nil
+// A page's methods are what its template may ask for.
+type page struct{ results suite.Results }
+
+func (p page) Overview() string                  { return overviewTable(comparisons(p.results)) }
+func (p page) Suites(names ...suite.Name) string { return suiteTable(p.results, names...) }
+func (p page) Service() string                   { return serviceTable(p.results, serviceColumns) }
+func (p page) Workloads() string                 { return workloadList(p.results) }
+func (p page) Pairs() string                     { return pairTable(p.results[pairs.InResults]) }
+
+// Result returns nil for what was not measured.
+func (p page) Result(name suite.Name) *suite.Result { return p.results[name] }
+
+const unknown = "?"
+
+func (p page) Figure(name suite.Name, m trial.Measure, store stores.Name) string {
+	return cmp.Or(cell(p.results[name], m, store), unknown)
 }
 
-func lossTable(results suite.Results) string {
-	rows := table{{"Where", "What", "Cause"}}
-	for _, l := range losses(results) {
-		rows = append(rows, []string{l.place, l.what, cmp.Or(l.cause, "Not established.")})
+func (p page) Keys(name suite.Name) string {
+	if p.results[name] == nil {
+		return unknown
 	}
-	if len(rows) == 1 {
-		return "Nowhere in these results.\n"
-	}
-	return rows.prose()
+	return docpage.Count(p.results[name].Data.Keys)
 }
 
-func settingsTable(results suite.Results) string {
-	rows := table{{"Contender", "Settings"}}
+// Conditions names all that the results were taken under, should they differ.
+func (p page) Conditions() string {
+	distinct := func(of func(*suite.Result) string, between string) string {
+		seen := map[string]bool{}
+		for _, r := range p.results {
+			if r != nil {
+				seen[of(r)] = true
+			}
+		}
+		return strings.Join(slices.Sorted(maps.Keys(seen)), between)
+	}
+	return fmt.Sprintf("Medians of %s runs, %s, on %s.",
+		distinct(func(r *suite.Result) string { return strconv.Itoa(r.Repeats) }, " or "),
+		distinct(func(r *suite.Result) string { return r.Date }, " and "),
+		distinct(func(r *suite.Result) string { return r.Machine }, "; and on "))
+}
+
+// Settings lists the stores that took part in anything.
+func (p page) Settings() string {
+	var text strings.Builder
 	for _, kind := range stores.Catalog {
-		for _, s := range suite.All {
-			if r := results[s.Name]; r != nil && slices.Contains(contenders(r), kind.Name) {
-				rows = append(rows, []string{strings.TrimSpace(kind.Title + " " + r.Versions[kind.Name]), kind.Settings})
-				break
+		for _, name := range slices.Sorted(maps.Keys(p.results)) {
+			if r := p.results[name]; r != nil && kind.Name != stores.XXHash {
+				if version, ran := r.Versions[kind.Name]; ran {
+					fmt.Fprintf(&text, "- **%s**: %s\n", strings.TrimSpace(kind.Title+" "+version), kind.Settings)
+					break
+				}
 			}
 		}
 	}
-	return rows.prose()
+	return text.String()
 }

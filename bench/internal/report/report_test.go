@@ -5,63 +5,52 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/scatterkv/scatter/bench/internal/pairs"
+	"github.com/scatterkv/scatter/bench/internal/service"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/suite"
 	"github.com/scatterkv/scatter/bench/internal/trial"
 )
 
-var sample = suite.Results{
-	suite.Main: {Samples: map[trial.Measure]map[stores.Name][]float64{
-		trial.Get:     {stores.Scatter: {900, 100, 300}, stores.Pogreb: {100}, stores.Bolt: {100, 200}, stores.LMDB: {400}},
-		trial.GetMany: {stores.Scatter: {2000}},
-		trial.Pause:   {stores.Scatter: {8}, stores.Pogreb: {4}},
-	}},
-	suite.Large: {Samples: map[trial.Measure]map[stores.Name][]float64{
-		trial.Get: {stores.Scatter: {150}},
-	}},
+type samples = map[trial.Measure]map[stores.Name][]float64
+
+func TestScatterMeetsTheBestPeerWhoeverWins(t *testing.T) {
+	rows := comparisons(suite.Results{
+		suite.Main: {Samples: samples{
+			trial.Get:    {stores.Scatter: {900, 100, 300}, stores.Pogreb: {100}, stores.Bolt: {100, 300}, stores.Bare: {999}},
+			trial.Put:    {stores.Scatter: {5}},
+			trial.Reopen: {stores.Scatter: {8}, stores.Pogreb: {16}, stores.LMDB: {2}},
+		}},
+		suite.Order: {Samples: samples{trial.Seek100: {stores.Ordered: {10}, stores.Pebble: {20}}}},
+	})
+	assert.Equal(t, []comparison{
+		{title: "A young store"},
+		{"Get", trial.Rate, 300, 200, stores.Bolt, 1.5, 0.5, 4.5},
+		{"Ordered range of 100", trial.Rate, 10, 20, stores.Pebble, 0.5, 0.5, 0.5},
+		{"Reopen after a kill", "ms", 8, 2, stores.LMDB, 0.25, 0.25, 0.25},
+	}, rows)
+	assert.Regexp(t, `Get +\| +300,000/s \| +bbolt 200,000/s \| +1.5× `, overviewTable(rows))
 }
 
-func TestVerdicts(t *testing.T) {
-	for _, c := range []struct {
-		target   target
-		outcome  outcome
-		measured string
-	}{
-		{target{measure: trial.Get, factor: 3, rival: only(stores.Pogreb)}, met, "3× pogreb"},
-		{target{measure: trial.Get, factor: 3, rival: bestGoPeer}, missed, "2× bbolt (not every peer ran)"},
-		{target{measure: trial.Get, factor: 1, rival: only(stores.Bare)}, unmeasured, ""},
-		{target{measure: trial.GetMany, factor: 4, rival: only(stores.LMDB), rivalMeasure: trial.Get}, met, "5× LMDB"},
-		{target{measure: trial.Pause, factor: 1, rival: only(stores.Pogreb), ceiling: 10}, met, "8 ms"},
-		{target{measure: trial.Pause, factor: 1, rival: only(stores.Pogreb), ceiling: 5}, missed, "8 ms, 0.50× pogreb"},
-		{target{measure: trial.Pause, ceiling: 5}, missed, "8 ms"},
-		{target{measure: trial.Disk, ceiling: 5}, unmeasured, ""},
-	} {
-		v := c.target.judge(sample, suite.Main)
-		assert.Equal(t, c.outcome, v.outcome, c.target)
-		assert.Equal(t, c.measured, v.measured, c.target)
-	}
-}
-
-func TestLossesListWinnersAndMissedTargets(t *testing.T) {
-	found := map[string]string{}
-	for _, l := range losses(sample) {
-		found[l.key] = l.what
-	}
-	assert.Len(t, found, 3)
-	assert.Contains(t, found["main/get"], "LMDB 400")
-	assert.Equal(t, "Scatter 8 ms; pogreb 4.", found["main/pause"])
-	assert.Contains(t, found["large/get"], "measured 0.50× Scatter")
-}
-
-func TestCausesNameRealPlaces(t *testing.T) {
-	var places []string
+func TestEveryCaseIsSomethingThatIsMeasured(t *testing.T) {
+	measured := map[suite.Name][]trial.Measure{pairs.InResults: {pairs.Scan}}
 	for _, s := range suite.All {
-		for _, m := range s.Measures {
-			assert.NotEmpty(t, m.Definition().Title, m)
-			places = append(places, string(s.Name)+"/"+string(m), "*/"+string(m), string(s.Name)+"/*")
+		measured[s.Name] = s.Measures
+	}
+	for _, w := range service.Workloads {
+		measured[w.Name.InResults()] = []trial.Measure{service.Rate, service.Memory}
+	}
+	for _, group := range overview {
+		for _, u := range group.cases {
+			assert.Contains(t, measured[u.result], u.measure, u.title)
 		}
 	}
-	for key := range causes {
-		assert.Contains(t, places, key)
-	}
+}
+
+func TestARateOfPartOfTheLoadIsMarked(t *testing.T) {
+	r := &suite.Result{Samples: samples{
+		trial.Put:      {stores.Scatter: {1559}, stores.Bolt: {33.72}},
+		trial.PutShare: {stores.Scatter: {100}, stores.Bolt: {2}},
+	}}
+	assert.Equal(t, []string{"Put", "1,560", "33.7†", ""}, measureRow("Put", r, trial.Put, []stores.Name{stores.Scatter, stores.Bolt, stores.LMDB}))
 }

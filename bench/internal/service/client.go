@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/stores"
+	"github.com/scatterkv/scatter/bench/internal/workload"
 )
 
 // A verb is a kind of operation. Those with a condition are a Get and then a
@@ -129,6 +130,29 @@ func (h *handle) load(set *keySet, count uint64, index func(n uint64) uint64) er
 			set.notePut(o.index, 0, began)
 		}
 		c.done += uint64(size)
+	}
+	return nil
+}
+
+// recall takes over a store that an earlier trial has filled and overwritten.
+// Every key that the sets would remember must be there.
+func (h *handle) recall(sets []*keySet) error {
+	for _, set := range sets {
+		stride := uint64(1) << set.strideBits
+		for index := stride - 1; index < set.size(); index += stride {
+			value, found, err := h.reader.Get(nil, set.appendKey(nil, index))
+			if err != nil {
+				return err
+			}
+			var version byte
+			if len(value) > 0 {
+				version = workload.Version(value)
+			}
+			set.notePut(index, version, time.Now())
+			if err := set.check(index, value, found, time.Now()); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }

@@ -57,6 +57,7 @@ func (r *run) serve() (f Figures, err error) {
 	if r.reopen {
 		first = newClient(r.script, 1)
 	}
+	first.done = uint64(r.Earlier) << 40 // a stretch of the script that is new to the store
 	census := r.census()
 	if r.beside != nil {
 		stop := inBackground(second, r.handle)

@@ -60,7 +60,7 @@ func (c cluster) about() string {
 	for _, p := range c.mix {
 		mix = append(mix, fmt.Sprint(p.command, " ", p.percent))
 	}
-	return fmt.Sprintf("Keys of %d bytes, values of %s; %s; Zipf %.2f; a lifetime of %s s.", c.keySize,
+	return fmt.Sprintf("%d+%s bytes; %s; Zipf %.2f; %s s.", c.keySize,
 		docpage.Count(c.valueSize), strings.Join(mix, ", "), c.zipf, docpage.Rounded((c.ttl/lifetimeDivisor).Seconds(), 1))
 }
 

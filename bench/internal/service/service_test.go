@@ -12,6 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/bench/internal/stores"
+	"github.com/scatterkv/scatter/bench/internal/suite"
+	"github.com/scatterkv/scatter/bench/internal/trial"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
 
@@ -66,11 +68,36 @@ func TestMistakesOfAStoreAreCaught(t *testing.T) {
 		{"queue", &mapStore{noInsert: true}, "is lost"},
 		{"compact", &mapStore{noDelete: true}, "should be absent"},
 	} {
-		o := order{Trial{Workload: c.workload, Keys: 20_000, Length: 10 * time.Millisecond}, t.TempDir()}
+		o := order{Settings: Settings{Keys: 20_000, Length: 10 * time.Millisecond}, Workload: c.workload, Dir: t.TempDir()}
 		_, err := o.run(new(mapStore).open)
 		require.NoError(t, err, c.workload)
 		_, err = o.run(c.store.open)
 		assert.ErrorContains(t, err, c.want, c.workload)
+	}
+}
+
+func TestALaterTrialTakesOverTheStore(t *testing.T) {
+	o := order{Settings: Settings{Keys: 200, Length: 2 * time.Millisecond}, Workload: "uniform-large", Dir: t.TempDir()}
+	store := new(mapStore)
+	for o.Earlier = range 2 {
+		_, err := o.run(store.open)
+		require.NoError(t, err)
+	}
+	store.noOverwrite = true
+	_, err := o.run(store.open)
+	assert.ErrorContains(t, err, "has an old value")
+	_, err = o.run(new(mapStore).open)
+	assert.ErrorContains(t, err, "is lost")
+}
+
+func TestOnlyAPeerFarBehindAnotherIsNotRepeated(t *testing.T) {
+	for badger, want := range map[float64][]bool{49: {false, false, true}, 51: {false, false, false}, 201: {false, true, false}} {
+		r := &suite.Result{Samples: map[trial.Measure]map[stores.Name][]float64{
+			Rate: {stores.Scatter: {1}, stores.Pebble: {100}, stores.Badger: {badger}},
+		}}
+		for i, store := range Stores {
+			assert.Equal(t, want[i], outrun(r, store), "%s, with Badger at %v", store, badger)
+		}
 	}
 }
 

@@ -1,15 +1,13 @@
 // Package service measures a store that has been written to for so long that
 // it must clean up as fast as it is written, and checks what it reads.
 //
-// A Workload plans key sets and a script of operations on them. A Trial loads
+// A Workload plans key sets and a script of operations on them. A trial loads
 // the sets, lets a client follow the script, and measures the second half.
 package service
 
 import (
-	"context"
 	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"time"
 
@@ -21,16 +19,23 @@ import (
 // Stores are those that can be tried, in the order of the table.
 var Stores = []stores.Name{stores.Scatter, stores.Pebble, stores.Badger}
 
-// A Trial is one workload on one store.
-type Trial struct {
-	Workload    Name
-	Store       stores.Name
+// Settings are what the trials of a run have in common.
+type Settings struct {
 	Keys        int           // the size of the run
 	Length      time.Duration // of both halves
 	Sync        bool          // every write is durable when it returns
 	MemoryLimit int64         // Scatter's, in MiB; zero for its default
-	Profile     string        // a file for the CPU profile of what is measured, or ""
-	Stats       bool          // print the store's own statistics before and after that
+	Stats       bool          // print the store's own statistics around what is measured
+}
+
+// An order is one trial of a workload on a store, for a child process.
+type order struct {
+	Settings
+	Workload Name
+	Store    stores.Name
+	Dir      string
+	Earlier  int    // trials that the store in Dir has been through
+	Profile  string // a file for the CPU profile of what is measured, or ""
 }
 
 // Figures are what a trial measured. Payload is the bytes of keys and values.
@@ -43,25 +48,7 @@ type Figures struct {
 	Memory  float64 // peak anonymous MB of the process, the load included
 }
 
-type order struct {
-	Trial
-	Dir string
-}
-
-// Run carries the trial out in a child process, in a new folder under scratch,
-// and removes that. The program must call ServeIfChild when it starts.
-func (t Trial) Run(ctx context.Context, scratch string) (f Figures, err error) {
-	dir, err := os.MkdirTemp(scratch, "scatter-service-")
-	if err != nil {
-		return f, err
-	}
-	if _, err = child.Run(ctx, order{t, dir}, &f); err != nil {
-		err = fmt.Errorf("%s on %s: %w", t.Workload, t.Store, err)
-	}
-	return f, errors.Join(err, os.RemoveAll(dir))
-}
-
-// ServeIfChild runs a trial and exits if Trial.Run started this process.
+// ServeIfChild runs a trial and exits if Workload.Run started this process.
 // Otherwise it returns at once.
 func ServeIfChild() {
 	child.Serve(func(o order) error {
@@ -91,9 +78,7 @@ func (o order) run(open func(stores.Config) (stores.Store, error)) (f Figures, e
 	if r.plan, err = w.plan(o.Keys); err != nil {
 		return f, err
 	}
-	if w.Large {
-		r.Length = r.Length * 5 / 2
-	}
+	r.Length = w.length(o.Length)
 	measure := r.serve
 	if w.OneCompact {
 		measure = r.compact
@@ -146,8 +131,15 @@ func (r *run) close() error {
 }
 
 func (r *run) load() error {
+	// A store that waited for its turn may have left the page cache, where a load would have put it.
+	if err := machine.Warm(r.Dir); err != nil {
+		return err
+	}
 	if err := r.open(); err != nil {
 		return err
+	}
+	if r.Earlier > 0 {
+		return r.handle.recall(r.sets)
 	}
 	for _, load := range r.loads {
 		if err := load(r.handle); err != nil {

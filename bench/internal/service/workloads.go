@@ -20,7 +20,8 @@ type Workload struct {
 	Name Name
 	// About is Markdown, for a run of any size.
 	About string
-	// Large marks a workload with ten times the keys, run 2.5 times as long.
+	// Large marks a workload with ten times the keys, run 2.5 times as long. Its
+	// trials share one store, so it may only overwrite keys without a lifetime.
 	Large bool
 	// OneCompact marks the workload that is a single call, and so has no rate.
 	OneCompact bool
@@ -37,19 +38,15 @@ const (
 // Workloads lists them in the order of the table.
 var Workloads = append([]Workload{
 	{Name: "uniform", share: 1, write: uniform, About: "Overwrites of random keys."},
-	{Name: "hot", share: 1, write: hot, About: "Overwrites of a hot 1%, spread through the store."},
-	{Name: "uniform-large", share: 10, Large: true, write: uniform, About: "As `uniform`, for 2.5 times as long."},
-	{Name: "hot-large", share: 10, Large: true, write: hot, About: "As `hot`, for 2.5 times as long."},
-	{Name: "queue", share: 0.5, write: queue,
-		About: "New keys, each deleted soon, so that the queue is 1% of the store. One operation in 101 overwrites another key."},
-	{Name: "brief", share: 0.5, write: brief,
-		About: "New keys with values of 1,000 bytes that live a second. One operation in 101 overwrites another key."},
-	{Name: "beside-8mib", share: 1, write: besideLarge,
-		About: "As `uniform`, while a second writer overwrites 8 values of 8 MiB. Rate and pause are the first writer's."},
-	{Name: "reopen", write: reopened, About: "Open, one Put of 1 MiB, Close, as one operation. The pause is the longest one."},
+	{Name: "hot", share: 1, write: hot, About: "Overwrites of a hot 1%."},
+	{Name: "uniform-large", share: 10, Large: true, write: aged(uniform), About: "As `uniform`."},
+	{Name: "hot-large", share: 10, Large: true, write: aged(hot), About: "As `hot`."},
+	{Name: "queue", share: 0.5, write: queue, About: "Puts and Deletes in a queue of 1% more keys; 1% overwrites."},
+	{Name: "brief", share: 0.5, write: brief, About: "New 1,000-byte values that live a second; 1% overwrites."},
+	{Name: "beside-8mib", share: 1, write: besideLarge, About: "As `uniform`, beside a writer of 8 MiB values."},
+	{Name: "reopen", write: reopened, About: "Open, Put 1 MiB and Close, as one operation."},
 	{Name: "compact", share: 1, OneCompact: true, write: deleteOne,
-		About: "One Delete in a compacted store, then Compact and Close. Written is over the size of the store, and the pause is all three. " +
-			"Badger's `Flatten` need not drop the key."},
+		About: "One Delete, Compact and Close, as one pause. Written is over the store's size. Badger may keep the key."},
 }, productionWorkloads()...)
 
 // Lookup returns the workload of that name.
@@ -67,6 +64,13 @@ func (w Workload) Keys(run int) int {
 		return reopenedKeys
 	}
 	return max(1, int(w.share*float64(run)))
+}
+
+func (w Workload) length(usual time.Duration) time.Duration {
+	if w.Large {
+		return usual * 5 / 2
+	}
+	return usual
 }
 
 // A plan is a workload at one size.
@@ -107,6 +111,17 @@ func hot(p *plan, keys int) {
 	p.script = func(n uint64) operation {
 		chosen := workload.Uniform(n, uint64(keys)/stride)
 		return operation{put, set, chosen*stride + workload.Uniform(^chosen, stride)}
+	}
+}
+
+// aged adds half an overwrite a key to the load. Scatter's cleaner starts to copy
+// only then, which a large store would not reach in the unmeasured half of a trial.
+func aged(write func(*plan, int)) func(*plan, int) {
+	return func(p *plan, keys int) {
+		write(p, keys)
+		p.loads = append(p.loads, func(h *handle) error {
+			return h.load(p.sets[0], uint64(keys/2), func(n uint64) uint64 { return p.script(1<<62 + n).index })
+		})
 	}
 }
 

@@ -1,22 +1,25 @@
 package suite
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"time"
 
+	"github.com/scatterkv/scatter/bench/internal/machine"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/trial"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
 
-// A Result is one run of one suite. It is only ever replaced whole, so that
-// its stores can be compared with each other.
+// A Result is one run of a suite, of a workload in service, or of the pairs. It
+// is only ever replaced whole, so that its stores can be compared with each other.
 type Result struct {
 	Date       string                                      `json:"date"`
 	Machine    string                                      `json:"machine"`
@@ -29,7 +32,16 @@ type Result struct {
 	Samples    map[trial.Measure]map[stores.Name][]float64 `json:"samples"`
 }
 
-func (r *Result) add(store stores.Name, figures trial.Figures) {
+// NewResult begins a run, today, of stores that are made under scratch.
+func NewResult(scratch string, data workload.Spec, repeats int) *Result {
+	return &Result{
+		Date: time.Now().UTC().Format(time.DateOnly), Machine: machine.Describe(scratch), Data: data, Repeats: repeats,
+		Versions: map[stores.Name]string{}, Samples: map[trial.Measure]map[stores.Name][]float64{},
+	}
+}
+
+// Add takes one turn's figures.
+func (r *Result) Add(store stores.Name, figures trial.Figures) {
 	kind, _ := stores.Lookup(store)
 	r.Versions[store] = kind.Version()
 	for m, value := range figures {
@@ -54,7 +66,7 @@ func Median(samples []float64) float64 {
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
-// Results holds the latest result of each suite.
+// Results holds the latest result of each name.
 type Results map[Name]*Result
 
 // Load reads a results file. A missing one is empty.
@@ -65,7 +77,12 @@ func Load(path string) (Results, error) {
 		return results, nil
 	}
 	if err == nil {
-		err = json.Unmarshal(text, &results)
+		// Saving would drop what is not known here, so another program's file is refused.
+		decoder := json.NewDecoder(bytes.NewReader(text))
+		decoder.DisallowUnknownFields()
+		if err = decoder.Decode(&results); err == nil && decoder.More() {
+			err = errors.New("more than one JSON value")
+		}
 	}
 	if err == nil && results == nil {
 		err = errors.New("not a JSON object")
@@ -76,12 +93,16 @@ func Load(path string) (Results, error) {
 	return results, nil
 }
 
+// sampleLists are each written on one line.
+var sampleLists = regexp.MustCompile(`\[\n[^]]*]`)
+
 // Save replaces the results file.
 func (r Results) Save(path string) error {
 	text, err := json.MarshalIndent(r, "", "\t")
 	if err != nil {
 		return err
 	}
+	text = append(sampleLists.ReplaceAllFunc(text, func(list []byte) []byte { return bytes.Join(bytes.Fields(list), nil) }), '\n')
 	if err := os.MkdirAll(filepath.Dir(path), 0o755); err != nil {
 		return err
 	}

@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/choice"
-	"github.com/scatterkv/scatter/bench/internal/machine"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/trial"
 	"github.com/scatterkv/scatter/bench/internal/workload"
@@ -37,11 +36,8 @@ func (s Suite) Run(ctx context.Context, o Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	result := &Result{
-		Date: time.Now().UTC().Format(time.DateOnly), Machine: machine.Describe(o.Scratch),
-		Data: data.Spec, Repeats: o.Repeats, Phase: o.Phase, LoadLimit: o.LoadLimit,
-		Versions: map[stores.Name]string{}, Samples: map[trial.Measure]map[stores.Name][]float64{},
-	}
+	result := NewResult(o.Scratch, data.Spec, o.Repeats)
+	result.Phase, result.LoadLimit = o.Phase, o.LoadLimit
 	if spec.Shape == workload.Words {
 		result.WordSource = workload.WordSource()
 	}
@@ -60,7 +56,7 @@ func (s Suite) Run(ctx context.Context, o Options) (*Result, error) {
 			if err != nil {
 				return nil, fmt.Errorf("suite %s: %w", s.Name, err)
 			}
-			result.add(job.Store, figures)
+			result.Add(job.Store, figures)
 			fmt.Fprintf(o.Progress, "%s %d/%d: %s took %.1f s\n", s.Name, repeat+1, o.Repeats, job.Store, time.Since(start).Seconds())
 		}
 		slices.Reverse(jobs)

@@ -97,14 +97,6 @@ func hashMeasures() (measures []trial.Measure) {
 	return measures
 }
 
-// Subject returns the store that a suite is about.
-func (n Name) Subject() stores.Name {
-	if n == Order {
-		return stores.Ordered
-	}
-	return stores.Scatter
-}
-
 // Lookup returns the suite of that name.
 func Lookup(name Name) (Suite, bool) {
 	i := slices.IndexFunc(All, func(s Suite) bool { return s.Name == name })

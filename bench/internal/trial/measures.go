@@ -58,20 +58,20 @@ const Rate = "thousands/s"
 type Definition struct {
 	Title string
 	Unit  string
-	// Context marks a figure that qualifies another and has no winner.
+	// Context marks a figure that qualifies another and is left off the page.
 	Context bool
 	stage   Stage
 }
 
 var definitions = map[Measure]Definition{
-	Get:          {"Get, one reader", Rate, false, readStage},
+	Get:          {"Get", Rate, false, readStage},
 	GetTwo:       {"Get, two readers", Rate, false, readStage},
 	Miss:         {"Absent key", Rate, false, readStage},
-	GetMany:      {"GetMany, 256 keys a call", Rate, false, readStage},
+	GetMany:      {"GetMany of 256", Rate, false, readStage},
 	GetAllocs:    {"Go allocations", "per Get", true, readStage},
-	Put:          {"Put, unsynced", Rate, false, loadStage},
+	Put:          {"Put", Rate, false, loadStage},
 	PutShare:     {"Keys that Put was timed on", "%", true, loadStage},
-	Batch:        {"Batches of 1,000, unsynced", Rate, false, batchStage},
+	Batch:        {"Batches of 1,000", Rate, false, batchStage},
 	BatchShare:   {"Keys that batches were timed on", "%", true, batchStage},
 	Synced:       {"Synced Put, one writer", Rate, false, syncStage},
 	SyncedMany:   {"Synced Put, 32 writers", Rate, false, syncStage},
@@ -80,24 +80,24 @@ var definitions = map[Measure]Definition{
 	BusyWrites:   {"That writer's pace", Rate, true, readStage},
 	Reopen:       {"Reopen after a kill", "ms", false, settleStage},
 	Disk:         {"Disk after Compact", "× payload", false, settleStage},
-	Written:      {"Written to disk by the load", "× payload", false, loadStage},
-	Memory:       {"Peak memory in reads", "MB", true, readStage},
-	LoadMemory:   {"Peak memory in batches", "MB", true, batchStage},
+	Written:      {"Written by the load", "× payload", false, loadStage},
+	Memory:       {"Peak memory in reads", "MB", false, readStage},
+	LoadMemory:   {"Peak memory in batches", "MB", false, batchStage},
 	ColdReads:    {"Cold Get, disk reads", "per Get", false, coldStage},
 	ColdBytes:    {"Cold Get, bytes read", "KiB", false, coldStage},
 	ColdTime:     {"Cold Get, time", "µs", false, coldStage},
 	ColdOpenRead: {"Cold Open, bytes read", "MB", true, coldStage},
-	YCSBA:        {"A: half reads, half updates", Rate, false, readStage},
-	YCSBB:        {"B: 95% reads, 5% updates", Rate, false, readStage},
-	YCSBC:        {"C: reads only", Rate, false, readStage},
-	YCSBD:        {"D: 95% recent reads, 5% inserts", Rate, false, readStage},
-	Overwrite:    {"Overwrite, unsynced", Rate, false, readStage},
-	Seek10:       {"Seek and read 10 entries", Rate, false, readStage},
-	Seek100:      {"Seek and read 100 entries", Rate, false, readStage},
+	YCSBA:        {"YCSB A: 50% updates", Rate, false, readStage},
+	YCSBB:        {"YCSB B: 5% updates", Rate, false, readStage},
+	YCSBC:        {"YCSB C: reads only", Rate, false, readStage},
+	YCSBD:        {"YCSB D: 5% inserts", Rate, false, readStage},
+	Overwrite:    {"Overwrite", Rate, false, readStage},
+	Seek10:       {"Range of 10", Rate, false, readStage},
+	Seek100:      {"Range of 100", Rate, false, readStage},
 	InOrder:      {"All entries in order", Rate, false, readStage},
-	OrderSize:    {"Size of the order", "× the keys", true, readStage},
-	YCSBE:        {"YCSB E: 95% ranges, 5% inserts", Rate, false, readStage},
-	YCSBF:        {"F: half reads, half read-modify-writes", Rate, false, readStage},
+	OrderSize:    {"Size of the order", "× keys", false, readStage},
+	YCSBE:        {"YCSB E: 95% ranges", Rate, false, readStage},
+	YCSBF:        {"YCSB F: 50% read-modify-writes", Rate, false, readStage},
 }
 
 // Definition returns the zero Definition for an unknown measure.

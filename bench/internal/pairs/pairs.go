@@ -1,4 +1,5 @@
-package main
+// Package pairs measures the rates that mean most beside another.
+package pairs
 
 import (
 	"errors"
@@ -7,32 +8,37 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/stores"
+	"github.com/scatterkv/scatter/bench/internal/trial"
 	"github.com/scatterkv/scatter/kv"
 )
 
-type pairName string
-
-type pair struct {
-	name  pairName
-	sides [2]side
+// A Pair is a rate and the one that it is set beside.
+type Pair struct {
+	Name  trial.Measure
+	Sides [2]Side
 }
 
-type side struct {
-	title string
+// A Side is one way to do a pair's work.
+type Side struct {
+	Title string
 	rate  func(*bench) (float64, error)
 }
 
-var pairs = []pair{
-	{"puts", [2]side{{"Unsynced Puts of new keys, 16 goroutines", puts(16)}, {"one goroutine", puts(1)}}},
-	{"updates", [2]side{{"Updates of unrelated keys, 16 goroutines", updates(16)}, {"one goroutine", updates(1)}}},
-	{"scan", [2]side{{"Full scan, warm", scan(stores.Scatter, false)}, {"Pebble", scan(stores.Pebble, false)}}},
-	{"cold-scan", [2]side{{"Full scan, cold", scan(stores.Scatter, true)}, {"Pebble", scan(stores.Pebble, true)}}},
-	{"cold-getmany", [2]side{{"GetMany of 256, cold", coldGetMany}, {"Get, 32 goroutines", coldGets}}},
-	{"refresh", [2]side{{"Refresh after one Put", follow(refresh)}, {"Open and Close", follow(reopen)}}},
+// Scan is the pair of warm scans, which the page's overview shows.
+const Scan trial.Measure = "scan"
+
+// All lists the pairs.
+var All = []Pair{
+	{"puts", [2]Side{{"Puts of new keys, 16 goroutines", puts(16)}, {"one goroutine", puts(1)}}},
+	{"updates", [2]Side{{"Updates of unrelated keys, 16 goroutines", updates(16)}, {"one goroutine", updates(1)}}},
+	{Scan, [2]Side{{"Full scan, warm", scan(stores.Scatter, false)}, {"Pebble", scan(stores.Pebble, false)}}},
+	{"cold-scan", [2]Side{{"Full scan, cold", scan(stores.Scatter, true)}, {"Pebble", scan(stores.Pebble, true)}}},
+	{"cold-getmany", [2]Side{{"GetMany of 256, cold", coldGetMany}, {"Get, 32 goroutines", coldGets}}},
+	{"refresh", [2]Side{{"Refresh after one Put", follow(refresh)}, {"Open and Close", follow(reopen)}}},
 }
 
-// leastKeys leaves every goroutine something to do.
-const leastKeys = 32 * coldShare
+// LeastKeys leaves every goroutine something to do.
+const LeastKeys = 32 * coldShare
 
 func puts(goroutines int) func(*bench) (float64, error) {
 	return func(b *bench) (rate float64, err error) {
