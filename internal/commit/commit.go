@@ -37,6 +37,10 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 		return err
 	}
 	defer c.Catch(fault.Arm(), &err)
+	// The wait for a short key's slot is long enough to plan in, and to hash the key again.
+	if first := group[0]; first.Batch == nil && len(first.Record.Key) <= 128 {
+		c.Index().Home(first.Record.Key).Prefetch()
+	}
 	defer w.state.Clock().Release()
 	var expanded []wal.Record
 	if first := group[0]; first.Erases() {

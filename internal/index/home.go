@@ -1,6 +1,11 @@
 package index
 
-import "github.com/scatterkv/scatter/internal/pagefile"
+import (
+	"math/bits"
+
+	"github.com/scatterkv/scatter/internal/machine"
+	"github.com/scatterkv/scatter/internal/pagefile"
+)
 
 // Home is a key's code and bucket. It is valid until the next Step.
 type Home struct {
@@ -13,6 +18,9 @@ type Home struct {
 func (h Home) address() *byte {
 	return h.table.primary.Address(h.bucket, int(firstProbe(h.code))*slotSize)
 }
+
+// Prefetch starts to load what a search will read, so that a long one waits for memory once.
+func (h Home) Prefetch() { machine.Prefetch(h.address()) }
 
 // WillNeed asks the system to read the bucket's first page, and does not wait for it.
 func (h Home) WillNeed() { h.table.primary.WillNeed(h.bucket) }
@@ -27,18 +35,28 @@ search:
 		if page == nil {
 			return dst, err
 		}
-		for i, end := firstProbe(h.code), passed+SlotsPerPage; passed < end; i, passed = nextProbe(i), passed+1 {
-			s := slotAt(page, i)
-			if s.Location == none && c.depth == 0 {
-				break search
-			} else if s.Location == none {
-				break
-			} else if s.Location == 0 {
-				return dst, c.damage(zeroedPage)
-			} else if s.Code == h.code {
-				if dst = append(dst, s.Location); onlyFirst {
+		for i, end := firstProbe(h.code), passed+SlotsPerPage; passed < end; i += slotsPerLine {
+			l := lineAt(page, i)
+			for matches := l.matches(h.code); matches != 0; matches &= matches - 1 {
+				slot := bits.TrailingZeros8(matches)
+				if location := l.location(slot); location == 0 {
+					return dst, c.damage(zeroedPage)
+				} else if location == none {
+					break
+				} else if dst = append(dst, location); onlyFirst {
+					passed += slot
 					break search
 				}
+			}
+			if l.zeroed() {
+				return dst, c.damage(zeroedPage)
+			}
+			used := l.used()
+			if passed += int(used); !isFull(i, used) {
+				if c.depth == 0 {
+					break search
+				}
+				break
 			}
 		}
 		if more, err := c.advance(page); err != nil {

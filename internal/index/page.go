@@ -72,27 +72,17 @@ func search(page pagefile.Page, code, location uint64) (i uint8, found bool) {
 	return 0, false
 }
 
-// add reports false if the page is full. Probes enter a line at its front, so its used
-// slots come first, and counting them finds the gap with no branch to mispredict.
+// add reports false if the page is full.
 func add(page pagefile.Page, s Slot) bool {
 	first := firstProbe(s.Code)
 	for range pagefile.PageSize / lineSize {
-		line := (*[lineSize]byte)(page[int(first)*slotSize:])
-		used := isUsed(line[8:]) + isUsed(line[24:]) + isUsed(line[40:]) + isUsed(line[56:])
-		if used < slotsPerLine && first+used < SlotsPerPage {
+		if used := lineAt(page, first).used(); !isFull(first, used) {
 			setSlot(page, first+used, s)
 			return true
 		}
 		first += slotsPerLine // wraps round at the page's end
 	}
 	return false
-}
-
-func isUsed(location []byte) uint8 {
-	if binary.LittleEndian.Uint64(location) != none {
-		return 1
-	}
-	return 0
 }
 
 // remove empties a slot, and moves back those that probed past it.
@@ -119,7 +109,7 @@ func appendUsed(dst []Slot, page pagefile.Page) (_ []Slot, sound bool) {
 		if to[n] = (Slot{binary.LittleEndian.Uint64(from[at : at+8]), binary.LittleEndian.Uint64(location)}); to[n].Location == 0 {
 			return dst, false
 		}
-		n += isUsed(location)
+		n += count(to[n].Location != none)
 	}
 	return dst[:len(dst)+int(n)], true
 }

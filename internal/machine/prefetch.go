@@ -32,3 +32,6 @@ func (p *Prefetcher) Flush() {
 	prefetch(p.addresses[:p.count])
 	p.count = 0
 }
+
+// Prefetch is Add and Flush for one address, which may be nil.
+func Prefetch(address *byte) { prefetch([]*byte{address}) }

@@ -35,6 +35,6 @@ func (w *coldWatch) look(reads, bytes int) bool {
 		w.next = -1
 		return true
 	}
-	w.next, w.reads, w.bytes, w.at = reads+min(3*reads, mostBetweenLooks), reads, bytes, now
+	w.next, w.reads, w.bytes, w.at = reads+min(7*reads, mostBetweenLooks), reads, bytes, now
 	return false
 }

@@ -83,7 +83,7 @@ func (s *State) probe(v *View, key []byte, dst []uint64, onlyFirst bool) (*wal.S
 		return nil, nil, err
 	}
 	home := s.catalog.Load().Index().Home(key)
-	if v == nil {
+	if home.Prefetch(); v == nil {
 		candidates, err := home.AppendCandidates(dst, onlyFirst)
 		return s.log.Segments(), candidates, err
 	}

@@ -10,7 +10,7 @@ import (
 // equal slices, so that a binary search has only those of one slice to go through: seven
 // steps for each read cost GetMany a twentieth of its rate.
 type directory struct {
-	starts []Position // and width more, past every position
+	starts []Position // and more than width others, past every position
 	first  []int32    // for each slice, the last segment that starts at or before it
 	base   Position
 	shift  uint8
@@ -32,14 +32,18 @@ func newDirectory(starts []Position) directory {
 		next, _ := slices.BinarySearch(starts[last:], from+1<<d.shift)
 		d.width = max(d.width, next)
 	}
-	d.starts = append(slices.Clip(starts), slices.Repeat([]Position{math.MaxInt64}, d.width)...)
+	d.starts = append(slices.Clip(starts), slices.Repeat([]Position{math.MaxInt64}, d.width+1)...)
 	return d
 }
 
-// search has no branch for a random position to mispredict.
+// search seldom has a branch for a random position to mispredict: few slices touch more than
+// two segments, and those are small ones.
 func (d *directory) search(at Position) int {
 	at = min(max(at, d.base), math.MaxInt64-1)
 	i := int(d.first[min(uint64(at-d.base)>>(d.shift&63), uint64(len(d.first)-1))])
+	if i += int(1 - (at-d.starts[i+1])>>63); at < d.starts[i+1] {
+		return i
+	}
 	for n := d.width; n > 1; {
 		half := n / 2
 		i += half &^ int(int64(at-d.starts[i+half])>>63)
