@@ -50,7 +50,7 @@ func (p *Plan) Reset(records int) {
 	if cap(p.Records) > maxKept {
 		*p = Plan{}
 	}
-	clear(p.Records) // lets go of the callers' memory
+	clear(p.Records) // lets go of the callers' memory, and leaves no stale field for the next
 	p.Records, p.changes, p.latest = p.Records[:0], p.changes[:0], p.latest[:0]
 	if records > 1 {
 		size := 2 << bits.Len(uint(records))
@@ -104,6 +104,25 @@ func (p *Plan) Resolve(c *Catalog) error {
 		}
 	}
 	return nil
+}
+
+// ResolveAndPreparePut is the first two stages for a plan of one Put, within the memory limit.
+// Its bucket changes whatever it replaces, so that is prepared while the slot comes from memory.
+func (p *Plan) ResolveAndPreparePut(c *Catalog) error {
+	if c.order != nil { // the tree changes only for a new key
+		if err := p.Resolve(c); err != nil {
+			return err
+		}
+		return p.PrepareWithinLimit(c)
+	}
+	p.changes = append(p.changes, change{})
+	ch, key := &p.changes[0], p.Records[0].Key
+	ch.home = c.index.Home(key)
+	ch.home.Prefetch()
+	if err := p.PrepareWithinLimit(c); err != nil {
+		return err
+	}
+	return ch.findOld(c, key)
 }
 
 func (p *Plan) lookUp(c *Catalog, from int) error {

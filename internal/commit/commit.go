@@ -37,9 +37,13 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 		return err
 	}
 	defer c.Catch(fault.Arm(), &err)
-	// The wait for a short key's slot is long enough to plan in, and to hash the key again.
-	if first := group[0]; first.Batch == nil && len(first.Record.Key) <= 128 {
-		c.Index().Home(first.Record.Key).Prefetch()
+	if r := group[0]; len(group) == 1 && r.isPlainPut() {
+		w.plan.Reset(1)
+		w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
+		if r.err = w.plan.ResolveAndPreparePut(c); r.err != nil {
+			return r.err
+		}
+		return w.commitPrepared(c, w.config.Durable)
 	}
 	defer w.state.Clock().Release()
 	var expanded []wal.Record
@@ -76,6 +80,11 @@ func (w *Writer) commitPlan(c *catalog.Catalog, durable bool) error {
 	if err := p.PrepareWithinLimit(c); err != nil {
 		return err
 	}
+	return w.commitPrepared(c, durable)
+}
+
+func (w *Writer) commitPrepared(c *catalog.Catalog, durable bool) error {
+	p := &w.plan
 	p.Link(c)
 	if err := w.NoteSyncFailure(w.log.Append(p.Records)); err != nil && w.log.MayRevive() {
 		return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)

@@ -29,6 +29,10 @@ func (r *Request) len() int {
 	return 1
 }
 
+func (r *Request) isPlainPut() bool {
+	return r.Batch == nil && r.Record.Kind == wal.Put && len(r.Conditions) == 0 && len(r.Spans) == 0
+}
+
 // Size is no less than the size of the records.
 func (r *Request) Size() int64 {
 	if r.Batch != nil {

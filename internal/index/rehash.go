@@ -23,7 +23,7 @@ type rehash struct {
 	recoder   *recoder // nil if the keys keep their codes
 
 	slots   []Slot // scratch
-	targets []pagefile.Page
+	targets []*[pagefile.PageSize]byte
 }
 
 // sizeFor returns the smallest table for so many keys.
@@ -210,7 +210,7 @@ func (x *Index) move(bucket uint64) (err error) {
 	x.config.Readers.Lock()
 	defer x.config.Readers.Unlock()
 	for i, s := range r.slots {
-		if add(r.targets[i], s) {
+		if add(r.targets[i][:], s) {
 			continue
 		}
 		if _, err := x.current.home(s.Code).insert(s.Location); err != nil {
@@ -224,20 +224,23 @@ func (x *Index) move(bucket uint64) (err error) {
 }
 
 // prepareAll prepares the home of each slot, and appends its primary page.
-func (t *table) prepareAll(dst []pagefile.Page, slots []Slot) ([]pagefile.Page, error) {
+func (t *table) prepareAll(dst []*[pagefile.PageSize]byte, slots []Slot) ([]*[pagefile.PageSize]byte, error) {
 	var recent [64]struct { // most slots go to the same few buckets
 		bucket uint64
-		page   pagefile.Page
+		page   *[pagefile.PageSize]byte
 	}
 	for _, s := range slots {
-		h := t.home(s.Code)
+		h := Home{t, t.remainder(s.Code), s.Code} // home is too long to be inlined
+		if t.inverse == 0 {
+			h = t.home(s.Code)
+		}
 		seen := &recent[h.bucket*0x9E3779B97F4A7C15>>58]
 		if seen.page == nil || seen.bucket != h.bucket {
 			page, _, err := h.prepare()
 			if err != nil {
 				return dst, err
 			}
-			seen.bucket, seen.page = h.bucket, page
+			seen.bucket, seen.page = h.bucket, (*[pagefile.PageSize]byte)(page)
 		}
 		dst = append(dst, seen.page)
 	}

@@ -43,9 +43,14 @@ func (t *table) home(code uint64) Home {
 	if t.inverse == 0 {
 		return Home{t, t.hasher.Bucket(code, t.buckets), code}
 	}
+	return Home{t, t.remainder(code), code}
+}
+
+// remainder is the bucket, in a table that has an inverse.
+func (t *table) remainder(code uint64) uint64 {
 	quotient, _ := bits.Mul64(code, t.inverse) // or one less
 	rest := code - quotient*t.buckets
-	return Home{t, min(rest, rest-t.buckets), code}
+	return min(rest, rest-t.buckets)
 }
 
 // chain steps through the pages of a bucket.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/machine"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -137,6 +138,10 @@ func (l *Log) Append(records []Record) error {
 		return err
 	}
 	l.end.Store(uint64(at) + uint64(size))
+	const lookAhead = 128 // the next small commit then waits for no memory
+	if next := offset + size + lookAhead; next < int64(len(seg.data)) {
+		machine.Prefetch(&seg.data[next])
+	}
 	return nil
 }
 
