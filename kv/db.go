@@ -145,3 +145,9 @@ func (db *DB) run(op func(*store) error) error {
 		}
 	}
 }
+
+// writable returns why the handle takes no writes, if it does not. A store that Refresh has
+// closed does not speak for it.
+func (db *DB) writable() error {
+	return db.run(func(s *store) error { return s.writer.Writable() })
+}

@@ -1,12 +1,15 @@
 package kv
 
 import (
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
 	"os"
 	"path/filepath"
+	"runtime"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -15,6 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/internal/vfs/simdisk"
 )
@@ -77,6 +81,55 @@ func TestReaderChangesNothing(t *testing.T) {
 	}
 	require.NoError(t, errors.Join(db.Backup(ctx, io.Discard), db.Close()))
 	require.Equal(t, crashed, folderFiles(t, dir))
+}
+
+func TestWriteThatRefreshOvertakesIsRefusedAsReadOnly(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
+	reader := f.reader()
+	old := reader.current.Load()
+	written, refreshed := make(chan error, 1), make(chan error, 1)
+	// Under this lock the write waits, and Refresh opens the store anew.
+	require.NoError(t, old.writer.Inspect(func(*catalog.Catalog) error {
+		go func() { written <- reader.Put(key(0), nil) }()
+		stacks := make([]byte, 1<<20)
+		eventually(t, "the write waits", func() bool {
+			return slices.ContainsFunc(strings.Split(string(stacks[:runtime.Stack(stacks, true)]), "\n\n"), func(stack string) bool {
+				return strings.Contains(stack, "commitGroup") && strings.Contains(stack, t.Name())
+			})
+		})
+		go func() { refreshed <- reader.Refresh() }()
+		eventually(t, "the old store is closing", func() bool { return old.writer.Writable() == ErrClosed })
+		return nil
+	}))
+	require.NoError(t, <-refreshed)
+	require.ErrorIs(t, <-written, ErrReadOnly)
+
+	require.NoError(t, reader.Close())
+	require.ErrorIs(t, reader.Put(key(0), nil), ErrClosed)
+}
+
+// refreshingSource is randomness that calls a function when it is drawn.
+type refreshingSource struct{ refresh *func() }
+
+func (r refreshingSource) Read(p []byte) (int, error) {
+	if refresh := *r.refresh; refresh != nil {
+		*r.refresh = nil
+		refresh()
+	}
+	return rand.Read(p)
+}
+
+func TestRehashThatRefreshOvertakesIsRefusedAsReadOnly(t *testing.T) {
+	var refresh func()
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *environment) { env.random = refreshingSource{&refresh} })
+	reader := f.reader()
+	old := reader.current.Load()
+	f.fill(0, 1000, 0)
+	f.fill(0, 1000, 1)
+	require.NoError(t, f.Compact(ctx))
+	refresh = func() { require.NoError(t, reader.Refresh()) }
+	require.ErrorIs(t, reader.Rehash(ctx, hashing.Universal), ErrReadOnly)
+	require.True(t, old.isReleased())
 }
 
 // slowSyncs tells the test of each sync of the log, and waits for its word.

@@ -53,7 +53,7 @@ func (db *DB) Update(fn func(tx *Tx) error) error {
 	defer contender.Withdraw()
 	var expiries expiryLosses
 	for {
-		if err := s.writer.Writable(); err != nil {
+		if err := db.writable(); err != nil {
 			return err
 		}
 		tx, began := &Tx{db: db, known: map[string]outcome{}}, time.Now()

@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -17,6 +18,9 @@ import (
 // that, and removes the older dictionaries. After DropCompression it makes them all plain.
 // Either needs room for a few segments.
 func (db *DB) Compact(ctx context.Context) error {
+	if err := db.writable(); err != nil {
+		return err
+	}
 	s := db.current.Load()
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
@@ -64,7 +68,7 @@ func (db *DB) Rehash(ctx context.Context, function hashing.Function) error {
 	hasher, err := hashing.New(function, hashing.WithRandom(s.env.random))
 	if err != nil {
 		return err
-	} else if err := ctx.Err(); err != nil {
+	} else if err := cmp.Or(ctx.Err(), db.writable()); err != nil {
 		return err
 	}
 	if err := s.checkpoints.Exclude(func() error { return s.writer.RequestHasher(hasher) }); err != nil {

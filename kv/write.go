@@ -61,7 +61,7 @@ func (db *DB) putIf(c commit.Condition, value []byte) (bool, error) {
 func (db *DB) Apply(b *Batch) error {
 	switch {
 	case b == nil || b.err == nil && b.Len() == 0:
-		return db.current.Load().writer.Writable()
+		return db.writable()
 	case b.err != nil:
 		return b.err
 	}
@@ -69,7 +69,9 @@ func (db *DB) Apply(b *Batch) error {
 }
 
 // Sync makes every write that has returned safe from a power cut.
-func (db *DB) Sync() error { return db.current.Load().writer.Sync() }
+func (db *DB) Sync() error {
+	return db.run(func(s *store) error { return s.writer.Sync() })
+}
 
 func (db *DB) writeOne(r *commit.Request) error {
 	if err := checkSizes(r.Record.Key, r.Record.Value); err != nil {
@@ -80,7 +82,7 @@ func (db *DB) writeOne(r *commit.Request) error {
 
 // write admits the request and commits it. The lease is the caller's own, if it has one.
 func (db *DB) write(r *commit.Request, own *admit.Lease) error {
-	return db.current.Load().run(func(s *store) error {
+	return db.run(func(s *store) error {
 		if err := s.admit(r, own); err != nil {
 			return err
 		}
