@@ -78,7 +78,8 @@ func New(config Config) *Compressor {
 func (c *Compressor) On() bool { return c.config.On }
 
 // Resume is for a writer that has just opened. It mends and tidies the shelf, which may
-// fail without harm unless it is a sync that fails.
+// fail without harm unless it is a sync that fails. It follows wal.Log.Resume: until that has
+// synced the folder, a power cut could bring back a log that needs other dictionaries.
 func (c *Compressor) Resume() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
