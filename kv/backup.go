@@ -63,7 +63,7 @@ func (m Maintenance) Restore(ctx context.Context, dir string, r io.Reader) error
 func restore(ctx context.Context, dir string, r io.Reader, env environment) error {
 	stream, err := backup.NewReader(r)
 	if err == nil {
-		err = build(dir, stream.Settings(), env, func(db *DB) error { return copyBackup(ctx, stream, db) })
+		_, err = build(dir, stream.Settings(), env, func(db *DB) error { return copyBackup(ctx, stream, db) })
 	}
 	if err != nil {
 		return fmt.Errorf("restore to %s: %w", dir, err)

@@ -17,11 +17,12 @@ import (
 
 // build makes a new store and fills it, all or nothing. A marker file, durable before
 // anything else and removed after everything else, keeps a crash from leaving half a
-// store that opens.
-func build(path string, encodedSettings []byte, env environment, fill func(*DB) error) (err error) {
+// store that opens. If the settings ask for order and a key is too long for it, the data
+// comes first: the store is made without, and build reports that.
+func build(path string, encodedSettings []byte, env environment, fill func(*DB) error) (orderDropped bool, err error) {
 	env.inherited, err = settings.Decode(encodedSettings)
 	if err != nil {
-		return err
+		return false, err
 	}
 	if env.fs.Missing(path) {
 		defer func() {
@@ -32,27 +33,27 @@ func build(path string, encodedSettings []byte, env environment, fill func(*DB) 
 	}
 	dir, err := holdFolder(env.fs, path, true)
 	if err != nil {
-		return err
+		return false, err
 	}
 	defer dir.Close()
 	if err := requireEmpty(dir); err != nil {
-		return err
+		return false, err
 	}
 	if err := dir.SyncPath(); err != nil {
-		return err
+		return false, err
 	}
 	claim, err := dir.Claim(lockName, vfs.Exclusive)
 	if err != nil {
-		return err
+		return false, err
 	}
 	defer claim.Close()
 	if err := requireEmpty(dir); err != nil { // another writer may have come and gone
-		return err
+		return false, err
 	}
-	if err := fillFolder(dir, env, fill); err != nil {
-		return errors.Join(err, abandon(dir, claim))
+	if orderDropped, err = fillFolder(dir, env, fill); err != nil {
+		return false, errors.Join(err, abandon(dir, claim))
 	}
-	return nil
+	return orderDropped, nil
 }
 
 // requireEmpty also accepts what an interrupted build left.
@@ -71,30 +72,30 @@ func isStoreFile(name string) bool {
 	return wal.Owns(name) || pagefile.Owns(name) || compress.Owns(name) || name == spare.Name || name == tally.Name
 }
 
-func fillFolder(dir vfs.Dir, env environment, fill func(*DB) error) error {
+func fillFolder(dir vfs.Dir, env environment, fill func(*DB) error) (orderDropped bool, err error) {
 	if err := emptyUnderMarker(dir); err != nil {
-		return err
+		return false, err
 	}
 	env.folderClaimed = true
 	db, err := openIn(dir, &Options{Sync: SyncNever, ManualCompaction: true}, env)
 	if err != nil {
-		return err
+		return false, err
 	}
 	if err := errors.Join(fill(db), db.Close()); err != nil {
-		return err
+		return false, err
 	}
 	if env.inherited.Ordered { // only now, since a salvaged log may have dead keys that are too long
 		if db, err = openIn(dir, &Options{Sync: SyncNever, ManualCompaction: true, Ordered: true}, env); err == nil {
 			err = db.Close()
 		}
-		if err != nil && !errors.Is(err, ErrTooLarge) { // or even live ones, and the data comes first
-			return err
+		if orderDropped = errors.Is(err, ErrTooLarge); err != nil && !orderDropped {
+			return false, err
 		}
 	}
 	if err := dir.Remove(incompleteName); err != nil {
-		return err
+		return false, err
 	}
-	return dir.Sync()
+	return orderDropped, dir.Sync()
 }
 
 // emptyUnderMarker leaves the marker, durably, and no file of a store.

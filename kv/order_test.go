@@ -2,6 +2,7 @@ package kv
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -247,4 +248,32 @@ func TestOrderIsBuiltWithinTheMemoryLimit(t *testing.T) {
 	require.Greater(t, stats.OrderBytes, int64(3*limit))
 	require.LessOrEqual(t, stats.MemoryBytes, int64(limit))
 	require.Len(t, rangeKeys(t, f, Span{}), keys)
+}
+
+func TestRepairSaysWhenARevivedKeyCostsTheOrder(t *testing.T) {
+	f := newFixture(t, Options{ManualCompaction: true}, noBackground)
+	require.NoError(t, errors.Join(f.Put(tooLongForOrder, []byte("long")), f.Delete(tooLongForOrder)))
+	f.fill(0, 10, 0)
+	f.options.Ordered = true
+	f.reopen()
+	first, err := f.Locate(key(0))
+	require.NoError(t, errors.Join(err, f.Close()))
+
+	files := folderFiles(t, f.dir)
+	for _, deleteIsLost := range []bool{false, true} {
+		if deleteIsLost {
+			files[first.File] = flipped(files[first.File], int(first.Offset)-20, 0)
+		}
+		dir, mended := filepath.Join(t.TempDir(), "old"), filepath.Join(t.TempDir(), "new")
+		writeFolder(t, dir, files)
+		report, err := repair(ctx, dir, mended, f.env)
+		require.NoError(t, err)
+		require.Equal(t, deleteIsLost, report.OrderDropped)
+		db, err := open(mended, &Options{ReadOnly: true}, f.env)
+		require.NoError(t, err)
+		revived, err := db.Has(tooLongForOrder)
+		require.Equal(t, deleteIsLost, revived)
+		require.Equal(t, !deleteIsLost, db.Stats().Ordered)
+		require.NoError(t, errors.Join(err, db.Close()))
+	}
 }

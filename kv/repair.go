@@ -37,6 +37,9 @@ type RepairReport struct {
 	// overwritten or deleted. The old index, where it survives, clears most of them.
 	MaybeStale     int64    `json:"maybe_stale"`
 	MaybeStaleKeys [][]byte `json:"maybe_stale_keys"`
+	// OrderDropped says that the old store had Options.Ordered and the new one has not: a key
+	// longer than MaxOrderedKeySize has come back, because its delete was lost.
+	OrderDropped bool `json:"order_dropped"`
 }
 
 // Repair salvages every intact record of the store in dir into a new store in newDir,
@@ -90,7 +93,7 @@ func repair(ctx context.Context, path, newPath string, env environment) (RepairR
 	if survey.ManifestDamage != nil {
 		stored, v.report.Problems = guessSettings(dir, survey, env).Encode(), appendProblem(v.report.Problems, survey.ManifestDamage)
 	}
-	err = build(newPath, stored, env, func(db *DB) error {
+	v.report.OrderDropped, err = build(newPath, stored, env, func(db *DB) error {
 		v.db = db
 		flaws, err := compress.Walk(dir, survey, v.take)
 		if err != nil {

@@ -30,10 +30,11 @@ func writeFile(name, storeDir string, write func(io.Writer) error) error {
 	case !errors.Is(err, fs.ErrNotExist):
 		return err
 	}
-	folder := filepath.Dir(name)
-	if sameFile(folder, storeDir) {
-		return usageErrorf("%s is inside the store's folder: choose a place outside it", name)
+	if err := refuseInsideStore(name, storeDir); err != nil {
+		return err
 	}
+	folder, _ := filepath.Split(name) // not Dir, which would cancel "link/.." as text
+	folder = cmp.Or(folder, ".")
 
 	temp, err := os.CreateTemp(folder, ".kvctl-*.partial")
 	if err != nil {
@@ -50,6 +51,16 @@ func writeFile(name, storeDir string, write func(io.Writer) error) error {
 		return fmt.Errorf("%w\nNothing was written to %s", err, name)
 	}
 	return vfs.Disk.SyncDir(folder)
+}
+
+// refuseInsideStore fails if name is, or would be, an entry of the store's folder.
+func refuseInsideStore(name, storeDir string) error {
+	path, pathErr := vfs.Absolute(name)
+	store, storeErr := vfs.Absolute(storeDir)
+	if pathErr == nil && storeErr == nil && sameFile(filepath.Dir(path), store) {
+		return usageErrorf("%s is inside the store's folder: choose a place outside it", name)
+	}
+	return cmp.Or(pathErr, storeErr)
 }
 
 func writeDirectly(name string, write func(io.Writer) error) error {

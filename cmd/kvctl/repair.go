@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"path/filepath"
 
 	"github.com/spf13/cobra"
 
@@ -30,8 +29,8 @@ Exit status 0 means that the new store is sound, whatever was lost.`,
 	addCopyHashFlag(cmd, &function)
 	addJSONFlag(cmd, &asJSON)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if sameFile(filepath.Dir(filepath.Clean(args[1])), args[0]) {
-			return usageErrorf("%s is inside the store's folder: choose a place outside it", args[1])
+		if err := refuseInsideStore(args[1], args[0]); err != nil {
+			return err
 		}
 		bar := startProgress(cmd, "repairing", unknownTotal)
 		report, err := maintenance(cmd).Repair(cmd.Context(), args[0], args[1])
@@ -57,6 +56,9 @@ func (r repairReport) describe(line lineWriter) {
 		count(r.Keys, "key"), count(r.Records, "intact record"), r.Lost, r.MaybeStale)
 	if r.UnreadableBytes > 0 {
 		line("Could not read %s of the log; keys written only there are missing too.", byteSize(r.UnreadableBytes))
+	}
+	if r.OrderDropped {
+		line("The new store is not ordered: a key of more than %d bytes came back. Delete it, then run kvctl order NEWDIR on.", kv.MaxOrderedKeySize)
 	}
 	if r.TornBytes > 0 {
 		line("Dropped %s of unfinished writes.", byteSize(r.TornBytes))
