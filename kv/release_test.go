@@ -2,15 +2,23 @@ package kv
 
 import (
 	"bytes"
+	"encoding/binary"
 	"flag"
+	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Each folder in testdata/stores was written by a released format, and is never changed
@@ -20,93 +28,31 @@ var (
 	readStores  = flag.String("stores.read", "testdata/stores/*", "open the sample stores in the folders that match this pattern")
 )
 
-const sampleKeys = 400
-
-// sampleClock is when the samples were written, by the fixture's clock.
-var sampleClock = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
-
-// samples hold the same keys. All but "clean" are as a kill would leave them.
-var samples = map[string]func(t *testing.T) map[string][]byte{
-	"clean": func(t *testing.T) map[string][]byte {
-		f := newSample(t, "")
-		require.NoError(t, f.Close())
-		return folderFiles(t, f.dir)
-	},
-	"killed": func(t *testing.T) map[string][]byte {
-		f := newSample(t, "")
-		require.NoError(t, f.Put([]byte("torn"), []byte("never finished")))
-		p, _ := f.Locate([]byte("torn"))
-		files := folderFiles(t, f.dir)
-		files[p.File][p.Offset+p.Size-1] = 0
-		return files
-	},
-	"mid-rehash": func(t *testing.T) map[string][]byte {
-		f := newSample(t, hashing.XXHash)
-		hasher, err := hashing.New(hashing.Universal)
-		require.NoError(t, err)
-		require.NoError(t, f.store().writer.RequestHasher(hasher))
-		_, err = f.store().writer.StepRehash(8)
-		require.NoError(t, err)
-		require.NoError(t, f.store().checkpoints.Run(true))
-		require.True(t, f.Stats().Rehashing)
-		return folderFiles(t, f.dir)
-	},
-	"compressed": func(t *testing.T) map[string][]byte {
-		f := newSample(t, "")
-		f.options.Compress = true
-		f.reopen()
-		require.NoError(t, f.Compact(ctx))
-		f.fill(1, 50, 0)
-		require.Greater(t, f.Stats().CompressionRatio, 1.2)
-		return folderFiles(t, f.dir)
-	},
-	"division": func(t *testing.T) map[string][]byte { return folderFiles(t, newSample(t, hashing.Division).dir) },
-	"overflow": func(t *testing.T) map[string][]byte {
-		f := newSample(t, hashing.Uniform)
-		require.Positive(t, f.Stats().OverflowPages)
-		return folderFiles(t, f.dir)
+// releasedSamples names what each format's folder holds. The first is format 1.
+var releasedSamples = [][]string{
+	{"backup", "clean", "division", "killed", "mid-rehash", "overflow"},
+	{
+		"backup", "backup-ordered-compressed", "clean", "compressed", "division", "killed",
+		"mid-move-copied", "mid-move-listed", "mid-rehash", "ordered", "overflow",
 	},
 }
 
-func newSample(t *testing.T, function hashing.Function) *fixture {
-	f := newFixture(t, Options{Sync: SyncNever, Hash: function}, noBackground)
-	f.fill(0, sampleKeys+10, 0)
-	require.NoError(t, f.PutWithTTL(key(0), value(0, 0), time.Hour))
-	f.fill(1, 50, 1)
-	require.NoError(t, f.Compact(ctx))
-	var b Batch
-	for i := sampleKeys; i < sampleKeys+9; i++ {
-		b.Delete(key(i))
+func TestEachFormatHasItsSamples(t *testing.T) {
+	require.Len(t, releasedSamples, envelope.Version)
+	for i, names := range releasedSamples {
+		for _, name := range names {
+			path := fmt.Sprintf("testdata/stores/v%d/%s", i+1, name)
+			if isBackup(path) {
+				require.FileExists(t, path)
+				continue
+			}
+			manifest := folderFiles(t, path)[modelName]
+			require.EqualValues(t, i+1, binary.LittleEndian.Uint32(manifest[8:]), "the format of %s", path)
+		}
 	}
-	b.PutWithTTL(key(sampleKeys+9), nil, time.Second)
-	b.Put(nil, nil)
-	b.Put(bytes.Repeat([]byte{0xFF}, 200), bytes.Repeat([]byte{0}, 300))
-	require.NoError(t, f.Apply(&b))
-	f.fill(1, 50, 0)
-	return f
 }
 
-func requireSample(t *testing.T, db *DB) {
-	want := filled(0, sampleKeys, 0)
-	want[""], want[string(bytes.Repeat([]byte{0xFF}, 200))] = "", string(make([]byte, 300))
-	require.Equal(t, want, contents(t, db))
-	require.Zero(t, unreadable(t, db, sampleKeys+10, want, ""))
-	left, err := db.TTL(key(0))
-	require.NoError(t, err)
-	require.Equal(t, 59*time.Minute, left)
-	require.False(t, db.Recovery().IndexRebuilt, db.Recovery().RebuildReason)
-	require.Zero(t, db.Stats().IndexRebuilds)
-}
-
-func writeSamples(t *testing.T, dir string) {
-	require.NoError(t, os.Mkdir(dir, 0o755))
-	for name, sample := range samples {
-		writeFolder(t, filepath.Join(dir, name), sample(t))
-	}
-	var stream bytes.Buffer
-	require.NoError(t, newSample(t, "").Backup(ctx, &stream))
-	require.NoError(t, os.WriteFile(filepath.Join(dir, "backup"), stream.Bytes(), 0o644))
-}
+func isBackup(path string) bool { return strings.HasPrefix(filepath.Base(path), "backup") }
 
 func TestStoresOfEveryReleaseOpen(t *testing.T) {
 	fresh := filepath.Join(t.TempDir(), "fresh")
@@ -132,7 +78,7 @@ func openSample(t *testing.T, path string) {
 	f := newFixture(t, Options{}, noBackground)
 	f.clock.Store(sampleClock.Add(time.Minute).UnixNano())
 	require.NoError(t, f.Close())
-	if filepath.Base(path) == "backup" {
+	if isBackup(path) {
 		stream, err := os.ReadFile(path)
 		require.NoError(t, err)
 		f.dir = t.TempDir()
@@ -141,11 +87,89 @@ func openSample(t *testing.T, path string) {
 		writeFolder(t, f.dir, folderFiles(t, path))
 	}
 	f.check()
-	requireSample(t, f.reader())
+	reader := f.reader()
+	require.True(t, isAsNamed(t, filepath.Base(path), reader), "the sample is not what its name says: %+v, %+v", reader.Stats(), reader.Recovery())
+	requireSample(t, reader)
 	f.open()
 	requireSample(t, f.DB)
 	f.fill(1, sampleKeys, 0)
 	require.NoError(t, f.Compact(ctx))
 	f.reopen()
 	requireSample(t, f.DB)
+}
+
+func requireSample(t *testing.T, db *DB) {
+	want := filled(0, sampleKeys, 0)
+	want[""], want[string(bytes.Repeat([]byte{0xFF}, 200))] = "", string(make([]byte, 300))
+	require.Equal(t, want, contents(t, db))
+	require.Zero(t, unreadable(t, db, sampleKeys+10, want, ""))
+	if db.Stats().Ordered {
+		requireRange(t, db, want, Span{})
+	}
+	left, err := db.TTL(key(0))
+	require.NoError(t, err)
+	require.Equal(t, 59*time.Minute, left)
+	require.False(t, db.Recovery().IndexRebuilt, db.Recovery().RebuildReason)
+	require.Zero(t, db.Stats().IndexRebuilds)
+}
+
+// isAsNamed looks at a sample through a handle that has changed nothing.
+func isAsNamed(t *testing.T, name string, reader *DB) bool {
+	stats, recovery := reader.Stats(), reader.Recovery()
+	if stats.Ordered != strings.Contains(name, "ordered") || stats.Compress != strings.Contains(name, "compressed") {
+		return false
+	}
+	switch name {
+	case "backup", "backup-ordered-compressed", "clean":
+		return recovery == RecoveryReport{}
+	case "killed":
+		return recovery.TornBytes > 0 && recovery.ReplayedRecords > 0
+	case "mid-rehash":
+		return stats.Rehashing
+	case "division":
+		return stats.Hash == hashing.Division
+	case "overflow":
+		return stats.OverflowPages > 0
+	case "compressed":
+		return stats.Dictionaries > 0 && stats.CompressionRatio > 1.2 && recovery.ReplayedRecords > 0
+	case "ordered":
+		return stats.OrderBytes > 0 && recovery.ReplayedRecords > 0
+	case "mid-move-copied": // the survivors lie in the gap before the active segment, and do not count
+		listed, unlisted := segmentFiles(t, reader)
+		return len(unlisted) == 1 && listed[len(listed)-2] < unlisted[0] && unlisted[0] < listed[len(listed)-1] &&
+			bytes.Contains(folderFiles(t, reader.folder.Path)[unlisted[0]], key(sampleKeys)) && slotsOutsideTheLog(t, reader) == 0
+	case "mid-move-listed": // the victims are still there, and the checkpoint points into them
+		_, unlisted := segmentFiles(t, reader)
+		return len(unlisted) > 0 && slotsOutsideTheLog(t, reader) > 0 && carriedBytes(reader.current.Load()) > 0
+	}
+	return false
+}
+
+// segmentFiles sorts the folder's segments by whether they are part of the log.
+func segmentFiles(t *testing.T, db *DB) (listed, unlisted []string) {
+	segments := db.current.Load().state.Log().Segments()
+	for i := range segments.Len() {
+		records, _ := segments.Records(i)
+		name, _ := segments.Place(records.Start)
+		listed = append(listed, name)
+	}
+	return listed, slices.DeleteFunc(slices.Sorted(maps.Keys(folderFiles(t, db.folder.Path))), func(name string) bool {
+		return filepath.Ext(name) != ".log" || slices.Contains(listed, name)
+	})
+}
+
+// slotsOutsideTheLog counts the sample's keys that the checkpoint has in a retired segment.
+func slotsOutsideTheLog(t *testing.T, db *DB) (n int) {
+	s := db.current.Load()
+	stored := catalog.OpenWithoutLog(s.dir, s.state.Log().StoreID(), s.env.memory)
+	require.NotNil(t, stored)
+	defer stored.Close()
+	for i := range sampleKeys + 10 {
+		candidates, err := stored.Index().Home(key(i)).AppendCandidates(nil, false)
+		require.NoError(t, err)
+		if len(candidates) == 1 && !s.state.Log().Segments().Holds(wal.Position(candidates[0])) {
+			n++
+		}
+	}
+	return n
 }

@@ -1,0 +1,159 @@
+package kv
+
+import (
+	"bytes"
+	"os"
+	"path/filepath"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/spare"
+	"github.com/scatterkv/scatter/internal/vfs"
+)
+
+const sampleKeys = 400
+
+// sampleClock is when the samples were written, by the fixture's clock.
+var sampleClock = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
+
+// samples hold the same keys. All but "clean" are as a kill would leave them.
+var samples = map[string]func(t *testing.T) map[string][]byte{
+	"clean": func(t *testing.T) map[string][]byte {
+		f := newSample(t, "")
+		require.NoError(t, f.Close())
+		return folderFiles(t, f.dir)
+	},
+	"killed": func(t *testing.T) map[string][]byte {
+		f := newSample(t, "")
+		require.NoError(t, f.Put([]byte("torn"), []byte("never finished")))
+		p, _ := f.Locate([]byte("torn"))
+		files := folderFiles(t, f.dir)
+		files[p.File][p.Offset+p.Size-1] = 0
+		return files
+	},
+	"mid-rehash": func(t *testing.T) map[string][]byte {
+		f := newSample(t, hashing.XXHash)
+		hasher, err := hashing.New(hashing.Universal)
+		require.NoError(t, err)
+		require.NoError(t, f.store().writer.RequestHasher(hasher))
+		_, err = f.store().writer.StepRehash(8)
+		require.NoError(t, err)
+		require.NoError(t, f.store().checkpoints.Run(true))
+		require.True(t, f.Stats().Rehashing)
+		return folderFiles(t, f.dir)
+	},
+	"compressed": func(t *testing.T) map[string][]byte {
+		f := newSample(t, "")
+		f.options.Compress = true
+		f.reopen()
+		require.NoError(t, f.Compact(ctx))
+		f.fill(1, 50, 0)
+		require.Greater(t, f.Stats().CompressionRatio, 1.2)
+		return folderFiles(t, f.dir)
+	},
+	"ordered": func(t *testing.T) map[string][]byte {
+		f := newSample(t, "")
+		f.options.Ordered = true
+		f.reopen()
+		require.NoError(t, f.Delete(key(7)))
+		require.NoError(t, f.store().checkpoints.Run(false))
+		f.fill(1, 50, 0) // so that replay has a key to add to the tree
+		return folderFiles(t, f.dir)
+	},
+	"mid-move-copied": func(t *testing.T) map[string][]byte {
+		copied, _ := sampleMove(t)
+		return copied
+	},
+	"mid-move-listed": func(t *testing.T) map[string][]byte {
+		_, listed := sampleMove(t)
+		return listed
+	},
+	"division": func(t *testing.T) map[string][]byte { return folderFiles(t, newSample(t, hashing.Division).dir) },
+	"overflow": func(t *testing.T) map[string][]byte {
+		f := newSample(t, hashing.Uniform)
+		require.Positive(t, f.Stats().OverflowPages)
+		return folderFiles(t, f.dir)
+	},
+}
+
+func newSample(t *testing.T, function hashing.Function, adjust ...func(*environment)) *fixture {
+	f := newFixture(t, Options{Sync: SyncNever, Hash: function}, append(adjust, noBackground)...)
+	f.fill(0, sampleKeys+10, 0)
+	require.NoError(t, f.PutWithTTL(key(0), value(0, 0), time.Hour))
+	f.fill(1, 50, 1)
+	require.NoError(t, f.Compact(ctx))
+	var b Batch
+	for i := sampleKeys; i < sampleKeys+9; i++ {
+		b.Delete(key(i))
+	}
+	b.PutWithTTL(key(sampleKeys+9), nil, time.Second)
+	b.Put(nil, nil)
+	b.Put(bytes.Repeat([]byte{0xFF}, 200), bytes.Repeat([]byte{0}, 300))
+	require.NoError(t, f.Apply(&b))
+	f.fill(1, 50, 0)
+	return f
+}
+
+// aroundRenames hands each rename to a function, to carry out.
+type aroundRenames struct {
+	vfs.FS
+	around func(rename func() error) error
+}
+
+func (a aroundRenames) Hold(path, model string) (vfs.Dir, error) {
+	dir, err := a.FS.Hold(path, model)
+	dir.FS = aroundRenames{dir.FS, a.around}
+	return dir, err
+}
+
+func (a aroundRenames) Rename(from, to string) error {
+	return a.around(func() error { return a.FS.Rename(from, to) })
+}
+
+// sampleMove returns the folder just before and just after the manifest takes in a move's
+// survivors. The move leaves an older segment alone, and so has to carry deletes.
+func sampleMove(t *testing.T) (copied, listed map[string][]byte) {
+	var f *fixture
+	armed := false
+	f = newSample(t, "", func(env *environment) {
+		env.fs = aroundRenames{env.fs, func(rename func() error) error {
+			if !armed || !calledFrom("wal.(*Move).Commit") {
+				return rename()
+			}
+			armed, copied = false, folderFiles(t, f.dir)
+			err := rename()
+			listed = folderFiles(t, f.dir)
+			return err
+		}}
+	})
+	for range 12 {
+		f.fill(1, 50, 0)
+	}
+	require.NoError(t, f.store().checkpoints.Run(false))
+	armed = true
+	require.NoError(t, cleanByHand(f.store()))
+	require.NotNil(t, listed, "no move was due")
+	return copied, listed
+}
+
+func writeSamples(t *testing.T, dir string) {
+	require.NoError(t, os.Mkdir(dir, 0o755))
+	for name, sample := range samples {
+		files := sample(t)
+		if name != "clean" {
+			delete(files, spare.Name) // it holds nothing, and would be half of the sample
+		}
+		writeFolder(t, filepath.Join(dir, name), files)
+	}
+	f := newSample(t, "")
+	for _, name := range []string{"backup", "backup-ordered-compressed"} {
+		var stream bytes.Buffer
+		require.NoError(t, f.Backup(ctx, &stream))
+		require.NoError(t, os.WriteFile(filepath.Join(dir, name), stream.Bytes(), 0o644))
+		f.options.Ordered, f.options.Compress = true, true
+		f.reopen()
+	}
+}
