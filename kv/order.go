@@ -5,13 +5,12 @@ import (
 
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/commit"
-	"github.com/scatterkv/scatter/internal/keytree"
 	"github.com/scatterkv/scatter/internal/settings"
 )
 
 // MaxOrderedKeySize takes the place of MaxKeySize for what is put into a store with
 // Options.Ordered.
-const MaxOrderedKeySize = keytree.MaxKeySize
+const MaxOrderedKeySize = 1024
 
 // orderWish returns what the options ask of the catalog.
 func (o *Options) orderWish() catalog.OrderWish {

@@ -18,6 +18,10 @@ import (
 
 var tooLongForOrder = append([]byte("long"), make([]byte, MaxOrderedKeySize-3)...)
 
+func TestTheLimitOnOrderedKeysIsTheTrees(t *testing.T) {
+	require.Equal(t, keytree.MaxKeySize, MaxOrderedKeySize)
+}
+
 func TestAStoreWithoutOrderSaysHowToGetIt(t *testing.T) {
 	f := newFixture(t, Options{})
 	var b Batch
