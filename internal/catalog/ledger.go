@@ -41,7 +41,6 @@ func (a *Account) HasDeadValues() bool { return a.Size() > a.Live+a.Deletes }
 type ledger struct {
 	segments *wal.Segments // that the accounts are of; nil before follow
 	accounts []Account
-	starts   []wal.Position // of their records, side by side for the search
 
 	size, live, carried, unsaved int64
 }
@@ -49,7 +48,7 @@ type ledger struct {
 // follow opens accounts for new segments, and closes and returns those of retired ones.
 func (l *ledger) follow(segments *wal.Segments) (closed []Account) {
 	old := l.accounts
-	*l = ledger{segments: segments, accounts: make([]Account, segments.Len()), starts: make([]wal.Position, segments.Len())}
+	*l = ledger{segments: segments, accounts: make([]Account, segments.Len())}
 	for i := range l.accounts {
 		records, survivors := segments.Records(i)
 		for ; len(old) > 0 && old[0].Records.Start < records.Start; old = old[1:] {
@@ -60,24 +59,18 @@ func (l *ledger) follow(segments *wal.Segments) (closed []Account) {
 			a, old = old[0], old[1:]
 		}
 		a.survivors = survivors
-		l.accounts[i], l.starts[i] = a, records.Start
+		l.accounts[i] = a
 		l.size, l.live, l.carried, l.unsaved = l.size+a.Size(), l.live+a.Live, l.carried+a.Carried, l.unsaved+a.unsaved
 	}
 	return append(closed, old...)
 }
 
-// of returns the account that a record is in. It has no branch to mispredict.
+// of returns the account that a record is in. For a new record that is the last.
 func (l *ledger) of(at wal.Position) *Account {
-	i := len(l.starts) - 1
-	if at < l.starts[i] {
-		i = 0
-		for n := len(l.starts); n > 1; {
-			half := n / 2
-			i += half &^ int(int64(at-l.starts[i+half])>>63)
-			n -= half
-		}
+	if last := &l.accounts[len(l.accounts)-1]; at >= last.Records.Start {
+		return last
 	}
-	return &l.accounts[i]
+	return &l.accounts[l.segments.Search(at)]
 }
 
 // see counts a record, live or not, and reports false if replay has brought it before.

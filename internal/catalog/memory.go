@@ -18,10 +18,8 @@ func (c *Catalog) WithinLimit(change func() error) error {
 func (p *Plan) PrepareWithinLimit(c *Catalog) error {
 	for i := range p.Records {
 		if p.Records[i].Kind != wal.Delete {
-			c.frames.SetStrict(true)
-			break
+			return c.WithinLimit(func() error { return p.Prepare(c) })
 		}
 	}
-	defer c.frames.SetStrict(false)
 	return p.Prepare(c)
 }

@@ -35,7 +35,7 @@ func (c *Catalog) replay(ctx context.Context, from, end wal.Position) (replayed 
 			replayed.Bytes += int64(r.Size)
 		}
 		if err == nil {
-			err = c.replayChunk(&p)
+			err = c.TakeIn(&p, func() error { return p.apply(c) })
 		}
 		if err != nil {
 			return replayed, err
@@ -45,14 +45,16 @@ func (c *Catalog) replay(ctx context.Context, from, end wal.Position) (replayed 
 	return replayed, nil
 }
 
-func (c *Catalog) replayChunk(p *Plan) error {
+// TakeIn indexes a plan of records that are in the log already. Apply is to apply it once it
+// is prepared, with any readers shut out.
+func (c *Catalog) TakeIn(p *Plan, apply func() error) error {
 	if err := p.Resolve(c); err != nil {
 		return err
 	}
 	if err := p.Prepare(c); err != nil {
 		return err
 	}
-	if err := p.apply(c); err != nil {
+	if err := apply(); err != nil {
 		return err
 	}
 	// Damage to the log can stall a rehash, but need not keep the store shut.

@@ -54,16 +54,9 @@ func (w *Writer) publishRecords(c *catalog.Catalog, records []wal.Record) error 
 	p := &w.plan
 	p.Reset(len(records))
 	p.Records = append(p.Records, records...)
-	if err := p.Resolve(c); err != nil {
+	return c.TakeIn(p, func() error {
+		w.state.Publish(p)
+		_, err := w.state.Catalog()
 		return err
-	} else if err := p.Prepare(c); err != nil {
-		return err
-	}
-	w.state.Publish(p)
-	if _, err := w.state.Catalog(); err != nil {
-		return err
-	} else if err := c.StepRehash(len(records)); !fault.IsInLog(err) { // as in replay
-		return err
-	}
-	return nil
+	})
 }

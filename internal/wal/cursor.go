@@ -13,7 +13,7 @@ type Cursor struct {
 // the start of a segment, in a gap, or a result of End.
 func (s *Segments) Walk(from, to Position) *Cursor {
 	from = max(from, s.Start())
-	return &Cursor{segments: s, index: s.search(from), at: from, end: to}
+	return &Cursor{segments: s, index: s.Search(from), at: from, end: to}
 }
 
 // Position returns how far the cursor has read.

@@ -31,7 +31,7 @@ func (l *Log) BeginMove(victims []Position, growth int64) (*Move, error) {
 	m, segments := &Move{log: l}, l.Segments()
 	room := 2 * growth
 	for _, at := range victims {
-		seg := segments.list[segments.search(at)]
+		seg := segments.list[segments.Search(at)]
 		// A copy is less than twice the size of its record.
 		m.victims, room = append(m.victims, seg), room+2*seg.offset(min(seg.ending().end, l.End()))
 	}

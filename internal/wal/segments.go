@@ -48,7 +48,7 @@ func (s *Segments) Records(i int) (records Span, survivors bool) {
 
 // Holds reports whether a position lies in one of the segments, and not in a gap.
 func (s *Segments) Holds(at Position) bool {
-	seg := s.list[s.search(at)]
+	seg := s.list[s.Search(at)]
 	return seg.start <= at && at < seg.ending().limit()
 }
 
@@ -64,18 +64,18 @@ func (s *Segments) Overhead() (bytes int64) {
 // Boundary returns the start of the segment that holds a position, or of the second
 // segment if that is later and there is one.
 func (s *Segments) Boundary(at Position) Position {
-	return s.starts[max(s.search(at), min(1, len(s.starts)-1))]
+	return s.starts[max(s.Search(at), min(1, len(s.starts)-1))]
 }
 
 func (s *Segments) active() *segment { return s.list[len(s.list)-1] }
 
-// search returns the index of the last segment that starts at or before a position, or zero.
-func (s *Segments) search(at Position) int { return s.directory.search(at) }
+// Search returns the index of the last segment that starts at or before a position, or zero.
+func (s *Segments) Search(at Position) int { return s.directory.search(at) }
 
 // from returns the segment that holds a position and its bytes from there on,
 // which are none for a position outside the log.
 func (s *Segments) from(at Position) (*segment, []byte) {
-	seg := s.list[s.search(at)]
+	seg := s.list[s.Search(at)]
 	if offset := at - seg.start; offset < Position(len(seg.data)) {
 		return seg, seg.data[offset:]
 	}
@@ -143,7 +143,7 @@ func (s *Segments) Address(at Position) *byte {
 
 // Place returns the file and the offset of a position.
 func (s *Segments) Place(at Position) (file string, offset int64) {
-	seg := s.list[s.search(at)]
+	seg := s.list[s.Search(at)]
 	return seg.name(), seg.offset(at)
 }
 

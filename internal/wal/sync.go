@@ -37,7 +37,7 @@ func (l *Log) Sync() error {
 		return l.checkPresent()
 	}
 	segments := l.Segments()
-	unsynced := segments.list[segments.search(from) : segments.search(end)+1]
+	unsynced := segments.list[segments.Search(from) : segments.Search(end)+1]
 	if err := l.flush(unsynced, from); err != nil {
 		if errors.Is(err, vfs.ErrSyncFailed) {
 			s.failure = err
@@ -82,7 +82,7 @@ func (l *Log) CheckPresent() error {
 // checkPresent needs the syncer's lock, without which the segment could be retired.
 func (l *Log) checkPresent() error {
 	s, dir, segments := &l.syncer, l.config.Dir, l.Segments()
-	for _, seg := range segments.list[segments.search(l.Synced()):] {
+	for _, seg := range segments.list[segments.Search(l.Synced()):] {
 		if name := seg.name(); s.failure == nil && dir.Missing(name) {
 			s.failure = fmt.Errorf("%w: %s, or its folder, was removed while the store was open", vfs.ErrSyncFailed, dir.Join(name))
 		}
