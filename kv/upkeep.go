@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/checkpoint"
 	"github.com/scatterkv/scatter/internal/pagefile"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
@@ -46,13 +47,12 @@ func compact(ctx context.Context, s *store) error {
 	if err != nil {
 		return err
 	}
-	// Packing writes the index a second time. After a light cleaning that would be most of
-	// the work, to free what the next checkpoint takes again; Close packs in any case.
 	after := s.stats()
-	copied := after.CleaningBytes - before.CleaningBytes
-	light := copied > 0 && before.DeadBytes+copied < before.IndexBytes/4 &&
-		before.IndexBytes <= 2*(after.Buckets+after.OverflowPages)*pagefile.PageSize && !after.Ordered
-	if err = storeIndex(s, !light); vfs.IsFull(err) { // the log is clean all the same
+	done := checkpoint.Compaction{
+		Dead: before.DeadBytes, Copied: after.CleaningBytes - before.CleaningBytes,
+		File: before.IndexBytes, Table: (after.Buckets + after.OverflowPages) * pagefile.PageSize, Ordered: after.Ordered,
+	}
+	if err = storeIndex(s, done.WorthPacking()); vfs.IsFull(err) { // the log is clean all the same
 		s.events.Failure("checkpoint", err)
 		return nil
 	}

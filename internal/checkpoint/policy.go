@@ -13,6 +13,21 @@ func (p Policy) due(tail, dirty int64) bool {
 	return tail >= max(p.MinTail, dirty, min(3*dirty, p.MaxTail))
 }
 
+// Compaction describes a full cleaning of the log. Sizes are in bytes.
+type Compaction struct {
+	Dead, Copied int64 // the records that it had to drop, and those that it wrote
+	File, Table  int64 // the page file before it, and the hash table's pages after it
+	Ordered      bool  // the page file holds a tree too
+}
+
+// WorthPacking reports whether the checkpoint that follows should pack, which writes the
+// index a second time. After a light cleaning that would be most of the work, to free what
+// the next checkpoint takes again; the last one packs in any case.
+func (c Compaction) WorthPacking() bool {
+	light := c.Copied > 0 && c.Dead+c.Copied < c.File/4
+	return !light || c.File > 2*c.Table || c.Ordered
+}
+
 // idleness finds the pauses between changes, in which a checkpoint costs nobody anything.
 type idleness struct{ ticks int }
 
