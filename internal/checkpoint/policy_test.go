@@ -41,3 +41,18 @@ func TestPauseInWritesCallsForACheckpoint(t *testing.T) {
 	}
 	require.Equal(t, []int{8}, at)
 }
+
+func TestOnlyALightCleaningOfASnugIndexGoesUnpacked(t *testing.T) {
+	light := Compaction{Dead: 10, Copied: 100, File: 1000, Table: 500}
+	require.False(t, light.WorthPacking())
+	for name, change := range map[string]func(*Compaction){
+		"nothing copied": func(c *Compaction) { c.Copied = 0 },
+		"much dropped":   func(c *Compaction) { c.Dead = 150 },
+		"shrunk table":   func(c *Compaction) { c.Table = 499 },
+		"ordered":        func(c *Compaction) { c.Ordered = true },
+	} {
+		c := light
+		change(&c)
+		require.True(t, c.WorthPacking(), name)
+	}
+}
