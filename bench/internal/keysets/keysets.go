@@ -1,5 +1,5 @@
-// Package keysets makes the keys of the flooding benchmark: some that occur in
-// ordinary use, and some crafted to collide under one function.
+// Package keysets makes the keys of the flooding and attack benchmarks: some that
+// occur in ordinary use, and some crafted to collide under one function.
 package keysets
 
 import (

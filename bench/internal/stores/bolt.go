@@ -49,6 +49,10 @@ func (s *boltStore) Put(key, value []byte) error {
 	return s.commit(func(tx *bbolt.Tx) error { return tx.Bucket(boltBucket).Put(key, value) })
 }
 
+func (s *boltStore) Delete(key []byte) error {
+	return s.commit(func(tx *bbolt.Tx) error { return tx.Bucket(boltBucket).Delete(key) })
+}
+
 func (s *boltStore) PutBatch(keys, values [][]byte) error {
 	return s.Update(func(tx *bbolt.Tx) error {
 		bucket := tx.Bucket(boltBucket)

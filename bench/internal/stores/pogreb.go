@@ -21,6 +21,19 @@ func openPogreb(c Config) (Store, error) {
 
 func (s *pogrebStore) PutBatch(keys, values [][]byte) error { return putEach(s, keys, values) }
 
+func (s *pogrebStore) Scan(fn func(key, value []byte) error) error {
+	for items := s.Items(); ; {
+		key, value, err := items.Next()
+		if err == pogreb.ErrIterationDone {
+			return nil
+		} else if err != nil {
+			return err
+		} else if err := fn(key, value); err != nil {
+			return err
+		}
+	}
+}
+
 func (s *pogrebStore) Compact() error {
 	_, err := s.DB.Compact()
 	return err

@@ -28,6 +28,14 @@ func openScatterWith(c Config, options kv.Options) (Store, error) {
 	return &scatterStore{DB: db}, err
 }
 
+// ScatterDB returns the handle behind a store, or nil if that is a peer.
+func ScatterDB(s Store) *kv.DB {
+	if scatter, ok := s.(*scatterStore); ok {
+		return scatter.DB
+	}
+	return nil
+}
+
 func (s *scatterStore) PutBatch(keys, values [][]byte) error {
 	s.batch.Reset()
 	for i, key := range keys {

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/scatterkv/scatter/bench/internal/stores"
+)
+
+func newRandom(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 0)) }
+
+// A client is one goroutine's use of a store. It keeps its first error.
+type client struct {
+	*rand.Rand
+	store  stores.Store
+	reader stores.Reader
+	sent   int64 // bytes of keys and values
+	err    error
+
+	value, found [valueSize]byte
+}
+
+func (c *client) note(bytes int, err error) {
+	c.sent, c.err = c.sent+int64(bytes), cmp.Or(c.err, err)
+}
+
+// get returns nil for an absent key.
+func (c *client) get(key []byte) []byte {
+	value, _, err := c.reader.Get(c.found[:0], key)
+	if c.note(len(key), err); len(value) == 0 {
+		return nil
+	}
+	return value
+}
+
+func (c *client) put(key []byte) {
+	c.note(len(key)+valueSize, c.store.Put(key, valueOf(&c.value, key)))
+}
+
+func (c *client) putWithTTL(key []byte, ttl time.Duration) {
+	c.note(len(key)+valueSize, c.store.(stores.Expirer).PutWithTTL(key, valueOf(&c.value, key), ttl))
+}
+
+func (c *client) delete(key []byte) { c.note(len(key), c.store.(stores.Deleter).Delete(key)) }
+
+func (c *client) pick(list keyList) []byte { return list.at(c.IntN(list.len())) }
+
+func (c *client) randomize(key []byte) []byte {
+	var word uint64
+	for i := range key {
+		if word >>= 8; i%8 == 0 {
+			word = c.Uint64()
+		}
+		key[i] = byte(word)
+	}
+	return key
+}
+
+func (c *client) randomKey() []byte { return c.randomize(make([]byte, keySize)) }
+
+func listOf(n int, key func(i int) []byte) (list keyList) {
+	for i := range n {
+		list = append(list, key(i)...)
+	}
+	return list
+}
+
+func (c *client) randomKeys(n int) keyList { return c.randomize(make([]byte, n*keySize)) }
+
+// innocentCall is one call of the innocent client: 85% hits, 10% misses, 5% overwrites.
+func (c *client) innocentCall(own keyList, scratch []byte) {
+	switch key, kind := c.pick(own), c.IntN(20); kind {
+	case 0:
+		c.put(key)
+	case 1, 2:
+		if c.get(c.randomize(scratch)) != nil {
+			c.note(0, fmt.Errorf("the absent key %x was found", scratch))
+		}
+	default:
+		if value := c.get(key); !bytes.Equal(value, valueOf(&c.value, key)) {
+			c.note(0, fmt.Errorf("the key %x has the value %x", key, value))
+		}
+	}
+}
