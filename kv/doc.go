@@ -1,5 +1,5 @@
 // Package kv is Scatter, an embedded key-value store: fast for lookups and writes
-// by key, safe in a crash, and not slowed by chosen keys.
+// by key, safe in a crash, and not slowed by keys chosen without its hash secrets.
 //
 //	db, err := kv.Open("data", nil)
 //	...

@@ -141,3 +141,19 @@ func TestGrownTableTakesThirtyBytesAKey(t *testing.T) {
 		require.LessOrEqual(t, nextSize(buckets)*pagefile.PageSize, 30*x.capacity(buckets))
 	}
 }
+
+// A reader can take away the guard's reason between Busy and Step.
+func TestStepWithNothingDueLeavesTheTableAlone(t *testing.T) {
+	hasher, err := hashing.New(hashing.Universal)
+	require.NoError(t, err)
+	pages := pagefile.New(vfs.Dir{}, true)
+	defer pages.Close()
+	x := New(pages, hasher, Config{MaxLoad: 0.75, Readers: new(sync.Mutex), Keys: numberedKeys{}, Random: rand.Reader})
+	require.NoError(t, x.MakeRoom(3000))
+	for i := uint64(1); i <= 1200; i++ {
+		require.NoError(t, x.Insert(x.Home(binary.BigEndian.AppendUint64(nil, i)), i))
+	}
+	require.False(t, x.Busy())
+	require.NoError(t, x.Step())
+	require.False(t, x.Rehashing())
+}

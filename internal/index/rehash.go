@@ -83,9 +83,12 @@ func (x *Index) Function() hashing.Function {
 
 // Busy reports whether Step has work to do.
 func (x *Index) Busy() bool {
+	return x.old != nil || x.resizeDue() || x.rehash.wanted != nil || x.guard.reseedDue()
+}
+
+func (x *Index) resizeDue() bool {
 	r := &x.rehash
-	return x.old != nil || x.count+r.incoming > r.growAbove || x.count+r.incoming < r.shrinkBelow ||
-		r.wanted != nil || r.fit || x.guard.reseedDue()
+	return x.count+r.incoming > r.growAbove || x.count+r.incoming < r.shrinkBelow || r.fit
 }
 
 // Rehashing reports whether two tables stand side by side.
@@ -112,9 +115,8 @@ func (x *Index) MakeRoom(keys uint64) error {
 	return nil
 }
 
-// Step begins a rehash, reads a few keys or moves one bucket.
-// It locks the readers out itself, only
-// to store the slots. After an error no key has been lost.
+// Step begins a rehash, reads a few keys or moves one bucket. It locks the readers out itself,
+// only to store the slots. After an error no key has been lost.
 func (x *Index) Step() error {
 	if x.old == nil {
 		return x.begin()
@@ -162,6 +164,8 @@ func (x *Index) begin() (err error) {
 		if hasher, err = hashing.New(hasher.Function(), hashing.WithRandom(x.config.Random)); err != nil {
 			return err
 		}
+	} else if !x.resizeDue() {
+		return nil // a reader has lowered the guard's waste since Busy
 	}
 	keys := x.count + r.incoming
 	if keys <= r.growAbove && !r.fit {
