@@ -3,6 +3,7 @@ package stores
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/cockroachdb/pebble/v2"
 	"github.com/cockroachdb/pebble/v2/bloom"
@@ -32,6 +33,11 @@ func openPebble(c Config) (Store, error) {
 	}
 	profile := [...]*sstable.CompressionProfile{NoCodec: sstable.NoCompression, UsualCodec: sstable.SnappyCompression, Zstd: sstable.ZstdCompression}[c.Codec]
 	options.ApplyCompressionSettings(func() pebble.DBCompressionSettings { return pebble.UniformDBCompressionSettings(profile) })
+	if c.Upkeep { // spares its compactions the large values; smaller ones lose by it
+		options.Experimental.ValueSeparationPolicy = func() pebble.ValueSeparationPolicy {
+			return pebble.ValueSeparationPolicy{Enabled: true, MinimumSize: 1000, MaxBlobReferenceDepth: 10, RewriteMinimumAge: time.Second, TargetGarbageRatio: 0.4}
+		}
+	}
 	db, err := pebble.Open(c.Dir, options)
 	store := &pebbleStore{db, &pebble.WriteOptions{Sync: c.Sync}}
 	if c.Expiry {
