@@ -5,15 +5,28 @@ import (
 	"cmp"
 	"fmt"
 	"math/rand/v2"
+	"sync/atomic"
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/stores"
 )
 
-func newRandom(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 0)) }
+// padding keeps what one client writes out of the cache lines that the other reads.
+type padding [128]byte
+
+func newRandom(seed uint64) *rand.Rand {
+	source := new(struct {
+		_ padding
+		rand.PCG
+		_ padding
+	})
+	source.Seed(seed, 0)
+	return rand.New(source)
+}
 
 // A client is one goroutine's use of a store. It keeps its first error.
 type client struct {
+	_ padding
 	*rand.Rand
 	store  stores.Store
 	reader stores.Reader
@@ -21,6 +34,9 @@ type client struct {
 	err    error
 
 	value, found [valueSize]byte
+	absent       [keySize]byte
+	stop         atomic.Bool
+	_            padding
 }
 
 func (c *client) note(bytes int, err error) {
@@ -71,13 +87,13 @@ func listOf(n int, key func(i int) []byte) (list keyList) {
 func (c *client) randomKeys(n int) keyList { return c.randomize(make([]byte, n*keySize)) }
 
 // innocentCall is one call of the innocent client: 85% hits, 10% misses, 5% overwrites.
-func (c *client) innocentCall(own keyList, scratch []byte) {
+func (c *client) innocentCall(own keyList) {
 	switch key, kind := c.pick(own), c.IntN(20); kind {
 	case 0:
 		c.put(key)
 	case 1, 2:
-		if c.get(c.randomize(scratch)) != nil {
-			c.note(0, fmt.Errorf("the absent key %x was found", scratch))
+		if c.get(c.randomize(c.absent[:])) != nil {
+			c.note(0, fmt.Errorf("the absent key %x was found", c.absent))
 		}
 	default:
 		if value := c.get(key); !bytes.Equal(value, valueOf(&c.value, key)) {

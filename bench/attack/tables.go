@@ -61,7 +61,7 @@ func (r results) section() string {
 			others = append(others, fmt.Sprintf("%s: %s.", a.title, strings.Join(costs, ", ")))
 		}
 	}
-	return fmt.Sprintf("%s\n%s\n\nMedians of %d rounds with %s keys, on %s.",
+	return fmt.Sprintf("%s\n%s\n\nFigures are medians over rounds (%d), with %s keys, on %s.",
 		floods, strings.Join(others, "\n"), r.Rounds, docpage.Count(r.Keys), r.Machine)
 }
 

@@ -6,7 +6,6 @@ import (
 	"math"
 	"runtime"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/machine"
@@ -84,7 +83,6 @@ func (l *lab) run(ctx context.Context, a attack, c *attacker, p pace) (f figures
 
 // contend runs the two clients side by side.
 func contend(ctx context.Context, innocent *client, c *attacker, step func(), p pace) (f figures) {
-	var over atomic.Bool
 	var second sync.WaitGroup
 	var times histogram
 	var rehashes int64
@@ -93,11 +91,11 @@ func contend(ctx context.Context, innocent *client, c *attacker, step func(), p 
 	}
 	second.Go(func() {
 		f.Steps = p.follow(ctx, c, step)
-		over.Store(true)
+		innocent.stop.Store(true)
 	})
-	began, last, scratch := time.Now(), time.Duration(0), make([]byte, keySize)
-	for more := true; more; more = !over.Load() {
-		innocent.innocentCall(c.lab.innocent, scratch)
+	began, last := time.Now(), time.Duration(0)
+	for more := true; more; more = !innocent.stop.Load() {
+		innocent.innocentCall(c.lab.innocent)
 		now := time.Since(began)
 		times.add(now - last)
 		last = now
