@@ -80,7 +80,8 @@ func (g *Gate) Probe(p *Pass) {
 // standBack gives up a probe that met a writer, and takes it again afterwards.
 func (g *Gate) standBack(counts *atomic.Int64) {
 	counts.Add(-oneProbe)
-	for range spins {
+	// A reader that sleeps holds up the next Lock until it has woken, so it outwaits a step of a rehash.
+	for range 50 * spins {
 		if !g.locked.Load() {
 			counts.Add(oneProbe)
 			if !g.locked.Load() {
