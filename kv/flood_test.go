@@ -165,6 +165,18 @@ func TestReseedingIsNoAttackOfItsOwn(t *testing.T) {
 	require.EqualValues(t, 2, f.Stats().Reseeds, "the alarm is not forgotten")
 }
 
+func TestRecordsReadInVainPayForTheNextReseed(t *testing.T) {
+	const keys = 20_000
+	f, _, random := roomyStore(t, keys, noBackground)
+	for reseeds := int64(1); reseeds <= 2; reseeds++ {
+		for _, k := range oneCode(stealHasher(t, f.DB), random, 300) { // 45,000 records in all
+			require.NoError(t, f.Put(k, nil))
+		}
+		require.NoError(t, finishRehash(ctx, f.store()))
+		require.Equal(t, reseeds, f.Stats().Reseeds)
+	}
+}
+
 func TestNoReseedForKeysThatTheEncodingJoins(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever, Hash: hashing.CarterWegman}, realSizes, noBackground)
 	joined := func(i uint64) []byte {

@@ -16,5 +16,5 @@ func beyondChance(keys int, all uint64, places float64) bool {
 // 20 at a load of 0.5, 31 at 0.75 and 85 at 0.9.
 func usualLongSearch(load float64) float64 {
 	free := 1 - min(load, 0.93)
-	return 24 + 1/(free*free)
+	return 21 + 1/(free*free)
 }

@@ -83,8 +83,14 @@ func (g *guard) noteSharedCode(h Home, keys int) {
 	const codes = 1 << 61
 	hasher := h.table.hasher
 	reseedHelps := partsSharedCodes(hasher)
-	if hasher == g.hasher.Load() && !g.hasHeard(reseedHelps) && beyondChance(keys, *g.keys, codes) {
+	if hasher != g.hasher.Load() {
+		return
+	}
+	if !g.hasHeard(reseedHelps) && beyondChance(keys, *g.keys, codes) {
 		g.alarm(reseedHelps)
+	}
+	if reseedHelps {
+		g.addWaste(int64(keys-1) * strangerWork) // the caller will read their records
 	}
 }
 

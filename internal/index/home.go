@@ -37,27 +37,32 @@ search:
 		}
 		for i, end := firstProbe(h.code), passed+SlotsPerPage; passed < end; i += slotsPerLine {
 			l := lineAt(page, i)
-			for matches := l.matches(h.code); matches != 0; matches &= matches - 1 {
-				slot := bits.TrailingZeros8(matches)
-				if location := l.location(slot); location == 0 {
-					return dst, c.damage(zeroedPage)
-				} else if location == none {
-					break
-				} else if dst = append(dst, location); onlyFirst {
-					passed += slot
-					break search
+			if l.hasCode(h.code) {
+				for matches := l.matches(h.code); matches != 0; matches &= matches - 1 {
+					slot := bits.TrailingZeros8(matches)
+					if location := l.location(slot); location == 0 {
+						return dst, c.damage(zeroedPage)
+					} else if location == none {
+						break
+					} else if dst = append(dst, location); onlyFirst {
+						passed += slot
+						break search
+					}
 				}
 			}
-			if l.zeroed() {
+			if last := l.location(slotsPerLine - 1); last == 0 {
 				return dst, c.damage(zeroedPage)
+			} else if last != none {
+				passed += slotsPerLine
+				continue
 			}
 			used := l.used()
-			if passed += int(used); !isFull(i, used) {
-				if c.depth == 0 {
-					break search
-				}
-				break
+			if passed += int(used); isFull(i, used) {
+				continue
+			} else if c.depth == 0 {
+				break search
 			}
+			break
 		}
 		if more, err := c.advance(page); err != nil {
 			return dst, err

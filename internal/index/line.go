@@ -18,6 +18,11 @@ func (l *line) word(offset int) uint64 { return binary.LittleEndian.Uint64(l[off
 
 func (l *line) location(slot int) uint64 { return l.word(slot%slotsPerLine*slotSize + 8) }
 
+// hasCode is whether matches would find any, in half the time.
+func (l *line) hasCode(code uint64) bool {
+	return min(l.word(0)^code, l.word(16)^code, l.word(32)^code, l.word(48)^code) == 0
+}
+
 // matches has a bit for each slot with the code, in use or not.
 func (l *line) matches(code uint64) uint8 {
 	return count(binary.LittleEndian.Uint64(l[:]) == code) | count(binary.LittleEndian.Uint64(l[16:]) == code)<<1 |
@@ -27,8 +32,6 @@ func (l *line) matches(code uint64) uint8 {
 func (l *line) used() uint8 {
 	return count(l.word(8) != none) + count(l.word(24) != none) + count(l.word(40) != none) + count(l.word(56) != none)
 }
-
-func (l *line) zeroed() bool { return min(l.word(8), l.word(24), l.word(40), l.word(56)) == 0 }
 
 // isFull reports whether so many slots fill the line that starts at slot first.
 func isFull(first, used uint8) bool { return used == slotsPerLine || first+used == SlotsPerPage }
