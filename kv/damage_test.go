@@ -92,7 +92,7 @@ func TestFlippedBitIsNeverAWrongAnswer(t *testing.T) {
 		if strings.HasSuffix(name, ".log") {
 			data, step = data[:min(len(data), len(bytes.TrimRight(data, "\x00"))+8)], 5
 		}
-		if *soak {
+		if *soak && name != "RESERVE" { // which is only space
 			step = 1
 		} else if testing.Short() {
 			step *= 7
