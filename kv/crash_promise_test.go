@@ -68,7 +68,8 @@ func (p *promise) settle(db *DB) error {
 		at--
 	}
 	if at < 0 {
-		return fmt.Errorf("the store's %d keys are not the state after any commit", len(found))
+		return fmt.Errorf("the store's %d keys are not the state after any commit; beside the last they have %q",
+			len(found), differences(found, p.visible(p.current())))
 	} else if at < oldest {
 		return fmt.Errorf("the store is as after commit %d, but commit %d was safe", at, oldest)
 	}
@@ -77,6 +78,23 @@ func (p *promise) settle(db *DB) error {
 	}
 	p.cacheLost, p.powerLost = false, false
 	return p.checkRecovery(db)
+}
+
+func differences(found, want promisedState) (notes []string) {
+	for key, e := range found {
+		if wanted, ok := want[key]; !ok {
+			notes = append(notes, key+" too")
+		} else if e != wanted {
+			notes = append(notes, "another "+key)
+		}
+	}
+	for key := range want {
+		if _, ok := found[key]; !ok {
+			notes = append(notes, "no "+key)
+		}
+	}
+	slices.Sort(notes)
+	return notes
 }
 
 // checkRecovery refuses a rebuild of the index, which would hide a missing sync.

@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"maps"
@@ -47,8 +48,9 @@ var (
 		return p.store().cleaner.Reap(ctx)
 	}}
 
-	// cleanStep does the rounds that the background would.
-	cleanStep = simStep{"clean", func(p *simProcess) error { return cleanByHand(p.store()) }}
+	// cleanStep does the rounds that the background would. They have no caller to tell,
+	// so it is the next writer who hears of a failed sync.
+	cleanStep = simStep{"clean", func(p *simProcess) error { return cmp.Or(cleanByHand(p.store()), p.store().writer.Writable()) }}
 
 	// outliveStep lets keys expire, and leaves them for a round to find.
 	outliveStep = simStep{"let time pass", func(p *simProcess) error { p.now += int64(2 * time.Minute); return nil }}
