@@ -20,7 +20,7 @@ func (w *Writer) Accounts() (accounts []catalog.Account, err error) {
 	return accounts, err
 }
 
-// BeginMove starts to replace the segments that hold the positions, and returns the
+// BeginMove starts to replace the segments whose records start there, and returns the
 // accounts as they are once those have ended. If it recodes, the copies may all be plain.
 func (w *Writer) BeginMove(victims []wal.Position, recodes bool) (m *wal.Move, accounts []catalog.Account, err error) {
 	err = w.upkeep(func(c *catalog.Catalog) error {

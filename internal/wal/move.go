@@ -3,6 +3,7 @@ package wal
 import (
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/envelope"
@@ -25,13 +26,18 @@ type Move struct {
 	buffer    []byte   // the bytes before end that are not yet in the file
 }
 
-// BeginMove starts to replace the segments that hold the positions. If the active one is
-// among them, it ends here. The copies' values may be longer by growth bytes in all.
+// BeginMove starts to replace the segments whose Records start at the positions. If the
+// active one is among them, it ends here. The copies' values may be longer by growth bytes in all.
 func (l *Log) BeginMove(victims []Position, growth int64) (*Move, error) {
 	m, segments := &Move{log: l}, l.Segments()
 	room := 2 * growth
 	for _, at := range victims {
-		seg := segments.list[segments.Search(at)]
+		// Not by the position itself: in an empty segment, that may be the next one's first.
+		i, found := slices.BinarySearch(segments.starts, at-headerSize)
+		if !found {
+			return nil, fmt.Errorf("no segment's records start at position %d", at)
+		}
+		seg := segments.list[i]
 		// A copy is less than twice the size of its record.
 		m.victims, room = append(m.victims, seg), room+2*seg.offset(min(seg.ending().end, l.End()))
 	}
