@@ -16,7 +16,9 @@ type Entry struct {
 // Scan calls fn once for each key, all as of one moment and in no promised order. It
 // stops at fn's first error and returns that. It blocks no write; see Snapshot for
 // what a long scan costs.
-func (db *DB) Scan(fn func(key, value []byte) error) error { return scan(db.All(), fn) }
+func (db *DB) Scan(fn func(key, value []byte) error) error {
+	return scanned(db.withView, true).pairs(fn)
+}
 
 // All is Scan as an iterator. An error is the last pair that it yields.
 func (db *DB) All() iter.Seq2[Entry, error] { return scanned(db.withView, true).entries }
@@ -27,18 +29,6 @@ func (db *DB) Keys() iter.Seq2[[]byte, error] { return scanned(db.withView, fals
 // viewSource lends a view for the length of a call.
 type viewSource func(use func(view) error) error
 
-func scan(all iter.Seq2[Entry, error], fn func(key, value []byte) error) error {
-	for e, err := range all {
-		if err == nil {
-			err = fn(e.Key, e.Value)
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 func scanned(source viewSource, withValues bool) walk {
 	return func(fn func(Entry) error) error {
 		return source(func(v view) error { return v.each(everything, withValues, fn) })
@@ -47,6 +37,10 @@ func scanned(source viewSource, withValues bool) walk {
 
 // walk calls fn for some entries, and stops at its first error.
 type walk func(fn func(Entry) error) error
+
+func (w walk) pairs(fn func(key, value []byte) error) error {
+	return w(func(e Entry) error { return fn(e.Key, e.Value) })
+}
 
 var errStopped = errors.New("the loop has ended")
 

@@ -22,7 +22,9 @@ func (db *DB) Snapshot() (*Snapshot, error) {
 func (s *Snapshot) Get(key []byte) ([]byte, error) { return s.view.get(key, nil) }
 
 // Scan is DB.Scan in the snapshot.
-func (s *Snapshot) Scan(fn func(key, value []byte) error) error { return scan(s.All(), fn) }
+func (s *Snapshot) Scan(fn func(key, value []byte) error) error {
+	return scanned(s.lend, true).pairs(fn)
+}
 
 // All is DB.All in the snapshot.
 func (s *Snapshot) All() iter.Seq2[Entry, error] { return scanned(s.lend, true).entries }

@@ -28,7 +28,7 @@ func ReadValue(segments *wal.Segments, r *wal.Record) error {
 	if r.Kind == wal.Lost {
 		return LostValue(segments.Place(r.Position))
 	}
-	return segments.Read(r.Position, r)
+	return segments.VerifyValue(r)
 }
 
 // LostValue returns the damage that a record of the kind wal.Lost stands for.

@@ -43,13 +43,15 @@ func (s *Scan) copyOut(live []wal.Record) (err error) {
 		if r.Expires != 0 && r.Expires <= s.sieve.view.now {
 			continue
 		}
-		e := Entry{Key: s.keep(r.Key), Expires: r.Expires}
+		key, value := s.keep(r.Key), []byte(nil)
 		if s.withValues {
-			if e.Value, err = s.keepValue(r); err != nil {
+			if value, err = s.keepValue(r); err != nil {
 				return err
 			}
 		}
-		s.entries = append(s.entries, e)
+		s.entries = append(s.entries, Entry{})
+		e := &s.entries[len(s.entries)-1] // set in place, which spares a copy
+		e.Key, e.Value, e.Expires = key, value, r.Expires
 	}
 	return nil
 }

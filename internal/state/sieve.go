@@ -67,15 +67,17 @@ func (w *Sieve) Step(use func(live []wal.Record) error) (err error) {
 
 func (w *Sieve) readRecords() error {
 	const maxRecords, maxBytes = 128, 256 << 10
-	var r wal.Record
-	w.live = w.live[:0]
-	for plainBytes := 0; len(w.live) < maxRecords && plainBytes < maxBytes; plainBytes += int(r.Size) - len(r.Value) + codec.PlainSize(&r) {
-		more, err := w.cursor.Next(&r)
+	w.live = slices.Grow(w.live[:0], maxRecords)
+	for plainBytes := 0; len(w.live) < maxRecords && plainBytes < maxBytes; {
+		longer := w.live[:len(w.live)+1]
+		r := &longer[len(w.live)] // filled in place, since a copy costs as much as parsing it
+		more, err := w.cursor.Next(r)
 		if w.done = !more && err == nil; !more {
 			return err
 		} else if r.Kind != wal.Delete || w.withDeletes {
-			w.live = append(w.live, r)
+			w.live = longer
 		}
+		plainBytes += int(r.Size) - len(r.Value) + codec.PlainSize(r)
 	}
 	return nil
 }

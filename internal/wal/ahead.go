@@ -6,3 +6,9 @@ func (s *Segments) WillNeed(at Position, size int) {
 		seg.mapping.WillNeed(int(seg.offset(at)), size)
 	}
 }
+
+// longRecord is the size from which a record is worth a system call to read it ahead,
+// rather than a fault for each page.
+const longRecord = 32 << 10
+
+func (s *segment) willNeed(r *Record) { s.mapping.WillNeed(int(s.offset(r.Position)), int(r.Size)) }

@@ -82,16 +82,12 @@ func (s *Segments) from(at Position) (*segment, []byte) {
 	return seg, nil
 }
 
-// longValue is the size from which a value is worth a system call to read it
-// ahead, rather than a fault for each page.
-const longValue = 32 << 10
-
 // Read fills r with the record at a position, and verifies all of it.
 func (s *Segments) Read(at Position, r *Record) error {
 	seg, src := s.from(at)
 	if r.parse(src, at) {
-		if r.Size >= longValue {
-			seg.mapping.WillNeed(int(seg.offset(at)), int(r.Size))
+		if r.Size >= longRecord {
+			seg.willNeed(r)
 		}
 		if r.intact(src, seg.salt) {
 			return nil
@@ -101,6 +97,18 @@ func (s *Segments) Read(at Position, r *Record) error {
 		return err
 	}
 	return seg.damage(at, badValue)
+}
+
+// VerifyValue completes ReadHead, or a Cursor's Next, to Read.
+func (s *Segments) VerifyValue(r *Record) error {
+	seg, src := s.from(r.Position)
+	if r.Size >= longRecord {
+		seg.willNeed(r)
+	}
+	if !r.intact(src, seg.salt) {
+		return seg.damage(r.Position, badValue)
+	}
+	return nil
 }
 
 // ReadHead is Read without verifying the value.
