@@ -27,6 +27,9 @@ func (s *Swap) Reset() { s.entries = s.entries[:0] }
 // Len returns the number of records in the swap.
 func (s *Swap) Len() int { return len(s.entries) }
 
+// Key returns the key of record i.
+func (s *Swap) Key(i int) []byte { return s.entries[i].copy.Key }
+
 // AddCopy adds the next of the survivors, and where its original is, unless it is a delete.
 func (s *Swap) AddCopy(r *wal.Record, original wal.Position, originalSize int32) {
 	s.entries = append(s.entries, swapEntry{*r, version{original, originalSize, r.Expires != 0}})
@@ -39,7 +42,7 @@ func (s *Swap) AddExpired(r *wal.Record) {
 
 // Prepare readies the pages of the keys that still have their originals.
 func (s *Swap) Prepare(c *Catalog) error {
-	s.homes = c.index.AppendHomes(s.homes[:0], len(s.entries), func(i int) []byte { return s.entries[i].copy.Key })
+	s.homes = c.index.AppendHomes(s.homes[:0], len(s.entries), s.Key)
 	var few [4]uint64
 	for i, home := range s.homes {
 		original := &s.entries[i].original

@@ -58,6 +58,9 @@ func (w *Writer) CommitMove(m *wal.Move, born wal.Position) error {
 
 // Swap changes the slots that still refer to the originals.
 func (w *Writer) Swap(swap *catalog.Swap) error {
+	if err := w.state.Warm(swap.Len(), swap.Key); err != nil {
+		return err
+	}
 	return w.upkeep(func(c *catalog.Catalog) error {
 		if err := swap.Prepare(c); err != nil {
 			return err

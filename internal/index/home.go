@@ -14,13 +14,13 @@ type Home struct {
 	code   uint64
 }
 
-// address returns the slot that a search will read first, for prefetching, or nil.
-func (h Home) address() *byte {
+// Address returns the slot that a search will read first, for prefetching, or nil.
+func (h Home) Address() *byte {
 	return h.table.primary.Address(h.bucket, int(firstProbe(h.code))*slotSize)
 }
 
 // Prefetch starts to load what a search will read, so that a long one waits for memory once.
-func (h Home) Prefetch() { machine.Prefetch(h.address()) }
+func (h Home) Prefetch() { machine.Prefetch(h.Address()) }
 
 // WillNeed asks the system to read the bucket's first page, and does not wait for it.
 func (h Home) WillNeed() { h.table.primary.WillNeed(h.bucket) }

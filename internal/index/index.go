@@ -93,7 +93,7 @@ func (x *Index) AppendHomes(dst []Home, keys int, key func(i int) []byte) []Home
 	var ahead machine.Prefetcher
 	for i := range keys {
 		h := x.Home(key(i))
-		ahead.Add(h.address())
+		ahead.Add(h.Address())
 		dst = append(dst, h)
 	}
 	ahead.Flush()
@@ -104,7 +104,7 @@ func (x *Index) AppendHomes(dst []Home, keys int, key func(i int) []byte) []Home
 func (x *Index) Prefetch(homes int, home func(i int) Home) {
 	var ahead machine.Prefetcher
 	for i := range homes {
-		ahead.Add(home(i).address())
+		ahead.Add(home(i).Address())
 	}
 	ahead.Flush()
 }

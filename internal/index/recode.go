@@ -60,7 +60,7 @@ func (r *recoder) noteSome() error {
 		r.homes = r.homes[:0]
 		for _, k := range block {
 			h := r.from.home(r.from.hasher.Code(k.Key))
-			ahead.Add(h.address())
+			ahead.Add(h.Address())
 			ahead.Add(r.notes.Address(h.bucket, int(firstProbe(k.Location))*slotSize))
 			r.homes = append(r.homes, h)
 		}

@@ -120,7 +120,7 @@ func (r *round) finish() error {
 }
 
 // swapsPerTurn keeps the writers waiting for some tens of microseconds at a time.
-const swapsPerTurn = 512
+const swapsPerTurn = 256
 
 // swapCopies goes on from the first survivor that the catalog has not seen.
 func (r *round) swapCopies() error {
