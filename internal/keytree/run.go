@@ -48,8 +48,12 @@ func (r *run) insert(i int, key []byte, child uint32) {
 }
 
 func commonPrefix(a, b []byte) []byte {
-	n := 0
-	for n < len(a) && n < len(b) && a[n] == b[n] {
+	const stride = 32 // so that keys chosen to share much cost a split little more than others
+	n, most := 0, min(len(a), len(b))
+	for n+stride <= most && [stride]byte(a[n:]) == [stride]byte(b[n:]) {
+		n += stride
+	}
+	for n < most && a[n] == b[n] {
 		n++
 	}
 	return a[:n]
