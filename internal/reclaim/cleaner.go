@@ -7,6 +7,7 @@
 //   - Garbage is what a round would not have to copy.
 //   - A delete hides the older versions of its key. A round carries it among the survivors
 //     while a blocker, a segment with dead values, may hold one of them.
+//   - An ebb is a time in which the live records dwindle fast.
 //   - A segment is spoiled if damage keeps it from being read to its end.
 //
 // # Invariants
@@ -49,7 +50,7 @@ type Config struct {
 
 	Manual bool          // clean only in Compact, and to make room
 	Paced  bool          // Tend is called whenever Observe asks, so writers may wait for it
-	Rest   time.Duration // after an error, at least
+	Rest   time.Duration // after an error, at least; and how long an ebb may pause
 }
 
 // Cleaner reclaims the space of one store.
@@ -59,9 +60,11 @@ type Cleaner struct {
 	rounds, copied atomic.Int64
 	expired        atomic.Int64 // bytes that count as live, as last seen
 	stuck, closing atomic.Bool  // either way, slowing writers would help nobody
+	waiting        atomic.Bool  // for an ebb to end
 
 	mu        sync.Mutex
 	reaper    reaper
+	ebb       ebb
 	committed *round // and not finished
 	recode    Recode // of the Compact that is running
 	spoiled   map[wal.Position]bool
@@ -89,7 +92,7 @@ func (k *Cleaner) Observe(p commit.Progress) bool {
 	}
 	expired := min(k.expired.Load(), p.Live)
 	p.Live, p.Dead = p.Live-expired, p.Dead+expired
-	pressure, wake := k.watch.observe(p)
+	pressure, wake := k.watch.observe(p, k.waiting.Load())
 	if k.stuck.Load() {
 		pressure = 0
 	}
@@ -138,12 +141,7 @@ func (k *Cleaner) tendLog(ctx context.Context) (more bool, err error) {
 		return false, nil
 	}
 	k.stuck.Store(false)
-	freed, more, err := k.clean(ctx, func(o *outlook) []wal.Position {
-		if k.config.Manual {
-			return nil
-		}
-		return k.config.routine(o)
-	})
+	freed, more, err := k.clean(ctx, k.due)
 	if fault.IsInIndex(err) {
 		return false, err
 	} else if err != nil {
@@ -155,6 +153,18 @@ func (k *Cleaner) tendLog(ctx context.Context) (more bool, err error) {
 	}
 	k.config.Events.Failure("compaction", err)
 	return more && err == nil, nil
+}
+
+// due returns the victims of the round that Tend is to do, if there is one.
+func (k *Cleaner) due(o *outlook) []wal.Position {
+	if k.config.Manual {
+		return nil
+	}
+	waiting := k.config.Paced && k.ebb.lasts(k.config.Policy, o, time.Now(), k.config.Rest)
+	if k.waiting.Store(waiting); waiting {
+		return o.take(k.config.nearlyDead(o), o.budget())
+	}
+	return k.config.routine(o)
 }
 
 // Recode may change the Value and Packed of a verified Put, to no more than its plain size.

@@ -102,7 +102,7 @@ func TestWritersAreSlowedOnlyAsTheyGrowTheLog(t *testing.T) {
 	const live = 100 * segment
 	w := watch{Policy: policy}
 	pressure := func(live, dead int64) float64 {
-		p, _ := w.observe(commit.Progress{Live: live, Dead: dead})
+		p, _ := w.observe(commit.Progress{Live: live, Dead: dead}, false)
 		return p
 	}
 	require.LessOrEqual(t, pressure(live, policy.allowance(live)), 0.0, "cleaning starts first")
@@ -110,4 +110,17 @@ func TestWritersAreSlowedOnlyAsTheyGrowTheLog(t *testing.T) {
 	require.LessOrEqual(t, pressure(live, 0), 0.0)
 	require.LessOrEqual(t, pressure(0, live), 0.0, "everything has expired at once")
 	require.Greater(t, pressure(0, 2*live), 1.0)
+}
+
+func TestGarbageLeftForLaterIsNobodysDebt(t *testing.T) {
+	w := watch{Policy: policy}
+	w.observe(commit.Progress{Live: 100 * segment}, false)
+	afterStorm := commit.Progress{Live: 10 * segment, Dead: 130 * segment}
+	for _, leftForLater := range []bool{true, false} {
+		pressure, _ := w.observe(afterStorm, leftForLater)
+		require.Zero(t, pressure)
+	}
+	afterStorm.Dead += 10 * segment
+	pressure, _ := w.observe(afterStorm, false)
+	require.Greater(t, pressure, 1.0, "but what is written next counts")
 }
