@@ -24,7 +24,7 @@ type activity struct {
 const (
 	cleanerLock    = "Cleaner."
 	checkpointLock = "Checkpointer."
-	writerLock     = "Writer.mu"
+	writerLock     = "Writer.mu.Mutex"
 	manifestLock   = "Log.manifest."
 	syncLock       = "Log.syncer."
 	retiredLock    = "State.retired."

@@ -22,7 +22,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"sync"
 	"sync/atomic"
 
 	"github.com/scatterkv/scatter/internal/catalog"
@@ -62,7 +61,7 @@ type Writer struct {
 	failure  atomic.Pointer[error] // what ended writing
 	rebuilds atomic.Int64
 
-	mu          sync.Mutex // held from the planning of a commit until it is published
+	mu          lock // held from the planning of a commit until it is published
 	plan        catalog.Plan
 	rehash      rehash
 	unannounced int64 // bytes committed since Watch was called
