@@ -36,7 +36,11 @@ func TestReadersSeeNoHalfChangeAndNothingFreed(t *testing.T) {
 			}
 		}()
 	}
-	for n := range 20_000 {
+	changes := 20_000
+	if testing.Short() {
+		changes = 4000
+	}
+	for n := range changes {
 		g.Lock()
 		a++
 		b++
