@@ -50,7 +50,7 @@ type Config struct {
 
 	Manual bool          // clean only in Compact, and to make room
 	Paced  bool          // Tend is called whenever Observe asks, so writers may wait for it
-	Rest   time.Duration // after an error, at least; and how long an ebb may pause
+	Rest   time.Duration // after an error, at least; and the longest time between calls of Tend
 }
 
 // Cleaner reclaims the space of one store.
@@ -60,7 +60,7 @@ type Cleaner struct {
 	rounds, copied atomic.Int64
 	expired        atomic.Int64 // bytes that count as live, as last seen
 	stuck, closing atomic.Bool  // either way, slowing writers would help nobody
-	waiting        atomic.Bool  // for an ebb to end
+	ceiling        atomic.Int64 // of the ebb that cleaning waits for, or zero
 
 	mu        sync.Mutex
 	reaper    reaper
@@ -92,7 +92,7 @@ func (k *Cleaner) Observe(p commit.Progress) bool {
 	}
 	expired := min(k.expired.Load(), p.Live)
 	p.Live, p.Dead = p.Live-expired, p.Dead+expired
-	pressure, wake := k.watch.observe(p, k.waiting.Load())
+	pressure, wake := k.watch.observe(p, k.ceiling.Load())
 	if k.stuck.Load() {
 		pressure = 0
 	}
@@ -160,8 +160,11 @@ func (k *Cleaner) due(o *outlook) []wal.Position {
 	if k.config.Manual {
 		return nil
 	}
-	waiting := k.config.Paced && k.ebb.lasts(k.config.Policy, o, time.Now(), k.config.Rest)
-	if k.waiting.Store(waiting); waiting {
+	ceiling := k.ebb.ceiling(k.config.Policy, o, time.Now(), 2*k.config.Rest)
+	if reserve := k.config.Spare; !k.config.Paced || ceiling > 0 && reserve.Short() && reserve.Refill() != nil {
+		ceiling = 0 // nobody would call again, or the disk is full
+	}
+	if k.ceiling.Store(ceiling); ceiling > 0 {
 		return o.take(k.config.nearlyDead(o), o.budget())
 	}
 	return k.config.routine(o)

@@ -10,14 +10,18 @@ type ebb struct {
 	markedAt time.Time
 }
 
-// lasts reports whether the live bytes have been falling by a sixty-fourth within each
-// period, and the log is still no larger than it might have been before they fell.
-func (e *ebb) lasts(p Policy, o *outlook, now time.Time, period time.Duration) bool {
+// ceiling returns the size of log up to which cleaning may wait, or zero if it may not. It
+// may while the live bytes fall by a sixty-fourth within each period, and the log is no
+// larger than it might have been before they fell.
+func (e *ebb) ceiling(p Policy, o *outlook, now time.Time, period time.Duration) int64 {
 	if now.Sub(e.markedAt) > period || o.live > e.peak {
 		*e = ebb{o.live, o.live, now}
 	} else if o.live < e.mark-e.peak/64 {
 		e.mark, e.markedAt = o.live, now
 	}
 	// What has expired is cheaper to leave behind now than for the reaper to delete.
-	return e.mark < e.peak && o.live+o.garbage <= e.peak+p.allowance(e.peak) && o.expired < p.MinGarbage
+	if ceiling := e.peak + p.allowance(e.peak); e.mark < e.peak && o.live+o.garbage <= ceiling && o.expired < p.MinGarbage {
+		return ceiling
+	}
+	return 0
 }

@@ -26,7 +26,7 @@ func TestCleaningWaitsOnlyForAStormOfDeletes(t *testing.T) {
 		for i, l := range append([]look{{live: 640}}, looks...) {
 			clock = clock.Add(l.tenths * time.Second / 10)
 			o := &outlook{live: l.live * segment, garbage: l.garbage * segment, expired: l.expired * segment}
-			require.Equal(t, l.waits, e.lasts(policy, o, clock, time.Second), "%s, look %d", name, i)
+			require.Equal(t, l.waits, e.ceiling(policy, o, clock, time.Second) > 0, "%s, look %d", name, i)
 		}
 	}
 }

@@ -10,11 +10,11 @@ type watch struct {
 	calm     int64 // its size when there was last no pressure, or the least since
 }
 
-// observe returns the pressure, and whether the cleaner may have work. Garbage that the
-// cleaner is leaving for later is no pressure.
-func (w *watch) observe(p commit.Progress, leftForLater bool) (pressure float64, wake bool) {
+// observe returns the pressure, and whether the cleaner may have work. Below the ceiling
+// of an ebb there is no pressure.
+func (w *watch) observe(p commit.Progress, ceiling int64) (pressure float64, wake bool) {
 	size, excess := p.Live+p.Dead, w.excess(p.Live, p.Dead-p.Carried)
-	if excess <= 0 || leftForLater || size < w.calm || w.calm == 0 {
+	if excess <= 0 || size-p.Carried <= ceiling || size < w.calm || w.calm == 0 {
 		w.calm = size
 	} else {
 		// Garbage that appears at once, as by a mass expiry, is not the next writer's doing.

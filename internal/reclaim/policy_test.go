@@ -102,7 +102,7 @@ func TestWritersAreSlowedOnlyAsTheyGrowTheLog(t *testing.T) {
 	const live = 100 * segment
 	w := watch{Policy: policy}
 	pressure := func(live, dead int64) float64 {
-		p, _ := w.observe(commit.Progress{Live: live, Dead: dead}, false)
+		p, _ := w.observe(commit.Progress{Live: live, Dead: dead}, 0)
 		return p
 	}
 	require.LessOrEqual(t, pressure(live, policy.allowance(live)), 0.0, "cleaning starts first")
@@ -112,15 +112,15 @@ func TestWritersAreSlowedOnlyAsTheyGrowTheLog(t *testing.T) {
 	require.Greater(t, pressure(0, 2*live), 1.0)
 }
 
-func TestGarbageLeftForLaterIsNobodysDebt(t *testing.T) {
+func TestAnEbbSparesWritersOnlyUpToItsCeiling(t *testing.T) {
+	const ceiling = 140 * segment
 	w := watch{Policy: policy}
-	w.observe(commit.Progress{Live: 100 * segment}, false)
-	afterStorm := commit.Progress{Live: 10 * segment, Dead: 130 * segment}
-	for _, leftForLater := range []bool{true, false} {
-		pressure, _ := w.observe(afterStorm, leftForLater)
-		require.Zero(t, pressure)
+	pressure := func(dead, ceiling int64) float64 {
+		p, _ := w.observe(commit.Progress{Live: 10 * segment, Dead: dead}, ceiling)
+		return p
 	}
-	afterStorm.Dead += 10 * segment
-	pressure, _ := w.observe(afterStorm, false)
-	require.Greater(t, pressure, 1.0, "but what is written next counts")
+	require.Zero(t, pressure(0, 0))
+	require.Zero(t, pressure(130*segment, ceiling))
+	require.Zero(t, pressure(130*segment, 0), "what was left for later is nobody's debt")
+	require.Greater(t, pressure(140*segment, ceiling), 1.0, "even if the cleaner has not looked again")
 }
