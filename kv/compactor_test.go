@@ -91,12 +91,15 @@ func TestCyclesDoNotPileUpFiles(t *testing.T) {
 }
 
 func TestShortSegmentsOfCrashesAreMerged(t *testing.T) {
-	f := newFixture(t, Options{})
+	f := newFixture(t, Options{ManualCompaction: true}) // or how many are left depends on when the cleaner looks
 	for i := range 200 {
 		require.NoError(t, f.Put(key(i), value(i, 0)))
 		require.NoError(t, f.store().writer.Inspect(func(*catalog.Catalog) error { return f.store().state.Log().Roll() }))
 	}
-	eventually(t, "a merge", func() bool { return f.Stats().Segments < 30 })
+	require.Greater(t, int(f.Stats().Segments), 200)
+	f.options.ManualCompaction = false
+	f.reopen()
+	eventually(t, "a merge", func() bool { return f.Stats().Segments < 10 })
 	require.Equal(t, filled(0, 200, 0), contents(t, f))
 }
 
