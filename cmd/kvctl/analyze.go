@@ -11,9 +11,9 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/analysis"
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/records"
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/analysis"
-	"github.com/scatterkv/scatter/internal/records"
 	"github.com/scatterkv/scatter/kv"
 )
 

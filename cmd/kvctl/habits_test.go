@@ -17,7 +17,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/internal/records"
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/records"
 	"github.com/scatterkv/scatter/kv"
 )
 

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/termtext"
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/termtext"
 )
 
 const encodingsHelp = `Encodings, which turn a key into the integer k:

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/records"
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/records"
 )
 
 // duplicatePolicy says which record counts when the input repeats a key.

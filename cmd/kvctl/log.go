@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/scatterkv/scatter/internal/inspect"
-	"github.com/scatterkv/scatter/internal/termtext"
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/inspect"
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/termtext"
 	"github.com/scatterkv/scatter/internal/wal"
 )
 

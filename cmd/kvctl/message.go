@@ -5,7 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/scatterkv/scatter/internal/termtext"
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/termtext"
 )
 
 // tell writes a line for the user, apart from the data.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/inspect"
 	"github.com/scatterkv/scatter/internal/index"
-	"github.com/scatterkv/scatter/internal/inspect"
 )
 
 // pageReport is one page of the index file.

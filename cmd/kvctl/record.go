@@ -6,7 +6,7 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"github.com/scatterkv/scatter/internal/termtext"
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/termtext"
 	"github.com/scatterkv/scatter/kv"
 )
 

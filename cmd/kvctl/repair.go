@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/termtext"
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/termtext"
 	"github.com/scatterkv/scatter/kv"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/scatterkv/scatter/internal/termtext"
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/termtext"
 )
 
 func newRootCommand() *cobra.Command {

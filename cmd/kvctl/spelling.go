@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/scatterkv/scatter/internal/termtext"
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/termtext"
 )
 
 // spelling is a way to write bytes in arguments and output.
