@@ -35,10 +35,10 @@ import (
 // ID names a dictionary. Zero stands for none.
 type ID uint32
 
-// Slots is one more than the number of dictionaries that a Set can hold.
+// Slots is one more than the number of dictionaries that a log can use at once.
 const Slots = 32
 
-// Slot returns the dictionary's place in a Set.
+// Slot returns the dictionary's place in a Mask.
 func (id ID) Slot() int { return int(id % Slots) }
 
 // Mask is a set of slots. In what a log needs, slot zero is for values packed without a
@@ -157,15 +157,35 @@ func PlainSize(r *wal.Record) int {
 	return len(r.Value)
 }
 
-// Set is dictionaries by their slots. The first is always nil.
-type Set [Slots]*Dictionary
+// Set finds dictionaries by their IDs. Several may have one slot, as when a folder holds the
+// files of an older copy of the store.
+type Set struct{ bySlot [Slots][]*Dictionary }
+
+// NewSet leaves out any that is nil.
+func NewSet(dictionaries ...*Dictionary) *Set {
+	s := new(Set)
+	for _, d := range dictionaries {
+		if d != nil {
+			s.bySlot[d.id.Slot()] = append(s.bySlot[d.id.Slot()], d)
+		}
+	}
+	return s
+}
+
+// Find returns the dictionary with the ID, or nil.
+func (s *Set) Find(id ID) *Dictionary {
+	for _, d := range s.bySlot[id.Slot()] {
+		if d.id == id {
+			return d
+		}
+	}
+	return nil
+}
 
 // Len returns the number of dictionaries.
 func (s *Set) Len() (n int) {
-	for _, d := range s {
-		if d != nil {
-			n++
-		}
+	for _, sharing := range s.bySlot {
+		n += len(sharing)
 	}
 	return n
 }
@@ -187,7 +207,7 @@ func (s *Set) Unpack(dst, packed []byte) ([]byte, error) {
 	if !ok {
 		return dst, ErrMalformed
 	}
-	d := s[id.Slot()]
+	d := s.Find(id)
 	if d.ID() != id {
 		return dst, MissingError(id)
 	}

@@ -46,8 +46,7 @@ func patchwork(t *rapid.T, text []byte) (value []byte) {
 
 func TestWhatIsPackedUnpacks(t *testing.T) {
 	for _, d := range []*Dictionary{nil, NewDictionary(1, noise(1, 16)), NewDictionary(Slots-1, noise(2, MaxText))} {
-		var set Set
-		set[d.ID().Slot()] = d
+		set := NewSet(d)
 		searcher, shrunk := NewSearcher(d), 0
 		rapid.Check(t, func(t *rapid.T) {
 			value := patchwork(t, d.Text())
@@ -78,7 +77,7 @@ func TestADictionaryHelpsAndASearchHelpsMore(t *testing.T) {
 	require.Less(t, len(quick), len(value)/2)
 	require.Less(t, len(tight), len(quick))
 
-	set, room := Set{1: d}, make([]byte, 0, len(value))
+	set, room := NewSet(d), make([]byte, 0, len(value))
 	require.Zero(t, testing.AllocsPerRun(10, func() { _, _ = set.Unpack(room, tight) }))
 }
 
@@ -115,11 +114,11 @@ func TestADictionaryHoldsOnlyWhatKeysShare(t *testing.T) {
 func TestUnpackRefuses(t *testing.T) {
 	d := sampleOf(300, order).Learn(1)
 	packed, _ := d.Pack(nil, order(1))
-	for _, set := range []Set{{}, {1: NewDictionary(1, noise(1, len(d.Text())))}} {
+	for _, set := range []*Set{NewSet(), NewSet(NewDictionary(1, noise(1, len(d.Text()))))} {
 		_, err := set.Unpack(nil, packed)
 		require.Equal(t, MissingError(d.ID()), err)
 	}
-	set := Set{1: d}
+	set := NewSet(d)
 	for n := range packed {
 		_, err := set.Unpack(nil, packed[:n])
 		require.Equal(t, ErrMalformed, err)
@@ -130,7 +129,7 @@ func TestUnpackRefuses(t *testing.T) {
 
 func FuzzUnpack(f *testing.F) {
 	d := sampleOf(300, order).Learn(1)
-	set, searcher := Set{1: d}, NewSearcher(d)
+	set, searcher := NewSet(d), NewSearcher(d)
 	for _, packer := range []*Dictionary{d, nil} {
 		packed, _ := packer.Pack(nil, bytes.Repeat(order(1), 3))
 		f.Add(packed)

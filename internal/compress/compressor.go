@@ -7,6 +7,7 @@
 //   - A lesson tries to learn a better one from a sample of what is being written.
 //   - The shelf is the dictionaries' files, two for each.
 //   - The log needs a dictionary while any of its records, live or dead, is packed with it.
+//   - A stray is a dictionary that no record uses, in the slot of one that some do.
 //   - A conversion learns a dictionary from the live values, and has the cleaner rewrite
 //     every record with it.
 //
@@ -66,12 +67,17 @@ type Compressor struct {
 func New(config Config) *Compressor {
 	c := &Compressor{config: config, sampler: sampler{large: config.SampleSize}}
 	config.State.SetDictionaries(config.Shelf.Set())
-	if config.On {
+	c.chooseCurrent()
+	return c
+}
+
+// chooseCurrent comes before the first commit.
+func (c *Compressor) chooseCurrent() {
+	if c.On() {
 		// One that is not needed may not be durable either.
-		c.current = config.Shelf.newest(config.State.Needs())
+		c.current = c.config.Shelf.newest(c.config.State.Needs())
 	}
 	c.sampler.restart(c.current != nil)
-	return c
 }
 
 // On reports whether new values are packed.
@@ -83,6 +89,8 @@ func (c *Compressor) On() bool { return c.config.On }
 func (c *Compressor) Resume() error {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.config.Events.Failure("tend the dictionaries", c.findStrays())
+	c.chooseCurrent()
 	mended, err := c.config.Shelf.mend(c.config.State.Needs())
 	for _, damage := range mended {
 		c.config.Events.Note(slog.LevelWarn, "mended a dictionary from its twin", slog.String("cause", damage.Error()))
@@ -190,7 +198,7 @@ func (c *Compressor) makeCurrent(d *codec.Dictionary) error {
 
 func (c *Compressor) tidy() error {
 	shelf := c.config.Shelf
-	if shelf.taken()&^(c.current.ID().Mask()|c.config.State.Needs()) == 0 {
+	if shelf.hasOnly(c.current.ID().Mask() | c.config.State.Needs()) {
 		return nil
 	}
 	needed, err := c.config.Writer.MayNeed()

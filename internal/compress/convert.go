@@ -3,6 +3,7 @@ package compress
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math"
 
 	"github.com/scatterkv/scatter/internal/codec"
@@ -29,21 +30,29 @@ func (c *Compressor) Compact(ctx context.Context) error {
 }
 
 func (c *Compressor) convert(ctx context.Context) error {
-	k := &recoder{state: c.config.State}
 	if c.On() {
 		if err := c.relearn(ctx); err != nil {
 			return err
 		}
-		k.dictionary, k.searcher = c.current, codec.NewSearcher(c.current)
 	} else if c.config.State.Needs() == 0 {
 		return c.config.Cleaner.Compact(ctx, nil)
+	}
+	return c.recodeAll(ctx)
+}
+
+// recodeAll rewrites every live value with the current dictionary, or plain if compression is off.
+func (c *Compressor) recodeAll(ctx context.Context) error {
+	k := &recoder{state: c.config.State}
+	if c.On() {
+		k.dictionary, k.searcher = c.current, codec.NewSearcher(c.current)
 	}
 	return c.config.Cleaner.Compact(ctx, k.recode)
 }
 
 // relearn makes current a dictionary of the live values alone.
 func (c *Compressor) relearn(ctx context.Context) error {
-	if err := c.tidy(); err != nil {
+	slot, err := c.vacateSlot(ctx)
+	if err != nil {
 		return err
 	}
 	c.sampler.restart(true)
@@ -51,7 +60,27 @@ func (c *Compressor) relearn(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return c.makeCurrent(sample.Learn(c.config.Shelf.freeSlot(c.config.State.Needs())))
+	return c.makeCurrent(sample.Learn(slot))
+}
+
+var errNoSlot = errors.New("no dictionary can be learnt: the log still needs as many as a store can have")
+
+// vacateSlot returns a slot for a new dictionary. Each conversion that was cut short may have
+// left one in use. If those have taken every slot, it first finishes the last conversion.
+func (c *Compressor) vacateSlot(ctx context.Context) (int, error) {
+	for recoded := false; ; recoded = true {
+		if err := c.tidy(); err != nil {
+			return 0, err
+		}
+		if slot := c.config.Shelf.freeSlot(c.config.State.Needs()); slot != 0 {
+			return slot, nil
+		} else if recoded {
+			return 0, errNoSlot
+		}
+		if err := c.recodeAll(ctx); err != nil {
+			return 0, err
+		}
+	}
 }
 
 // sampleLive takes values at even steps through the store, and passes over damage.

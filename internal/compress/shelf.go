@@ -56,9 +56,16 @@ type book struct {
 	dictionary *codec.Dictionary // nil if no copy is whole
 	serial     uint64            // a newer one has a higher
 	flaws      []*fault.Damage   // of the copies that are not whole
+	stray      bool              // no record uses it, though some use another in its slot
 }
 
-// Load reads the dictionaries. Damage to them is no error: see Flaws.
+// mayBeIn reports whether the dictionary may be one of those that a mask stands for.
+func (b *book) mayBeIn(slots codec.Mask) bool { return slots.Has(b.id.Slot()) && !b.stray }
+
+// idSet is a set of whole ids, which tell apart the dictionaries of one slot.
+type idSet map[codec.ID]bool
+
+// Load reads the dictionaries. Damage to them is no error: see flaws.
 func Load(dir vfs.Dir, store envelope.StoreID) (*Shelf, error) {
 	names, err := List(dir)
 	if err != nil {
@@ -127,34 +134,60 @@ func (s *Shelf) write(b *book, name string) error {
 
 // Set returns the dictionaries that have a whole copy.
 func (s *Shelf) Set() *codec.Set {
-	var set codec.Set
+	var all []*codec.Dictionary
 	for _, b := range s.books {
-		if b.dictionary != nil {
-			set[b.id.Slot()] = b.dictionary
-		}
+		all = append(all, b.dictionary)
 	}
-	return &set
+	return codec.NewSet(all...)
 }
 
-// Flaws returns the damage to the copies of some dictionaries. One that no record needs
-// may be half written, or half removed.
-func (s *Shelf) Flaws(needed codec.Mask) (flaws []*fault.Damage) {
+// flaws returns the damage to the copies of the dictionaries in use. Any other may be half
+// written, or half removed.
+func (s *Shelf) flaws(used idSet) (flaws []*fault.Damage) {
 	for _, b := range s.books {
-		if needed.Has(b.id.Slot()) {
+		if used[b.id] {
 			flaws = append(flaws, b.flaws...)
 		}
 	}
 	return flaws
 }
 
-// newest returns the latest of some dictionaries, or nil.
+// newest returns the latest of some dictionaries, or nil. It passes over a shared slot, where
+// the latest may be a stray.
 func (s *Shelf) newest(among codec.Mask) *codec.Dictionary {
+	among &^= s.shared()
 	for _, b := range slices.Backward(s.books) {
-		if among.Has(b.id.Slot()) && b.dictionary != nil {
+		if b.mayBeIn(among) && b.dictionary != nil {
 			return b.dictionary
 		}
 	}
 	return nil
+}
+
+// shared returns the slots that have several dictionaries, known strays aside.
+func (s *Shelf) shared() (slots codec.Mask) {
+	var seen codec.Mask
+	for _, b := range s.books {
+		if !b.stray {
+			slots |= seen & b.id.Mask()
+			seen |= b.id.Mask()
+		}
+	}
+	return slots
+}
+
+// markStrays is given every id that the log uses in some slots.
+func (s *Shelf) markStrays(slots codec.Mask, used idSet) {
+	for i := range s.books {
+		if b := &s.books[i]; b.mayBeIn(slots) && !used[b.id] {
+			b.stray = true
+		}
+	}
+}
+
+// hasOnly reports whether keepOnly would remove nothing.
+func (s *Shelf) hasOnly(kept codec.Mask) bool {
+	return !slices.ContainsFunc(s.books, func(b book) bool { return !b.mayBeIn(kept) })
 }
 
 func (s *Shelf) taken() (slots codec.Mask) {
@@ -198,7 +231,7 @@ func (s *Shelf) add(d *codec.Dictionary) error {
 // damage that it has undone.
 func (s *Shelf) mend(among codec.Mask) (mended []*fault.Damage, err error) {
 	for i := range s.books {
-		if b := &s.books[i]; among.Has(b.id.Slot()) && b.dictionary != nil && len(b.flaws) > 0 {
+		if b := &s.books[i]; b.mayBeIn(among) && b.dictionary != nil && len(b.flaws) > 0 {
 			if err := s.write(b, b.flaws[0].File); err != nil {
 				return mended, err
 			}
@@ -211,7 +244,7 @@ func (s *Shelf) mend(among codec.Mask) (mended []*fault.Damage, err error) {
 // keepOnly removes the other dictionaries. One whose files stay keeps its slot.
 func (s *Shelf) keepOnly(kept codec.Mask) (err error) {
 	s.books = slices.DeleteFunc(s.books, func(b book) bool {
-		if kept.Has(b.id.Slot()) {
+		if b.mayBeIn(kept) {
 			return false
 		}
 		for n := 1; n <= copies; n++ {

@@ -14,23 +14,22 @@ import (
 // It returns the flaws of the dictionaries that it has used.
 func Walk(dir vfs.Dir, survey *wal.Survey, visit func(wal.Finding) error) ([]*fault.Damage, error) {
 	shelf, set := new(Shelf), new(codec.Set)
-	sought := map[codec.ID]bool{0: true}
-	var needed codec.Mask
+	used := idSet{0: true}
+	var found []*codec.Dictionary
 	var plain []byte
 	err := survey.Walk(func(f wal.Finding) (err error) {
 		if f.Record == nil || !f.Record.Packed || f.Damage != nil {
 			return visit(f)
 		}
 		// A writer may be adding dictionaries.
-		if id, _, _ := codec.Describe(f.Record.Value); !sought[id] {
-			sought[id], needed = true, needed|id.Mask()
+		if id, _, _ := codec.Describe(f.Record.Value); !used[id] {
+			used[id] = true
 			fresh, err := Load(dir, survey.StoreID)
 			if err != nil {
 				return err
 			}
-			if shelf = fresh; shelf.Set()[id.Slot()].ID() == id {
-				set[id.Slot()] = shelf.Set()[id.Slot()]
-			}
+			shelf, found = fresh, append(found, fresh.Set().Find(id))
+			set = codec.NewSet(found...)
 		}
 		r := *f.Record
 		if plain, err = set.Unpack(plain[:0], r.Value); err != nil {
@@ -39,7 +38,7 @@ func Walk(dir vfs.Dir, survey *wal.Survey, visit func(wal.Finding) error) ([]*fa
 		r.Value, r.Packed, f.Record = plain, false, &r
 		return visit(f)
 	})
-	return shelf.Flaws(needed), err
+	return shelf.flaws(used), err
 }
 
 // Verify passes on the damage to the dictionaries that a log needs, and to the packed values.
@@ -47,22 +46,27 @@ func Walk(dir vfs.Dir, survey *wal.Survey, visit func(wal.Finding) error) ([]*fa
 // records' checksums.
 func (c *Compressor) Verify(ctx context.Context, end wal.Position, found func(*fault.Damage)) error {
 	s := c.config.State
-	needed := s.Needs()
-	for _, flaw := range c.config.Shelf.Flaws(needed) {
-		found(flaw)
+	if s.Needs() == 0 {
+		return nil
 	}
+	used := idSet{}
 	var r wal.Record
 	var plain []byte
-	for cursor := s.Log().Segments().Walk(0, end); needed != 0; {
+	for cursor := s.Log().Segments().Walk(0, end); ; {
 		more, err := cursor.Next(&r)
 		if !more || ctx.Err() != nil {
 			return cmp.Or(err, ctx.Err())
 		} else if !r.Packed {
 			continue
 		}
+		if id, _, _ := codec.Describe(r.Value); !used[id] {
+			used[id] = true
+			for _, flaw := range c.config.Shelf.flaws(idSet{id: true}) {
+				found(flaw)
+			}
+		}
 		if plain, err = s.Unpack(plain[:0], &r); err != nil {
 			found(fault.Find(err))
 		}
 	}
-	return nil
 }

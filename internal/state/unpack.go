@@ -31,7 +31,7 @@ func (s *State) LacksDictionary(r *wal.Record) bool {
 		return false
 	}
 	id, _, _ := codec.Describe(r.Value)
-	return s.Dictionaries()[id.Slot()].ID() != id
+	return s.Dictionaries().Find(id).ID() != id
 }
 
 // Unpack appends the plain value of a verified, packed record of the present. The caller
