@@ -7,19 +7,20 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"log"
 	"os"
 	"path/filepath"
-	"time"
-
-	"github.com/akrylysov/pogreb"
-	bolt "go.etcd.io/bbolt"
+	"runtime"
+	"runtime/debug"
 
 	"github.com/scatterkv/scatter/kv"
 )
 
 // A source calls put for each of its keys.
 type source func(put func(key, value []byte) error) error
+
+var errDamaged = errors.New("the old store is damaged")
 
 func main() {
 	log.SetFlags(0)
@@ -55,24 +56,55 @@ func addOrder(dir string) error {
 	return db.Close()
 }
 
-// migrate leaves no new store behind if it fails.
+// migrate builds the store beside dir, and gives it that name only once it is whole. So not
+// even a kill leaves a part of the data where the new program would open it.
 func migrate(from source, dir string) (keys int64, err error) {
-	if err := os.Mkdir(dir, 0o700); err != nil {
+	if _, err := os.Lstat(dir); err == nil {
+		return 0, fmt.Errorf("%s: %w", dir, fs.ErrExist)
+	}
+	partial := filepath.Clean(dir) + ".partial"
+	if err := os.Mkdir(partial, 0o700); errors.Is(err, fs.ErrExist) {
+		return 0, fmt.Errorf("another migration is running or was interrupted; if none is running, delete %s", partial)
+	} else if err != nil {
 		return 0, err
 	}
-	db, err := kv.Open(dir, &kv.Options{Sync: kv.SyncNever}) // Close syncs
+	db, err := kv.Open(partial, &kv.Options{Sync: kv.SyncNever}) // Close syncs
 	if err == nil {
 		err = errors.Join(copyAll(from, db), db.Close())
 	}
+	if err == nil {
+		err = os.Rename(partial, dir)
+	}
 	if err != nil {
+		return 0, errors.Join(err, os.RemoveAll(partial))
+	}
+	if err := syncFolder(filepath.Dir(partial)); err != nil {
 		return 0, errors.Join(err, os.RemoveAll(dir))
 	}
 	return db.Len(), nil
 }
 
-func copyAll(from source, db *kv.DB) error {
+func syncFolder(path string) error {
+	if runtime.GOOS == "windows" { // a folder that os.Open gives cannot be synced there
+		return nil
+	}
+	folder, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	return errors.Join(folder.Sync(), folder.Close())
+}
+
+// copyAll turns a source's panic into an error, and likewise a fault on a page that it has mapped.
+func copyAll(from source, db *kv.DB) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("%w: reading it failed with: %v", errDamaged, cause)
+		}
+	}()
 	var batch kv.Batch
-	err := from(func(key, value []byte) error {
+	err = from(func(key, value []byte) error {
 		if batch.Put(key, value); batch.Size() < 1<<20 {
 			return nil
 		}
@@ -83,53 +115,4 @@ func copyAll(from source, db *kv.DB) error {
 		return err
 	}
 	return db.Apply(&batch)
-}
-
-func viewBolt(path string, use func(*bolt.Tx) error) error {
-	old, err := bolt.Open(path, 0, &bolt.Options{ReadOnly: true, Timeout: time.Second})
-	if err != nil {
-		return err
-	}
-	defer old.Close()
-	return old.View(use)
-}
-
-func fromBolt(path, bucket string) source {
-	return func(put func(key, value []byte) error) error {
-		return viewBolt(path, func(tx *bolt.Tx) error {
-			b := tx.Bucket([]byte(bucket))
-			if b == nil {
-				return fmt.Errorf("%s has no bucket %q", path, bucket)
-			}
-			return b.ForEach(func(key, value []byte) error {
-				if value == nil && b.Bucket(key) != nil {
-					return fmt.Errorf("%q is a nested bucket: leave out BUCKET to copy the whole file", key)
-				}
-				return put(key, value)
-			})
-		})
-	}
-}
-
-func fromPogreb(path string) source {
-	return func(put func(key, value []byte) error) error {
-		// Open would make an empty store where there is none.
-		if _, err := os.Stat(filepath.Join(path, "main.pix")); err != nil {
-			return fmt.Errorf("%s is not a pogreb store: %w", path, err)
-		}
-		old, err := pogreb.Open(path, nil)
-		if err != nil {
-			return err
-		}
-		defer old.Close()
-		for items := old.Items(); err == nil; {
-			var key, value []byte
-			if key, value, err = items.Next(); errors.Is(err, pogreb.ErrIterationDone) {
-				return nil
-			} else if err == nil {
-				err = put(key, value)
-			}
-		}
-		return err
-	}
 }
