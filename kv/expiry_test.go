@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/vfs/simdisk"
 )
 
 func TestExpiredKeyIsInvisibleAndUncoversNothing(t *testing.T) {
@@ -85,4 +87,29 @@ func TestExtremeExpiries(t *testing.T) {
 	b.PutUntil(key(4), nil, time.Date(1000, 1, 1, 0, 0, 0, 0, time.UTC))
 	require.NoError(t, f.Apply(&b))
 	require.Equal(t, filled(0, 3, 0), contents(t, f))
+}
+
+// The reaper's tombstone is not synced, and a clock that is set back would uncover the key.
+func TestDeleteOfAReapedKeyIsDurable(t *testing.T) {
+	for name, remove := range map[string]func(*DB) error{
+		"Delete":      func(db *DB) error { return db.Delete(key(0)) },
+		"DeleteRange": func(db *DB) error { return db.DeleteRange(Span{}) },
+		"Update":      func(db *DB) error { return db.Update(func(tx *Tx) error { return tx.Delete(key(0)) }) },
+	} {
+		disk := simdisk.New(1)
+		f := newFixture(t, Options{Ordered: true}, noBackground, func(env *environment) { env.fs = disk })
+		require.NoError(t, f.PutWithTTL(key(0), nil, time.Minute))
+		f.advance(time.Hour)
+		require.NoError(t, f.store().cleaner.Reap(ctx))
+		f.advance(-time.Hour)
+		require.NoError(t, remove(f.DB))
+		for seed := range uint64(20) {
+			env := f.env
+			env.fs = disk.PowerCut(seed)
+			db, err := open(f.dir, nil, env)
+			require.NoError(t, err)
+			require.Empty(t, contents(t, db), "%s, seed %d", name, seed)
+			require.NoError(t, db.Close())
+		}
+	}
 }

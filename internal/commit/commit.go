@@ -75,6 +75,10 @@ func (w *Writer) commitPlan(c *catalog.Catalog, durable bool) error {
 	p := &w.plan
 	// Deleting an absent key needs no record, unless a failed write may bring it back.
 	if !p.Changes() && (len(p.Records) == 0 || !w.log.MayRevive()) {
+		// But the key may be absent by a tombstone of the reaper's, which is not synced.
+		if durable && len(p.Records) > 0 && w.log.Synced() < w.log.End() {
+			return w.NoteSyncFailure(w.log.Sync())
+		}
 		return nil
 	}
 	if err := p.PrepareWithinLimit(c); err != nil {
