@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -116,7 +117,7 @@ func (h *registerHistory) linearizable(more ...porcupine.Operation) bool {
 func (h *registerHistory) write(random *rand.Rand, unique int) (registerOp, error) {
 	i, j, k := random.IntN(3), random.IntN(3), random.IntN(3)
 	var b Batch
-	switch random.IntN(10) {
+	switch random.IntN(14) {
 	case 0:
 		return writeOp(func(r registers) registers { return r.with(i, unique, 0) }), h.Put(key(i), digits(unique))
 	case 1:
@@ -131,6 +132,12 @@ func (h *registerHistory) write(random *rand.Rand, unique int) (registerOp, erro
 		}), h.Apply(&b)
 	case 6, 7:
 		return h.swap(i, number(h.Get, i), unique)
+	case 8, 9: // renews a key, so that only its expiry tells the versions apart
+		same, expires := cmp.Or(number(h.Get, i), unique), h.clock.Load()+int64(1+random.IntN(64))*int64(registerTick)
+		b.PutUntil(key(i), digits(same), time.Unix(0, expires))
+		return writeOp(func(r registers) registers { return r.with(i, same, expires) }), h.Apply(&b)
+	case 10, 11:
+		return h.deleteAfterRange(i)
 	}
 	var seen [2]int
 	err := h.Update(func(tx *Tx) error {
@@ -140,6 +147,35 @@ func (h *registerHistory) write(random *rand.Rand, unique int) (registerOp, erro
 	return registerOp{conditional: true, step: func(r registers) (bool, registers) {
 		return seen == [2]int{r.values[j], r.values[k]}, r.with(i, unique, 0)
 	}}, err
+}
+
+// rangeOver returns the values and the expiry times that a range shows.
+func rangeOver(entries func(Span) iter.Seq2[Entry, error]) (seen registers, err error) {
+	for e, err := range entries(Span{From: key(0), To: key(len(seen.values))}) {
+		if err != nil {
+			return seen, err
+		}
+		i := e.Key[len(e.Key)-1] - '0'
+		if _, err := fmt.Sscan(string(e.Value), &seen.values[i]); err != nil {
+			return seen, err
+		}
+		seen.expires[i] = expiryAt(e.Expires)
+	}
+	return seen, nil
+}
+
+func (r registers) shows(seen registers) bool {
+	return r.values == seen.values && r.expires == seen.expires
+}
+
+func (h *registerHistory) deleteAfterRange(i int) (registerOp, error) {
+	var seen registers
+	err := h.Update(func(tx *Tx) (err error) {
+		seen, err = rangeOver(tx.Range)
+		runtime.Gosched()
+		return errors.Join(err, tx.Delete(key(i)))
+	})
+	return registerOp{conditional: true, step: func(r registers) (bool, registers) { return r.shows(seen), r.with(i, 0, 0) }}, err
 }
 
 func (h *registerHistory) swap(i, old, new int) (_ registerOp, err error) {
@@ -158,7 +194,7 @@ func (h *registerHistory) swap(i, old, new int) (_ registerOp, err error) {
 }
 
 func (h *registerHistory) read(random *rand.Rand, unique int) (registerOp, error) {
-	switch random.IntN(4) {
+	switch random.IntN(6) {
 	case 0:
 		return h.getMany(unique)
 	case 1:
@@ -168,6 +204,19 @@ func (h *registerHistory) read(random *rand.Rand, unique int) (registerOp, error
 		}
 		runtime.Gosched()
 		return readOp([3]int{number(snapshot.Get, 0), number(snapshot.Get, 1), number(snapshot.Get, 2)}), snapshot.Close()
+	case 2:
+		seen, err := rangeOver(h.Range)
+		return registerOp{step: func(r registers) (bool, registers) { return r.shows(seen), r }}, err
+	case 3:
+		i := random.IntN(3)
+		info, err := h.Info(key(i))
+		present := err == nil
+		if err == ErrNotFound {
+			err = nil
+		}
+		return registerOp{step: func(r registers) (bool, registers) {
+			return present == (r.values[i] != 0) && r.expires[i] == expiryAt(info.Expires), r
+		}}, err
 	}
 	i := random.IntN(3)
 	seen := number(h.Get, i)
@@ -217,7 +266,7 @@ func (h *registerHistory) check(t *testing.T, meanwhile func() error) {
 
 func TestLinearizableUnderRehashAndCompaction(t *testing.T) {
 	for _, mode := range []SyncMode{SyncAlways, SyncNever} {
-		h := &registerHistory{fixture: newFixture(t, Options{Sync: mode})}
+		h := &registerHistory{fixture: newFixture(t, Options{Sync: mode, Ordered: true})}
 		h.check(t, func() (err error) {
 			for round := 0; round < 8 && err == nil; round++ {
 				h.quota.Store(h.events.Load() + 1000)
@@ -257,7 +306,7 @@ func TestLinearizableWhileKeysExpire(t *testing.T) {
 				runtime.Gosched()
 			}
 		}
-		h.fixture = newFixture(t, Options{Sync: mode}, func(env *environment) {
+		h.fixture = newFixture(t, Options{Sync: mode, Ordered: true}, func(env *environment) {
 			wall := env.now
 			stumble := func() {
 				if opened.Load() && rand.IntN(10) == 0 {

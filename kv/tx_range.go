@@ -7,12 +7,13 @@ import (
 	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/internal/keyspan"
 	"github.com/scatterkv/scatter/internal/overlay"
+	"github.com/scatterkv/scatter/internal/state"
 	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Range is DB.Range in the transaction, with the writes that it made before the loop began.
-// The part of the span that the loop has passed counts as read: if a key has come, gone or
-// changed there by the commit, Update runs its function again.
+// The part of the span that the loop has passed counts as read: if a key has come or gone
+// there by the commit, or has another value or expiry, Update runs its function again.
 func (tx *Tx) Range(s Span) iter.Seq2[Entry, error] { return tx.ranged(s, true).entries }
 
 // RangeKeys is Range for keys alone. A change of their values is no conflict.
@@ -66,6 +67,9 @@ func (tx *Tx) ranged(s Span, withValues bool) walk {
 		v, err := r.begin()
 		if err == nil {
 			err = v.eachIn(span, withValues, func(stored Entry) error { return r.giveUpTo(&stored, fn) })
+		}
+		if damaged, ok := err.(*state.DamagedKey); ok {
+			r.meetDamage(damaged.Key)
 		}
 		if err != nil {
 			return err
@@ -161,7 +165,17 @@ func (r *txRange) meet(e *Entry, withValue bool) {
 	}
 	c := commit.Condition{Key: bytes.Clone(e.Key), Found: commit.Exists, Expires: expiryAt(e.Expires)}
 	if withValue {
-		c.Found, c.Value = commit.Present, bytes.Clone(e.Value)
+		c.Found, c.Value, c.SawExpiry = commit.Present, bytes.Clone(e.Value), true
 	}
 	r.tx.reads, met[string(e.Key)] = append(r.tx.reads, c), c.Found
+}
+
+// meetDamage makes it a condition that the range would stop at the same key again.
+func (r *txRange) meetDamage(key []byte) {
+	r.tx.mu.Lock()
+	defer r.tx.mu.Unlock()
+	if !r.tx.ended {
+		r.tx.order.spans[r.condition].Span = r.span.Before(key)
+		r.tx.reads = append(r.tx.reads, commit.Condition{Key: key, Found: commit.Damaged})
+	}
 }

@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"errors"
 	"fmt"
 	"iter"
 	"sync/atomic"
@@ -25,6 +26,7 @@ func TestWhatARangeConflictsWith(t *testing.T) {
 	}
 	keysOnly := func(tx *Tx) { rangeKeys(t, tx, span) }
 	put := func(key []byte) func(*fixture) error { return func(f *fixture) error { return f.Put(key, nil) } }
+	renew := func(f *fixture) error { return f.PutWithTTL(key(15), value(15, 0), time.Hour) }
 	for name, c := range map[string]struct {
 		read      func(*Tx)
 		meanwhile func(*fixture) error
@@ -36,6 +38,8 @@ func TestWhatARangeConflictsWith(t *testing.T) {
 		"a phantom in an empty span":  {read(Prefix(between), 0), put(between), true},
 		"a new value":                 {read(span, 0), put(key(15)), true},
 		"a delete":                    {keysOnly, func(f *fixture) error { return f.Delete(key(15)) }, true},
+		"the same value with a TTL":   {read(span, 0), renew, true},
+		"and among keys":              {keysOnly, renew, false},
 		"a phantom behind the loop":   {read(span, 7), put(between), true},
 		"and behind one in reverse":   {read(backwards, 5), put(between), true},
 		"a phantom ahead of the loop": {read(span, 6), put(between), false},
@@ -146,4 +150,52 @@ func TestPhantomsCannotStarveATransaction(t *testing.T) {
 			return tx.Put([]byte("result"), nil)
 		})
 	})
+}
+
+func TestLeaseRenewedDuringATransactionIsNotDeleted(t *testing.T) {
+	f, runs := newFixture(t, ordered, noBackground), 0
+	require.NoError(t, f.PutWithTTL(key(0), nil, 30*time.Second))
+	soon := time.Unix(0, f.clock.Load()).Add(time.Minute)
+	require.NoError(t, f.Update(func(tx *Tx) error {
+		_, err := tx.Get(key(0)) // which shows no expiry, and must not stand in for the range
+		for lease, rangeErr := range tx.Range(Span{}) {
+			if err = errors.Join(err, rangeErr); lease.Expires.Before(soon) {
+				err = errors.Join(err, tx.Delete(lease.Key))
+			}
+		}
+		if runs++; runs == 1 {
+			err = errors.Join(err, f.PutWithTTL(key(0), nil, time.Hour))
+		}
+		return err
+	}))
+	require.EqualValues(t, 1, f.Len())
+}
+
+func TestDamageThatStopsARangeIsAConditionOfTheTransaction(t *testing.T) {
+	s := newSpecimen(t, 200)
+	p := s.place(5)
+	s.options.Ordered = true
+	for _, span := range []Span{{From: key(3)}, {To: key(8), Reverse: true}} {
+		nearer := append(key(4), '+')
+		if span.Reverse {
+			nearer = append(key(5), '+')
+		}
+		for written, conflicts := range map[string]bool{string(key(5)): true, string(nearer): true, string(key(100)): false} {
+			s.flipAt(p, p.Size-1)
+			s.open()
+			runs := 0
+			require.NoError(t, s.Update(func(tx *Tx) (err error) {
+				var stoppedBy error
+				for _, stoppedBy = range tx.Range(span) {
+				}
+				if runs++; runs == 1 {
+					require.ErrorIs(t, stoppedBy, ErrCorrupt)
+					err = s.Put([]byte(written), nil)
+				}
+				return errors.Join(err, tx.Put([]byte("result"), nil))
+			}))
+			require.Equal(t, conflicts, runs > 1, "%q in %v", written, span)
+			require.NoError(t, s.Close())
+		}
+	}
 }

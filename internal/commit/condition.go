@@ -14,7 +14,10 @@ import (
 type Condition struct {
 	Key, Value []byte
 	Found      Outcome
-	Expires    int64 // of the value, if known; it only tells ErrExpired from ErrConflict
+	// Expires is the expiry that the key had, if known. It tells ErrExpired from ErrConflict.
+	// With SawExpiry the caller was shown it, so it must not have changed either.
+	Expires   int64
+	SawExpiry bool
 }
 
 // Outcome is what reading a key gives.
@@ -40,13 +43,13 @@ var (
 func (w *Writer) judge(c *catalog.Catalog, r *Request) error {
 	for i := range r.Conditions {
 		want := &r.Conditions[i]
-		found, value, err := w.read(c, want)
+		got, err := w.read(c, want)
 		switch {
-		case err != nil && (found != Damaged || want.Found != Damaged):
+		case err != nil && (got.Found != Damaged || want.Found != Damaged):
 			return err
-		case found == Absent && want.Expires != 0 && want.Expires <= w.state.Clock().Now():
+		case got.Found == Absent && want.Expires != 0 && want.Expires <= w.state.Clock().Now():
 			return ErrExpired
-		case found != want.Found || !bytes.Equal(value, want.Value):
+		case got.Found != want.Found || !bytes.Equal(got.Value, want.Value) || want.SawExpiry && got.Expires != want.Expires:
 			return ErrConflict
 		}
 	}
@@ -58,11 +61,11 @@ func (w *Writer) judge(c *catalog.Catalog, r *Request) error {
 	return nil
 }
 
-// read leaves out the value if the condition has none.
-func (w *Writer) read(c *catalog.Catalog, want *Condition) (found Outcome, value []byte, err error) {
+// read returns what the condition's key gives now. It leaves out the value if the condition has none.
+func (w *Writer) read(c *catalog.Catalog, want *Condition) (got Condition, err error) {
 	defer func() {
 		if err != nil && fault.IsInLog(err) {
-			found = Damaged
+			got = Condition{Found: Damaged}
 		}
 	}()
 	defer c.Catch(fault.Arm(), &err)
@@ -70,23 +73,21 @@ func (w *Writer) read(c *catalog.Catalog, want *Condition) (found Outcome, value
 	planned, err := w.plan.Find(c, want.Key, &r)
 	switch {
 	case err == fault.ErrNotFound:
-		return Absent, nil, nil
+		return got, nil
 	case err != nil:
-		return Absent, nil, err
+		return got, err
 	case r.Expires != 0 && !w.state.Clock().HoldBefore(r.Expires):
-		return Absent, nil, nil
-	case want.Found == Absent:
-		return Present, nil, nil
-	case want.Found == Exists:
-		return Exists, nil, nil
+		return got, nil
+	case want.Found == Absent || want.Found == Exists:
+		return Condition{Found: Exists}, nil
 	case !planned:
 		if err := catalog.ReadValue(w.log.Segments(), &r); err != nil {
-			return Absent, nil, err
+			return got, err
 		}
 	}
+	got = Condition{Found: Present, Value: r.Value, Expires: r.Expires}
 	if r.Packed {
-		value, err = w.state.Unpack(nil, &r)
-		return Present, value, err
+		got.Value, err = w.state.Unpack(nil, &r)
 	}
-	return Present, r.Value, nil
+	return got, err
 }

@@ -26,8 +26,8 @@ func (w *Writer) judgeSpan(c *catalog.Catalog, want SpanCondition) error {
 		}
 	}
 	return c.Order().Each(want.Span, func(key []byte) error {
-		found, _, err := w.read(c, &Condition{Key: key, Found: Exists})
-		if found == Exists {
+		got, err := w.read(c, &Condition{Key: key, Found: Exists})
+		if got.Found == Exists {
 			if want.Keys--; want.Keys < 0 {
 				return ErrConflict
 			}

@@ -53,3 +53,13 @@ func (s Span) Cut(key, buffer []byte) (covered, rest Span, _ []byte) {
 	}
 	return covered, rest, buffer
 }
+
+// Before returns what a visit has covered just before it meets the key.
+func (s Span) Before(key []byte) Span {
+	if s.Reverse {
+		s.From = append(bytes.Clone(key), 0)
+	} else {
+		s.To = append([]byte{}, key...)
+	}
+	return s
+}

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"bytes"
 	"sync"
 
 	"github.com/scatterkv/scatter/internal/fault"
@@ -52,6 +53,14 @@ func (r *Range) Release() {
 	}
 }
 
+// DamagedKey is the error of a range that has come to a key whose record is damaged.
+type DamagedKey struct {
+	Key []byte
+	error
+}
+
+func (d *DamagedKey) Unwrap() error { return d.error }
+
 // Done reports whether every key has been given.
 func (r *Range) Done() bool { return r.done }
 
@@ -66,6 +75,9 @@ func (r *Range) Next() ([]Entry, error) {
 	g := &r.gatherer
 	// The keys before a damaged one are given first; the next round meets it again.
 	if err := g.gather(r.view.state, r.view, keys, r.limit*bytesPerKey, !r.withValues); err != nil && g.Len() == 0 {
+		if fault.IsInLog(err) {
+			err = &DamagedKey{bytes.Clone(keys[0]), err}
+		}
 		return nil, err
 	}
 	r.entries = r.entries[:0]
