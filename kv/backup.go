@@ -6,6 +6,7 @@ import (
 	"io"
 
 	"github.com/scatterkv/scatter/internal/backup"
+	"github.com/scatterkv/scatter/internal/state"
 	"github.com/scatterkv/scatter/internal/wal"
 )
 
@@ -28,16 +29,40 @@ func (v view) backup(ctx context.Context, w io.Writer) error {
 	if err != nil {
 		return err
 	}
-	err = v.each(everything, true, func(e Entry) error {
-		if err := ctx.Err(); err != nil {
+	room := v.store.env.memory.NewWorkspace()
+	defer room.Close()
+	for source := v.Stream(room); !source.Done(); {
+		if err := v.backupStep(ctx, source, stream); err != nil {
 			return err
 		}
-		return stream.Add(e.Key, e.Value, expiryAt(e.Expires))
+	}
+	return stream.Close()
+}
+
+// backupStep copies the next few keys.
+func (v view) backupStep(ctx context.Context, source *state.Stream, stream *backup.Writer) error {
+	var entries []state.Entry
+	var large *state.LargeEntry
+	err := v.store.run(func(*store) (err error) {
+		entries, large, err = source.Next()
+		return err
 	})
 	if err != nil {
 		return err
 	}
-	return stream.Close()
+	for _, e := range entries {
+		if err := ctx.Err(); err != nil {
+			return err
+		} else if err := stream.Add(e.Key, e.Value, e.Expires); err != nil {
+			return err
+		}
+	}
+	if large == nil {
+		return nil
+	} else if err := ctx.Err(); err != nil {
+		return err
+	}
+	return stream.AddFrom(large.Key, large, large.Len(), large.Expires)
 }
 
 // Restore makes a store in dir, which must be missing or empty, from the stream that
@@ -72,17 +97,20 @@ func restore(ctx context.Context, dir string, r io.Reader, env environment) erro
 }
 
 func copyBackup(ctx context.Context, stream *backup.Reader, db *DB) error {
-	var batch Batch
+	room := db.current.Load().env.memory.NewWorkspace()
+	defer room.Close()
+	records := loader{db: db}
 	for {
-		batch.Reset()
-		err := stream.ReadFrame(func(key, value []byte, expires int64) error { return batch.add(wal.Put, key, value, expires) })
+		err := stream.ReadFrame(room, func(key, value []byte, expires int64) error {
+			return records.add(&wal.Record{Kind: wal.Put, Key: key, Value: value, Expires: expires})
+		})
 		if err == io.EOF {
 			return nil
 		} else if err != nil {
 			return err
 		} else if err := ctx.Err(); err != nil {
 			return err
-		} else if err := db.Apply(&batch); err != nil {
+		} else if err := records.flush(); err != nil {
 			return err
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/compress"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/internal/wal"
 )
@@ -78,7 +79,7 @@ func check(ctx context.Context, path string, env environment) (CheckReport, erro
 	// Opening and walking stop at the first damage. A survey finds the rest.
 	if first := fault.Find(err); first != nil {
 		listed := len(k.report.Problems)
-		if err = k.survey(dir); len(k.report.Problems) == listed {
+		if err = k.survey(dir, newBudget(dir, Options{ReadOnly: true}, env)); len(k.report.Problems) == listed {
 			k.add(first)
 			err = ctx.Err()
 		}
@@ -108,7 +109,7 @@ func (k *checker) checkOpen(s *store) error {
 	})
 }
 
-func (k *checker) survey(dir vfs.Dir) error {
+func (k *checker) survey(dir vfs.Dir, budget *memory.Budget) error {
 	survey, err := wal.NewSurvey(dir)
 	if err != nil {
 		return err
@@ -117,7 +118,7 @@ func (k *checker) survey(dir vfs.Dir) error {
 		k.add(survey.ManifestDamage)
 	}
 	k.report.Records = 0
-	flaws, err := compress.Walk(dir, survey, func(f wal.Finding) error {
+	flaws, err := compress.Walk(dir, survey, budget, func(f wal.Finding) error {
 		if f.Record != nil {
 			k.report.Records++
 		}

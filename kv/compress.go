@@ -21,7 +21,7 @@ func (s *store) wireCompressor() error {
 	}
 	s.compressor = compress.New(compress.Config{
 		On:    (stored.Compress || s.options.Compress && !s.options.ReadOnly) && !s.options.DropCompression,
-		State: &s.state, Writer: s.writer, Cleaner: s.cleaner, Shelf: shelf, Events: &s.events,
+		State: &s.state, Writer: s.writer, Cleaner: s.cleaner, Shelf: shelf, Events: &s.events, Memory: s.env.memory,
 		SampleSize: s.env.sampleSize, Wake: s.background.learn.ring,
 	})
 	return nil

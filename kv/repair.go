@@ -88,8 +88,10 @@ func repair(ctx context.Context, path, newPath string, env environment) (RepairR
 		stored, v.report.Problems = guessSettings(dir, survey, env).Encode(), appendProblem(v.report.Problems, survey.ManifestDamage)
 	}
 	v.report.OrderDropped, err = build(newPath, stored, env, func(db *DB) error {
-		v.db = db
-		flaws, err := compress.Walk(dir, survey, v.take)
+		budget := db.current.Load().env.memory
+		v.db, v.ready.db, v.unfinished.budget = db, db, budget
+		defer v.unfinished.reset()
+		flaws, err := compress.Walk(dir, survey, budget, v.take)
 		if err != nil {
 			return err
 		}

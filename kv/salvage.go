@@ -17,12 +17,13 @@ type salvager struct {
 	db     *DB
 	report RepairReport
 
-	ready, unfinished Batch                   // whole commits, and the records since the last of them
-	lost              map[string]wal.Position // the keys whose newest record so far is damaged, and its segment
-	torn              []wal.Finding           // the tail of a crash, unless records follow
-	gaps              []wal.Finding           // where records may have been
-	segments          []salvagedSegment
-	beforeLastGap     wal.Position // in the new store
+	ready         loader                  // whole commits
+	unfinished    heldRecords             // the records since the last of them
+	lost          map[string]wal.Position // the keys whose newest record so far is damaged, and its segment
+	torn          []wal.Finding           // the tail of a crash, unless records follow
+	gaps          []wal.Finding           // where records may have been
+	segments      []salvagedSegment
+	beforeLastGap wal.Position // in the new store
 }
 
 // salvagedSegment says where the records of a segment began in each store, and where
@@ -49,7 +50,7 @@ func (v *salvager) take(f wal.Finding) error {
 	}
 	r := *f.Record
 	if start := f.From - wal.Position(f.Offset); len(v.segments) == 0 || v.segments[len(v.segments)-1].old != start {
-		if err := errors.Join(v.accept(1<<20), v.flush()); err != nil {
+		if err := errors.Join(v.accept(), v.ready.flush()); err != nil {
 			return err
 		}
 		v.segments = append(v.segments, salvagedSegment{old: start, new: v.db.current.Load().state.Log().End()})
@@ -68,10 +69,13 @@ func (v *salvager) take(f wal.Finding) error {
 	if f.Damage != nil && r.Kind != wal.Delete {
 		r.Kind, r.Value = wal.Lost, nil
 	}
-	if err := v.unfinished.add(r.Kind, r.Key, r.Value, max(r.Expires, 0)); err != nil || !r.Last && f.Unsynced {
+	r.Expires = max(r.Expires, 0)
+	if !r.Last && f.Unsynced {
+		return v.unfinished.add(&r)
+	} else if err := v.accept(); err != nil {
 		return err
 	}
-	return v.accept(1 << 20)
+	return v.keep(&r)
 }
 
 // hides reports whether a delete that was moved is newer than what has been salvaged of its
@@ -82,7 +86,7 @@ func (v *salvager) hides(r *wal.Record) (bool, error) {
 		return false, nil
 	} else if at, lost := v.lost[string(r.Key)]; lost {
 		return at < r.Before, nil
-	} else if err := v.flush(); err != nil {
+	} else if err := v.ready.flush(); err != nil {
 		return false, err
 	}
 	later := slices.IndexFunc(v.segments, func(s salvagedSegment) bool { return s.old > r.Before })
@@ -93,31 +97,26 @@ func (v *salvager) hides(r *wal.Record) (bool, error) {
 	return err == nil && (later < 0 || found.Position < v.segments[later].new), err
 }
 
-// accept takes the unfinished records for good, and writes once enough are ready.
-func (v *salvager) accept(enough int64) error {
-	var one [1]wal.Record
-	for _, r := range v.unfinished.writes.AppendRecords(one[:0], 0) {
-		if r.Kind == wal.Lost {
-			r.Kind, r.Expires, v.lost[string(r.Key)] = wal.Delete, 0, v.segments[len(v.segments)-1].old
-		} else if len(v.lost) > 0 {
-			delete(v.lost, string(r.Key))
-		}
-		if err := v.ready.add(r.Kind, r.Key, r.Value, r.Expires); err != nil {
+// accept takes the unfinished records for good.
+func (v *salvager) accept() error {
+	defer v.unfinished.reset()
+	records := v.unfinished.records()
+	for i := range records {
+		if err := v.keep(&records[i]); err != nil {
 			return err
 		}
-		if v.ready.Size() >= enough {
-			if err := v.flush(); err != nil {
-				return err
-			}
-		}
 	}
-	v.unfinished.Reset()
 	return nil
 }
 
-func (v *salvager) flush() error {
-	defer v.ready.Reset()
-	return v.db.Apply(&v.ready)
+// keep takes a record for good. It may change r.
+func (v *salvager) keep(r *wal.Record) error {
+	if r.Kind == wal.Lost {
+		r.Kind, r.Expires, v.lost[string(r.Key)] = wal.Delete, 0, v.segments[len(v.segments)-1].old
+	} else if len(v.lost) > 0 {
+		delete(v.lost, string(r.Key))
+	}
+	return v.ready.add(r)
 }
 
 func (v *salvager) noteGap(f wal.Finding) error {
@@ -125,7 +124,7 @@ func (v *salvager) noteGap(f wal.Finding) error {
 	if f.From == f.To {
 		return nil
 	}
-	if err := errors.Join(v.accept(1<<20), v.flush()); err != nil {
+	if err := errors.Join(v.accept(), v.ready.flush()); err != nil {
 		return err
 	}
 	v.report.UnreadableBytes += int64(f.To - f.From)
@@ -134,7 +133,7 @@ func (v *salvager) noteGap(f wal.Finding) error {
 }
 
 func (v *salvager) finish(dir vfs.Dir, survey *wal.Survey) error {
-	if err := v.flush(); err != nil {
+	if err := v.ready.flush(); err != nil {
 		return err
 	}
 	v.report.Lost = int64(len(v.lost))

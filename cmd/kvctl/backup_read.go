@@ -14,6 +14,7 @@ import (
 	"github.com/scatterkv/scatter/cmd/kvctl/internal/records"
 	"github.com/scatterkv/scatter/internal/backup"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/kv"
 )
@@ -95,8 +96,10 @@ func countBackup(stream io.Reader, found *kv.CheckReport) error {
 	if err == nil {
 		_, err = settings.Decode(frames.Settings())
 	}
+	room := memory.Unlimited().NewWorkspace()
+	defer room.Close()
 	for now := time.Now().UnixNano(); err == nil; {
-		err = frames.ReadFrame(func(_, _ []byte, expires int64) error {
+		err = frames.ReadFrame(room, func(_, _ []byte, expires int64) error {
 			if found.Records++; expires == 0 || expires > now {
 				found.Keys++
 			}

@@ -14,10 +14,12 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"slices"
 
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/machine"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/internal/wal"
 )
@@ -51,13 +53,37 @@ func NewWriter(w io.Writer, encodedSettings []byte) (*Writer, error) {
 
 // Add writes a record.
 func (w *Writer) Add(key, value []byte, expires int64) error {
-	w.frame = binary.LittleEndian.AppendUint16(w.frame, uint16(len(key)))
-	w.frame = binary.LittleEndian.AppendUint32(w.frame, uint32(len(value)))
-	w.frame = binary.LittleEndian.AppendUint64(w.frame, uint64(expires))
-	if w.frame = append(append(w.frame, key...), value...); len(w.frame)-frameHeaderSize >= fullFrame {
+	w.appendHead(key, len(value), expires)
+	if w.frame = append(w.frame, value...); len(w.frame)-frameHeaderSize >= fullFrame {
 		return w.flush()
 	}
 	return nil
+}
+
+// AddFrom writes a record whose value it reads a piece at a time. The record ends its frame.
+func (w *Writer) AddFrom(key []byte, value io.Reader, size int, expires int64) error {
+	w.appendHead(key, size, expires)
+	w.beginChecks(len(w.frame) - frameHeaderSize + size)
+	for size > 0 {
+		if _, err := w.w.Write(w.frame); err != nil {
+			return err
+		}
+		piece := min(size, fullFrame)
+		w.frame = slices.Grow(w.frame[:0], piece)[:piece]
+		if _, err := io.ReadFull(value, w.frame); err != nil {
+			return err
+		}
+		w.check, size = machine.CRC(w.check, w.frame), size-piece
+	}
+	return w.endFrame()
+}
+
+// appendHead appends all of a record but its value.
+func (w *Writer) appendHead(key []byte, valueSize int, expires int64) {
+	w.frame = binary.LittleEndian.AppendUint16(w.frame, uint16(len(key)))
+	w.frame = binary.LittleEndian.AppendUint32(w.frame, uint32(valueSize))
+	w.frame = binary.LittleEndian.AppendUint64(w.frame, uint64(expires))
+	w.frame = append(w.frame, key...)
 }
 
 // Close ends the stream. It does not close the underlying writer.
@@ -71,10 +97,20 @@ func (w *Writer) Close() error {
 }
 
 func (w *Writer) flush() error {
-	binary.LittleEndian.PutUint32(w.frame, uint32(len(w.frame)-frameHeaderSize))
+	w.beginChecks(len(w.frame) - frameHeaderSize)
+	return w.endFrame()
+}
+
+// beginChecks fills in the header of a frame of that length, and checks its records so far.
+func (w *Writer) beginChecks(length int) {
+	binary.LittleEndian.PutUint32(w.frame, uint32(length))
 	w.check = machine.CRC(w.check, w.frame[:4])
 	binary.LittleEndian.PutUint32(w.frame[4:], w.check)
 	w.check = machine.CRC(w.check, w.frame[frameHeaderSize:])
+}
+
+// endFrame writes what is left of the frame, and its check.
+func (w *Writer) endFrame() error {
 	w.frame = binary.LittleEndian.AppendUint32(w.frame, w.check)
 	_, err := w.w.Write(w.frame)
 	w.frame = w.frame[:frameHeaderSize]
@@ -87,7 +123,7 @@ type Reader struct {
 	settings []byte
 	check    uint32
 	offset   int64
-	buffer   bytes.Buffer
+	piece    []byte // the bytes that were read last
 }
 
 // Begins reports whether head, the first bytes of a file or all of a short one, is the
@@ -120,47 +156,70 @@ func NewReader(source io.Reader) (*Reader, error) {
 // Settings returns the store's, encoded.
 func (r *Reader) Settings() []byte { return r.settings }
 
-// read takes memory only as the bytes arrive. The result is valid until the next call.
-func (r *Reader) read(size int64) ([]byte, error) {
-	r.buffer.Reset()
-	n, err := io.CopyN(&r.buffer, r.r, size)
-	if r.offset += n; errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+// read is for up to a full frame. The result is valid until the next call.
+func (r *Reader) read(size int) ([]byte, error) {
+	r.piece = slices.Grow(r.piece[:0], size)[:size]
+	n, err := io.ReadFull(r.r, r.piece)
+	if r.offset += int64(n); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return nil, fault.At(name, r.offset, "the stream is cut short")
 	}
-	return r.buffer.Bytes(), err
+	return r.piece, err
 }
 
-// readChecked reads bytes and the check that follows them.
-func (r *Reader) readChecked(size int64) ([]byte, error) {
+// readChecked fills dst and verifies the check that follows. Since dst may be mapped, the
+// application's reader is not given it.
+func (r *Reader) readChecked(dst []byte) error {
 	start := r.offset
-	data, err := r.read(size + 4)
-	if err != nil {
-		return nil, err
+	for part := range slices.Chunk(dst, fullFrame) {
+		piece, err := r.read(len(part))
+		if err == nil {
+			err = copyGuarded(part, piece)
+		}
+		if err != nil {
+			return err
+		}
+		r.check = machine.CRC(r.check, piece)
 	}
-	if r.check = machine.CRC(r.check, data[:size]); r.check != binary.LittleEndian.Uint32(data[size:]) {
-		return nil, fault.At(name, start, "wrong checksum")
+	check, err := r.read(4)
+	if err == nil && r.check != binary.LittleEndian.Uint32(check) {
+		return fault.At(name, start, "wrong checksum")
 	}
-	return data[:size], nil
+	return err
 }
 
-// ReadFrame verifies the next frame and gives its records to visit. At the end of a
-// whole stream it returns io.EOF.
-func (r *Reader) ReadFrame(visit func(key, value []byte, expires int64) error) error {
+func copyGuarded(dst, src []byte) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	copy(dst, src)
+	return nil
+}
+
+// ReadFrame reads the next frame into the workspace, verifies it and gives its records to
+// visit, which it guards against memory faults. At the end of a whole stream it returns io.EOF.
+func (r *Reader) ReadFrame(room *memory.Workspace, visit func(key, value []byte, expires int64) error) error {
 	start := r.offset
-	header, err := r.readChecked(4)
-	if err != nil {
+	var length [4]byte
+	if err := r.readChecked(length[:]); err != nil {
 		return err
 	}
-	size := int64(binary.LittleEndian.Uint32(header))
+	size := binary.LittleEndian.Uint32(length[:])
 	if size > maxFrame {
 		return fault.At(name, start, "a frame of %d bytes is impossible", size)
 	}
-	frame, err := r.readChecked(size)
+	frame, err := room.Take(int(size))
+	if err == nil {
+		err = r.readChecked(frame)
+	}
 	if err != nil {
 		return err
 	} else if size == 0 {
 		return r.expectEnd()
 	}
+	return eachRecord(frame, start, visit)
+}
+
+// eachRecord parses the frame that starts at that offset of the stream.
+func eachRecord(frame []byte, start int64, visit func(key, value []byte, expires int64) error) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
 	for len(frame) > 0 {
 		if len(frame) < recordHeaderSize {
 			return fault.At(name, start, "a record is cut short")

@@ -9,10 +9,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/memory"
 )
 
 // rewrite reads a stream and writes its records to another.
 func rewrite(stream []byte) ([]byte, error) {
+	room := memory.Unlimited().NewWorkspace()
+	defer room.Close()
 	r, err := NewReader(bytes.NewReader(stream))
 	if err != nil {
 		return nil, err
@@ -20,7 +23,7 @@ func rewrite(stream []byte) ([]byte, error) {
 	var out bytes.Buffer
 	w, err := NewWriter(&out, r.Settings())
 	for err == nil {
-		err = r.ReadFrame(w.Add)
+		err = r.ReadFrame(room, w.Add)
 	}
 	if err == io.EOF {
 		err = w.Close()

@@ -103,20 +103,30 @@ func (d *Dictionary) Pack(dst, value []byte) ([]byte, bool) {
 	if len(value) > MaxHelped {
 		d = nil
 	}
-	// Noise is not worth a buffer of its own size.
-	if len(value) > 32*MaxHelped {
-		if _, ok := d.Pack(nil, value[len(value)/2:][:2*MaxHelped]); !ok {
-			return dst, false
-		}
+	if IsLongNoise(value) {
+		return dst, false
 	}
 	start := len(dst)
-	dst = appendID(slices.Grow(dst, idSize+s2.MaxEncodedLen(len(value))), d.ID())
+	dst = appendID(slices.Grow(dst, PackRoom(len(value))), d.ID())
 	if d == nil {
 		dst = dst[:len(dst)+len(s2.Encode(dst[len(dst):cap(dst)], value))]
 	} else {
 		dst = appendGreedily(dst, value, d.text, d.places())
 	}
 	return keepIfShorter(dst, start, len(value))
+}
+
+// PackRoom returns the room in dst with which Pack allocates nothing for a value of that size.
+func PackRoom(plainSize int) int { return idSize + s2.MaxEncodedLen(plainSize) }
+
+// IsLongNoise reports whether a long value is not worth room of its own size, because a piece
+// from its middle does not shrink. Pack refuses such a value.
+func IsLongNoise(value []byte) bool {
+	if len(value) <= 32*MaxHelped {
+		return false
+	}
+	_, shrank := (*Dictionary)(nil).Pack(nil, value[len(value)/2:][:2*MaxHelped])
+	return !shrank
 }
 
 func appendID(dst []byte, id ID) []byte { return append(dst, byte(id), byte(id>>8), byte(id>>16)) }

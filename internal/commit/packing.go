@@ -3,6 +3,8 @@ package commit
 import (
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/codec"
+	"github.com/scatterkv/scatter/internal/memory"
+	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/internal/wal"
 )
 
@@ -10,20 +12,57 @@ import (
 type Packing struct {
 	data   []byte
 	values []packedValue
+	large  []largePackedValue
 }
 
 type packedValue struct{ write, end int }
 
+// largePackedValue lies outside the heap, so that only the bytes in use take memory, and only
+// until Reset.
+type largePackedValue struct {
+	write int
+	bytes []byte
+	room  vfs.Mapping
+}
+
 // Add packs the value of the request's write of that number, if it shrinks.
 func (p *Packing) Add(write int, value []byte, d *codec.Dictionary) (shrank bool) {
+	if len(value) >= memory.LargeValue {
+		return p.addLarge(write, value, d)
+	}
 	if p.data, shrank = d.Pack(p.data, value); shrank {
 		p.values = append(p.values, packedValue{write, len(p.data)})
 	}
 	return shrank
 }
 
-// Reset empties the packing, and returns how many bytes it keeps for the next use.
+func (p *Packing) addLarge(write int, value []byte, d *codec.Dictionary) (shrank bool) {
+	if codec.IsLongNoise(value) {
+		return false
+	}
+	room, err := vfs.Anonymous(0, codec.PackRoom(len(value)))
+	if err != nil {
+		return false // the plain value needs no memory
+	}
+	defer func() {
+		if !shrank {
+			_ = room.Close()
+		}
+	}()
+	packed, shrank := d.Pack(room.Bytes()[:0], value)
+	if shrank {
+		p.large = append(p.large, largePackedValue{write, packed, room})
+	}
+	return shrank
+}
+
+// Reset must follow the commit. It empties the packing, and returns how many bytes it keeps
+// for the next use.
 func (p *Packing) Reset() int {
+	for _, v := range p.large {
+		_ = v.room.Close() // the system refuses to unmap only what is not mapped
+	}
+	p.large = nil
 	p.data, p.values = p.data[:0], p.values[:0]
 	return cap(p.data) + 16*cap(p.values)
 }
@@ -33,6 +72,9 @@ func (p *Packing) substitute(records []wal.Record) {
 	for _, v := range p.values {
 		records[v.write].Value, records[v.write].Packed, start = p.data[start:v.end], true, v.end
 	}
+	for _, v := range p.large {
+		records[v.write].Value, records[v.write].Packed = v.bytes, true
+	}
 }
 
 // EachValue visits the request's writes, with their numbers. A delete has an empty value.
@@ -41,11 +83,10 @@ func (r *Request) EachValue(visit func(write int, key, value []byte)) {
 		visit(0, r.Record.Key, r.Record.Value)
 		return
 	}
-	data := r.Batch.data
+	bytes := r.Batch.bytes
 	for i, w := range r.Batch.writes {
-		end := int(w.keySize) + int(w.valueSize)
-		visit(i, data[:w.keySize], data[w.keySize:end])
-		data = data[end:]
+		key, value := bytes.cut(w)
+		visit(i, key, value)
 	}
 }
 

@@ -36,7 +36,7 @@ func (r *Request) isPlainPut() bool {
 // Size is no less than the size of the records.
 func (r *Request) Size() int64 {
 	if r.Batch != nil {
-		return int64(len(r.Batch.data)) + writeOverhead*int64(r.Batch.Len())
+		return r.Batch.bytes.size() + writeOverhead*int64(r.Batch.Len())
 	}
 	return WriteSize(r.Record.Key, r.Record.Value)
 }
@@ -91,7 +91,7 @@ func (r *Request) appendRecords(dst []wal.Record, clock *state.Clock) []wal.Reco
 // Batch is a list of writes, with its own copy of their bytes.
 type Batch struct {
 	writes        []batchWrite
-	data          []byte // the keys and values, in order
+	bytes         batchBytes
 	erasures      []erasure
 	longestPutKey int
 }
@@ -112,7 +112,7 @@ func WriteSize(key, value []byte) int64 { return int64(len(key)) + int64(len(val
 // positive, and minus a TTL if negative.
 func (b *Batch) Add(kind wal.Kind, key, value []byte, expiry int64) {
 	b.writes = append(b.writes, batchWrite{expiry, int32(len(value)), uint16(len(key)), kind})
-	b.data = append(append(b.data, key...), value...)
+	b.bytes.add(key, value)
 	if kind != wal.Delete {
 		b.longestPutKey = max(b.longestPutKey, len(key))
 	}
@@ -120,26 +120,26 @@ func (b *Batch) Add(kind wal.Kind, key, value []byte, expiry int64) {
 
 // LastValue returns the batch's copy of the value that was added last.
 func (b *Batch) LastValue() []byte {
-	return b.data[len(b.data)-int(b.writes[len(b.writes)-1].valueSize):]
+	return b.bytes.lastValue(b.writes[len(b.writes)-1])
 }
 
 // Reset empties the batch and keeps its memory.
-func (b *Batch) Reset() { *b = Batch{writes: b.writes[:0], data: b.data[:0]} }
+func (b *Batch) Reset() { *b = Batch{writes: b.writes[:0], bytes: b.bytes.emptied()} }
 
 // Len returns the number of writes and erasures.
 func (b *Batch) Len() int { return len(b.writes) + len(b.erasures) }
 
 // AppendRecords appends the writes as records, which point into the batch.
 func (b *Batch) AppendRecords(dst []wal.Record, now int64) []wal.Record {
-	first, data := len(dst), b.data
+	first, bytes := len(dst), b.bytes
 	dst = slices.Grow(dst, len(b.writes))[:first+len(b.writes)]
 	for i, w := range b.writes {
-		r, end := &dst[first+i], int(w.keySize)+int(w.valueSize)
-		r.Kind, r.Key, r.Value, r.Expires = w.kind, data[:w.keySize], data[w.keySize:end], w.expiry
+		r := &dst[first+i]
+		r.Kind, r.Expires = w.kind, w.expiry
+		r.Key, r.Value = bytes.cut(w)
 		if w.expiry < 0 {
 			r.Expires = ExpiryAfter(now, time.Duration(-w.expiry))
 		}
-		data = data[end:]
 	}
 	return dst
 }

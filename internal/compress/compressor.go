@@ -32,6 +32,7 @@ import (
 	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/internal/events"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/reclaim"
 	"github.com/scatterkv/scatter/internal/state"
 	"github.com/scatterkv/scatter/internal/vfs"
@@ -45,6 +46,7 @@ type Config struct {
 	Cleaner    *reclaim.Cleaner
 	Shelf      *Shelf
 	Events     *events.Log
+	Memory     *memory.Budget
 	SampleSize int    // of a large sample; a conversion takes twice as much
 	Wake       func() // asks for a call of Tend; it must not wait
 }

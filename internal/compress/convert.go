@@ -8,6 +8,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/state"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/internal/wal"
@@ -42,7 +43,9 @@ func (c *Compressor) convert(ctx context.Context) error {
 
 // recodeAll rewrites every live value with the current dictionary, or plain if compression is off.
 func (c *Compressor) recodeAll(ctx context.Context) error {
-	k := &recoder{state: c.config.State}
+	k := &recoder{state: c.config.State, plain: c.config.Memory.NewWorkspace(), packed: c.config.Memory.NewWorkspace()}
+	defer k.plain.Close()
+	defer k.packed.Close()
 	if c.On() {
 		k.dictionary, k.searcher = c.current, codec.NewSearcher(c.current)
 	}
@@ -105,7 +108,7 @@ func (c *Compressor) sampleLive(ctx context.Context) (*codec.Sample, error) {
 			if left, skip = left-1, skip-1; skip > 0 || sample.Size() >= want {
 				continue
 			}
-			if value, err = s.Read(view, value[:0], e.Key, nil, false); fault.IsInLog(err) {
+			if value, err = c.readHelped(view, value[:0], e.Key); fault.IsInLog(err) || err == nil && len(value) == 0 {
 				continue
 			} else if err != nil {
 				return nil, err
@@ -119,43 +122,59 @@ func (c *Compressor) sampleLive(ctx context.Context) (*codec.Sample, error) {
 	return sample, nil
 }
 
+// readHelped appends the key's value, unless that is too large to be compressed with a dictionary.
+func (c *Compressor) readHelped(view *state.View, dst, key []byte) ([]byte, error) {
+	var head state.Head
+	if _, err := c.config.State.Read(view, nil, key, &head, true); err != nil || head.ValueSize > codec.MaxHelped {
+		return dst, err
+	}
+	return c.config.State.Read(view, dst, key, nil, false)
+}
+
 // recoder gives records the form that a conversion wants. Without a searcher that is plain.
 type recoder struct {
 	state         *state.State
 	dictionary    *codec.Dictionary
 	searcher      *codec.Searcher
 	effort        effort
-	plain, packed []byte
+	plain, packed *memory.Workspace
 }
 
-func (k *recoder) recode(r *wal.Record) (err error) {
+func (k *recoder) recode(r *wal.Record) error {
 	wasPacked := r.Packed
 	if wasPacked {
 		if k.searcher != nil && codec.PlainSize(r) > codec.MaxHelped {
 			return nil
 		}
-		if k.plain, err = k.state.Unpack(k.plain[:0], r); err != nil {
+		plain, err := k.plain.Take(codec.PlainSize(r))
+		if err == nil {
+			plain, err = k.state.Unpack(plain[:0], r)
+		}
+		if err != nil {
 			return err
 		}
-		r.Value, r.Packed = k.plain, false
+		r.Value, r.Packed = plain, false
 	}
-	if k.searcher == nil || len(r.Value) < codec.MinValue || !wasPacked && k.isHopeless(r.Value) {
+	if k.searcher == nil || len(r.Value) < codec.MinValue || codec.IsLongNoise(r.Value) {
 		return nil
 	}
-	k.packed, r.Packed = k.searcher.Pack(k.packed[:0], r.Value)
-	if k.effort.note(len(r.Value), r.Packed); r.Packed {
-		r.Value = k.packed
+	room, err := k.packed.Take(codec.PackRoom(len(r.Value)))
+	if err != nil || !wasPacked && k.isHopeless(room[:0], r.Value) {
+		return err // only for a large value, which was plain
+	}
+	packed, shrank := k.searcher.Pack(room[:0], r.Value)
+	if k.effort.note(len(r.Value), shrank); shrank {
+		r.Value, r.Packed = packed, true
 	}
 	return nil
 }
 
 // isHopeless spares noise the search: while that is failing, a value must first shrink in
 // the quick way.
-func (k *recoder) isHopeless(value []byte) bool {
+func (k *recoder) isHopeless(room, value []byte) bool {
 	if len(value) > codec.MaxHelped || k.effort.shouldTry(len(value)) {
 		return false
 	}
-	var shrank bool
-	k.packed, shrank = k.dictionary.Pack(k.packed[:0], value)
+	_, shrank := k.dictionary.Pack(room, value)
 	return !shrank
 }

@@ -6,18 +6,20 @@ import (
 
 	"github.com/scatterkv/scatter/internal/codec"
 	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/internal/wal"
 )
 
 // Walk is the survey's, with plain values. One that cannot be unpacked is found damaged.
 // It returns the flaws of the dictionaries that it has used.
-func Walk(dir vfs.Dir, survey *wal.Survey, visit func(wal.Finding) error) ([]*fault.Damage, error) {
+func Walk(dir vfs.Dir, survey *wal.Survey, budget *memory.Budget, visit func(wal.Finding) error) ([]*fault.Damage, error) {
 	shelf, set := new(Shelf), new(codec.Set)
 	used := idSet{0: true}
 	var found []*codec.Dictionary
-	var plain []byte
-	err := survey.Walk(func(f wal.Finding) (err error) {
+	room := budget.NewWorkspace()
+	defer room.Close()
+	err := survey.Walk(func(f wal.Finding) error {
 		if f.Record == nil || !f.Record.Packed || f.Damage != nil {
 			return visit(f)
 		}
@@ -32,6 +34,10 @@ func Walk(dir vfs.Dir, survey *wal.Survey, visit func(wal.Finding) error) ([]*fa
 			set = codec.NewSet(found...)
 		}
 		r := *f.Record
+		plain, err := room.Take(codec.PlainSize(&r))
+		if err != nil {
+			return err
+		}
 		if plain, err = set.Unpack(plain[:0], r.Value); err != nil {
 			f.Damage, f.Unsynced = fault.At(f.File, f.Offset, "%v", err), false // no crash tears a record so
 		}
@@ -51,7 +57,8 @@ func (c *Compressor) Verify(ctx context.Context, end wal.Position, found func(*f
 	}
 	used := idSet{}
 	var r wal.Record
-	var plain []byte
+	room := c.config.Memory.NewWorkspace()
+	defer room.Close()
 	for cursor := s.Log().Segments().Walk(0, end); ; {
 		more, err := cursor.Next(&r)
 		if !more || ctx.Err() != nil {
@@ -65,7 +72,11 @@ func (c *Compressor) Verify(ctx context.Context, end wal.Position, found func(*f
 				found(flaw)
 			}
 		}
-		if plain, err = s.Unpack(plain[:0], &r); err != nil {
+		plain, err := room.Take(codec.PlainSize(&r))
+		if err != nil {
+			return err
+		}
+		if _, err := s.Unpack(plain[:0], &r); err != nil {
 			found(fault.Find(err))
 		}
 	}

@@ -14,25 +14,44 @@ type Buffer struct {
 
 // NewBuffer overdraws rather than fail.
 func (b *Budget) NewBuffer(length int) *Buffer {
-	buffer := &Buffer{budget: b}
-	const longestOnHeap = 64 << 10
-	size := max(vfs.RoundUp(int64(length), 8), 8)
-	if buffer.taken = b.buffers.take(size, size); buffer.taken == 0 {
-		buffer.spill(size)
-	}
-	if buffer.mapping == nil && size > longestOnHeap {
-		buffer.mapping, _ = vfs.Anonymous(vfs.HugePage, int(size)) // the heap may yet have room
-	}
-	if buffer.mapping != nil {
-		buffer.Bytes = buffer.mapping.Bytes()[:length]
-	} else {
-		buffer.Bytes = make([]byte, length, size)
-	}
-	if buffer.scratch == nil {
+	buffer, _ := b.allocate(length) // the heap may yet have room
+	if buffer.mapping == nil {
+		buffer.Bytes = make([]byte, length, wholeWords(length))
 		b.held.Add(int64(length))
 	}
 	return buffer
 }
+
+// newMappedBuffer is NewBuffer for a length that the heap must not be asked for, since its
+// refusal ends the process.
+func (b *Budget) newMappedBuffer(length int) (*Buffer, error) {
+	buffer, err := b.allocate(length)
+	if err != nil {
+		buffer.Close()
+		return nil, err
+	}
+	return buffer, nil
+}
+
+// allocate leaves the buffer without bytes if they are few, or after an error.
+func (b *Budget) allocate(length int) (buffer *Buffer, err error) {
+	const longestOnHeap = 64 << 10
+	buffer, size := &Buffer{budget: b}, wholeWords(length)
+	if buffer.taken = b.buffers.take(size, size); buffer.taken == 0 {
+		buffer.spill(size)
+	}
+	if buffer.mapping == nil && size > longestOnHeap {
+		if buffer.mapping, err = vfs.Anonymous(vfs.HugePage, int(size)); err == nil {
+			b.held.Add(int64(length))
+		}
+	}
+	if buffer.mapping != nil {
+		buffer.Bytes = buffer.mapping.Bytes()[:length]
+	}
+	return buffer, err
+}
+
+func wholeWords(length int) int64 { return max(vfs.RoundUp(int64(length), 8), 8) }
 
 func (b *Buffer) spill(size int64) {
 	s, err := b.budget.newScratch(size)

@@ -11,6 +11,7 @@ import (
 	"github.com/scatterkv/scatter/internal/compress"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/pagefile"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/internal/wal"
@@ -27,7 +28,7 @@ func (s *Survey) Close() { s.dir.Close() }
 
 // Walk gives plain values.
 func (s *Survey) Walk(visit func(wal.Finding) error) error {
-	_, err := compress.Walk(s.dir, s.Survey, visit)
+	_, err := compress.Walk(s.dir, s.Survey, memory.Unlimited(), visit)
 	return err
 }
 
