@@ -115,7 +115,8 @@ func (h heldFolder) Remove(path string) error {
 
 // Missing does not stat: Linux would then give the file a new time at its next write.
 func (h heldFolder) Missing(path string) bool {
-	err := h.at("access", path, func(folder int, name string) error { return unix.Faccessat(folder, name, unix.F_OK, 0) })
+	const exists = 0 // F_OK, which x/sys lacks on Solaris and illumos
+	err := h.at("access", path, func(folder int, name string) error { return unix.Faccessat(folder, name, exists, 0) })
 	return errors.Is(err, fs.ErrNotExist)
 }
 
