@@ -1,4 +1,4 @@
-package scatterraft
+package raftlog
 
 import (
 	"math/rand/v2"
@@ -9,7 +9,23 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"github.com/stretchr/testify/require"
 	"go.etcd.io/bbolt"
+
+	scatterraft "github.com/scatterkv/scatter/contrib/raft"
 )
+
+func entriesFrom(first uint64, count int, data []byte) (logs []*raft.Log) {
+	for i := range uint64(count) {
+		logs = append(logs, &raft.Log{Index: first + i, Term: 1, Data: data})
+	}
+	return logs
+}
+
+func openScatter(b *testing.B) raft.LogStore {
+	s, err := scatterraft.OpenLogStore(b.TempDir())
+	require.NoError(b, err)
+	b.Cleanup(func() { require.NoError(b, s.Close()) })
+	return s
+}
 
 // openBolt syncs every commit, as a LogStore does. The options spare it writing its
 // list of free pages, which costs no durability.
@@ -66,7 +82,7 @@ func BenchmarkLogStore(b *testing.B) {
 			}
 			b.StopTimer()
 		}
-		b.Run(task.name+"/scatter", func(b *testing.B) { run(b, openLog(b, b.TempDir())) })
+		b.Run(task.name+"/scatter", func(b *testing.B) { run(b, openScatter(b)) })
 		b.Run(task.name+"/boltdb", func(b *testing.B) { run(b, openBolt(b)) })
 	}
 }
