@@ -11,7 +11,6 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/probing"
 )
 
 func randomChains(random *rand.Rand, keys, buckets int) []uint32 {
@@ -50,18 +49,19 @@ func TestProbesMatchRealTables(t *testing.T) {
 			chains[homes[i]]++
 		}
 		r := measure(chains, n)
-		for strategy, want := range map[probing.Strategy]float64{probing.Chaining: r.Probes, probing.Linear: r.LinearProbes} {
-			table, err := probing.New(strategy, m, probing.Hashes{Home: func(key uint64) uint64 { return homes[key] }})
-			require.NoError(t, err)
-			total := 0
-			for key := range uint64(n) {
-				_, err := table.Insert(key)
-				require.NoError(t, err)
-				probes, _ := table.Find(key)
-				total += probes
+		lengths, taken := make([]int, m), make([]bool, m)
+		chained, linear := 0, 0
+		for _, home := range homes {
+			lengths[home]++
+			chained += lengths[home]
+			slot := home
+			for linear++; taken[slot]; linear++ {
+				slot = (slot + m - 1) % m
 			}
-			require.InDelta(t, want, float64(total)/float64(n), 1e-9, "%s, n = %d, seed %d", strategy, n, seed)
+			taken[slot] = true
 		}
+		require.InDelta(t, r.Probes, float64(chained)/float64(n), 1e-9, "chaining, n = %d, seed %d", n, seed)
+		require.InDelta(t, r.LinearProbes, float64(linear)/float64(n), 1e-9, "linear, n = %d, seed %d", n, seed)
 	}
 }
 
