@@ -10,8 +10,8 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/docpage"
 	"github.com/scatterkv/scatter/bench/internal/figure"
+	"github.com/scatterkv/scatter/bench/internal/probing"
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/probing"
 )
 
 var (

@@ -11,8 +11,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/bench/internal/probing"
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/probing"
 )
 
 func quickLab(t *testing.T) *lab {
