@@ -11,12 +11,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/scatterkv/scatter/cmd/kvctl/internal/records"
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/scratch"
 	"github.com/scatterkv/scatter/cmd/kvctl/internal/termtext"
 	"github.com/scatterkv/scatter/kv"
 )
-
-// importBatchSize bounds the memory of an import, and the wait after Ctrl-C.
-const importBatchSize = 1 << 20
 
 var latestExpiry = time.Unix(0, math.MaxInt64).UTC()
 
@@ -35,10 +33,10 @@ type importJob struct {
 
 func (j *importJob) run() error {
 	var source io.Reader = j.in
-	var spool *records.TempFile
+	var spool *scratch.File
 	if j.in.regular == nil {
 		var err error
-		if spool, err = records.NewTempFile(); err != nil {
+		if spool, err = scratch.New(); err != nil {
 			return err
 		}
 		defer spool.Discard()
@@ -109,51 +107,35 @@ func (j *importJob) firstRepeat() error {
 
 var errInputChanged = errors.New("the input has changed since it was checked")
 
-// write is the second reading. Batches are atomic, so what goes in is always
-// the input up to some record.
+// write is the second reading.
 func (j *importJob) write(db *kv.DB) error {
 	bar := startProgress(j.cmd, "importing", j.report.Records)
 	defer bar.stop()
 	keysBefore, commonExpiry := db.Len(), j.ttl.expiry()
 
-	var batch kv.Batch
-	var seen, applied int64
-	apply := func() error {
-		if err := j.cmd.Context().Err(); err != nil {
-			return err
-		}
-		if err := db.Apply(&batch); err != nil {
-			return fmt.Errorf("%w\nRecords %d to %d went in all together or not at all", err, applied+1, seen)
-		}
-		batch.Reset()
-		applied = seen
-		bar.done.Store(applied)
-		return nil
-	}
+	w := importWriter{ctx: j.cmd.Context(), db: db, applied: &bar.done}
 	_, err := records.Read(j.checked, j.read, func(rec records.Record) error {
 		if rec.Expires.IsZero() {
 			rec.Expires = commonExpiry
 		}
-		if j.duplicates != keepFirst || !j.repeats.Has(seen) {
-			batch.PutUntil(rec.Key, rec.Value, rec.Expires)
+		if j.duplicates == keepFirst && j.repeats.Has(w.seen) {
+			w.skip()
+			return nil
 		}
-		if seen++; batch.Size() >= importBatchSize {
-			return apply()
-		}
-		return nil
+		return w.put(rec)
 	})
-	if err == nil && seen != j.report.Records {
+	if err == nil && w.seen != j.report.Records {
 		err = errInputChanged
 	}
 	if err == nil {
-		err = apply()
+		err = w.flush()
 	}
 	if syncErr := db.Sync(); syncErr != nil {
 		err = errors.Join(err, fmt.Errorf("a power cut could undo the import: %w", syncErr))
 	}
 	if err != nil {
 		return fmt.Errorf("%w\nThe first %d of %d records went in; running the import again completes it",
-			err, applied, j.report.Records)
+			err, w.applied.Load(), j.report.Records)
 	}
 	j.report.Keys = db.Len()
 	if keysBefore > 0 {

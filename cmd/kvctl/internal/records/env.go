@@ -93,8 +93,10 @@ func (s *settingsReader) cutQuoted(quote byte, line []byte) (text, rest []byte, 
 			} else if text = append(text, meaning); meaning < ' ' { // a shell would have kept it
 				s.notes.add(s.start, `\n, \r or \t became the character that it stands for (--raw keeps backslashes)`)
 			}
-		default:
+		case c == '$':
 			s.noteVariables(line[i:min(i+2, len(line))])
+			fallthrough
+		default:
 			text = append(text, c)
 		}
 	}

@@ -3,27 +3,29 @@ package records
 import (
 	"fmt"
 	"math"
-	"os"
+	"slices"
+
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/scratch"
 )
 
 // spillSize is how much of an unfinished item stays in memory.
 const spillSize = 4 << 20
 
-// item collects a key, a value or a line. A long one waits in a temporary file
-// until it is known to be complete and within its limit, so that bad input
-// cannot claim memory.
+// item collects a key, a value or a line. A long one goes to a temporary file, so that
+// neither bad input nor a long value claims memory. For the same reason, the parsers
+// decode values in place.
 type item struct {
 	what  string // for messages
 	limit int64
 	size  int64
-	tail  []byte    // what follows the spilled bytes
-	spill *TempFile // nil for a short item
+	tail  []byte        // what follows the spilled bytes
+	spill *scratch.File // nil for a short item
 }
 
 func (it *item) reset() {
 	if it.spill != nil {
 		it.spill.Discard()
-		it.spill, it.tail = nil, nil
+		it.spill = nil
 	}
 	it.size, it.tail = 0, it.tail[:0]
 }
@@ -35,17 +37,28 @@ func (it *item) fits(size int64) error {
 	return nil
 }
 
-func (it *item) add(b []byte) (err error) {
+func (it *item) add(b []byte) error {
 	it.size += int64(len(b))
 	if err := it.fits(it.size); err != nil {
 		return err
 	}
-	it.tail = append(it.tail, b...)
-	if len(it.tail) < spillSize {
-		return nil
+	for len(it.tail)+len(b) >= spillSize {
+		n := spillSize - len(it.tail)
+		it.tail, b = append(it.tail, b[:n]...), b[n:]
+		if err := it.flush(); err != nil {
+			return err
+		}
 	}
+	if len(it.tail) > spillSize/16 { // growing by steps would leave four times as much garbage
+		it.tail = slices.Grow(it.tail, spillSize-len(it.tail))
+	}
+	it.tail = append(it.tail, b...)
+	return nil
+}
+
+func (it *item) flush() (err error) {
 	if it.spill == nil {
-		if it.spill, err = NewTempFile(); err != nil {
+		if it.spill, err = scratch.New(); err != nil {
 			return err
 		}
 	}
@@ -54,38 +67,20 @@ func (it *item) add(b []byte) (err error) {
 	return err
 }
 
-// bytes returns the finished item. The caller may change it, until the next reset.
+// bytes returns the finished item, which the caller may change. The slice must not be
+// touched after the next reset: that of a long item is its file, mapped.
 func (it *item) bytes() ([]byte, error) {
 	if it.spill == nil {
 		return it.tail, nil
 	}
-	all := make([]byte, it.size)
-	spilled := len(all) - len(it.tail)
-	copy(all[spilled:], it.tail)
-	_, err := it.spill.ReadAt(all[:spilled], 0)
-	return all, err
-}
-
-// TempFile is scratch space that only its owner can read.
-type TempFile struct {
-	*os.File
-	named bool
-}
-
-// NewTempFile creates a TempFile. Where the system allows it the file has no
-// name, and so vanishes even if the process is killed.
-func NewTempFile() (*TempFile, error) {
-	f, err := os.CreateTemp("", "kvctl-")
-	if err != nil {
-		return nil, fmt.Errorf("no scratch space (set TMPDIR): %w", err)
+	if err := it.flush(); err != nil {
+		return nil, err
 	}
-	return &TempFile{File: f, named: os.Remove(f.Name()) != nil}, nil
+	return it.spill.Map()
 }
 
-// Discard closes and removes the file.
-func (t *TempFile) Discard() {
-	t.Close()
-	if t.named {
-		os.Remove(t.Name())
-	}
+// clone returns the finished item in memory of its own.
+func (it *item) clone() ([]byte, error) {
+	text, err := it.bytes()
+	return append([]byte{}, text...), err
 }

@@ -3,14 +3,9 @@ package records
 import (
 	"bytes"
 	"cmp"
-	"encoding/base64"
-	"encoding/json"
 	"errors"
 	"fmt"
-	"regexp"
-	"strings"
 	"time"
-	"unicode/utf8"
 )
 
 // base64Suffix marks the twin of a field that holds bytes which are not UTF-8.
@@ -49,6 +44,11 @@ func (r *jsonReader) takeObject(object []byte) (err error) {
 		return err
 	}
 	var rec Record
+	// The key is decoded in a copy, since its text may be the value's too.
+	if key := &r.fields[0]; key.text != nil {
+		r.key.tail = append(r.key.tail[:0], key.text...)
+		key.text = r.key.tail
+	}
 	if rec.Key, err = r.fields[0].bytes("name another with --key, or pass --format json if each member is a record"); err != nil {
 		return err
 	}
@@ -79,7 +79,8 @@ func (r *jsonReader) findFields(object []byte) error {
 			break
 		}
 		text, rest = cutJSONValue(rest)
-		name, err := unquoteJSON(quotedName)
+		r.name = append(r.name[:0], quotedName...)
+		name, err := unquoteJSON(r.name)
 		if err != nil {
 			return err
 		}
@@ -106,7 +107,7 @@ func (f *jsonField) is(name, wanted []byte) bool {
 	return bytes.Equal(name, wanted) || f.anyCase && bytes.EqualFold(name, wanted)
 }
 
-// bytes returns the text of a string, and any other JSON value as typed.
+// bytes returns the text of a string, and any other JSON value as typed. It uses up f.text.
 func (f *jsonField) bytes(remedy string) ([]byte, error) {
 	switch {
 	case f.text == nil:
@@ -118,45 +119,10 @@ func (f *jsonField) bytes(remedy string) ([]byte, error) {
 	if err != nil || !f.encoded {
 		return text, err
 	}
-	if text, err = base64.StdEncoding.AppendDecode(nil, text); err != nil {
+	if text, err = decodeBase64(text); err != nil {
 		return nil, fmt.Errorf("the field %q: %w", f.encodedName, err)
 	}
 	return text, nil
-}
-
-// jsonEscape matches each escape of a string; its group is half a surrogate pair.
-var jsonEscape = regexp.MustCompile(`(?i)\\ud[89ab]..\\ud[c-f]..|(\\ud[89a-f]..)|\\.`)
-
-func unquoteJSON(value []byte) ([]byte, error) {
-	if value[0] != '"' {
-		return value, nil
-	}
-	if bytes.IndexByte(value, '\\') < 0 {
-		return value[1 : len(value)-1], nil
-	}
-	if !utf8.Valid(value) {
-		return nil, fmt.Errorf("%s mixes escapes with bytes that are not UTF-8", excerpt(value))
-	}
-	var text string
-	if err := json.Unmarshal(value, &text); err != nil {
-		return nil, err
-	}
-	if !strings.ContainsRune(text, utf8.RuneError) {
-		return []byte(text), nil
-	}
-	// That may be what Unmarshal made of half a surrogate pair.
-	for rest := value; ; {
-		match := jsonEscape.FindSubmatchIndex(rest)
-		if match == nil {
-			break
-		}
-		if match[2] >= 0 {
-			return nil, fmt.Errorf("%s is half of a character; bytes belong in key_base64 or value_base64",
-				rest[match[2]:match[3]])
-		}
-		rest = rest[match[1]:]
-	}
-	return []byte(text), nil
 }
 
 func (r *jsonReader) parseExpiry(field []byte) (time.Time, error) {

@@ -16,6 +16,7 @@ type jsonReader struct {
 	*reader
 	fields []jsonField
 	text   item
+	name   []byte // of the member that is being looked at
 }
 
 var (
@@ -25,7 +26,7 @@ var (
 
 func (r *reader) readJSON() error {
 	// Room for the largest value in base64, a key with every byte escaped, and the rest.
-	j := &jsonReader{r, jsonFields(r.opts), item{what: "JSON value", limit: r.value.limit/3*4 + 1<<20}}
+	j := &jsonReader{reader: r, fields: jsonFields(r.opts), text: item{what: "JSON value", limit: r.value.limit/3*4 + 1<<20}}
 	defer j.text.reset()
 	for first := true; ; first = false {
 		next, err := j.skipSpace()
@@ -149,9 +150,7 @@ func (r *jsonReader) readValue() ([]byte, error) {
 	if r.line += lines; lines == 0 {
 		return text, nil
 	}
-	var compact bytes.Buffer
-	err = json.Compact(&compact, text)
-	return compact.Bytes(), err
+	return compactJSON(text), nil
 }
 
 // readRecord reads an object, a pair of key and value, or a key alone.

@@ -3,13 +3,8 @@ package records
 import (
 	"bytes"
 	"cmp"
-	"errors"
-	"fmt"
 	"io"
-	"strconv"
 	"strings"
-	"unicode/utf16"
-	"unicode/utf8"
 )
 
 // readProperties reads what the load method of java.util.Properties does.
@@ -36,8 +31,8 @@ func (s *settingsReader) takeProperty(line []byte) error {
 	if len(value) > 1 && value[0] == '"' && value[len(value)-1] == '"' {
 		s.notes.add(s.start, "the quotation marks around a value were kept, as Java keeps them (--format env removes them)")
 	}
-	key, keyErr := s.unescapeProperty(line[:end])
-	value, err = s.unescapeProperty(value)
+	key, keyErr := unescape(line[:end], s.resolveProperty)
+	value, err = unescape(value, s.resolveProperty)
 	if err = cmp.Or(keyErr, err); err != nil {
 		return err
 	}
@@ -66,51 +61,17 @@ func (s *settingsReader) joinContinuations(line []byte) ([]byte, error) {
 	return s.value.bytes()
 }
 
-// unescapeProperty works in place: no escape is shorter than its meaning.
-func (s *settingsReader) unescapeProperty(text []byte) ([]byte, error) {
+// resolveProperty is the resolver of a key or value, which never ends in a lone backslash.
+func (s *settingsReader) resolveProperty(plain, text []byte) ([]byte, int, error) {
 	const escapes, meanings = "tnrf", "\t\n\r\f"
-	plain := text[:0]
-	for {
-		before, after, found := bytes.Cut(text, []byte(`\`))
-		if plain = append(plain, before...); !found {
-			return plain, nil
-		}
-		switch i := strings.IndexByte(escapes, after[0]); {
-		case i >= 0:
-			plain, text = append(plain, meanings[i]), after[1:]
-		case after[0] == 'u':
-			char, rest, err := cutUnicodeEscape(text[len(before):])
-			if err != nil {
-				return nil, err
-			}
-			plain, text = utf8.AppendRune(plain, char), rest
-		default:
-			if strings.IndexByte(blanks+`\=:#!"'`, after[0]) < 0 {
-				s.notes.add(s.start, `a backslash that escapes nothing was dropped, as Java drops it (write \\ for one)`)
-			}
-			plain, text = append(plain, after[0]), after[1:]
-		}
+	c := text[1]
+	switch i := strings.IndexByte(escapes, c); {
+	case i >= 0:
+		c = meanings[i]
+	case c == 'u':
+		return appendUnicodeEscape(plain, text)
+	case strings.IndexByte(blanks+`\=:#!"'`, c) < 0:
+		s.notes.add(s.start, `a backslash that escapes nothing was dropped, as Java drops it (write \\ for one)`)
 	}
-}
-
-// cutUnicodeEscape reads \uXXXX, or two of them that are a surrogate pair.
-func cutUnicodeEscape(text []byte) (char rune, rest []byte, err error) {
-	const size = len(`\uXXXX`)
-	unit := func(b []byte) rune {
-		if len(b) >= size && bytes.HasPrefix(b, []byte(`\u`)) {
-			if n, err := strconv.ParseUint(string(b[2:size]), 16, 16); err == nil {
-				return rune(n)
-			}
-		}
-		return -1
-	}
-	if char = unit(text); char < 0 {
-		return 0, nil, errors.New(`\u needs four hex digits after it; write \\ for a backslash`)
-	} else if !utf16.IsSurrogate(char) {
-		return char, text[size:], nil
-	}
-	if char = utf16.DecodeRune(char, unit(text[size:])); char == utf8.RuneError {
-		return 0, nil, fmt.Errorf("%s is half of a character", text[:size])
-	}
-	return char, text[2*size:], nil
+	return append(plain, c), 2, nil
 }

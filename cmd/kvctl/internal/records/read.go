@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"github.com/scatterkv/scatter/internal/fault"
 )
 
 // ReadOptions settle what a file leaves open. The zero value guesses.
@@ -99,7 +101,7 @@ func Read(in io.Reader, opts ReadOptions, fn func(Record) error) (Summary, error
 		return callerErr
 	}
 	empty := r.isEmpty()
-	err := r.parse()
+	err := r.parseMapped()
 	if err == nil && empty {
 		r.notes.add(0, "the input is empty")
 	} else if err == nil && summary.Records == 0 {
@@ -165,6 +167,18 @@ func (r *reader) skipLines() error {
 		}
 	}
 	return r.skipComments(r.opts.Comment)
+}
+
+// parseMapped is parse, with an error in place of a crash if the file of a long item fails.
+func (r *reader) parseMapped() (err error) {
+	var failure error
+	defer func() {
+		if failure != nil { // it is no damage to a store
+			err = errors.New("a scratch file cannot be reached: its disk is full or has failed (set TMPDIR)")
+		}
+	}()
+	defer fault.Catch(fault.Arm(), &failure)
+	return r.parse()
 }
 
 func (r *reader) parse() error {
@@ -247,5 +261,5 @@ func ReadValue(in io.Reader, size int64) ([]byte, error) {
 	if _, err := newScanner(in).until(newByteSet(), &value); err != io.EOF {
 		return nil, err
 	}
-	return value.bytes()
+	return value.clone()
 }

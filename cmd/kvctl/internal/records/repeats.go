@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"hash/maphash"
 	"math/bits"
+
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/scratch"
 )
 
 const (
@@ -18,12 +20,11 @@ const (
 // digests are sorted into shards on disk, and one shard is examined at a time.
 // The digests are seeded at random, so no input can be made to collide.
 type RepeatFinder struct {
-	seeds    [2]maphash.Seed
-	records  int64
-	pending  [repeatShards][]byte  // less than a chunk each
-	chunks   [repeatShards][]int64 // offsets in file
-	file     *TempFile             // nil until a chunk is full
-	fileSize int64
+	seeds   [2]maphash.Seed
+	records int64
+	pending [repeatShards][]byte  // less than a chunk each
+	chunks  [repeatShards][]int64 // offsets in file
+	file    *scratch.File         // nil until a chunk is full
 }
 
 // NewRepeatFinder returns an empty finder. Close it after use.
@@ -44,12 +45,11 @@ func (f *RepeatFinder) Add(key []byte) (err error) {
 		return nil
 	}
 	if f.file == nil {
-		if f.file, err = NewTempFile(); err != nil {
+		if f.file, err = scratch.New(); err != nil {
 			return err
 		}
 	}
-	f.pending[shard], f.chunks[shard] = entries[:0], append(f.chunks[shard], f.fileSize)
-	f.fileSize += chunkSize
+	f.pending[shard], f.chunks[shard] = entries[:0], append(f.chunks[shard], f.file.Size())
 	_, err = f.file.Write(entries)
 	return err
 }

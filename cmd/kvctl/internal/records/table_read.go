@@ -193,20 +193,27 @@ func (t *tableReader) checkShape(row rowShape) error {
 // rowText returns the row as it was typed, without its line end.
 func (t *tableReader) rowText() ([]byte, error) {
 	text, err := t.value.bytes()
-	if err != nil {
+	if err = cmp.Or(err, t.charset.check(text)); err != nil {
 		return nil, err
 	}
-	return t.restoreLineEnds(bytes.TrimRight(text, "\r\n")), t.charset.check(text)
+	return t.restoreLineEnds(bytes.TrimRight(text, "\r\n")), nil
 }
 
-// restoreLineEnds undoes inside cells what has converted the ends of the rows.
+// restoreLineEnds undoes inside cells, in place, what has converted the ends of the rows.
 func (t *tableReader) restoreLineEnds(text []byte) []byte {
 	end := t.rows.lineEnd
 	if t.opts.Raw || end == "\n" || !bytes.Contains(text, []byte(end)) {
 		return text
 	}
 	t.notes.add(t.start, "line ends inside a cell were stored as LF (--raw keeps them)")
-	return bytes.ReplaceAll(text, []byte(end), []byte("\n"))
+	restored := text[:0]
+	for {
+		line, rest, found := bytes.Cut(text, []byte(end))
+		if restored, text = append(restored, line...), rest; !found {
+			return restored
+		}
+		restored = append(restored, '\n')
+	}
 }
 
 func (t *tableReader) cellText(cell *item, row rowShape) ([]byte, error) {
