@@ -2,12 +2,14 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
-	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/scratch"
+	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/kv"
 )
 
@@ -62,7 +64,7 @@ func (c *deleteCommand) run(cmd *cobra.Command, args []string) error {
 	err := changeStore(cmd, args[0], func(db *kv.DB) error {
 		if !byPrefix {
 			return c.deleteKeys(db, keys)
-		} else if err := c.deletePrefix(cmd, db, prefix); err != nil {
+		} else if err := c.deleteSpan(cmd, db, kv.Prefix(prefix)); err != nil {
 			return fmt.Errorf("%w\nIt stopped after removing %s", err, count(c.report.Deleted, "key"))
 		}
 		return nil
@@ -91,27 +93,49 @@ func (c *deleteCommand) deleteKeys(db *kv.DB, keys [][]byte) error {
 	return c.apply(db, &batch)
 }
 
-// deletePrefix makes smaller commits on a full disk, where the store has little room for them.
-func (c *deleteCommand) deletePrefix(cmd *cobra.Command, db *kv.DB, prefix []byte) error {
+// deleteSpan lists the keys first and removes them afterwards, because an open iterator
+// keeps in memory every key that is removed meanwhile. Without scratch space for the whole
+// list, as on a full disk, it takes several rounds.
+func (c *deleteCommand) deleteSpan(cmd *cobra.Command, db *kv.DB, span kv.Span) error {
 	defer startProgress(cmd, "deleting", unknownTotal).stop()
-	for keysPerCommit := 100_000; ; keysPerCommit /= 10 {
-		if err := c.deleteInCommits(cmd, db, prefix, keysPerCommit); !errors.Is(err, syscall.ENOSPC) || keysPerCommit == 1 {
+	for keysPerCommit := 100_000; ; {
+		var keys scratch.KeyList
+		complete, err := listKeys(cmd.Context(), db, span, &keys)
+		if err == nil {
+			err = c.deleteListed(cmd.Context(), db, &keys, keysPerCommit)
+		}
+		keys.Discard()
+		switch {
+		case vfs.IsFull(err) && keysPerCommit > 1: // the store may have room for smaller commits
+			keysPerCommit /= 10
+		case err != nil || complete:
 			return err
 		}
 	}
 }
 
-func (c *deleteCommand) deleteInCommits(cmd *cobra.Command, db *kv.DB, prefix []byte, keysPerCommit int) error {
+// listKeys adds the keys of a span to the list, and reports whether it had room for all.
+func listKeys(ctx context.Context, db *kv.DB, span kv.Span, keys *scratch.KeyList) (complete bool, err error) {
+	for entry, err := range selected(ctx, db, span, true) {
+		if err != nil || !keys.Add(entry.Key) {
+			return false, err
+		}
+	}
+	return true, nil
+}
+
+func (c *deleteCommand) deleteListed(ctx context.Context, db *kv.DB, keys *scratch.KeyList, keysPerCommit int) error {
 	const bytesPerCommit = 16 << 20
 	var batch kv.Batch
-	for entry, err := range selected(cmd.Context(), db, kv.Prefix(prefix), true) {
-		if err != nil {
-			return err
-		} else if batch.Delete(entry.Key); batch.Len() < keysPerCommit && batch.Size() < bytesPerCommit {
-			continue
-		} else if err := c.apply(db, &batch); err != nil {
+	err := keys.Each(func(key []byte) error {
+		batch.Delete(key)
+		if err := ctx.Err(); err != nil || batch.Len() < keysPerCommit && batch.Size() < bytesPerCommit {
 			return err
 		}
+		return c.apply(db, &batch)
+	})
+	if err != nil {
+		return err
 	}
 	return c.apply(db, &batch)
 }
