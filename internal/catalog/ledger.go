@@ -128,16 +128,6 @@ func (l *ledger) book(v version, sign int64) {
 	}
 }
 
-// firstUnseen returns the position of the first record that the ledger has not seen.
-func (l *ledger) firstUnseen() wal.Position {
-	for i, a := range l.accounts {
-		if records, _ := l.segments.Records(i); a.Records.End < records.End {
-			return a.Records.End
-		}
-	}
-	return l.accounts[len(l.accounts)-1].Records.End
-}
-
 func (l *ledger) markSaved() {
 	for i := range l.accounts {
 		l.accounts[i].unsaved = 0
@@ -148,7 +138,7 @@ func (l *ledger) markSaved() {
 func (l *ledger) append(data []byte) []byte {
 	data = envelope.AppendUint64(data, uint64(len(l.accounts)))
 	for _, a := range l.accounts {
-		a.Expiring = max(a.Expiring, 0) // a migration cannot count those that follow damage
+		a.Expiring = min(max(a.Expiring, 0), a.Live) // damaged records cannot be counted
 		data = envelope.AppendUint64(data, uint64(a.Records.Start), uint64(a.Records.End), uint64(a.Born),
 			uint64(a.Live), uint64(a.Expiring), uint64(a.LastExpiry),
 			uint64(a.Deletes), uint64(a.Carried), uint64(a.Hidden.Start), uint64(a.Hidden.End),

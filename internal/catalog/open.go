@@ -53,7 +53,7 @@ func (c *Catalog) indexConfig() index.Config {
 // no file.
 //
 //	the newest checkpoint            what is replayed
-//	is sound                         the log from the first record that it has not seen
+//	is sound                         the records that it has not seen
 //	is missing                       the whole log
 //	is damaged, or another store's   the whole log
 func Open(config Config) (*wal.Log, *Catalog, Recovery, error) {
@@ -97,7 +97,7 @@ func (c *Catalog) resume(recovery *Recovery) error {
 		damage = fault.InIndex(state.Name, 0, "the index belongs to another store")
 	default:
 		if damage = c.reconcile(state.Name, liveBytes); damage == nil {
-			recovery.Replayed, damage = c.replay(context.Background(), c.ledger.firstUnseen(), c.log.End())
+			recovery.Replayed, damage = c.replay(context.Background(), c.log.End())
 		}
 		if damage == nil {
 			damage = c.completeOrder(context.Background())
@@ -177,7 +177,7 @@ func (c *Catalog) rebuildIndex(ctx context.Context, end wal.Position) (*Catalog,
 	fresh := empty(c.config, c.log)
 	fresh.index, fresh.unswapped = index.New(fresh.pages, hasher, fresh.indexConfig()), c.unswapped
 	fresh.followSegments()
-	replayed, err := fresh.replay(ctx, 0, end)
+	replayed, err := fresh.replay(ctx, end)
 	if err == nil && !c.config.Log.ReadOnly {
 		err = fresh.learnTakenPlaces()
 	}

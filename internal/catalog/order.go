@@ -58,11 +58,14 @@ func (c *Catalog) completeOrder(ctx context.Context) (err error) {
 func (c *Catalog) buildOrder(ctx context.Context) error {
 	c.order = keytree.New(c.pages)
 	var r wal.Record
+	missing := error(fault.InIndex("", 0, "the index has keys that the log does not"))
 	for cursor := c.log.Segments().Walk(0, c.end); c.order.Len() < c.index.Len(); {
 		if more, err := cursor.Next(&r); err != nil {
-			return err
+			missing = err // which matters only if it hides a live key
+			cursor.SkipDamage()
+			continue
 		} else if !more {
-			return fault.InIndex("", 0, "the index has keys that the log does not")
+			return missing
 		} else if ctx.Err() != nil {
 			return fault.ErrClosed
 		}

@@ -185,10 +185,30 @@ func (ch *change) findOld(c *Catalog, key []byte) error {
 	}
 	if err == nil {
 		ch.old, ch.since = versionOf(&old), max(old.Since, 1)
+	} else if fault.IsInLog(err) && ch.findDamaged(segments, candidates, key) {
+		ch.since = 1
 	} else if err != fault.ErrNotFound {
 		return err
 	}
 	return nil
+}
+
+// findDamaged looks for the key's record among candidates that cannot be read, so that it
+// can be replaced. Taking another key's would turn that key's error into "not found".
+func (ch *change) findDamaged(segments *wal.Segments, candidates []uint64, key []byte) bool {
+	var r wal.Record
+	for _, at := range candidates {
+		if segments.HeldKey(wal.Position(at), key, &r) {
+			ch.old = versionOf(&r)
+			return true
+		}
+	}
+	if len(candidates) > 1 || !ch.home.CodeNamesKey() {
+		return false
+	}
+	// Its size is unknown. One dead byte marks the segment as holding a dead value.
+	ch.old = version{at: wal.Position(candidates[0]), size: 1}
+	return true
 }
 
 // KeepCurrent drops the records whose keys are no longer at their Position.
@@ -300,8 +320,8 @@ func (p *Plan) apply(c *Catalog) error {
 			ch.old = p.changes[ch.earlier-1].old
 		}
 		c.see(r)
-		if r.Before != 0 && ch.old.at >= r.Before {
-			continue // the key has been put again since this delete was first written
+		if ch.old.at >= r.Origin() {
+			continue // replay has come to a record that is older than the key's
 		}
 		now := versionOf(r)
 		if err := c.replace(ch.home, ch.old, now); err != nil {

@@ -10,39 +10,91 @@ import (
 // Replayed measures the log that was read into a catalog.
 type Replayed struct{ Records, Bytes int64 }
 
-// replay applies [from, end) of the log, but for the survivors that wait for a swap. It may
-// go over records again, since the last one of each key decides. Nobody else may be using
-// the catalog.
-func (c *Catalog) replay(ctx context.Context, from, end wal.Position) (replayed Replayed, err error) {
+// replay applies the records before end that the ledger has not seen, but for the survivors
+// that wait for a swap. Nobody else may be using the catalog.
+//
+// Survivors lie before records that are newer, which the ledger may have seen. Of those only
+// the tombstones are read again: a key that was put again has its slot to show for it.
+func (c *Catalog) replay(ctx context.Context, end wal.Position) (_ Replayed, err error) {
 	defer c.Catch(fault.Arm(), &err)
-	const chunk = 256
-	var p Plan
-	var r wal.Record
-	cursor := c.log.Segments().Walk(from, end)
-	for more := true; more; {
-		if ctx.Err() != nil {
-			return replayed, fault.ErrClosed
-		}
-		p.Reset(chunk)
-		for len(p.Records) < chunk {
-			if more, err = cursor.Next(&r); !more {
-				break
-			} else if c.unswapped.Has(r.Position) {
-				continue
+	r := replayer{ctx: ctx, catalog: c}
+	r.plan.Reset(replayChunk)
+	for i, a := range c.Accounts() {
+		if r.Records > 0 {
+			if err := r.addTombstones(a); err != nil {
+				return r.Replayed, err
 			}
-			p.Records = append(p.Records, r)
-			replayed.Records++
-			replayed.Bytes += int64(r.Size)
 		}
-		if err == nil {
-			err = c.TakeIn(&p, func() error { return p.apply(c) })
-		}
-		if err != nil {
-			return replayed, err
+		records, _ := c.log.Segments().Records(i)
+		if err := r.addAll(wal.Span{Start: a.Records.End, End: min(records.End, end)}); err != nil {
+			return r.Replayed, err
 		}
 	}
 	c.end = end
-	return replayed, nil
+	return r.Replayed, r.flush()
+}
+
+// replayChunk is how many records share a plan, so that their cache misses overlap.
+const replayChunk = 256
+
+type replayer struct {
+	Replayed
+	ctx     context.Context
+	catalog *Catalog
+	plan    Plan
+}
+
+func (r *replayer) addAll(records wal.Span) error {
+	var record wal.Record
+	for cursor := r.catalog.log.Segments().Walk(records.Start, records.End); ; {
+		if more, err := cursor.Next(&record); !more {
+			return err
+		} else if r.catalog.unswapped.Has(record.Position) {
+			continue
+		}
+		if err := r.add(&record); err != nil {
+			return err
+		}
+	}
+}
+
+// addTombstones passes over damage, as long as it finds all that the account has counted.
+func (r *replayer) addTombstones(a Account) error {
+	var record wal.Record
+	var damage error
+	for cursor := r.catalog.log.Segments().Walk(a.Records.Start, a.Records.End); a.Deletes > 0; {
+		more, err := cursor.Next(&record)
+		switch {
+		case err != nil:
+			damage = err
+			cursor.SkipDamage()
+		case !more:
+			return damage
+		case record.Kind == wal.Delete:
+			a.Deletes -= int64(record.Size)
+			if err := r.add(&record); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (r *replayer) add(record *wal.Record) error {
+	r.plan.Records = append(r.plan.Records, *record)
+	r.Records, r.Bytes = r.Records+1, r.Bytes+int64(record.Size)
+	if len(r.plan.Records) < replayChunk {
+		return nil
+	}
+	return r.flush()
+}
+
+func (r *replayer) flush() error {
+	if r.ctx.Err() != nil {
+		return fault.ErrClosed
+	}
+	defer r.plan.Reset(replayChunk)
+	return r.catalog.TakeIn(&r.plan, func() error { return r.plan.apply(r.catalog) })
 }
 
 // TakeIn indexes a plan of records that are in the log already. Apply is to apply it once it

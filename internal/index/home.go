@@ -3,6 +3,7 @@ package index
 import (
 	"math/bits"
 
+	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/machine"
 	"github.com/scatterkv/scatter/internal/pagefile"
 )
@@ -18,6 +19,9 @@ type Home struct {
 func (h Home) Address() *byte {
 	return h.table.primary.Address(h.bucket, int(firstProbe(h.code))*slotSize)
 }
+
+// CodeNamesKey reports whether two keys share a code only by a chance too small to matter.
+func (h Home) CodeNamesKey() bool { return h.table.hasher.Function() == hashing.Universal }
 
 // Prefetch starts to load what a search will read, so that a long one waits for memory once.
 func (h Home) Prefetch() { machine.Prefetch(h.Address()) }

@@ -30,7 +30,7 @@ func (c *Cursor) Next(r *Record) (bool, error) {
 	if c.at >= c.requested {
 		c.requested = seg.readAhead(c.at, min(c.end, c.stop))
 	}
-	src := seg.data[min(seg.offset(c.at), int64(len(seg.data))):]
+	src := seg.written(c.at)
 	if !r.parse(src, c.at) || !r.headIntact(src, seg.salt) {
 		return false, seg.damage(c.at, badHead)
 	}
@@ -40,6 +40,20 @@ func (c *Cursor) Next(r *Record) (bool, error) {
 	}
 	c.at = next
 	return true, nil
+}
+
+// SkipDamage moves from the damage that stopped Next to the next record whose head is
+// intact, or to the end of the segment. The records in between are unknown.
+func (c *Cursor) SkipDamage() {
+	seg := c.segments.list[c.index]
+	end := min(c.end, c.stop)
+	var r Record
+	for c.at++; c.at < end && len(seg.written(c.at)) > 0; c.at++ {
+		if src := seg.written(c.at); r.parse(src, c.at) && r.headIntact(src, seg.salt) {
+			return
+		}
+	}
+	c.at = end
 }
 
 // enter moves on to the next position that a segment has a record at, if there is one.

@@ -191,7 +191,7 @@ func (s *segment) scan(from, mark Position) (end Position, next identity, err er
 		if at >= requested && s.offset(at) < s.size.Load() {
 			requested = s.readAhead(at, s.start+Position(s.size.Load()))
 		}
-		src := s.data[s.offset(at):s.size.Load()]
+		src := s.written(at)
 		sound := r.parse(src, at) && r.headIntact(src, s.salt)
 		if sound && (at >= mark || r.endsSegment()) {
 			sound = r.intact(src, s.salt)

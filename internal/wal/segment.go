@@ -163,6 +163,13 @@ func (s *segment) mapRoom(need, want int64) error {
 
 func (s *segment) offset(at Position) int64 { return int64(at - s.start) }
 
+// written returns the bytes from a position to the end of the file. The mapping may be
+// longer, and a damaged length must not lead there.
+func (s *segment) written(at Position) []byte {
+	end := min(Position(s.size.Load()), Position(len(s.data)))
+	return s.data[min(at-s.start, end):end]
+}
+
 func (s *segment) damage(at Position, reason string) *fault.Damage {
 	return fault.At(s.name(), s.offset(at), "%s", reason)
 }

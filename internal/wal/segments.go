@@ -1,7 +1,9 @@
 package wal
 
 import (
+	"bytes"
 	"cmp"
+	"slices"
 
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/machine"
@@ -113,14 +115,30 @@ func (s *Segments) VerifyValue(r *Record) error {
 
 // ReadHead is Read without verifying the value.
 func (s *Segments) ReadHead(at Position, r *Record) error {
-	seg, src := s.from(at)
-	if r.parse(src, at) && r.headIntact(src, seg.salt) {
+	seg, mapped := s.from(at)
+	if src := seg.written(at); r.parse(src, at) && r.headIntact(src, seg.salt) {
 		return nil
 	}
-	if src == nil {
+	if mapped == nil {
 		return fault.InIndex("", 0, "the index refers to position %d, which is outside the log", at)
 	}
 	return seg.damage(at, badHead)
+}
+
+// HeldKey reports whether the checksums prove that a record whose head is damaged was
+// written with the key, and if so fills r. They can if the damage is in the key alone, or
+// in the head check alone.
+func (s *Segments) HeldKey(at Position, key []byte, r *Record) bool {
+	seg := s.list[s.Search(at)]
+	src := seg.written(at)
+	if !r.parse(src, at) || len(r.Key) != len(key) {
+		return false
+	} else if bytes.Equal(r.Key, key) {
+		return r.intact(src, seg.salt)
+	}
+	keyEnd := int(r.Size) - len(r.Value)
+	head := slices.Concat(src[:keyEnd-len(key)], key, r.Value[:r.valueInHead()])
+	return r.headIntact(head, seg.salt)
 }
 
 // VerifySeals verifies the one kind of record that a Cursor does not return.

@@ -256,7 +256,7 @@ func (w *segmentWalk) open() (err error) {
 func (w *segmentWalk) check(r *Record, at Position, holds func(*Record, []byte, uint64) bool) (ok, faulted bool) {
 	err := func() (err error) {
 		defer fault.Catch(fault.Arm(), &err)
-		src := w.data[min(w.offset(at), w.size.Load()):]
+		src := w.written(at)
 		ok = r.parse(src, at) && holds(r, src, w.salt)
 		return nil
 	}()
