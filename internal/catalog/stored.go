@@ -12,8 +12,6 @@ import (
 // Frozen is the catalog at one moment, on its way into a checkpoint. Its steps are those
 // of a pagefile.Checkpoint: Write and Reclaim beside the writer, Thaw between as the writer.
 type Frozen struct {
-	Dirty int64 // the bytes of the pages that it has to write
-
 	catalog *Catalog
 	pages   *pagefile.Checkpoint
 	summary summary
@@ -26,6 +24,10 @@ func (c *Catalog) IsStored() bool { return c.summary() == c.stored && c.pages.Di
 // IsSparse reports whether the page file has enough free places to be worth packing. It is
 // for whoever runs checkpoints.
 func (c *Catalog) IsSparse() bool { return c.pages.Slack() > c.pages.Size()/16 }
+
+// PageFile returns the size of the page file, and how much of that is free. It is for whoever
+// runs checkpoints.
+func (c *Catalog) PageFile() (size, free int64) { return c.pages.Size(), c.pages.Slack() }
 
 // Freeze starts a checkpoint.
 func (c *Catalog) Freeze() (*Frozen, error) {
@@ -40,7 +42,7 @@ func (c *Catalog) Freeze() (*Frozen, error) {
 		meta, arrays = envelope.AppendBytes(meta, state), append(arrays, pages)
 	}
 	c.ledger.markSaved()
-	return &Frozen{catalog: c, pages: c.pages.Freeze(c.log.StoreID(), meta, arrays), summary: c.summary(), Dirty: c.pages.DirtyBytes()}, nil
+	return &Frozen{catalog: c, pages: c.pages.Freeze(c.log.StoreID(), meta, arrays), summary: c.summary()}, nil
 }
 
 // End returns the position before which the checkpoint reflects the log.
@@ -53,6 +55,9 @@ func (f *Frozen) Write(pack bool) error {
 	f.written = err == nil
 	return err
 }
+
+// Written returns the bytes that Write has written.
+func (f *Frozen) Written() int64 { return f.pages.Written() }
 
 // Thaw follows a failed or omitted Write too.
 func (f *Frozen) Thaw() error {

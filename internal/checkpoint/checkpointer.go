@@ -25,6 +25,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
@@ -59,7 +60,7 @@ func New(config Config) *Checkpointer { return &Checkpointer{config: config} }
 // Count returns how many checkpoints have been written.
 func (k *Checkpointer) Count() int64 { return k.count.Load() }
 
-// Bytes returns the size of the changed pages that they have stored.
+// Bytes returns the bytes that they have written.
 func (k *Checkpointer) Bytes() int64 { return k.bytes.Load() }
 
 // Observe is told of each change, and reports whether it made a checkpoint due.
@@ -124,10 +125,25 @@ func (k *Checkpointer) Run(pack bool) error {
 // Finish is the last checkpoint, after the writer has stopped. A damaged index is left
 // for the next Open to mend, and on a full disk the tail for it to replay.
 func (k *Checkpointer) Finish() error {
-	if err := k.Exclude(func() error { return k.run(true) }); !fault.IsInIndex(err) && !vfs.IsFull(err) {
+	if err := k.Exclude(k.finish); !fault.IsInIndex(err) && !vfs.IsFull(err) {
 		return err
 	}
 	return nil
+}
+
+func (k *Checkpointer) finish() error {
+	if err := k.run(false); err != nil || k.config.InMemory {
+		return err
+	}
+	var size, free int64
+	err := k.config.Writer.Inspect(func(c *catalog.Catalog) error {
+		size, free = c.PageFile()
+		return nil
+	})
+	if err != nil || !worthShrinkingAtClose(size, free) {
+		return err
+	}
+	return k.write(true)
 }
 
 // Exclude calls do while no checkpoint runs.
@@ -164,13 +180,13 @@ func (k *Checkpointer) write(pack bool) (err error) {
 	if err = k.config.Log.SyncAndList(); err == nil {
 		err = frozen.Write(pack)
 	}
+	k.bytes.Add(frozen.Written())
 	writer.NoteSyncFailure(err)
 	thawErr := writer.Thaw(frozen)
 	if err != nil {
 		return errors.Join(err, thawErr)
 	}
 	k.count.Add(1)
-	k.bytes.Add(frozen.Dirty)
 	k.config.Events.Failure("delete old checkpoints", frozen.Reclaim(pack))
 	k.config.Events.Note(slog.LevelDebug, "checkpoint", slog.Uint64("position", uint64(frozen.End())))
 	return thawErr

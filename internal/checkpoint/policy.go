@@ -22,11 +22,16 @@ type Compaction struct {
 
 // WorthPacking reports whether the checkpoint that follows should pack, which writes the
 // index a second time. After a light cleaning that would be most of the work, to free what
-// the next checkpoint takes again; the last one packs in any case.
+// the next checkpoint takes again; the last one decides for itself.
 func (c Compaction) WorthPacking() bool {
 	light := c.Copied > 0 && c.Dead+c.Copied < c.File/4
 	return !light || c.File > 2*c.Table || c.Ordered
 }
+
+// worthShrinkingAtClose reports whether enough of the page file is free to move pages forward.
+// That writes once more the pages that the last checkpoint has just written, and frees only
+// what the next writer's first checkpoint would reuse. The share is not tuned.
+func worthShrinkingAtClose(size, free int64) bool { return free > size/4 }
 
 // idleness finds the pauses between changes, in which a checkpoint costs nobody anything.
 type idleness struct{ ticks int }

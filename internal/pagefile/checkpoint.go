@@ -30,6 +30,7 @@ type Checkpoint struct {
 	list    blankList
 	present uint64 // pages
 	durable bool
+	written int64         // bytes
 	grown   *memory.Space // a mapping of the longer file, for Finish to put in place
 
 	taken      placeSet // by checkpoints on disk
@@ -91,9 +92,12 @@ func (c *Checkpoint) Write(pack bool) (err error) {
 	if err := vfs.Sync(f.file); err != nil {
 		return err
 	}
-	name := listName(f.newest + 1)
-	err = f.dir.Replace(name, envelope.Finish(c.list.data))
+	name, list := listName(f.newest+1), envelope.Finish(c.list.data)
+	err = f.dir.Replace(name, list)
 	c.durable = err == nil
+	if c.durable {
+		c.written += int64(len(list))
+	}
 	// After an error the list may be on disk all the same.
 	if c.durable || f.mayExist(name) {
 		f.newest++
@@ -101,6 +105,10 @@ func (c *Checkpoint) Write(pack bool) (err error) {
 	}
 	return err
 }
+
+// Written returns the bytes that Write has written, even if it failed: the changed pages, the
+// moved ones and the list.
+func (c *Checkpoint) Written() int64 { return c.written }
 
 func (f *File) mayExist(name string) bool {
 	names, err := f.dir.List()
@@ -174,6 +182,7 @@ func (c *Checkpoint) flushRun() error {
 	}
 	f := c.file
 	n, err := f.file.WriteAt(c.run, int64(c.runStart)*PageSize)
+	c.written += int64(n)
 	if n > 0 {
 		f.size.Store(max(f.size.Load(), int64(c.runStart)*PageSize+int64(n)))
 	}

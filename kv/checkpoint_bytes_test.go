@@ -1,0 +1,60 @@
+package kv
+
+import (
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/pagefile"
+	"github.com/scatterkv/scatter/internal/vfs"
+)
+
+// indexWriteCounter adds up the bytes that are written to the files of the index.
+type indexWriteCounter struct {
+	vfs.FS
+	bytes *int64
+}
+
+type countedIndexFile struct {
+	vfs.File
+	bytes *int64
+}
+
+func (c indexWriteCounter) Hold(path, model string) (vfs.Dir, error) {
+	dir, err := c.FS.Hold(path, model)
+	dir.FS = indexWriteCounter{dir.FS, c.bytes}
+	return dir, err
+}
+
+func (c indexWriteCounter) Open(path string, mode vfs.Mode) (vfs.File, error) {
+	f, err := c.FS.Open(path, mode)
+	if err != nil || !pagefile.Owns(filepath.Base(path)) {
+		return f, err
+	}
+	return countedIndexFile{f, c.bytes}, nil
+}
+
+func (f countedIndexFile) WriteAt(p []byte, offset int64) (int, error) {
+	n, err := f.File.WriteAt(p, offset)
+	*f.bytes += int64(n)
+	return n, err
+}
+
+func TestCloseWritesTheIndexTwiceOnlyToFreeMuchAndStatsCountsIt(t *testing.T) {
+	var written int64
+	f := newFixture(t, Options{Sync: SyncNever, MaxLoad: 0.1}, noBackground, realSizes,
+		func(env *environment) { env.fs = indexWriteCounter{env.fs, &written} })
+	f.fill(0, 4000, 0)
+	require.NoError(t, f.Close())
+	fitted := f.Stats().IndexBytes
+
+	for _, c := range []struct{ keys, checkpoints int }{{25, 1}, {25, 1}, {4000, 2}} {
+		f.open()
+		f.fill(0, c.keys, 1)
+		require.NoError(t, f.Close())
+		require.EqualValues(t, c.checkpoints, f.Stats().Checkpoints, "%d keys", c.keys)
+		require.Equal(t, written, f.Stats().CheckpointBytes, "%d keys", c.keys)
+		require.Less(t, f.Stats().IndexBytes, fitted*4/3)
+	}
+}
