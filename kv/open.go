@@ -8,6 +8,7 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/pagefile"
 	"github.com/scatterkv/scatter/internal/settings"
@@ -59,12 +60,15 @@ func (s *store) openForWriting() error {
 		err = wal.Create(s.logConfig(), s.newSettings().Encode())
 	}
 	if err == nil {
-		err = s.recover()
+		s.whileOpening(func() { err = s.recover() })
 	}
 	if err != nil {
 		return err
 	}
-	if err = s.state.Log().Resume(); err == nil && s.options.Sync == SyncAlways {
+	if err = s.state.Log().Resume(); err == nil {
+		s.whileOpening(s.logConversion)
+	}
+	if err == nil && s.options.Sync == SyncAlways {
 		err = s.state.Log().HideUnsynced()
 	}
 	if err == nil {
@@ -112,6 +116,15 @@ func (s *store) whileOpening(log func()) {
 	}()
 	log()
 	returned = true
+}
+
+// logConversion follows wal.Log.Resume, which converts a log of format 1 unless the disk is full.
+func (s *store) logConversion() {
+	if log := s.state.Log(); log.Format() == 1 {
+		s.events.Note(slog.LevelWarn, events.WillConvert)
+	} else if log.Legacy() {
+		s.events.Note(slog.LevelWarn, events.Converted)
+	}
 }
 
 func (s *store) logRecovery(report RecoveryReport) {

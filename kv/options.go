@@ -81,8 +81,9 @@ type Options struct {
 	// ManualCompaction leaves dead records on disk until DB.Compact, or until a full disk
 	// leaves no other room for a delete.
 	ManualCompaction bool
-	// Logger receives recoveries, rehashes, compactions and background errors. Its
-	// handler must not call the store. Nil means silence.
+	// Logger receives recoveries, the progress of long work at Open, a change of format,
+	// rehashes, compactions and background errors. Its handler must not call the store.
+	// Nil means silence.
 	Logger *slog.Logger
 }
 

@@ -9,6 +9,8 @@ import (
 
 // Stats describes a store at one moment. It holds no secrets.
 type Stats struct {
+	// Format is the version of the file format. A writer converts a store of format 1.
+	Format int `json:"format"`
 	// Keys is DB.Len.
 	Keys int64 `json:"keys"`
 	// Hash is the hash function; during a rehash, like Buckets, the new one.
@@ -118,6 +120,7 @@ func (s *store) stats() Stats {
 	stats.WriterBytes, stats.CleaningBytes, stats.CheckpointBytes, stats.StallTime = totals.Writers, totals.Cleaning, totals.Checkpoints, totals.Stalled
 	stats.MemoryBytes, stats.SpilledBytes = s.env.memory.Usage()
 	stats.Ordered, stats.OrderBytes = now.Ordered, now.OrderBytes
+	stats.Format = s.state.Log().Format()
 	stats.WriteStalls, _ = s.pacer.Stalls()
 	stats.DiskBytes = stats.LiveBytes + stats.DeadBytes + stats.IndexBytes + stats.PinnedBytes
 	return stats

@@ -35,13 +35,12 @@ walking the whole store, and a key is at most 1,024 bytes.`,
 		}
 		options := kv.Options{MustExist: true, Ordered: on, DropOrder: !on}
 		var report orderReport
-		bar := startProgress(cmd, "indexing", unknownTotal)
 		err = withStore(cmd, args[0], options, func(db *kv.DB) error {
 			s := db.Stats()
 			report = orderReport{s.Ordered, s.Keys, s.OrderBytes}
 			return nil
 		})
-		if bar.stop(); errors.Is(err, kv.ErrTooLarge) {
+		if errors.Is(err, kv.ErrTooLarge) {
 			return fmt.Errorf("%w\nNothing was changed", err)
 		} else if err != nil {
 			return err

@@ -12,6 +12,7 @@ import (
 // statsReport is the part of kv.Stats that describes the files. The rest counts
 // the work of one process, which another cannot see.
 type statsReport struct {
+	Format          int               `json:"format"`
 	Keys            int64             `json:"keys"`
 	Hash            hashing.Function  `json:"hash"`
 	Buckets         int64             `json:"buckets"`
@@ -50,7 +51,7 @@ func newStatsCommand() *cobra.Command {
 		return readStore(cmd, args[0], func(db *kv.DB) error {
 			s := db.Stats()
 			return printReport(cmd, asJSON, statsReport{
-				Keys: s.Keys, Hash: s.Hash, Buckets: s.Buckets, Load: s.Load, OverflowPages: s.OverflowPages,
+				Format: s.Format, Keys: s.Keys, Hash: s.Hash, Buckets: s.Buckets, Load: s.Load, OverflowPages: s.OverflowPages,
 				Rehashing: s.Rehashing, Rehashes: s.Rehashes, Reseeds: s.Reseeds,
 				LiveBytes: s.LiveBytes, DeadBytes: s.DeadBytes, IndexBytes: s.IndexBytes, DiskBytes: s.DiskBytes,
 				Segments: s.Segments, Ordered: s.Ordered, OrderBytes: s.OrderBytes, Recovery: db.Recovery(),
@@ -64,6 +65,7 @@ func newStatsCommand() *cobra.Command {
 
 func (r statsReport) describe(line lineWriter) {
 	line("keys\t%d", r.Keys)
+	line("format\t%d", r.Format)
 	line("hash\t%s", r.Hash)
 	line("buckets\t%d, %.1f%% full", r.Buckets, 100*r.Load)
 	line("overflow pages\t%d", r.OverflowPages)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"strings"
 	"syscall"
@@ -17,7 +18,10 @@ import (
 // withStore runs fn on the open store, and counts a failure to close it.
 func withStore(cmd *cobra.Command, dir string, opts kv.Options, fn func(*kv.DB) error) error {
 	opts.MemoryLimit = memoryLimit(cmd)
+	shown := &openProgress{cmd: cmd}
+	opts.Logger = slog.New(shown)
 	db, err := kv.Open(dir, &opts)
+	shown.stop()
 	if err != nil {
 		return explainOpen(dir, err)
 	}

@@ -3,6 +3,7 @@ package catalog
 import (
 	"slices"
 
+	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/wal"
 )
@@ -21,13 +22,17 @@ func (c *Catalog) adoptFormat1(name string, liveBytes int64) error {
 	}
 	c.sumOnly = c.log.Legacy() && c.config.Log.ReadOnly
 	l.follow(segments)
+	var progress *events.Progress
+	if !c.sumOnly {
+		progress = c.config.Events.Begin(events.Converting, c.bytesBefore(c.end))
+	}
 	for i := range l.accounts {
 		records, survivors := segments.Records(i)
 		if records.End = min(records.End, c.end); survivors || records.Start >= records.End {
 			continue
 		}
 		if !c.sumOnly {
-			if err := c.count(records); err != nil {
+			if err := c.count(records, progress); err != nil {
 				return err
 			}
 		}
@@ -42,7 +47,7 @@ func (c *Catalog) adoptFormat1(name string, liveBytes int64) error {
 }
 
 // count reads a segment's records to see which are live.
-func (c *Catalog) count(records wal.Span) error {
+func (c *Catalog) count(records wal.Span, progress *events.Progress) error {
 	cursor := c.log.Segments().Walk(records.Start, records.End)
 	var r wal.Record
 	for {
@@ -54,6 +59,7 @@ func (c *Catalog) count(records wal.Span) error {
 		} else if !more {
 			return err
 		}
+		progress.Advance(int64(r.Size))
 		c.ledger.see(&r)
 		if live, err := c.refersTo(&r); err != nil {
 			return err

@@ -9,6 +9,7 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/index"
 	"github.com/scatterkv/scatter/internal/memory"
@@ -27,6 +28,7 @@ type Config struct {
 	ExpectedKeys uint64
 	Memory       *memory.Budget
 	Readers      sync.Locker // shuts them out
+	Events       *events.Log // is told of long work; may be nil
 }
 
 // Recovery is what Open had to do.
@@ -56,9 +58,16 @@ func (c *Catalog) indexConfig() index.Config {
 //	is sound                         the records that it has not seen
 //	is missing                       the whole log
 //	is damaged, or another store's   the whole log
-func Open(config Config) (*wal.Log, *Catalog, Recovery, error) {
-	c, recovery := empty(config, nil), Recovery{}
-	err := c.resume(&recovery)
+func Open(config Config) (_ *wal.Log, opened *Catalog, recovery Recovery, err error) {
+	c := empty(config, nil)
+	defer func() {
+		if opened == nil { // after an error, or the application's log handler has left
+			if err = errors.Join(err, c.Close()); c.log != nil {
+				err = errors.Join(err, c.log.Close(false))
+			}
+		}
+	}()
+	err = c.resume(&recovery)
 	if err == nil && recovery.Rebuilt {
 		var rebuilt *Catalog
 		if rebuilt, recovery.Replayed, err = c.Rebuild(context.Background(), c.log.End()); err == nil {
@@ -66,9 +75,6 @@ func Open(config Config) (*wal.Log, *Catalog, Recovery, error) {
 		}
 	}
 	if err != nil {
-		if err = errors.Join(err, c.Close()); c.log != nil {
-			err = errors.Join(err, c.log.Close(false))
-		}
 		return nil, nil, recovery, err
 	}
 	return c.log, c, recovery, nil
@@ -97,7 +103,7 @@ func (c *Catalog) resume(recovery *Recovery) error {
 		damage = fault.InIndex(state.Name, 0, "the index belongs to another store")
 	default:
 		if damage = c.reconcile(state.Name, liveBytes); damage == nil {
-			recovery.Replayed, damage = c.replay(context.Background(), c.log.End())
+			recovery.Replayed, damage = c.replay(context.Background(), events.Replaying, c.log.End())
 		}
 		if damage == nil {
 			damage = c.completeOrder(context.Background())
@@ -158,33 +164,44 @@ func (c *Catalog) resumeRehash() error {
 
 // Rebuild returns another catalog, made from the log alone as far as end. No checkpoint
 // may run meanwhile. If ctx ends, the error matches fault.ErrClosed.
-func (c *Catalog) Rebuild(ctx context.Context, end wal.Position) (*Catalog, Replayed, error) {
+func (c *Catalog) Rebuild(ctx context.Context, end wal.Position) (rebuilt *Catalog, replayed Replayed, err error) {
 	fresh, replayed, err := c.rebuildIndex(ctx, end)
 	if err != nil {
 		return nil, replayed, err
-	} else if err := fresh.completeOrder(ctx); err != nil {
-		return nil, replayed, errors.Join(err, fresh.Close())
+	}
+	defer fresh.closeUnless(&rebuilt, &err)
+	if err := fresh.completeOrder(ctx); err != nil {
+		return nil, replayed, err
 	}
 	return fresh, replayed, nil
 }
 
 // rebuildIndex is Rebuild without the order.
-func (c *Catalog) rebuildIndex(ctx context.Context, end wal.Position) (*Catalog, Replayed, error) {
+func (c *Catalog) rebuildIndex(ctx context.Context, end wal.Position) (rebuilt *Catalog, replayed Replayed, err error) {
 	hasher, err := c.newHasher()
 	if err != nil {
 		return nil, Replayed{}, err
 	}
 	fresh := empty(c.config, c.log)
+	defer fresh.closeUnless(&rebuilt, &err)
 	fresh.index, fresh.unswapped = index.New(fresh.pages, hasher, fresh.indexConfig()), c.unswapped
 	fresh.followSegments()
-	replayed, err := fresh.replay(ctx, end)
+	replayed, err = fresh.replay(ctx, events.Rebuilding, end)
 	if err == nil && !c.config.Log.ReadOnly {
 		err = fresh.learnTakenPlaces()
 	}
 	if err != nil {
-		return nil, replayed, fmt.Errorf("the index cannot be rebuilt: %w", errors.Join(err, fresh.Close()))
+		return nil, replayed, fmt.Errorf("the index cannot be rebuilt: %w", err)
 	}
 	return fresh, replayed, nil
+}
+
+// closeUnless is deferred. It closes a catalog that is not being returned, because of an error
+// or because the application's log handler has left.
+func (c *Catalog) closeUnless(returned **Catalog, err *error) {
+	if *returned == nil {
+		*err = errors.Join(*err, c.Close())
+	}
 }
 
 // learnTakenPlaces keeps a rebuilt catalog off the places of the checkpoints on disk.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/keyspan"
 	"github.com/scatterkv/scatter/internal/keytree"
@@ -57,6 +58,7 @@ func (c *Catalog) completeOrder(ctx context.Context) (err error) {
 // buildOrder makes the tree from the live records.
 func (c *Catalog) buildOrder(ctx context.Context) error {
 	c.order = keytree.New(c.pages)
+	progress := c.config.Events.Begin(events.BuildingOrder, c.bytesBefore(c.end))
 	var r wal.Record
 	missing := error(fault.InIndex("", 0, "the index has keys that the log does not"))
 	for cursor := c.log.Segments().Walk(0, c.end); c.order.Len() < c.index.Len(); {
@@ -69,6 +71,7 @@ func (c *Catalog) buildOrder(ctx context.Context) error {
 		} else if ctx.Err() != nil {
 			return fault.ErrClosed
 		}
+		progress.Advance(int64(r.Size))
 		live, err := c.refersTo(&r)
 		if live && len(r.Key) > keytree.MaxKeySize {
 			return tooLongForOrder(r.Key)

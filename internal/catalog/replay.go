@@ -3,6 +3,7 @@ package catalog
 import (
 	"context"
 
+	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/wal"
 )
@@ -11,13 +12,14 @@ import (
 type Replayed struct{ Records, Bytes int64 }
 
 // replay applies the records before end that the ledger has not seen, but for the survivors
-// that wait for a swap. Nobody else may be using the catalog.
+// that wait for a swap. Nobody else may be using the catalog. Its progress is logged under
+// the message.
 //
 // Survivors lie before records that are newer, which the ledger may have seen. Of those only
 // the tombstones are read again: a key that was put again has its slot to show for it.
-func (c *Catalog) replay(ctx context.Context, end wal.Position) (_ Replayed, err error) {
+func (c *Catalog) replay(ctx context.Context, message string, end wal.Position) (_ Replayed, err error) {
 	defer c.Catch(fault.Arm(), &err)
-	r := replayer{ctx: ctx, catalog: c}
+	r := replayer{ctx: ctx, catalog: c, progress: c.config.Events.Begin(message, c.bytesBefore(end)-c.ledger.size)}
 	r.plan.Reset(replayChunk)
 	for i, a := range c.Accounts() {
 		if r.Records > 0 {
@@ -34,14 +36,26 @@ func (c *Catalog) replay(ctx context.Context, end wal.Position) (_ Replayed, err
 	return r.Replayed, r.flush()
 }
 
+// bytesBefore returns the size of the log's records before a position.
+func (c *Catalog) bytesBefore(end wal.Position) (bytes int64) {
+	segments := c.log.Segments()
+	for i := range segments.Len() {
+		if records, _ := segments.Records(i); records.Start < end {
+			bytes += int64(min(records.End, end) - records.Start)
+		}
+	}
+	return bytes
+}
+
 // replayChunk is how many records share a plan, so that their cache misses overlap.
 const replayChunk = 256
 
 type replayer struct {
 	Replayed
-	ctx     context.Context
-	catalog *Catalog
-	plan    Plan
+	ctx      context.Context
+	catalog  *Catalog
+	plan     Plan
+	progress *events.Progress
 }
 
 func (r *replayer) addAll(records wal.Span) error {
@@ -52,6 +66,7 @@ func (r *replayer) addAll(records wal.Span) error {
 		} else if r.catalog.unswapped.Has(record.Position) {
 			continue
 		}
+		r.progress.Advance(int64(record.Size))
 		if err := r.add(&record); err != nil {
 			return err
 		}

@@ -53,7 +53,7 @@ type State struct {
 
 // Open recovers the store that config describes. It changes no file.
 func (s *State) Open(config catalog.Config, now func() int64, events *events.Log) (catalog.Recovery, error) {
-	config.Readers = &s.gate
+	config.Readers, config.Events = &s.gate, events
 	log, c, recovery, err := catalog.Open(config)
 	s.log, s.retired.events = log, events
 	s.catalog.Store(c)

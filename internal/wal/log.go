@@ -94,6 +94,9 @@ func (l *Log) SegmentSize() int64 { return l.config.segmentSize(l.Size()) }
 // Legacy reports whether the log was found in format 1. A writer's first append ends that.
 func (l *Log) Legacy() bool { return l.legacy }
 
+// Format returns the version of the file format that the log has now.
+func (l *Log) Format() int { return int(l.Segments().active().version) }
+
 // Append writes one or more records as a commit, and sets their Position, Size
 // and Last. The commit then survives the death of the process; it survives a
 // power cut after Sync. After an error it may or may not reappear at the next
