@@ -66,7 +66,9 @@ func TestOpenReportsLongWorkAndItsLoggerMayLeave(t *testing.T) {
 				}
 			})
 			return simStep{"open", func(p *simProcess) (err error) {
-				p.db, err = open(simPath, &c.options, p.env())
+				env := p.env()
+				env.memoryLimit = 1 // so that an index that is left open shows on the disk
+				p.db, err = open(simPath, &c.options, env)
 				return err
 			}}
 		}
