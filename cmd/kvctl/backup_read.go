@@ -14,7 +14,6 @@ import (
 	"github.com/scatterkv/scatter/cmd/kvctl/internal/records"
 	"github.com/scatterkv/scatter/internal/backup"
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/memory"
 	"github.com/scatterkv/scatter/internal/settings"
 	"github.com/scatterkv/scatter/kv"
 )
@@ -92,19 +91,14 @@ func checkBackup(cmd *cobra.Command, file string) (kv.CheckReport, error) {
 
 // countBackup reads a stream to its end. Records that have expired since are not keys.
 func countBackup(stream io.Reader, found *kv.CheckReport) error {
-	frames, err := backup.NewReader(stream)
+	frames, err := backup.NewReader(bufio.NewReader(stream))
 	if err == nil {
 		_, err = settings.Decode(frames.Settings())
 	}
-	room := memory.Unlimited().NewWorkspace()
-	defer room.Close()
 	for now := time.Now().UnixNano(); err == nil; {
-		err = frames.ReadFrame(room, func(_, _ []byte, expires int64) error {
-			if found.Records++; expires == 0 || expires > now {
-				found.Keys++
-			}
-			return nil
-		})
+		var frame backup.Count
+		frame, err = frames.CountFrame(now)
+		found.Records, found.Keys = found.Records+frame.Records, found.Keys+frame.Unexpired
 	}
 	if err == io.EOF {
 		return nil

@@ -180,6 +180,11 @@ func (r *Reader) readChecked(dst []byte) error {
 		}
 		r.check = machine.CRC(r.check, piece)
 	}
+	return r.verifyCheck(start)
+}
+
+// verifyCheck reads the check that follows the bytes from start on.
+func (r *Reader) verifyCheck(start int64) error {
 	check, err := r.read(4)
 	if err == nil && r.check != binary.LittleEndian.Uint32(check) {
 		return fault.At(name, start, "wrong checksum")
@@ -197,13 +202,9 @@ func copyGuarded(dst, src []byte) (err error) {
 // visit, which it guards against memory faults. At the end of a whole stream it returns io.EOF.
 func (r *Reader) ReadFrame(room *memory.Workspace, visit func(key, value []byte, expires int64) error) error {
 	start := r.offset
-	var length [4]byte
-	if err := r.readChecked(length[:]); err != nil {
+	size, err := r.readLength()
+	if err != nil {
 		return err
-	}
-	size := binary.LittleEndian.Uint32(length[:])
-	if size > maxFrame {
-		return fault.At(name, start, "a frame of %d bytes is impossible", size)
 	}
 	frame, err := room.Take(int(size))
 	if err == nil {
@@ -217,24 +218,50 @@ func (r *Reader) ReadFrame(room *memory.Workspace, visit func(key, value []byte,
 	return eachRecord(frame, start, visit)
 }
 
+// readLength begins a frame.
+func (r *Reader) readLength() (int64, error) {
+	start := r.offset
+	var length [4]byte
+	if err := r.readChecked(length[:]); err != nil {
+		return 0, err
+	}
+	size := int64(binary.LittleEndian.Uint32(length[:]))
+	if size > maxFrame {
+		return 0, fault.At(name, start, "a frame of %d bytes is impossible", size)
+	}
+	return size, nil
+}
+
 // eachRecord parses the frame that starts at that offset of the stream.
 func eachRecord(frame []byte, start int64, visit func(key, value []byte, expires int64) error) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
 	for len(frame) > 0 {
-		if len(frame) < recordHeaderSize {
-			return fault.At(name, start, "a record is cut short")
-		}
-		keyEnd := recordHeaderSize + int64(binary.LittleEndian.Uint16(frame))
-		valueSize, expires := int64(binary.LittleEndian.Uint32(frame[2:])), int64(binary.LittleEndian.Uint64(frame[6:]))
-		if keyEnd+valueSize > int64(len(frame)) || valueSize > wal.MaxValueSize || expires < 0 {
-			return fault.At(name, start, "a record is impossible")
-		}
-		if err := visit(frame[recordHeaderSize:keyEnd], frame[keyEnd:keyEnd+valueSize], expires); err != nil {
+		head, err := parseHead(frame, int64(len(frame)), start)
+		if err != nil {
 			return err
 		}
-		frame = frame[keyEnd+valueSize:]
+		if err := visit(frame[recordHeaderSize:head.keyEnd], frame[head.keyEnd:head.end], head.expires); err != nil {
+			return err
+		}
+		frame = frame[head.end:]
 	}
 	return nil
+}
+
+// recordHead says where a record's key and value end, counted from its start.
+type recordHead struct{ keyEnd, end, expires int64 }
+
+// parseHead reads the front of data, for a record that has so many bytes left of its frame.
+func parseHead(data []byte, left, frameStart int64) (recordHead, error) {
+	if left < recordHeaderSize {
+		return recordHead{}, fault.At(name, frameStart, "a record is cut short")
+	}
+	keyEnd := recordHeaderSize + int64(binary.LittleEndian.Uint16(data))
+	valueSize, expires := int64(binary.LittleEndian.Uint32(data[2:])), int64(binary.LittleEndian.Uint64(data[6:]))
+	if keyEnd+valueSize > left || valueSize > wal.MaxValueSize || expires < 0 {
+		return recordHead{}, fault.At(name, frameStart, "a record is impossible")
+	}
+	return recordHead{keyEnd, keyEnd + valueSize, expires}, nil
 }
 
 func (r *Reader) expectEnd() error {
