@@ -21,8 +21,8 @@ import (
 	"github.com/scatterkv/scatter/bench/internal/choice"
 	"github.com/scatterkv/scatter/bench/internal/docpage"
 	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
-	"github.com/scatterkv/scatter/bench/internal/suite"
 )
 
 type contender struct {
@@ -140,7 +140,7 @@ func (c config) measure(ctx context.Context, set setName, table *docpage.Table) 
 			for _, f := range runs[k] {
 				samples = append(samples, f.columns()[column])
 			}
-			row = append(row, docpage.Rounded(suite.Median(samples), 3))
+			row = append(row, docpage.Rounded(result.Median(samples), 3))
 		}
 		table.Add(row...)
 	}

@@ -15,14 +15,14 @@ import (
 	"github.com/scatterkv/scatter/bench/internal/choice"
 	"github.com/scatterkv/scatter/bench/internal/command"
 	"github.com/scatterkv/scatter/bench/internal/pairs"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/suite"
-	"github.com/scatterkv/scatter/bench/internal/trial"
 )
 
 func main() { command.Main("pairs", run) }
 
 func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
-	var known, chosen []trial.Measure
+	var known, chosen []result.Measure
 	for _, p := range pairs.All {
 		known = append(known, p.Name)
 	}
@@ -40,6 +40,6 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	if output.Partial = len(chosen) > 0; output.Partial && output.Docs != "" {
 		return errors.New("-docs needs all pairs: leave out -pairs")
 	}
-	measure := func() (*suite.Result, error) { return pairs.Run(ctx, chosen, *keys, *runs, output.Scratch) }
+	measure := func() (*result.Result, error) { return pairs.Run(ctx, chosen, *keys, *runs, output.Scratch) }
 	return output.Run([]command.Job{{Name: pairs.InResults, Run: measure}}, stdout, stderr)
 }

@@ -9,9 +9,9 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/choice"
 	"github.com/scatterkv/scatter/bench/internal/command"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/suite"
-	"github.com/scatterkv/scatter/bench/internal/trial"
 )
 
 const maxKeys = 200_000_000 // ten times as many still fit in 31 bits
@@ -24,7 +24,7 @@ type config struct {
 
 func parseFlags(args []string, stderr io.Writer) (config, error) {
 	c := config{Options: suite.Options{Progress: stderr}}
-	var suiteNames []suite.Name
+	var suiteNames []result.Name
 	knownSuites, knownStores, knownMeasures := knownNames()
 	flags := c.output.Flags("peers", stderr)
 	choice.Flag(flags, &suiteNames, "suites", "main, or all with -docs", append(knownSuites, "all", "none"))
@@ -41,7 +41,7 @@ func parseFlags(args []string, stderr io.Writer) (config, error) {
 	c.Scratch, c.ProfileDir = c.output.Scratch, c.output.ProfileDir
 	c.output.Partial = len(c.Stores) > 0 || len(c.Measures) > 0 || c.ProfileDir != ""
 	if suiteNames == nil && c.output.Docs == "" {
-		suiteNames = []suite.Name{suite.Main}
+		suiteNames = []result.Name{suite.Main}
 	}
 	for _, s := range suite.All {
 		if suiteNames == nil || slices.Contains(suiteNames, "all") || slices.Contains(suiteNames, s.Name) {
@@ -68,7 +68,7 @@ func (c config) validate() error {
 	return nil
 }
 
-func knownNames() (suites []suite.Name, contenders []stores.Name, measures []trial.Measure) {
+func knownNames() (suites []result.Name, contenders []stores.Name, measures []result.Measure) {
 	for _, s := range suite.All {
 		suites = append(suites, s.Name)
 		for _, m := range s.Measures {

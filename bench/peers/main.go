@@ -9,7 +9,7 @@ import (
 	"io"
 
 	"github.com/scatterkv/scatter/bench/internal/command"
-	"github.com/scatterkv/scatter/bench/internal/suite"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/trial"
 )
 
@@ -25,7 +25,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	}
 	var jobs []command.Job
 	for _, s := range c.suites {
-		jobs = append(jobs, command.Job{Name: s.Name, Run: func() (*suite.Result, error) { return s.Run(ctx, c.Options) }})
+		jobs = append(jobs, command.Job{Name: s.Name, Run: func() (*result.Result, error) { return s.Run(ctx, c.Options) }})
 	}
 	return c.output.Run(jobs, stdout, stderr)
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/suite"
 	"github.com/scatterkv/scatter/bench/internal/trial"
@@ -35,19 +36,19 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 	peers("-suites=ycsb,order,hash", "-docs", docs)
 	assert.NotContains(t, peers("-stores=scatter", "-measures=get"), "GetMany")
 
-	results, err := suite.Load(resultsPath)
+	results, err := result.Load(resultsPath)
 	require.NoError(t, err)
 	for _, kind := range stores.Catalog {
-		name, measures := suite.Main, []trial.Measure{trial.Get, trial.Put, trial.Batch, trial.SyncedMany, trial.Reopen}
+		name, measures := suite.Main, []result.Measure{trial.Get, trial.Put, trial.Batch, trial.SyncedMany, trial.Reopen}
 		switch kind.Name {
 		case stores.Raw:
-			measures = []trial.Measure{trial.Synced}
+			measures = []result.Measure{trial.Synced}
 		case stores.Ordered:
-			name, measures = suite.Order, []trial.Measure{trial.Overwrite, trial.Seek10, trial.InOrder, trial.YCSBE, trial.OrderSize}
+			name, measures = suite.Order, []result.Measure{trial.Overwrite, trial.Seek10, trial.InOrder, trial.YCSBE, trial.OrderSize}
 		case stores.Bare:
 			measures = measures[:3]
 		case stores.XXHash:
-			name, measures = suite.HashOnly, []trial.Measure{trial.Hash(8)}
+			name, measures = suite.HashOnly, []result.Measure{trial.Hash(8)}
 		}
 		for _, m := range measures {
 			_, ok := results[name].Median(m, kind.Name)

@@ -12,8 +12,8 @@ import (
 	"io"
 
 	"github.com/scatterkv/scatter/bench/internal/command"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/service"
-	"github.com/scatterkv/scatter/bench/internal/suite"
 )
 
 func main() {
@@ -28,7 +28,7 @@ func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	}
 	var jobs []command.Job
 	for _, w := range c.workloads {
-		jobs = append(jobs, command.Job{Name: w.Name.InResults(), Run: func() (*suite.Result, error) { return w.Run(ctx, c.Options) }})
+		jobs = append(jobs, command.Job{Name: w.Name.InResults(), Run: func() (*result.Result, error) { return w.Run(ctx, c.Options) }})
 	}
 	return c.output.Run(jobs, stdout, stderr)
 }

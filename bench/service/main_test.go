@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/service"
 	"github.com/scatterkv/scatter/bench/internal/stores"
-	"github.com/scatterkv/scatter/bench/internal/suite"
 )
 
 func TestMain(m *testing.M) {
@@ -57,7 +57,7 @@ func TestSeparateRunsMakeOnePage(t *testing.T) {
 		assert.Contains(t, string(page), want)
 	}
 	assert.NotContains(t, string(page), "`queue`")
-	results, err := suite.Load(path)
+	results, err := result.Load(path)
 	require.NoError(t, err)
 	rates := results[service.Name("uniform-large").InResults()].Samples[service.Rate]
 	assert.Len(t, rates[stores.Pebble], 2)

@@ -12,7 +12,7 @@ import (
 	"os/signal"
 
 	"github.com/scatterkv/scatter/bench/internal/report"
-	"github.com/scatterkv/scatter/bench/internal/suite"
+	"github.com/scatterkv/scatter/bench/internal/result"
 )
 
 // Main calls run with a context that an interrupt ends, and exits if it fails.
@@ -42,7 +42,7 @@ func (o *Output) Flags(name string, stderr io.Writer) *flag.FlagSet {
 	flags := flag.NewFlagSet(name, flag.ContinueOnError)
 	flags.SetOutput(stderr)
 	flags.StringVar(&o.Scratch, "dir", os.TempDir(), "`folder`, on the disk to be measured, in which stores are made and removed")
-	flags.StringVar(&o.resultsPath, "results", "results.json", "JSON `file` that keeps the latest complete run of everything")
+	flags.StringVar(&o.resultsPath, "results", "results/benchmarks.json", "JSON `file` that keeps the latest complete run of everything")
 	flags.StringVar(&o.Docs, "docs", "", "write benchmarks.md and its chart into this `folder`, from all that is in -results")
 	return flags
 }
@@ -62,13 +62,13 @@ func (o *Output) Parse(flags *flag.FlagSet, args []string) error {
 
 // A Job makes one result.
 type Job struct {
-	Name suite.Name
-	Run  func() (*suite.Result, error)
+	Name result.Name
+	Run  func() (*result.Result, error)
 }
 
 // Run prints and saves each job's result as soon as it has it, and then writes the page.
 func (o *Output) Run(jobs []Job, stdout, stderr io.Writer) error {
-	results, err := suite.Load(o.resultsPath)
+	results, err := result.Load(o.resultsPath)
 	if err != nil {
 		return err
 	}
@@ -81,19 +81,19 @@ func (o *Output) Run(jobs []Job, stdout, stderr io.Writer) error {
 		}
 	}
 	for _, job := range jobs {
-		result, err := job.Run()
+		r, err := job.Run()
 		if err != nil {
 			return err
 		}
-		if len(result.Samples) == 0 {
+		if len(r.Samples) == 0 {
 			fmt.Fprintf(stderr, "%s: nothing to measure with these stores and measures\n", job.Name)
 			continue
 		}
-		fmt.Fprintf(stdout, "\n%s", report.Summary(job.Name, result))
+		fmt.Fprintf(stdout, "\n%s", report.Summary(job.Name, r))
 		if o.Partial {
 			continue
 		}
-		results[job.Name] = result
+		results[job.Name] = r
 		if err := results.Save(o.resultsPath); err != nil {
 			return err
 		}

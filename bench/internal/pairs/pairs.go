@@ -7,14 +7,14 @@ import (
 	"os"
 	"time"
 
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
-	"github.com/scatterkv/scatter/bench/internal/trial"
 	"github.com/scatterkv/scatter/kv"
 )
 
 // A Pair is a rate and the one that it is set beside.
 type Pair struct {
-	Name  trial.Measure
+	Name  result.Measure
 	Sides [2]Side
 }
 
@@ -25,7 +25,7 @@ type Side struct {
 }
 
 // Scan is the pair of warm scans, which the page's overview shows.
-const Scan trial.Measure = "scan"
+const Scan result.Measure = "scan"
 
 // All lists the pairs.
 var All = []Pair{

@@ -7,15 +7,14 @@ import (
 	"os"
 
 	"github.com/scatterkv/scatter/bench/internal/choice"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
-	"github.com/scatterkv/scatter/bench/internal/suite"
-	"github.com/scatterkv/scatter/bench/internal/trial"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
 
 // InResults is the name under which the pairs' result is kept. There a pair is a
 // measure, in operations a second, with its sides in the place of stores.
-const InResults suite.Name = "pairs"
+const InResults result.Name = "pairs"
 
 // The names of the sides in a result.
 const (
@@ -25,7 +24,7 @@ const (
 
 // Run measures the chosen pairs, or all if none is. The sides take turns, so
 // that a slow spell does not fall on one alone.
-func Run(ctx context.Context, chosen []trial.Measure, keys, runs int, scratch string) (_ *suite.Result, err error) {
+func Run(ctx context.Context, chosen []result.Measure, keys, runs int, scratch string) (_ *result.Result, err error) {
 	b := &bench{loaded: map[string]bool{}}
 	if b.data, err = workload.New(workload.Spec{Shape: workload.Random, Keys: keys, ValueSize: 100}); err != nil {
 		return nil, err
@@ -33,7 +32,7 @@ func Run(ctx context.Context, chosen []trial.Measure, keys, runs int, scratch st
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(b.dir)) }()
-	result := suite.NewResult(scratch, b.data.Spec, runs)
+	r := result.New(scratch, b.data.Spec, runs)
 	for _, p := range All {
 		if !choice.Has(chosen, p.Name) {
 			continue
@@ -44,8 +43,8 @@ func Run(ctx context.Context, chosen []trial.Measure, keys, runs int, scratch st
 			if err = errors.Join(err, ctx.Err()); err != nil {
 				return nil, fmt.Errorf("%s: %w", p.Name, err)
 			}
-			result.Add([]stores.Name{First, Second}[side], trial.Figures{p.Name: rate})
+			r.Add([]stores.Name{First, Second}[side], result.Figures{p.Name: rate})
 		}
 	}
-	return result, nil
+	return r, nil
 }

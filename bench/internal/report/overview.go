@@ -7,6 +7,7 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/docpage"
 	"github.com/scatterkv/scatter/bench/internal/pairs"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/service"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/suite"
@@ -16,19 +17,19 @@ import (
 // A useCase is a row of the overview.
 type useCase struct {
 	title   string // {keys} stands for their number
-	result  suite.Name
-	measure trial.Measure
+	result  result.Name
+	measure result.Measure
 	unit    string
 }
 
 // perSecond is the unit of the rates in service and of the pairs.
 const perSecond = "/s"
 
-func young(title string, s suite.Name, m trial.Measure) useCase {
-	return useCase{title, s, m, m.Definition().Unit}
+func young(title string, s result.Name, m result.Measure) useCase {
+	return useCase{title, s, m, trial.Define(m).Unit}
 }
 
-func inService(title string, w service.Name, m trial.Measure) useCase {
+func inService(title string, w service.Name, m result.Measure) useCase {
 	i := slices.IndexFunc(serviceColumns, func(c serviceColumn) bool { return c.measure == m })
 	return useCase{title, w.InResults(), m, serviceColumns[i].unit}
 }
@@ -85,7 +86,7 @@ func (u useCase) advantage(own, other float64) float64 {
 }
 
 // compare reports false unless Scatter and a peer were measured.
-func (u useCase) compare(results suite.Results) (c comparison, ok bool) {
+func (u useCase) compare(results result.Set) (c comparison, ok bool) {
 	r, subject, rivals := results[u.result], stores.Scatter, stores.Peers
 	switch u.result {
 	case suite.Order:
@@ -114,7 +115,7 @@ func (u useCase) compare(results suite.Results) (c comparison, ok bool) {
 	return c, true
 }
 
-func comparisons(results suite.Results) (all []comparison) {
+func comparisons(results result.Set) (all []comparison) {
 	for _, group := range overview {
 		rows := []comparison{{title: group.title}}
 		for _, u := range group.cases {

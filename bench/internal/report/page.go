@@ -16,9 +16,8 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/docpage"
 	"github.com/scatterkv/scatter/bench/internal/pairs"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
-	"github.com/scatterkv/scatter/bench/internal/suite"
-	"github.com/scatterkv/scatter/bench/internal/trial"
 )
 
 //go:embed page.md.tmpl
@@ -27,7 +26,7 @@ var pageText string
 var pageTemplate = template.Must(template.New("page").Parse(pageText))
 
 // WritePage writes benchmarks.md into dir, and its chart into dir/img.
-func WritePage(results suite.Results, dir string) error {
+func WritePage(results result.Set, dir string) error {
 	var text bytes.Buffer
 	if err := pageTemplate.Execute(&text, page{results}); err != nil {
 		return err
@@ -39,24 +38,24 @@ func WritePage(results suite.Results, dir string) error {
 }
 
 // A page's methods are what its template may ask for.
-type page struct{ results suite.Results }
+type page struct{ results result.Set }
 
-func (p page) Overview() string                  { return overviewTable(comparisons(p.results)) }
-func (p page) Suites(names ...suite.Name) string { return suiteTable(p.results, names...) }
-func (p page) Service() string                   { return serviceTable(p.results, serviceColumns) }
-func (p page) Workloads() string                 { return workloadList(p.results) }
-func (p page) Pairs() string                     { return pairTable(p.results[pairs.InResults]) }
+func (p page) Overview() string                   { return overviewTable(comparisons(p.results)) }
+func (p page) Suites(names ...result.Name) string { return suiteTable(p.results, names...) }
+func (p page) Service() string                    { return serviceTable(p.results, serviceColumns) }
+func (p page) Workloads() string                  { return workloadList(p.results) }
+func (p page) Pairs() string                      { return pairTable(p.results[pairs.InResults]) }
 
 // Result returns nil for what was not measured.
-func (p page) Result(name suite.Name) *suite.Result { return p.results[name] }
+func (p page) Result(name result.Name) *result.Result { return p.results[name] }
 
 const unknown = "?"
 
-func (p page) Figure(name suite.Name, m trial.Measure, store stores.Name) string {
+func (p page) Figure(name result.Name, m result.Measure, store stores.Name) string {
 	return cmp.Or(cell(p.results[name], m, store), unknown)
 }
 
-func (p page) Keys(name suite.Name) string {
+func (p page) Keys(name result.Name) string {
 	if p.results[name] == nil {
 		return unknown
 	}
@@ -65,7 +64,7 @@ func (p page) Keys(name suite.Name) string {
 
 // Conditions names all that the results were taken under, should they differ.
 func (p page) Conditions() string {
-	distinct := func(of func(*suite.Result) string, between string) string {
+	distinct := func(of func(*result.Result) string, between string) string {
 		seen := map[string]bool{}
 		for _, r := range p.results {
 			if r != nil {
@@ -75,9 +74,9 @@ func (p page) Conditions() string {
 		return strings.Join(slices.Sorted(maps.Keys(seen)), between)
 	}
 	return fmt.Sprintf("Medians of %s runs, %s, on %s.",
-		distinct(func(r *suite.Result) string { return strconv.Itoa(r.Repeats) }, " or "),
-		distinct(func(r *suite.Result) string { return r.Date }, " and "),
-		distinct(func(r *suite.Result) string { return r.Machine }, "; and on "))
+		distinct(func(r *result.Result) string { return strconv.Itoa(r.Repeats) }, " or "),
+		distinct(func(r *result.Result) string { return r.Date }, " and "),
+		distinct(func(r *result.Result) string { return r.Machine }, "; and on "))
 }
 
 // Settings lists the stores that took part in anything.

@@ -6,16 +6,17 @@ import (
 	"github.com/stretchr/testify/assert"
 
 	"github.com/scatterkv/scatter/bench/internal/pairs"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/service"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/suite"
 	"github.com/scatterkv/scatter/bench/internal/trial"
 )
 
-type samples = map[trial.Measure]map[stores.Name][]float64
+type samples = map[result.Measure]map[stores.Name][]float64
 
 func TestScatterMeetsTheBestPeerWhoeverWins(t *testing.T) {
-	rows := comparisons(suite.Results{
+	rows := comparisons(result.Set{
 		suite.Main: {Samples: samples{
 			trial.Get:    {stores.Scatter: {900, 100, 300}, stores.Pogreb: {100}, stores.Bolt: {100, 300}, stores.Bare: {999}},
 			trial.Put:    {stores.Scatter: {5}},
@@ -33,12 +34,12 @@ func TestScatterMeetsTheBestPeerWhoeverWins(t *testing.T) {
 }
 
 func TestEveryCaseIsSomethingThatIsMeasured(t *testing.T) {
-	measured := map[suite.Name][]trial.Measure{pairs.InResults: {pairs.Scan}}
+	measured := map[result.Name][]result.Measure{pairs.InResults: {pairs.Scan}}
 	for _, s := range suite.All {
 		measured[s.Name] = s.Measures
 	}
 	for _, w := range service.Workloads {
-		measured[w.Name.InResults()] = []trial.Measure{service.Rate, service.Memory}
+		measured[w.Name.InResults()] = []result.Measure{service.Rate, service.Memory}
 	}
 	for _, group := range overview {
 		for _, u := range group.cases {
@@ -48,7 +49,7 @@ func TestEveryCaseIsSomethingThatIsMeasured(t *testing.T) {
 }
 
 func TestARateOfPartOfTheLoadIsMarked(t *testing.T) {
-	r := &suite.Result{Samples: samples{
+	r := &result.Result{Samples: samples{
 		trial.Put:      {stores.Scatter: {1559}, stores.Bolt: {33.72}},
 		trial.PutShare: {stores.Scatter: {100}, stores.Bolt: {2}},
 	}}

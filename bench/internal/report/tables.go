@@ -8,6 +8,7 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/docpage"
 	"github.com/scatterkv/scatter/bench/internal/pairs"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/service"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/suite"
@@ -28,7 +29,7 @@ func number(x float64) string {
 }
 
 // cell is empty for a figure that was not taken.
-func cell(r *suite.Result, m trial.Measure, store stores.Name) string {
+func cell(r *result.Result, m result.Measure, store stores.Name) string {
 	if median, ok := r.Median(m, store); ok {
 		return number(median)
 	}
@@ -36,7 +37,7 @@ func cell(r *suite.Result, m trial.Measure, store stores.Name) string {
 }
 
 // contenders returns the stores that took part, in the catalog's order.
-func contenders(r *suite.Result) (names []stores.Name) {
+func contenders(r *result.Result) (names []stores.Name) {
 	for _, kind := range stores.Catalog {
 		if _, ok := r.Versions[kind.Name]; ok {
 			names = append(names, kind.Name)
@@ -54,27 +55,27 @@ func header(first string, names []stores.Name) docpage.Table {
 }
 
 // Summary returns every figure of one result, for a terminal.
-func Summary(name suite.Name, r *suite.Result) string {
+func Summary(name result.Name, r *result.Result) string {
 	if name == pairs.InResults {
 		return pairTable(r)
 	}
 	s, ok := suite.Lookup(name)
 	if !ok {
-		return serviceTable(suite.Results{name: r}, append(slices.Clone(serviceColumns), serviceColumn{"Put, MB/s", service.Stored, ""}))
+		return serviceTable(result.Set{name: r}, append(slices.Clone(serviceColumns), serviceColumn{"Put, MB/s", service.Stored, ""}))
 	}
 	table := header(s.Title, contenders(r))
 	for _, m := range s.Measures {
 		if len(r.Samples[m]) > 0 {
-			table.Add(measureRow(m.Definition().Title+", "+m.Definition().Unit, r, m, contenders(r))...)
+			table.Add(measureRow(trial.Define(m).Title+", "+trial.Define(m).Unit, r, m, contenders(r))...)
 		}
 	}
 	return table.Figures()
 }
 
 // shareOf names the measure that says how much of the load a rate was timed on.
-var shareOf = map[trial.Measure]trial.Measure{trial.Put: trial.PutShare, trial.Batch: trial.BatchShare}
+var shareOf = map[result.Measure]result.Measure{trial.Put: trial.PutShare, trial.Batch: trial.BatchShare}
 
-func measureRow(title string, r *suite.Result, m trial.Measure, names []stores.Name) []string {
+func measureRow(title string, r *result.Result, m result.Measure, names []stores.Name) []string {
 	row := []string{title}
 	for _, name := range names {
 		text := cell(r, m, name)
@@ -87,13 +88,13 @@ func measureRow(title string, r *suite.Result, m trial.Measure, names []stores.N
 }
 
 // rowPrefixes tell apart the suites that share a table.
-var rowPrefixes = map[suite.Name]string{
+var rowPrefixes = map[result.Name]string{
 	suite.Words: "Words: ", suite.URLs: "URLs: ",
 	suite.Value8: "8 bytes: ", suite.Value4K: "4 KiB: ", suite.Value1M: "1 MiB: ",
 }
 
 // suiteTable has the measures of suites with the same stores. A row without a unit is a rate.
-func suiteTable(results suite.Results, names ...suite.Name) string {
+func suiteTable(results result.Set, names ...result.Name) string {
 	var table docpage.Table
 	var columns []stores.Name
 	for _, name := range names {
@@ -107,7 +108,7 @@ func suiteTable(results suite.Results, names ...suite.Name) string {
 		}
 		s, _ := suite.Lookup(name)
 		for _, m := range s.Measures {
-			d := m.Definition()
+			d := trial.Define(m)
 			if d.Context || len(r.Samples[m]) == 0 {
 				continue
 			}
@@ -125,7 +126,7 @@ func suiteTable(results suite.Results, names ...suite.Name) string {
 
 type serviceColumn struct {
 	title   string
-	measure trial.Measure
+	measure result.Measure
 	unit    string
 }
 
@@ -138,7 +139,7 @@ var serviceColumns = []serviceColumn{
 }
 
 // serviceTable has in each cell the figures of the stores that ran, in the order of service.Stores.
-func serviceTable(results suite.Results, columns []serviceColumn) string {
+func serviceTable(results result.Set, columns []serviceColumn) string {
 	table := docpage.Table{{"Workload"}}
 	for _, column := range columns {
 		table[0] = append(table[0], column.title)
@@ -164,7 +165,7 @@ func serviceTable(results suite.Results, columns []serviceColumn) string {
 	return table.Figures()
 }
 
-func workloadList(results suite.Results) string {
+func workloadList(results result.Set) string {
 	var text strings.Builder
 	for _, w := range service.Workloads {
 		if r := results[w.Name.InResults()]; r != nil {
@@ -174,7 +175,7 @@ func workloadList(results suite.Results) string {
 	return text.String()
 }
 
-func pairTable(r *suite.Result) string {
+func pairTable(r *result.Result) string {
 	if r == nil {
 		return notMeasured
 	}

@@ -11,9 +11,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
-	"github.com/scatterkv/scatter/bench/internal/suite"
-	"github.com/scatterkv/scatter/bench/internal/trial"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
 
@@ -92,7 +91,7 @@ func TestALaterTrialTakesOverTheStore(t *testing.T) {
 
 func TestOnlyAPeerFarBehindAnotherIsNotRepeated(t *testing.T) {
 	for badger, want := range map[float64][]bool{49: {false, false, true}, 51: {false, false, false}, 201: {false, true, false}} {
-		r := &suite.Result{Samples: map[trial.Measure]map[stores.Name][]float64{
+		r := &result.Result{Samples: map[result.Measure]map[stores.Name][]float64{
 			Rate: {stores.Scatter: {1}, stores.Pebble: {100}, stores.Badger: {badger}},
 		}}
 		for i, store := range Stores {

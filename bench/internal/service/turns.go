@@ -13,24 +13,23 @@ import (
 	"github.com/scatterkv/scatter/bench/internal/child"
 	"github.com/scatterkv/scatter/bench/internal/choice"
 	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
-	"github.com/scatterkv/scatter/bench/internal/suite"
-	"github.com/scatterkv/scatter/bench/internal/trial"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
 
 // The names of Figures in results.
 const (
-	Rate    trial.Measure = "rate"
-	Stored  trial.Measure = "stored"
-	Written trial.Measure = "written"
-	Disk    trial.Measure = "disk"
-	Pause   trial.Measure = "pause"
-	Memory  trial.Measure = "memory"
+	Rate    result.Measure = "rate"
+	Stored  result.Measure = "stored"
+	Written result.Measure = "written"
+	Disk    result.Measure = "disk"
+	Pause   result.Measure = "pause"
+	Memory  result.Measure = "memory"
 )
 
 // InResults returns the name under which the workload's result is kept.
-func (n Name) InResults() suite.Name { return suite.Name("service/" + n) }
+func (n Name) InResults() result.Name { return result.Name("service/" + n) }
 
 // Options size and narrow a run.
 type Options struct {
@@ -45,14 +44,14 @@ type Options struct {
 // Run lets the stores take turns, so that a slow spell of the machine does not
 // fall on one alone. Each trial is a child process, so the program must call
 // ServeIfChild when it starts.
-func (w Workload) Run(ctx context.Context, o Options) (_ *suite.Result, err error) {
+func (w Workload) Run(ctx context.Context, o Options) (_ *result.Result, err error) {
 	scratch, err := os.MkdirTemp(o.Scratch, "scatter-service-")
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
-	result := suite.NewResult(scratch, workload.Spec{Shape: workload.Random, Keys: w.Keys(o.Keys)}, o.Runs)
-	result.Phase = w.length(o.Length)
+	r := result.New(scratch, workload.Spec{Shape: workload.Random, Keys: w.Keys(o.Keys)}, o.Runs)
+	r.Phase = w.length(o.Length)
 	turns := slices.DeleteFunc(slices.Clone(Stores), func(s stores.Name) bool {
 		// Badger would take minutes to load a large store.
 		return !choice.Has(o.Stores, s) || len(o.Stores) == 0 && w.Large && s == stores.Badger
@@ -72,25 +71,25 @@ func (w Workload) Run(ctx context.Context, o Options) (_ *suite.Result, err erro
 				return nil, fmt.Errorf("%s on %s: %w", w.Name, store, err)
 			}
 			if t.Earlier > 0 { // the first trial's peak has the load in it
-				f.Memory = max(f.Memory, result.Samples[Memory][store][0])
+				f.Memory = max(f.Memory, r.Samples[Memory][store][0])
 			}
-			figures := trial.Figures{Written: f.Written, Disk: f.Disk, Pause: f.Pause, Memory: f.Memory}
+			figures := result.Figures{Written: f.Written, Disk: f.Disk, Pause: f.Pause, Memory: f.Memory}
 			if !w.OneCompact {
 				figures[Rate], figures[Stored] = f.Rate, f.Stored
 			}
-			result.Add(store, figures)
+			r.Add(store, figures)
 			fmt.Fprintf(o.Progress, "%s %d/%d: %s took %.0f s: %.0f a second, written %.2f, disk %.2f, pause %.0f ms, %.0f MB\n",
 				w.Name, run+1, o.Runs, store, time.Since(start).Seconds(), f.Rate, f.Written, f.Disk, f.Pause, f.Memory)
 		}
-		turns = slices.DeleteFunc(turns, func(s stores.Name) bool { return outrun(result, s) })
+		turns = slices.DeleteFunc(turns, func(s stores.Name) bool { return outrun(r, s) })
 		slices.Reverse(turns)
 	}
-	return result, nil
+	return r, nil
 }
 
 // outrun reports whether a peer has under half the rate of another. It will not
 // be the one that Scatter is compared with, so its trial is not repeated.
-func outrun(r *suite.Result, store stores.Name) bool {
+func outrun(r *result.Result, store stores.Name) bool {
 	own, _ := r.Median(Rate, store)
 	return store != stores.Scatter && slices.ContainsFunc(Stores, func(other stores.Name) bool {
 		rate, _ := r.Median(Rate, other)

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/choice"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/trial"
 	"github.com/scatterkv/scatter/bench/internal/workload"
@@ -20,26 +21,26 @@ type Options struct {
 	Repeats    int
 	Phase      time.Duration
 	LoadLimit  time.Duration
-	Stores     []stores.Name   // empty: all
-	Measures   []trial.Measure // empty: all
-	Scratch    string          // where the stores' folders are made
-	ProfileDir string          // empty: no CPU profiles
+	Stores     []stores.Name    // empty: all
+	Measures   []result.Measure // empty: all
+	Scratch    string           // where the stores' folders are made
+	ProfileDir string           // empty: no CPU profiles
 	Progress   io.Writer
 }
 
 // Run takes every store's turn once in each repeat, so that a slow spell of
 // the machine does not fall on one store alone.
-func (s Suite) Run(ctx context.Context, o Options) (*Result, error) {
+func (s Suite) Run(ctx context.Context, o Options) (*result.Result, error) {
 	spec := s.data
 	spec.Keys = max(1, int(int64(spec.Keys)*int64(o.Keys)/DefaultKeys))
 	data, err := workload.New(spec)
 	if err != nil {
 		return nil, err
 	}
-	result := NewResult(o.Scratch, data.Spec, o.Repeats)
-	result.Phase, result.LoadLimit = o.Phase, o.LoadLimit
+	r := result.New(o.Scratch, data.Spec, o.Repeats)
+	r.Phase, r.LoadLimit = o.Phase, o.LoadLimit
 	if spec.Shape == workload.Words {
-		result.WordSource = workload.WordSource()
+		r.WordSource = workload.WordSource()
 	}
 	jobs := s.jobs(o, data.Spec)
 	for repeat := range o.Repeats {
@@ -56,19 +57,19 @@ func (s Suite) Run(ctx context.Context, o Options) (*Result, error) {
 			if err != nil {
 				return nil, fmt.Errorf("suite %s: %w", s.Name, err)
 			}
-			result.Add(job.Store, figures)
+			r.Add(job.Store, figures)
 			fmt.Fprintf(o.Progress, "%s %d/%d: %s took %.1f s\n", s.Name, repeat+1, o.Repeats, job.Store, time.Since(start).Seconds())
 		}
 		slices.Reverse(jobs)
 	}
-	return result, nil
+	return r, nil
 }
 
 // jobs returns a job for each store that has something to be measured.
 func (s Suite) jobs(o Options, data workload.Spec) []trial.Job {
 	var jobs []trial.Job
 	for _, store := range s.Stores {
-		measures := slices.DeleteFunc(slices.Clone(s.Measures), func(m trial.Measure) bool {
+		measures := slices.DeleteFunc(slices.Clone(s.Measures), func(m result.Measure) bool {
 			return !choice.Has(o.Measures, m) || !applies(m, store)
 		})
 		if !choice.Has(o.Stores, store) || len(measures) == 0 {

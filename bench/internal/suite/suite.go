@@ -1,29 +1,27 @@
 // Package suite says which measures are taken of which stores on which data,
-// runs them interleaved, and keeps the results.
+// and runs them interleaved.
 package suite
 
 import (
 	"slices"
 
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/trial"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
 
-// A Name identifies a suite in flags and results.
-type Name string
-
 const (
-	Main     Name = "main"
-	Large    Name = "large"
-	YCSB     Name = "ycsb"
-	Order    Name = "order"
-	Words    Name = "words"
-	URLs     Name = "urls"
-	Value8   Name = "value8"
-	Value4K  Name = "value4k"
-	Value1M  Name = "value1m"
-	HashOnly Name = "hash"
+	Main     result.Name = "main"
+	Large    result.Name = "large"
+	YCSB     result.Name = "ycsb"
+	Order    result.Name = "order"
+	Words    result.Name = "words"
+	URLs     result.Name = "urls"
+	Value8   result.Name = "value8"
+	Value4K  result.Name = "value4k"
+	Value1M  result.Name = "value1m"
+	HashOnly result.Name = "hash"
 )
 
 // DefaultKeys is the size of the main suite. The others scale with it.
@@ -31,20 +29,20 @@ const DefaultKeys = 2_000_000
 
 // A Suite is one table of results.
 type Suite struct {
-	Name     Name
+	Name     result.Name
 	Title    string
 	Stores   []stores.Name // in running order
-	Measures []trial.Measure
+	Measures []result.Measure
 	data     workload.Spec // when the main suite has DefaultKeys
 	Once     stores.Name   // a store too slow to repeat
 }
 
 var (
 	goStores      = append([]stores.Name{stores.Scatter}, stores.GoPeers...)
-	keyMeasures   = []trial.Measure{trial.Get, trial.Miss, trial.Put, trial.PutShare}
-	valueMeasures = []trial.Measure{trial.Get, trial.Put, trial.PutShare}
-	orderMeasures = []trial.Measure{trial.Seek10, trial.Seek100, trial.InOrder, trial.YCSBE, trial.OrderSize}
-	bareMeasures  = []trial.Measure{trial.Get, trial.GetTwo, trial.Miss, trial.Put, trial.Batch}
+	keyMeasures   = []result.Measure{trial.Get, trial.Miss, trial.Put, trial.PutShare}
+	valueMeasures = []result.Measure{trial.Get, trial.Put, trial.PutShare}
+	orderMeasures = []result.Measure{trial.Seek10, trial.Seek100, trial.InOrder, trial.YCSBE, trial.OrderSize}
+	bareMeasures  = []result.Measure{trial.Get, trial.GetTwo, trial.Miss, trial.Put, trial.Batch}
 )
 
 // All lists the suites.
@@ -53,7 +51,7 @@ var All = []Suite{
 		Name: Main, Title: "Main table", data: randomKeys(DefaultKeys, 100),
 		// Each limit runs next to Scatter, to meet the machine in the same mood.
 		Stores: append([]stores.Name{stores.Bare, stores.Scatter, stores.Raw}, stores.Peers...),
-		Measures: []trial.Measure{
+		Measures: []result.Measure{
 			trial.Get, trial.GetTwo, trial.Miss, trial.GetMany, trial.GetAllocs,
 			trial.Put, trial.PutShare, trial.Batch, trial.BatchShare, trial.Synced, trial.SyncedMany,
 			trial.Pause, trial.BusyGet, trial.BusyWrites, trial.Reopen, trial.Disk, trial.Memory, trial.LoadMemory,
@@ -63,17 +61,17 @@ var All = []Suite{
 	{
 		Name: Large, Title: "Ten times the keys", data: randomKeys(10*DefaultKeys, 100),
 		Stores: []stores.Name{stores.Bare, stores.Scatter, stores.Pogreb}, Once: stores.Pogreb,
-		Measures: []trial.Measure{
+		Measures: []result.Measure{
 			trial.Get, trial.GetTwo, trial.Miss, trial.GetMany, trial.Put, trial.Batch, trial.BatchShare,
 			trial.Pause, trial.Reopen, trial.Disk, trial.Written, trial.Memory, trial.LoadMemory,
 		},
 	},
 	{Name: YCSB, Title: "YCSB mixes", data: randomKeys(500_000, 100), Stores: goStores,
-		Measures: []trial.Measure{trial.YCSBA, trial.YCSBB, trial.YCSBC, trial.YCSBD, trial.YCSBF}},
+		Measures: []result.Measure{trial.YCSBA, trial.YCSBB, trial.YCSBC, trial.YCSBD, trial.YCSBF}},
 	{
 		Name: Order, Title: "Keys in order", data: randomKeys(DefaultKeys, 100),
 		Stores:   []stores.Name{stores.Scatter, stores.Ordered, stores.Pebble, stores.Bolt},
-		Measures: append([]trial.Measure{trial.Get, trial.Put, trial.PutShare, trial.Overwrite, trial.Disk}, orderMeasures...),
+		Measures: append([]result.Measure{trial.Get, trial.Put, trial.PutShare, trial.Overwrite, trial.Disk}, orderMeasures...),
 	},
 	{Name: Words, Title: "Real words", Stores: goStores, Measures: keyMeasures,
 		data: workload.Spec{Shape: workload.Words, Keys: 700_000, ValueSize: 100}},
@@ -90,7 +88,7 @@ func randomKeys(keys, valueSize int) workload.Spec {
 	return workload.Spec{Shape: workload.Random, Keys: keys, ValueSize: valueSize}
 }
 
-func hashMeasures() (measures []trial.Measure) {
+func hashMeasures() (measures []result.Measure) {
 	for _, size := range trial.HashSizes {
 		measures = append(measures, trial.Hash(size))
 	}
@@ -98,7 +96,7 @@ func hashMeasures() (measures []trial.Measure) {
 }
 
 // Lookup returns the suite of that name.
-func Lookup(name Name) (Suite, bool) {
+func Lookup(name result.Name) (Suite, bool) {
 	i := slices.IndexFunc(All, func(s Suite) bool { return s.Name == name })
 	if i < 0 {
 		return Suite{}, false
@@ -107,7 +105,7 @@ func Lookup(name Name) (Suite, bool) {
 }
 
 // applies reports whether a measure means anything for a store.
-func applies(m trial.Measure, store stores.Name) bool {
+func applies(m result.Measure, store stores.Name) bool {
 	switch {
 	case store == stores.Raw:
 		return m == trial.Synced

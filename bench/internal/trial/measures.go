@@ -3,53 +3,52 @@ package trial
 import (
 	"fmt"
 	"slices"
+
+	"github.com/scatterkv/scatter/bench/internal/result"
 )
 
-// A Measure names one figure, in flags and results.
-type Measure string
-
 const (
-	Get          Measure = "get"
-	GetTwo       Measure = "get2"
-	Miss         Measure = "miss"
-	GetMany      Measure = "getmany"
-	GetAllocs    Measure = "allocs"
-	Put          Measure = "put"
-	PutShare     Measure = "put-share"
-	Batch        Measure = "batch"
-	BatchShare   Measure = "batch-share"
-	Synced       Measure = "synced"
-	SyncedMany   Measure = "synced32"
-	Pause        Measure = "pause"
-	BusyGet      Measure = "p99"
-	BusyWrites   Measure = "p99-writes"
-	Reopen       Measure = "reopen"
-	Disk         Measure = "disk"
-	Written      Measure = "written"
-	Memory       Measure = "memory"
-	LoadMemory   Measure = "load-memory"
-	ColdReads    Measure = "cold-reads"
-	ColdBytes    Measure = "cold-bytes"
-	ColdTime     Measure = "cold-time"
-	ColdOpenRead Measure = "cold-open"
-	YCSBA        Measure = "ycsb-a"
-	YCSBB        Measure = "ycsb-b"
-	YCSBC        Measure = "ycsb-c"
-	YCSBD        Measure = "ycsb-d"
-	YCSBE        Measure = "ycsb-e"
-	YCSBF        Measure = "ycsb-f"
-	Overwrite    Measure = "overwrite"
-	Seek10       Measure = "seek10"
-	Seek100      Measure = "seek100"
-	InOrder      Measure = "in-order"
-	OrderSize    Measure = "order-size"
+	Get          result.Measure = "get"
+	GetTwo       result.Measure = "get2"
+	Miss         result.Measure = "miss"
+	GetMany      result.Measure = "getmany"
+	GetAllocs    result.Measure = "allocs"
+	Put          result.Measure = "put"
+	PutShare     result.Measure = "put-share"
+	Batch        result.Measure = "batch"
+	BatchShare   result.Measure = "batch-share"
+	Synced       result.Measure = "synced"
+	SyncedMany   result.Measure = "synced32"
+	Pause        result.Measure = "pause"
+	BusyGet      result.Measure = "p99"
+	BusyWrites   result.Measure = "p99-writes"
+	Reopen       result.Measure = "reopen"
+	Disk         result.Measure = "disk"
+	Written      result.Measure = "written"
+	Memory       result.Measure = "memory"
+	LoadMemory   result.Measure = "load-memory"
+	ColdReads    result.Measure = "cold-reads"
+	ColdBytes    result.Measure = "cold-bytes"
+	ColdTime     result.Measure = "cold-time"
+	ColdOpenRead result.Measure = "cold-open"
+	YCSBA        result.Measure = "ycsb-a"
+	YCSBB        result.Measure = "ycsb-b"
+	YCSBC        result.Measure = "ycsb-c"
+	YCSBD        result.Measure = "ycsb-d"
+	YCSBE        result.Measure = "ycsb-e"
+	YCSBF        result.Measure = "ycsb-f"
+	Overwrite    result.Measure = "overwrite"
+	Seek10       result.Measure = "seek10"
+	Seek100      result.Measure = "seek100"
+	InOrder      result.Measure = "in-order"
+	OrderSize    result.Measure = "order-size"
 )
 
 // HashSizes are the key lengths at which hash functions are timed.
 var HashSizes = []int{8, 16, 32, 64, 128, 256, 1024, 4096}
 
 // Hash returns the measure of hashing one of HashSizes.
-func Hash(size int) Measure { return Measure(fmt.Sprint("hash-", size)) }
+func Hash(size int) result.Measure { return result.Measure(fmt.Sprint("hash-", size)) }
 
 // Rate is the unit of the measures where more is better.
 const Rate = "thousands/s"
@@ -63,7 +62,7 @@ type Definition struct {
 	stage   Stage
 }
 
-var definitions = map[Measure]Definition{
+var definitions = map[result.Measure]Definition{
 	Get:          {"Get", Rate, false, readStage},
 	GetTwo:       {"Get, two readers", Rate, false, readStage},
 	Miss:         {"Absent key", Rate, false, readStage},
@@ -100,8 +99,8 @@ var definitions = map[Measure]Definition{
 	YCSBF:        {"YCSB F: 50% read-modify-writes", Rate, false, readStage},
 }
 
-// Definition returns the zero Definition for an unknown measure.
-func (m Measure) Definition() Definition {
+// Define returns the zero Definition for an unknown measure.
+func Define(m result.Measure) Definition {
 	if i := slices.IndexFunc(HashSizes, func(size int) bool { return Hash(size) == m }); i >= 0 {
 		return Definition{Title: fmt.Sprint(HashSizes[i], " bytes"), Unit: "ns", stage: hashStage}
 	}

@@ -8,6 +8,7 @@ import (
 	"runtime/debug"
 
 	"github.com/scatterkv/scatter/bench/internal/child"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 )
 
@@ -25,13 +26,13 @@ type order struct {
 // Run carries out the job in a new folder under scratch, and removes it. If
 // profile is not empty, each stage writes a CPU profile to profile-STAGE.pprof.
 // The program must call ServeIfChild when it starts.
-func (j Job) Run(ctx context.Context, scratch, profile string) (_ Figures, err error) {
+func (j Job) Run(ctx context.Context, scratch, profile string) (_ result.Figures, err error) {
 	dir, err := os.MkdirTemp(scratch, "scatter-bench-")
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	figures := Figures{}
+	figures := result.Figures{}
 	for _, stage := range j.stages() {
 		o := order{Job: j, Stage: stage, Dir: dir}
 		if profile != "" {
@@ -50,7 +51,7 @@ func (j Job) Run(ctx context.Context, scratch, profile string) (_ Figures, err e
 }
 
 // spawn runs the order in a child and adds its answer to figures.
-func (o order) spawn(ctx context.Context, figures Figures) error {
+func (o order) spawn(ctx context.Context, figures result.Figures) error {
 	answered, err := child.Run(ctx, o, &figures)
 	// A child answers only once its work is done, so an answer tells the
 	// planned kill from a crash.
@@ -71,7 +72,7 @@ func serve(o order) error {
 		return err
 	}
 	kind, _ := stores.Lookup(o.Job.Store)
-	t := &trial{Job: o.Job, dir: o.Dir, kind: kind, figures: Figures{}}
+	t := &trial{Job: o.Job, dir: o.Dir, kind: kind, figures: result.Figures{}}
 	answer := func() error {
 		if err := stopProfile(); err != nil {
 			return err

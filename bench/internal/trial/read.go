@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 )
 
@@ -30,7 +31,7 @@ func (t *trial) read(store stores.Store) error {
 }
 
 // recordRate times the steps for one phase, if the job asks for m.
-func (t *trial) recordRate(m Measure, steps ...step) error {
+func (t *trial) recordRate(m result.Measure, steps ...step) error {
 	if !t.wants(m) {
 		return nil
 	}

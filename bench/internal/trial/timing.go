@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/result"
 )
 
 // A step does a few operations between two looks at the clock, and says how many.
@@ -82,7 +83,7 @@ func memory() *runtime.MemStats {
 
 // recordMemory takes the peak of the memory that the process cannot give back
 // while work runs, the harness's own small share included.
-func (t *trial) recordMemory(m Measure, work func() error) error {
+func (t *trial) recordMemory(m result.Measure, work func() error) error {
 	if !t.wants(m) {
 		return work()
 	}

@@ -12,6 +12,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
@@ -33,23 +34,20 @@ const (
 type Job struct {
 	Store     stores.Name
 	Data      workload.Spec
-	Measures  []Measure
+	Measures  []result.Measure
 	Phase     time.Duration // how long one rate is timed
 	LoadLimit time.Duration // how long a slow peer's Puts or batches are timed
 }
 
-// Figures holds what a job measured.
-type Figures map[Measure]float64
-
-func (j Job) wants(measures ...Measure) bool {
-	return slices.ContainsFunc(measures, func(m Measure) bool { return slices.Contains(j.Measures, m) })
+func (j Job) wants(measures ...result.Measure) bool {
+	return slices.ContainsFunc(measures, func(m result.Measure) bool { return slices.Contains(j.Measures, m) })
 }
 
 // stages returns, in order, the stages that the job's measures need.
 func (j Job) stages() []Stage {
 	need := map[Stage]bool{}
 	for _, m := range j.Measures {
-		need[m.Definition().stage] = true
+		need[Define(m).stage] = true
 	}
 	if need[readStage] || need[coldStage] || need[syncStage] && j.Store != stores.Raw {
 		need[settleStage] = true
@@ -67,7 +65,7 @@ type trial struct {
 	dir     string
 	kind    stores.Kind
 	data    *workload.Dataset
-	figures Figures
+	figures result.Figures
 	clients uint64 // opened so far
 	// die ends the process at once, as a crash would, once figures are safe.
 	die func() error
@@ -111,7 +109,7 @@ func (t *trial) with(c stores.Config, use func(stores.Store) error) error {
 }
 
 // record keeps a figure if the job asked for it.
-func (t *trial) record(m Measure, value float64) {
+func (t *trial) record(m result.Measure, value float64) {
 	if t.wants(m) {
 		t.figures[m] = value
 	}

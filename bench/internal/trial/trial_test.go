@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
@@ -62,11 +63,11 @@ func TestWrongAnswersAreCaught(t *testing.T) {
 	tr := &trial{
 		Job: Job{
 			Data:     workload.Spec{Shape: workload.Random, Keys: 300, ValueSize: 100},
-			Measures: []Measure{Get, GetTwo, Miss, GetMany, YCSBA, YCSBD, YCSBF, BusyGet},
+			Measures: []result.Measure{Get, GetTwo, Miss, GetMany, YCSBA, YCSBD, YCSBF, BusyGet},
 			Phase:    time.Millisecond,
 		},
 		kind:    stores.Kind{Open: func(stores.Config) (stores.Store, error) { return store, nil }},
-		figures: Figures{},
+		figures: result.Figures{},
 	}
 	require.NoError(t, tr.run(loadStage))
 	require.NoError(t, tr.run(readStage))

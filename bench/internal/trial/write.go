@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
@@ -43,7 +44,7 @@ func (t *trial) grow(blockSize int, limit time.Duration, write func(keys, values
 	return g, nil
 }
 
-func (t *trial) recordGrowth(g growth, speed, share Measure) {
+func (t *trial) recordGrowth(g growth, speed, share result.Measure) {
 	t.record(speed, rate(g.keys, g.elapsed))
 	t.record(share, 100*float64(g.keys)/float64(t.data.Keys))
 }
@@ -162,7 +163,7 @@ func (w *writer) put(index uint64, version byte) error {
 }
 
 // timeSynced adds new keys to the loaded store, each durable before the next.
-func (t *trial) timeSynced(m Measure, writers int) error {
+func (t *trial) timeSynced(m result.Measure, writers int) error {
 	if !t.wants(m) {
 		return nil
 	}

@@ -1,6 +1,7 @@
 package trial
 
 import (
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
@@ -16,7 +17,7 @@ const (
 
 // A mix is one of YCSB's core workloads.
 type mix struct {
-	measure      Measure
+	measure      result.Measure
 	writePercent uint64
 	write        writeKind
 }

@@ -1,4 +1,5 @@
-package suite
+// Package result is the form in which every subcommand keeps what it measured.
+package result
 
 import (
 	"bytes"
@@ -14,34 +15,42 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/machine"
 	"github.com/scatterkv/scatter/bench/internal/stores"
-	"github.com/scatterkv/scatter/bench/internal/trial"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
+
+// A Name identifies a result in its file.
+type Name string
+
+// A Measure names one figure, in flags and results.
+type Measure string
+
+// Figures holds what one run measured.
+type Figures map[Measure]float64
 
 // A Result is one run of a suite, of a workload in service, or of the pairs. It
 // is only ever replaced whole, so that its stores can be compared with each other.
 type Result struct {
-	Date       string                                      `json:"date"`
-	Machine    string                                      `json:"machine"`
-	Data       workload.Spec                               `json:"data"`
-	WordSource string                                      `json:"word_source,omitempty"`
-	Repeats    int                                         `json:"repeats"`
-	Phase      time.Duration                               `json:"phase_ns"`
-	LoadLimit  time.Duration                               `json:"load_limit_ns"`
-	Versions   map[stores.Name]string                      `json:"versions"`
-	Samples    map[trial.Measure]map[stores.Name][]float64 `json:"samples"`
+	Date       string                                `json:"date"`
+	Machine    string                                `json:"machine"`
+	Data       workload.Spec                         `json:"data"`
+	WordSource string                                `json:"word_source,omitempty"`
+	Repeats    int                                   `json:"repeats"`
+	Phase      time.Duration                         `json:"phase_ns"`
+	LoadLimit  time.Duration                         `json:"load_limit_ns"`
+	Versions   map[stores.Name]string                `json:"versions"`
+	Samples    map[Measure]map[stores.Name][]float64 `json:"samples"`
 }
 
-// NewResult begins a run, today, of stores that are made under scratch.
-func NewResult(scratch string, data workload.Spec, repeats int) *Result {
+// New begins a run, today, of stores that are made under scratch.
+func New(scratch string, data workload.Spec, repeats int) *Result {
 	return &Result{
 		Date: time.Now().UTC().Format(time.DateOnly), Machine: machine.Describe(scratch), Data: data, Repeats: repeats,
-		Versions: map[stores.Name]string{}, Samples: map[trial.Measure]map[stores.Name][]float64{},
+		Versions: map[stores.Name]string{}, Samples: map[Measure]map[stores.Name][]float64{},
 	}
 }
 
 // Add takes one turn's figures.
-func (r *Result) Add(store stores.Name, figures trial.Figures) {
+func (r *Result) Add(store stores.Name, figures Figures) {
 	kind, _ := stores.Lookup(store)
 	r.Versions[store] = kind.Version()
 	for m, value := range figures {
@@ -53,7 +62,7 @@ func (r *Result) Add(store stores.Name, figures trial.Figures) {
 }
 
 // Median reports false if the measure was not taken, or r is nil.
-func (r *Result) Median(m trial.Measure, store stores.Name) (float64, bool) {
+func (r *Result) Median(m Measure, store stores.Name) (float64, bool) {
 	if r == nil || len(r.Samples[m][store]) == 0 {
 		return 0, false
 	}
@@ -66,12 +75,12 @@ func Median(samples []float64) float64 {
 	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
 }
 
-// Results holds the latest result of each name.
-type Results map[Name]*Result
+// Set holds the latest result of each name.
+type Set map[Name]*Result
 
 // Load reads a results file. A missing one is empty.
-func Load(path string) (Results, error) {
-	results := Results{}
+func Load(path string) (Set, error) {
+	results := Set{}
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return results, nil
@@ -97,7 +106,7 @@ func Load(path string) (Results, error) {
 var sampleLists = regexp.MustCompile(`\[\n[^]]*]`)
 
 // Save replaces the results file.
-func (r Results) Save(path string) error {
+func (r Set) Save(path string) error {
 	text, err := json.MarshalIndent(r, "", "\t")
 	if err != nil {
 		return err
