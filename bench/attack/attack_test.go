@@ -1,4 +1,4 @@
-package main
+package attack
 
 import (
 	"io"
@@ -8,10 +8,10 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/kv"
 )
@@ -21,10 +21,10 @@ func TestEveryAttackRunsAndIsRedrawn(t *testing.T) {
 		t.Skip("needs Linux to count the bytes written")
 	}
 	docs, scratch := t.TempDir(), t.TempDir()
-	page, kept := filepath.Join(docs, "hashing.md"), filepath.Join(docs, "results.jsonl")
+	page, kept := filepath.Join(docs, "hashing.md"), filepath.Join(docs, "results.json")
 	publish := func(args ...string) string {
 		require.NoError(t, os.WriteFile(page, []byte("<!-- begin attacks -->\n<!-- end attacks -->\n"), 0o644))
-		require.NoError(t, run(t.Context(), append(args, "-results", kept, "-docs", docs), io.Discard, io.Discard))
+		require.NoError(t, Run(t.Context(), append(args, "-results", kept, "-docs", docs), io.Discard, io.Discard))
 		require.NoError(t, os.Remove(filepath.Join(docs, "img", "attacks.png")))
 		text, err := os.ReadFile(page)
 		require.NoError(t, err)
@@ -34,13 +34,13 @@ func TestEveryAttackRunsAndIsRedrawn(t *testing.T) {
 	require.Contains(t, measured, "500 keys a bucket")
 	require.Equal(t, measured, publish("-redraw"))
 
-	r, err := loadResults(kept)
+	r, err := result.Load(kept)
 	require.NoError(t, err)
 	for _, a := range attacks {
-		c := r.cell(a, a.stores[0])
+		c := cellOf(r, a, a.stores[0])
 		require.Len(t, c, 1, a.name)
-		require.Positive(t, c[0].Hostile.Sent, a.name)
-		require.LessOrEqual(t, c[0].Control.Steps, c[0].Hostile.Steps, a.name)
+		require.Positive(t, c[0][bytesSent], a.name)
+		require.LessOrEqual(t, c[0][control+stepsMade], c[0][stepsMade], a.name)
 	}
 	left, err := os.ReadDir(scratch)
 	require.NoError(t, err)
@@ -48,7 +48,7 @@ func TestEveryAttackRunsAndIsRedrawn(t *testing.T) {
 }
 
 // statsAfter makes so many steps of an attack on Scatter, with no other client.
-func statsAfter(t *testing.T, l *lab, name string, hostile bool, steps int) (stats kv.Stats) {
+func statsAfter(t *testing.T, l *lab, name result.Name, hostile bool, steps int) (stats kv.Stats) {
 	a := attacks[slices.IndexFunc(attacks, func(a attack) bool { return a.name == name })]
 	require.NoError(t, l.withCopy(stores.Scatter, a.young, func(store stores.Store) error {
 		reader, err := store.NewReader(false)
@@ -71,7 +71,7 @@ func statsAfter(t *testing.T, l *lab, name string, hostile bool, steps int) (sta
 func TestAttacksBiteAndControlsDoNot(t *testing.T) {
 	l := newLab(t.TempDir(), 10_000)
 	for _, test := range []struct {
-		attack string
+		attack result.Name
 		steps  int
 		effect func(kv.Stats) int64
 		least  int64
@@ -84,7 +84,7 @@ func TestAttacksBiteAndControlsDoNot(t *testing.T) {
 		require.Zero(t, test.effect(statsAfter(t, l, test.attack, false, test.steps)), test.attack)
 	}
 	for _, a := range attacks {
-		if strings.HasPrefix(a.name, "quiet-") {
+		if strings.HasPrefix(string(a.name), "quiet-") {
 			stats := statsAfter(t, l, a.name, true, 20)
 			require.Zero(t, stats.FloodAlarms, a.name)
 			require.Greater(t, stats.Keys, int64(l.keys()), a.name)
@@ -92,19 +92,10 @@ func TestAttacksBiteAndControlsDoNot(t *testing.T) {
 	}
 }
 
-func TestHistogram(t *testing.T) {
-	var h histogram
-	for i := range time.Duration(10_000) {
-		h.add((i + 1) * time.Microsecond)
-	}
-	require.InEpsilon(t, 5*time.Millisecond, h.quantile(0.5), 0.04)
-	require.InEpsilon(t, 10*time.Millisecond, h.quantile(1), 0.04)
-}
-
 func TestBadFlags(t *testing.T) {
 	for want, arg := range map[string]string{
 		"-keys must be": "-keys=10", "is not one of": "-attacks=none", "needs -results": "-redraw", "unexpected": "word",
 	} {
-		require.ErrorContains(t, run(t.Context(), []string{arg}, io.Discard, io.Discard), want)
+		require.ErrorContains(t, Run(t.Context(), []string{arg}, io.Discard, io.Discard), want)
 	}
 }

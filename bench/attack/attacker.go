@@ -1,10 +1,11 @@
-package main
+package attack
 
 import (
 	"context"
 	"errors"
 	"time"
 
+	"github.com/scatterkv/scatter/bench/internal/stats"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/kv"
 )
@@ -51,7 +52,7 @@ func (c *attacker) lookupCost() float64 {
 	for turn := range turns {
 		ratios = append(ratios, pass(c.aimed, turn)/pass(c.usual, turn))
 	}
-	return median(ratios)
+	return stats.Median(ratios)
 }
 
 // lastingCost is lookupCost after the attacker has stopped, and the guard has had 16 of those

@@ -1,12 +1,16 @@
-package main
+package attack
 
-import "github.com/scatterkv/scatter/bench/internal/stores"
+import (
+	"github.com/scatterkv/scatter/bench/internal/result"
+	"github.com/scatterkv/scatter/bench/internal/stores"
+)
 
 // An attack is a plan for the second client of a store.
 type attack struct {
-	name, title string
-	stores      []stores.Name
-	length      int // in multiples of -time
+	name   result.Name
+	title  string
+	stores []stores.Name
+	length int // in multiples of -time
 	// plan returns what the client repeats. Unless it is hostile, that is the control: the
 	// same kinds of calls, made harmless. Planning is not timed.
 	plan  func(c *attacker) (step func(), err error)

@@ -1,4 +1,4 @@
-package main
+package attack
 
 // The attacks here choose keys without knowing any secret.
 

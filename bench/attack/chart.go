@@ -1,4 +1,4 @@
-package main
+package attack
 
 import (
 	"image/color"
@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/plot/vg/draw"
 
 	"github.com/scatterkv/scatter/bench/internal/figure"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 )
 
@@ -34,10 +35,10 @@ var scores = []score{
 // The chart's measures, in rows and in columns of width 1.
 const titlesWidth, scoreGap, headingRows = 4.1, 0.3, 3
 
-func (r results) drawChart(path string) error {
+func drawChart(results result.Set, path string) error {
 	p := figure.New("", "", "")
 	p.HideAxes()
-	p.Add(grid{r})
+	p.Add(grid{results})
 	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = -titlesWidth, 0, -float64(len(attacks))-1.5, headingRows-0.5
 	for _, s := range scores {
 		p.X.Max += scoreGap + s.width*float64(len(everyStore))
@@ -46,7 +47,7 @@ func (r results) drawChart(path string) error {
 }
 
 // A grid has a row for each attack.
-type grid struct{ results }
+type grid struct{ results result.Set }
 
 // Plot implements plot.Plotter.
 func (g grid) Plot(canvas draw.Canvas, p *plot.Plot) {
@@ -67,9 +68,9 @@ func (g grid) Plot(canvas draw.Canvas, p *plot.Plot) {
 		for _, store := range everyStore {
 			write(at(x+s.width/2, 0), draw.XCenter, 9.5, color.Black, store.Title())
 			for i, a := range attacks {
-				c, row := g.cell(a, store), float64(i+1)
+				c, row := cellOf(g.results, a, store), float64(i+1)
 				if store == stores.Scatter && slices.Contains(a.stores, stores.Ordered) {
-					c = g.cell(a, stores.Ordered)
+					c = cellOf(g.results, a, stores.Ordered)
 				}
 				if c == nil {
 					continue

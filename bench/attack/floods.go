@@ -1,4 +1,4 @@
-package main
+package attack
 
 // The attacks here have Scatter's secrets, which DB.Locate gives away.
 

@@ -1,4 +1,4 @@
-package main
+package attack
 
 // The attacks here make work for whatever reclaims space.
 

@@ -1,4 +1,4 @@
-package main
+package attack
 
 import (
 	"encoding/binary"
@@ -60,9 +60,8 @@ func newLab(dir string, keys int) *lab {
 
 func (l *lab) keys() int { return l.innocent.len() + l.others.len() }
 
-func (l *lab) open(name stores.Name, dir string) (stores.Store, error) {
-	kind, _ := stores.Lookup(name)
-	return kind.Open(stores.Config{Dir: dir, Writers: 1, Upkeep: true, Keys: l.keys(), ValueSize: valueSize})
+func (l *lab) with(name stores.Name, dir string, use func(stores.Store) error) error {
+	return name.With(stores.Config{Dir: dir, Writers: 1, Upkeep: true, Keys: l.keys(), ValueSize: valueSize}, use)
 }
 
 func (l *lab) original(name stores.Name, young bool) string {
@@ -87,41 +86,33 @@ func (l *lab) load(name stores.Name) error {
 
 func (l *lab) fill(name stores.Name, dir string, list keyList) error {
 	const batchSize = 1000
-	store, err := l.open(name, dir)
-	if err != nil {
-		return err
-	}
-	for batch := range slices.Chunk(list, batchSize*keySize) {
-		var keys, values [][]byte
-		for key := range slices.Chunk(batch, keySize) {
-			keys, values = append(keys, key), append(values, valueOf(new([valueSize]byte), key))
+	err := l.with(name, dir, func(store stores.Store) error {
+		for batch := range slices.Chunk(list, batchSize*keySize) {
+			var keys, values [][]byte
+			for key := range slices.Chunk(batch, keySize) {
+				keys, values = append(keys, key), append(values, valueOf(new([valueSize]byte), key))
+			}
+			if err := store.PutBatch(keys, values); err != nil {
+				return err
+			}
 		}
-		if err := store.PutBatch(keys, values); err != nil {
-			return errors.Join(err, store.Close())
-		}
-	}
-	return errors.Join(store.Compact(), store.Close(), machine.SyncFiles(dir))
+		return store.Compact()
+	})
+	return errors.Join(err, machine.SyncFiles(dir))
 }
 
 // withCopy lends a copy of a loaded store, and then closes and removes it.
-func (l *lab) withCopy(name stores.Name, young bool, use func(stores.Store) error) (err error) {
+func (l *lab) withCopy(name stores.Name, young bool, use func(stores.Store) error) error {
 	if !l.loaded[name] {
 		if err := l.load(name); err != nil {
 			return err
 		}
 		l.loaded[name] = true
 	}
-	dir, err := os.MkdirTemp(l.dir, "copy")
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	if err := errors.Join(os.CopyFS(dir, os.DirFS(l.original(name, young))), machine.SyncFiles(dir)); err != nil {
-		return err
-	}
-	store, err := l.open(name, dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(use(store), store.Close())
+	return machine.WithFolder(l.dir, func(dir string) error {
+		if err := errors.Join(os.CopyFS(dir, os.DirFS(l.original(name, young))), machine.SyncFiles(dir)); err != nil {
+			return err
+		}
+		return l.with(name, dir, use)
+	})
 }

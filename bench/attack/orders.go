@@ -1,4 +1,4 @@
-package main
+package attack
 
 // The attacks here work on an ordered index. Each control has random keys of the same length.
 

@@ -1,4 +1,4 @@
-package main
+package attack
 
 // The attacks here work on the growing and shrinking of a hash table.
 

@@ -1,4 +1,4 @@
-package main
+package attack
 
 import (
 	"fmt"
@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/docpage"
+	"github.com/scatterkv/scatter/bench/internal/result"
 )
 
 // text is empty for a figure that was not measured.
@@ -21,35 +22,33 @@ func (c cell) writtenText() string {
 	return fmt.Sprintf("%s (%s)", docpage.Rounded(c.median(pair.written), 2), docpage.Rounded(c.median(pair.controlWritten), 2))
 }
 
-// table has every cell, for the terminal.
-func (r results) table() docpage.Table {
+// summary has every cell, for the terminal.
+func summary(results result.Set) string {
 	t := docpage.Table{{"Attack", "Store", "Throughput", "p99.9", "Written (control)", "Pause, ms", "Lookup at first", "Lasting", "Alarms", "Reseeds", "Rehashes"}}
 	for _, a := range attacks {
 		for _, store := range a.stores {
-			if c := r.cell(a, store); c != nil {
-				count := func(of func(figures) int64) string {
-					return fmt.Sprint(c.median(func(p pair) float64 { return float64(of(p.Hostile)) }))
+			if c := cellOf(results, a, store); c != nil {
+				count := func(m result.Measure) string {
+					return fmt.Sprint(c.median(func(p pair) float64 { return p[m] }))
 				}
-				t.Add(a.name, string(store), c.text(pair.throughput), c.text(pair.tail), c.writtenText(),
-					c.text(func(p pair) float64 { return float64(p.Hostile.Pause) / float64(time.Millisecond) }),
+				t.Add(string(a.name), string(store), c.text(pair.throughput), c.text(pair.tail), c.writtenText(),
+					c.text(func(p pair) float64 { return p[pauseNs] / float64(time.Millisecond) }),
 					c.text(pair.firstCost), c.text(pair.lastCost),
-					count(func(f figures) int64 { return f.Alarms }),
-					count(func(f figures) int64 { return f.Reseeds }),
-					count(func(f figures) int64 { return f.Rehashes }))
+					count(alarms), count(reseeds), count(rehashes))
 			}
 		}
 	}
-	return t
+	return t.String()
 }
 
 // section is the generated part of hashing.md: what the chart does not show.
-func (r results) section() string {
+func section(results result.Set) string {
 	floods := docpage.Table{{"Attack", "At first", "Lasting"}}
 	var others []string
 	for _, a := range attacks {
 		var costs []string
 		for _, store := range a.stores {
-			switch c := r.cell(a, store); {
+			switch c := cellOf(results, a, store); {
 			case c == nil || c.text(pair.firstCost) == "":
 			case c.text(pair.lastCost) != "":
 				floods.Add(a.title, c.text(pair.firstCost), c.text(pair.lastCost))
@@ -61,13 +60,14 @@ func (r results) section() string {
 			others = append(others, fmt.Sprintf("%s: %s.", a.title, strings.Join(costs, ", ")))
 		}
 	}
-	return fmt.Sprintf("%s\n%s\n\nFigures are medians over rounds (%d), with %s keys, on %s.",
-		floods, strings.Join(others, "\n"), r.Rounds, docpage.Count(r.Keys), r.Machine)
+	c := results.Conditions()
+	return fmt.Sprintf("%s\n%s\n\nFigures are medians over rounds (%s), with %s keys, on %s.",
+		floods, strings.Join(others, "\n"), c.Runs, c.Keys, c.Machine)
 }
 
-func (r results) publish(docs string) error {
-	if err := docpage.Rewrite(filepath.Join(docs, "hashing.md"), map[string]string{"attacks": r.section()}); err != nil {
+func publish(results result.Set, docs string) error {
+	if err := docpage.Rewrite(filepath.Join(docs, "hashing.md"), map[string]string{"attacks": section(results)}); err != nil {
 		return err
 	}
-	return r.drawChart(filepath.Join(docs, "img", "attacks.png"))
+	return drawChart(results, filepath.Join(docs, "img", "attacks.png"))
 }

@@ -1,14 +1,15 @@
-package main
+package attack
 
 import (
 	"context"
 	"errors"
-	"math"
 	"runtime"
 	"sync"
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/result"
+	"github.com/scatterkv/scatter/bench/internal/stats"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 )
 
@@ -39,16 +40,20 @@ func (p pace) follow(ctx context.Context, c *attacker, step func()) (steps int) 
 }
 
 // runPair runs an attack flat out, and then its control for as many steps.
-func (l *lab) runPair(ctx context.Context, a attack, store stores.Name, unit time.Duration) (p pair, err error) {
-	p = pair{Attack: a.name, Store: store}
+func (l *lab) runPair(ctx context.Context, a attack, store stores.Name, unit time.Duration) (pair, error) {
 	length := unit * time.Duration(a.length)
-	if p.Hostile, err = l.run(ctx, a, &attacker{name: store, unit: unit, hostile: true}, pace{length: length}); err == nil {
-		p.Control, err = l.run(ctx, a, &attacker{name: store, unit: unit}, pace{length, p.Hostile.Steps})
+	hostile, err := l.run(ctx, a, &attacker{name: store, unit: unit, hostile: true}, pace{length: length})
+	if err != nil {
+		return nil, err
 	}
-	return p, err
+	harmless, err := l.run(ctx, a, &attacker{name: store, unit: unit}, pace{length, int(hostile[stepsMade])})
+	for m, value := range harmless {
+		hostile[control+m] = value
+	}
+	return pair(hostile), err
 }
 
-func (l *lab) run(ctx context.Context, a attack, c *attacker, p pace) (f figures, err error) {
+func (l *lab) run(ctx context.Context, a attack, c *attacker, p pace) (f result.Figures, err error) {
 	var before int64
 	err = l.withCopy(c.name, a.young, func(store stores.Store) (err error) {
 		c.Rand, c.lab, c.store, c.db = newRandom(1), l, store, stores.ScatterDB(store)
@@ -77,63 +82,46 @@ func (l *lab) run(ctx context.Context, a attack, c *attacker, p pace) (f figures
 		return f, err
 	}
 	after, err := machine.BytesWritten() // with what Close has written, which was only put off
-	f.Written = after - before
+	f[bytesWritten] = float64(after - before)
 	return f, err
 }
 
 // contend runs the two clients side by side.
-func contend(ctx context.Context, innocent *client, c *attacker, step func(), p pace) (f figures) {
+func contend(ctx context.Context, innocent *client, c *attacker, step func(), p pace) result.Figures {
 	var second sync.WaitGroup
-	var times histogram
-	var rehashes int64
+	var times stats.Histogram
+	var calls, steps int
+	var earlierRehashes int64
 	if c.db != nil {
-		rehashes = c.db.Stats().Rehashes
+		earlierRehashes = c.db.Stats().Rehashes
 	}
 	second.Go(func() {
-		f.Steps = p.follow(ctx, c, step)
+		steps = p.follow(ctx, c, step)
 		innocent.stop.Store(true)
 	})
 	began, last := time.Now(), time.Duration(0)
 	for more := true; more; more = !innocent.stop.Load() {
 		innocent.innocentCall(c.lab.innocent)
 		now := time.Since(began)
-		times.add(now - last)
-		last = now
+		times.Add(now - last)
+		calls, last = calls+1, now
 	}
 	second.Wait()
-	f.Calls, f.Took, f.Tail, f.Pause = times.count, last, times.quantile(0.999), times.quantile(1)
-	if f.Sent = c.sent; c.hostile && c.aimed != nil {
-		if f.FirstCost = c.firstCost; f.FirstCost == 0 {
-			f.FirstCost = c.lookupCost()
+	f := result.Figures{
+		callsMade: float64(calls), tookNs: float64(last), tailNs: float64(times.Quantile(0.999)), pauseNs: float64(times.Quantile(1)),
+		stepsMade: float64(steps), bytesSent: float64(c.sent),
+	}
+	if c.hostile && c.aimed != nil {
+		if f[firstCost] = c.firstCost; c.firstCost == 0 {
+			f[firstCost] = c.lookupCost()
 		}
 		if c.mayLast {
-			f.LastCost = c.lastingCost(ctx)
+			f[lastCost] = c.lastingCost(ctx)
 		}
 	}
 	if c.db != nil {
-		stats := c.db.Stats()
-		f.Alarms, f.Reseeds, f.Rehashes = stats.FloodAlarms, stats.Reseeds, stats.Rehashes-rehashes
+		s := c.db.Stats()
+		f[alarms], f[reseeds], f[rehashes] = float64(s.FloodAlarms), float64(s.Reseeds), float64(s.Rehashes-earlierRehashes)
 	}
 	return f
-}
-
-// A histogram counts times to within 3%, by the leading bits of their floating-point form.
-type histogram struct {
-	count int64
-	bins  [1 << (32 - droppedBits)]int64
-}
-
-const droppedBits = 18
-
-func (h *histogram) add(d time.Duration) {
-	h.count++
-	h.bins[math.Float32bits(float32(d))>>droppedBits]++
-}
-
-func (h *histogram) quantile(q float64) time.Duration {
-	bin := 0
-	for left := int64(math.Ceil(q * float64(h.count))); left > h.bins[bin]; bin++ {
-		left -= h.bins[bin]
-	}
-	return time.Duration(math.Float32frombits(uint32(bin) << droppedBits))
 }

@@ -1,6 +1,6 @@
 //go:build linux
 
-package main
+package compression
 
 import (
 	"fmt"
@@ -10,12 +10,10 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/scatterkv/scatter/bench/internal/child"
 )
 
 func TestMain(m *testing.M) {
-	child.Serve(trial.serve)
+	ServeIfChild()
 	os.Exit(m.Run())
 }
 
@@ -33,7 +31,7 @@ func TestEveryStoreRunsAndThePageIsRewritten(t *testing.T) {
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), []byte(text), 0o644))
 	}
 	args := []string{"-packages", filepath.Join(dir, "list"), "-json", dir, "-keys=50", "-runs=1", "-reading=0", "-dir", scratch, "-docs", dir}
-	require.NoError(t, run(t.Context(), args, io.Discard, io.Discard))
+	require.NoError(t, Run(t.Context(), args, io.Discard, io.Discard))
 	page, err := os.ReadFile(filepath.Join(dir, "compression.md"))
 	require.NoError(t, err)
 	for _, want := range []string{"# Kept", "packages: 100 of", "json: 2 of 17 bytes", "random: 50 of 116 bytes", "Pebble, zstd", "Badger"} {
@@ -45,5 +43,5 @@ func TestEveryStoreRunsAndThePageIsRewritten(t *testing.T) {
 }
 
 func TestMissingRecordsAreNamedBeforeMeasuring(t *testing.T) {
-	require.ErrorContains(t, run(t.Context(), []string{"-sets=json", "-json", t.TempDir()}, io.Discard, io.Discard), "iso-codes")
+	require.ErrorContains(t, Run(t.Context(), []string{"-sets=json", "-json", t.TempDir()}, io.Discard, io.Discard), "iso-codes")
 }

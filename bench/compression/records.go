@@ -1,4 +1,4 @@
-package main
+package compression
 
 import (
 	"bytes"
@@ -10,18 +10,18 @@ import (
 	"os/exec"
 	"path/filepath"
 	"slices"
+
+	"github.com/scatterkv/scatter/bench/internal/result"
 )
 
-// A setName identifies a set of records.
-type setName string
-
+// The sets of records.
 const (
-	packages setName = "packages"
-	objects  setName = "json"
-	random   setName = "random"
+	packages result.Name = "packages"
+	objects  result.Name = "json"
+	random   result.Name = "random"
 )
 
-var setNames = []setName{packages, objects, random}
+var setNames = []result.Name{packages, objects, random}
 
 // sources says where the records come from.
 type sources struct {
@@ -33,8 +33,8 @@ type sources struct {
 type record struct{ key, value []byte }
 
 // load returns the records in a shuffled order that is always the same.
-func (s sources) load(name setName) ([]record, error) {
-	records, err := map[setName]func() ([]record, error){packages: s.packages, objects: s.objects, random: s.random}[name]()
+func (s sources) load(name result.Name) ([]record, error) {
+	records, err := map[result.Name]func() ([]record, error){packages: s.packages, objects: s.objects, random: s.random}[name]()
 	if err != nil {
 		return nil, fmt.Errorf("the set %s: %w", name, err)
 	} else if len(records) == 0 {

@@ -1,4 +1,4 @@
-package main
+package compression
 
 import (
 	"bytes"
@@ -9,25 +9,25 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/child"
 	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 )
 
 // A trial is one store on one set of records.
 type trial struct {
 	Sources sources
-	Set     setName
+	Set     result.Name
 	Store   stores.Name
 	Config  stores.Config
 	Reading time.Duration
 	Profile string
 }
 
-type figures struct {
-	Records, Payload  int
-	Puts, Gets        float64 // a second
-	Loaded, Compacted float64 // disk over payload
-	Compact           float64 // seconds
-}
+const (
+	putRate, getRate  result.Measure = "puts", "gets"        // a second
+	loaded, compacted result.Measure = "loaded", "compacted" // disk over payload
+	compactTime       result.Measure = "compact"             // seconds
+)
 
 func (t trial) serve() (err error) {
 	records, err := t.Sources.load(t.Set)
@@ -38,23 +38,23 @@ func (t trial) serve() (err error) {
 	if err != nil {
 		return err
 	}
-	f := figures{Records: len(records), Payload: payload(records)}
-	_, err = t.use(f.Payload, func(s stores.Store) (err error) {
-		f.Puts, err = putAll(s, records)
+	f, size := result.Figures{}, payload(records)
+	_, err = t.use(size, func(s stores.Store) (err error) {
+		f[putRate], err = putAll(s, records)
 		return err
 	})
 	if err == nil { // another opening has Pebble drop its log, which is mostly reserved space
-		f.Loaded, err = t.use(f.Payload, func(stores.Store) error { return nil })
+		f[loaded], err = t.use(size, func(stores.Store) error { return nil })
 	}
 	if err == nil {
-		_, err = t.use(f.Payload, func(s stores.Store) error {
-			defer func(began time.Time) { f.Compact = time.Since(began).Seconds() }(time.Now())
+		_, err = t.use(size, func(s stores.Store) error {
+			defer func(began time.Time) { f[compactTime] = time.Since(began).Seconds() }(time.Now())
 			return s.Compact()
 		})
 	}
 	if err == nil {
-		f.Compacted, err = t.use(f.Payload, func(s stores.Store) (err error) {
-			f.Gets, err = getAll(s, shuffled(records, 2), t.Reading)
+		f[compacted], err = t.use(size, func(s stores.Store) (err error) {
+			f[getRate], err = getAll(s, shuffled(records, 2), t.Reading)
 			return err
 		})
 	}
@@ -66,13 +66,11 @@ func (t trial) serve() (err error) {
 
 // use opens the store for some work, and returns its size over the payload once it is closed.
 func (t trial) use(payload int, work func(stores.Store) error) (float64, error) {
-	kind, _ := stores.Lookup(t.Store)
-	s, err := kind.Open(t.Config)
+	err := t.Store.With(t.Config, func(s stores.Store) error {
+		runtime.GC()
+		return work(s)
+	})
 	if err != nil {
-		return 0, err
-	}
-	runtime.GC()
-	if err := errors.Join(work(s), s.Close()); err != nil {
 		return 0, err
 	}
 	size, err := machine.DiskUsage(t.Config.Dir)

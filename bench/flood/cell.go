@@ -1,4 +1,4 @@
-package main
+package flood
 
 import (
 	"encoding/binary"
@@ -6,9 +6,11 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"time"
+
+	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/stats"
 )
 
 const valueSize = 16
@@ -33,19 +35,17 @@ type cell struct {
 
 // run creates the store under scratch and removes it again.
 func (c cell) run(scratch string) (s sample, err error) {
-	dir, err := os.MkdirTemp(scratch, "flood-")
-	if err != nil {
-		return s, err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	db, err := c.contender.open(dir)
-	if err != nil {
-		return s, err
-	}
-	s, err = c.exercise(db)
-	longest, finishErr := db.finish()
-	s.longestChain = longest
-	return s, errors.Join(err, finishErr)
+	err = machine.WithFolder(scratch, func(dir string) error {
+		db, err := c.contender.open(dir)
+		if err != nil {
+			return err
+		}
+		s, err = c.exercise(db)
+		longest, finishErr := db.finish()
+		s.longestChain = longest
+		return errors.Join(err, finishErr)
+	})
+	return s, err
 }
 
 func (c cell) exercise(db store) (s sample, err error) {
@@ -111,7 +111,7 @@ type timing struct {
 
 func (l loop) time(operation func(i int) error) (timing, error) {
 	count := 0
-	laps := make([]time.Duration, 0, min(l.most/l.stride, 1<<15)+1)
+	laps := make([]float64, 0, min(l.most/l.stride, 1<<15)+1)
 	var elapsed time.Duration
 	for start := time.Now(); count < l.most && (count < l.fewest || elapsed < l.period); {
 		for end := min(count+l.stride, l.most); count < end; count++ {
@@ -120,30 +120,8 @@ func (l loop) time(operation func(i int) error) (timing, error) {
 			}
 		}
 		now := time.Since(start)
-		laps, elapsed = append(laps, now-elapsed), now
+		laps, elapsed = append(laps, (now-elapsed).Seconds()*1e6/float64(l.stride)), now
 	}
 	slices.Sort(laps)
-	each := func(d time.Duration, operations int) float64 { return d.Seconds() * 1e6 / float64(operations) }
-	return timing{count, each(elapsed, count), each(laps[len(laps)/2], l.stride), each(laps[len(laps)*99/100], l.stride)}, nil
-}
-
-func median[T any](values []T, of func(T) float64) float64 {
-	sorted := make([]float64, len(values))
-	for i, v := range values {
-		sorted[i] = of(v)
-	}
-	slices.Sort(sorted)
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
-}
-
-// medianSample takes the median of each figure on its own.
-func medianSample(samples []sample) sample {
-	return sample{
-		keys:         int(median(samples, func(s sample) float64 { return float64(s.keys) })),
-		put:          median(samples, func(s sample) float64 { return s.put }),
-		get:          median(samples, func(s sample) float64 { return s.get }),
-		putP99:       median(samples, func(s sample) float64 { return s.putP99 }),
-		getP99:       median(samples, func(s sample) float64 { return s.getP99 }),
-		longestChain: int(median(samples, func(s sample) float64 { return float64(s.longestChain) })),
-	}
+	return timing{count, elapsed.Seconds() * 1e6 / float64(count), stats.Median(laps), laps[len(laps)*99/100]}, nil
 }

@@ -1,24 +1,17 @@
-// Flood puts ordinary and hostile keys into stores on disk, under every hash
-// function and in pogreb. It rewrites the results in docs/hashing.md, their
-// figure, and the file with every measurement.
-//
-// Run it in bench/:
-//
-//	go run ./flood
-package main
+// Package flood puts ordinary and hostile keys into stores on disk, under every hash function and in pogreb.
+package flood
 
 import (
 	"context"
 	"errors"
-	"flag"
 	"fmt"
 	"io"
-	"os"
-	"os/signal"
 	"path/filepath"
 	"time"
 
+	"github.com/scatterkv/scatter/bench/internal/command"
 	"github.com/scatterkv/scatter/bench/internal/docpage"
+	"github.com/scatterkv/scatter/bench/internal/result"
 )
 
 // A plan is the size of a run.
@@ -39,35 +32,31 @@ var fullPlan = plan{
 
 func (p plan) largest() int { return p.sizes[len(p.sizes)-1] }
 
-func main() {
-	docs := flag.String("docs", "../docs", "the `folder` with hashing.md; empty to print only")
-	csv := flag.String("csv", "flood/results.csv", "the `file` for every measurement; empty for none")
-	scratch := flag.String("dir", os.TempDir(), "the `folder` in which to create the stores")
-	flag.Parse()
-	if flag.NArg() > 0 {
-		flag.Usage()
-		os.Exit(2)
+// Run is the subcommand.
+func Run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
+	output := fullPlan.output()
+	if err := command.Parse(output.Flags("flood"), args, stderr); err != nil {
+		return err
 	}
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	defer stop()
-	r, err := measure(ctx, fullPlan, *scratch, os.Stderr)
-	if err == nil {
-		err = publish(r, os.Stdout, *docs, *csv)
-	}
-	if err != nil {
-		fmt.Fprintln(os.Stderr, "flood:", err)
-		os.Exit(1)
-	}
+	return output.Run(stdout, stderr, func() (result.Set, error) { return measure(ctx, fullPlan, output.Scratch, stderr) })
 }
 
-func publish(r *results, out io.Writer, docs, csv string) (err error) {
-	parts := r.markdown()
-	fmt.Fprintf(out, "%s\n%s\n\n%s\n", parts["summary"], parts["universal"], parts["method"])
-	if csv != "" {
-		err = r.writeCSV(csv)
+func (p plan) output() command.Output {
+	return command.Output{
+		Summary: func(all result.Set) string {
+			parts, err := results{p, all}.markdown()
+			if err != nil {
+				return err.Error() + "\n"
+			}
+			return fmt.Sprintf("%s\n%s\n\n%s\n", parts["summary"], parts["universal"], parts["method"])
+		},
+		Publish: func(all result.Set, docs string) error {
+			r := results{p, all}
+			parts, err := r.markdown()
+			if err != nil {
+				return err
+			}
+			return errors.Join(r.drawFigure(filepath.Join(docs, "img")), docpage.Rewrite(filepath.Join(docs, "hashing.md"), parts))
+		},
 	}
-	if docs != "" {
-		err = errors.Join(err, r.drawFigure(filepath.Join(docs, "img")), docpage.Rewrite(filepath.Join(docs, "hashing.md"), parts))
-	}
-	return err
 }

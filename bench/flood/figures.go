@@ -1,4 +1,4 @@
-package main
+package flood
 
 import (
 	"fmt"
@@ -18,12 +18,12 @@ import (
 	"github.com/scatterkv/scatter/hashing"
 )
 
-func (r *results) drawFigure(dir string) error {
+func (r results) drawFigure(dir string) error {
 	return figure.Save(filepath.Join(dir, "flooding.png"), 10.5, 4.4, r.growthPanel(), r.rangePanel())
 }
 
 // growthPanel follows a few contenders, each on the keys crafted against it.
-func (r *results) growthPanel() *plot.Plot {
+func (r results) growthPanel() *plot.Plot {
 	p := figure.New("Each on the keys crafted against it,\nas the store grows", "keys", "µs for a Get")
 	for _, line := range []struct {
 		contender  contender
@@ -50,7 +50,7 @@ func (r *results) growthPanel() *plot.Plot {
 }
 
 // rangePanel joins each contender's time on random keys to that on its worst set.
-func (r *results) rangePanel() *plot.Plot {
+func (r results) rangePanel() *plot.Plot {
 	p := figure.New(fmt.Sprintf("From random keys to the slowest of %d key sets\n%s keys (%s fewer, for lack of time)",
 		len(keysets.All), docpage.Count(r.plan.largest()), cutMark), "µs for a Get", "")
 	worst := func(c contender) sample { return r.final(c, r.worstSet(c)) }

@@ -1,8 +1,7 @@
-package main
+package flood
 
 import (
 	"context"
-	"encoding/csv"
 	"io"
 	"os"
 	"path/filepath"
@@ -14,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/bench/internal/keysets"
+	"github.com/scatterkv/scatter/bench/internal/result"
 )
 
 // The chains are read from the stores, so this checks the sets against pogreb's own
@@ -55,7 +55,6 @@ func TestLoopKeepsToItsLimits(t *testing.T) {
 }
 
 func TestSlowCellsAreNotRepeatedAndCutOnesDoNotGrow(t *testing.T) {
-	at := pairing{universal, "random"}
 	for _, c := range []struct {
 		first        sample
 		repeat, grow bool
@@ -64,27 +63,31 @@ func TestSlowCellsAreNotRepeatedAndCutOnesDoNotGrow(t *testing.T) {
 		{sample{keys: 100, put: 20}, false, true},
 		{sample{keys: 60, put: 90}, false, false},
 	} {
-		s := session{results: &results{
-			plan: plan{sizes: []int{100, 200, 400}, slow: time.Millisecond},
-			grid: map[pairing][][]sample{at: {{c.first}}},
-		}}
-		require.Equal(t, c.repeat, s.needsSample(at, 0), "%+v", c)
-		require.Equal(t, c.grow, s.needsSample(at, 1), "%+v", c)
+		s := session{results: plan{sizes: []int{100, 200, 400}, slow: time.Millisecond}.begin(".")}
+		s.add(100, universal, "random", c.first)
+		require.Equal(t, c.repeat, s.needsSample(universal, "random", 0), "%+v", c)
+		require.Equal(t, c.grow, s.needsSample(universal, "random", 1), "%+v", c)
 	}
 }
 
 // inventedResults has universal take ratio times as long on words as on their twins.
-func inventedResults(ratio float64) *results {
-	r := &results{plan: plan{sizes: []int{100}}, grid: map[pairing][][]sample{}, duels: map[string][]duel{}}
+func inventedResults(ratio float64) results {
+	r := plan{sizes: []int{100}}.begin(".")
 	usual := sample{keys: 100, put: 1, get: 1, putP99: 2, getP99: 2, longestChain: 10}
 	for _, set := range keysets.All {
 		for _, c := range contenders() {
-			r.grid[pairing{c, set.Name}] = [][]sample{{usual}}
+			if c == pogrebContender && set.Name == "anagrams" {
+				r.add(100, c, set.Name, sample{keys: 70, put: 50, get: 100, longestChain: 70})
+			} else {
+				r.add(100, c, set.Name, usual)
+			}
 		}
-		r.duels[set.Name] = []duel{{usual, usual}}
+		onSet := usual
+		if set.Name == "words" {
+			onSet.get = ratio
+		}
+		r.addDuel(set.Name, onSet, usual)
 	}
-	r.duels["words"][0].onSet.get = ratio
-	r.grid[pairing{pogrebContender, "anagrams"}] = [][]sample{{{keys: 70, put: 50, get: 100, longestChain: 70}}}
 	return r
 }
 
@@ -97,9 +100,11 @@ func TestPublishFillsThePage(t *testing.T) {
 	page, err := os.ReadFile("../../docs/hashing.md")
 	require.NoError(t, err)
 	docs := t.TempDir()
-	pagePath, csvPath := filepath.Join(docs, "hashing.md"), filepath.Join(docs, "results.csv")
+	pagePath, invented := filepath.Join(docs, "hashing.md"), inventedResults(1)
 	require.NoError(t, os.WriteFile(pagePath, page, 0o644))
-	require.NoError(t, publish(inventedResults(1), io.Discard, docs, csvPath))
+	output := invented.plan.output()
+	output.Docs, output.File = docs, filepath.Join(docs, "flood.json")
+	require.NoError(t, output.Run(io.Discard, io.Discard, func() (result.Set, error) { return invented.all, nil }))
 
 	page, err = os.ReadFile(pagePath)
 	require.NoError(t, err)
@@ -109,11 +114,10 @@ func TestPublishFillsThePage(t *testing.T) {
 	for _, image := range images {
 		require.FileExists(t, filepath.Join(docs, image))
 	}
-	text, err := os.ReadFile(csvPath)
+	kept, err := result.Load(output.File)
 	require.NoError(t, err)
-	rows, err := csv.NewReader(strings.NewReader(string(text))).ReadAll()
-	require.NoError(t, err)
-	require.Len(t, rows, 1+len(contenders())*len(keysets.All))
+	require.Equal(t, invented.all, kept)
+	require.ErrorContains(t, fullPlan.output().Publish(kept, docs), "the results lack")
 }
 
 func TestInterruptedRunLeavesNothing(t *testing.T) {

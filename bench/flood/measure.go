@@ -1,4 +1,4 @@
-package main
+package flood
 
 import (
 	"context"
@@ -8,64 +8,18 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/bench/internal/keysets"
-	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/result"
 )
-
-// A pairing is one contender on one key set.
-type pairing struct {
-	contender contender
-	set       string
-}
-
-// A duel is universal on a key set, and next to it on random keys of the same lengths.
-type duel struct{ onSet, onTwin sample }
-
-type results struct {
-	plan    plan
-	machine string
-	// grid has the samples for each of the plan's sizes, up to the first at which
-	// the time limit cut the cell short.
-	grid  map[pairing][][]sample
-	duels map[string][]duel
-}
-
-// curve returns a pairing's median at each size that it was run at.
-func (r *results) curve(c contender, set string) (medians []sample) {
-	for _, samples := range r.grid[pairing{c, set}] {
-		medians = append(medians, medianSample(samples))
-	}
-	return medians
-}
-
-// final returns the last point of the curve.
-func (r *results) final(c contender, set string) sample {
-	curve := r.curve(c, set)
-	return curve[len(curve)-1]
-}
-
-// worstSet returns the set on which a contender's Get is slowest.
-func (r *results) worstSet(c contender) string {
-	worst := keysets.All[0].Name
-	for _, set := range keysets.All {
-		if r.final(c, set.Name).get > r.final(c, worst).get {
-			worst = set.Name
-		}
-	}
-	return worst
-}
 
 // A session is a run in progress.
 type session struct {
-	*results
+	results
 	scratch string
 	keys    map[string][][]byte // of the current size, by set
 }
 
-func measure(ctx context.Context, p plan, scratch string, progress io.Writer) (*results, error) {
-	s := session{
-		results: &results{p, machine.Describe(scratch), map[pairing][][]sample{}, map[string][]duel{}},
-		scratch: scratch, keys: map[string][][]byte{},
-	}
+func measure(ctx context.Context, p plan, scratch string, progress io.Writer) (result.Set, error) {
+	s := session{p.begin(scratch), scratch, map[string][][]byte{}}
 	start := time.Now()
 	announce := func(format string, args ...any) {
 		fmt.Fprintf(progress, "%4.0f s  %s\n", time.Since(start).Seconds(), fmt.Sprintf(format, args...))
@@ -90,7 +44,7 @@ func measure(ctx context.Context, p plan, scratch string, progress io.Writer) (*
 		return nil, err
 	}
 	announce("done")
-	return s.results, nil
+	return s.all, nil
 }
 
 // gridRound visits every cell of one size once, so that a slow spell of the machine
@@ -98,25 +52,21 @@ func measure(ctx context.Context, p plan, scratch string, progress io.Writer) (*
 func (s session) gridRound(ctx context.Context, step int) error {
 	for _, set := range keysets.All {
 		for _, c := range contenders() {
-			at := pairing{c, set.Name}
-			if !s.needsSample(at, step) {
+			if !s.needsSample(c, set.Name, step) {
 				continue
 			}
 			got, err := s.take(ctx, cell{c, s.keys[set.Name], s.plan.putLimit, s.plan.getPeriod, true})
 			if err != nil {
 				return fmt.Errorf("%s on %q: %w", c, set.Name, err)
 			}
-			if len(s.grid[at]) == step {
-				s.grid[at] = append(s.grid[at], nil)
-			}
-			s.grid[at][step] = append(s.grid[at][step], got)
+			s.add(s.plan.sizes[step], c, set.Name, got)
 		}
 	}
 	return nil
 }
 
-func (s session) needsSample(at pairing, step int) bool {
-	curve := s.curve(at.contender, at.set)
+func (s session) needsSample(c contender, set string, step int) bool {
+	curve := s.curve(c, set)
 	if len(curve) == 0 {
 		return true
 	}
@@ -146,7 +96,7 @@ func (s session) duelRounds(ctx context.Context) error {
 					return fmt.Errorf("%s on %q: %w", universal, set.Name, err)
 				}
 			}
-			s.duels[set.Name] = append(s.duels[set.Name], duel{samples[0], samples[1]})
+			s.addDuel(set.Name, samples[0], samples[1])
 		}
 	}
 	return nil

@@ -1,6 +1,6 @@
 //go:build linux
 
-package main
+package large
 
 import (
 	"bytes"
@@ -9,19 +9,17 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/scatterkv/scatter/bench/internal/child"
 )
 
 func TestMain(m *testing.M) {
-	child.Serve(serve)
+	ServeIfChild()
 	os.Exit(m.Run())
 }
 
 func TestEveryStageRuns(t *testing.T) {
 	var out bytes.Buffer
 	scratch := t.TempDir()
-	require.NoError(t, run(t.Context(), []string{"-keys=2500", "-also=reader,rehash,rebuild,check", "-dir", scratch}, &out, io.Discard))
+	require.NoError(t, Run(t.Context(), []string{"-keys=2500", "-also=reader,rehash,rebuild,check", "-dir", scratch}, &out, io.Discard))
 	for _, s := range stages {
 		require.Contains(t, out.String(), s.title)
 	}

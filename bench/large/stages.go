@@ -1,4 +1,4 @@
-package main
+package large
 
 import (
 	"context"
@@ -11,16 +11,16 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/child"
 	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/result"
+	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/kv"
 )
 
-type stageName string
-
 // A stage is one process in the life of the store.
 type stage struct {
-	name     stageName
+	name     stores.Name
 	title    string
 	optional bool
 	killed   bool // the process ends without closing the store
@@ -46,13 +46,9 @@ type order struct {
 	MemoryLimit int64
 }
 
-// figures are what a stage cost. Sizes are in bytes.
-type figures struct {
-	Processor                time.Duration
-	Memory, Spilled, Written int64
+func spec(keys int) workload.Spec {
+	return workload.Spec{Shape: workload.Random, Keys: keys, ValueSize: 8}
 }
-
-const valueSize, unknown = 8, -1
 
 type process struct {
 	order
@@ -64,24 +60,28 @@ type process struct {
 
 func serve(o order) (err error) {
 	p, s := &process{order: o}, stages[o.Stage]
-	if p.data, err = workload.New(workload.Spec{Shape: workload.Random, Keys: o.Keys, ValueSize: valueSize}); err != nil {
+	if p.data, err = workload.New(spec(o.Keys)); err != nil {
 		return err
 	}
-	memory := machine.WatchMemory()
+	peak := machine.WatchMemory()
 	if err := s.work(p); err != nil {
 		return err
 	}
-	f := figures{Spilled: unknown}
-	var errs [5]error
+	f := result.Figures{}
 	if p.db != nil {
-		if f.Spilled, errs[0] = p.spilled.Stop(); !s.killed {
-			errs[1] = p.db.Close()
+		most, err := p.spilled.Stop()
+		if f[spilled] = float64(most); !s.killed {
+			err = errors.Join(err, p.db.Close())
+		}
+		if err != nil {
+			return err
 		}
 	}
-	f.Memory, errs[2] = memory.Stop()
-	f.Written, errs[3] = machine.BytesWritten()
-	f.Processor, errs[4] = machine.ProcessorTime()
-	if err := errors.Join(errs[:]...); err != nil {
+	held, heldErr := peak.Stop()
+	wrote, wroteErr := machine.BytesWritten()
+	took, tookErr := machine.ProcessorTime()
+	f[memory], f[written], f[processor] = float64(held), float64(wrote), took.Seconds()
+	if err := errors.Join(heldErr, wroteErr, tookErr); err != nil {
 		return err
 	} else if err := child.Answer(f); err != nil || !s.killed {
 		return err

@@ -1,4 +1,4 @@
-package main
+package peers
 
 import (
 	"bytes"
@@ -29,7 +29,7 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 	peers := func(args ...string) string {
 		var out bytes.Buffer
 		tiny := []string{"-keys=1000", "-repeats=1", "-phase=2ms", "-load-limit=2ms", "-dir", scratch, "-results", resultsPath}
-		require.NoError(t, run(t.Context(), append(tiny, args...), &out, io.Discard))
+		require.NoError(t, Run(t.Context(), append(tiny, args...), &out, io.Discard))
 		return out.String()
 	}
 	assert.Contains(t, peers(), "GetMany")
@@ -77,7 +77,7 @@ func TestAForeignResultsFileIsLeftAlone(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "results.json")
 	for _, text := range []string{`{"exam": {"grade": 5}}`, "{}\n{}", "null"} {
 		require.NoError(t, os.WriteFile(path, []byte(text), 0o644))
-		assert.ErrorContains(t, run(t.Context(), []string{"-suites=hash", "-results", path}, io.Discard, io.Discard), "read results from "+path)
+		assert.ErrorContains(t, Run(t.Context(), []string{"-suites=hash", "-results", path}, io.Discard, io.Discard), "read results from "+path)
 		kept, err := os.ReadFile(path)
 		require.NoError(t, err)
 		assert.Equal(t, text, string(kept))
@@ -91,6 +91,6 @@ func TestBadFlagsAreNamed(t *testing.T) {
 		"-docs needs whole suites": {"-measures=get", "-docs", t.TempDir()},
 		"unexpected argument":      {"main"},
 	} {
-		assert.ErrorContains(t, run(t.Context(), args, io.Discard, io.Discard), want)
+		assert.ErrorContains(t, Run(t.Context(), args, io.Discard, io.Discard), want)
 	}
 }

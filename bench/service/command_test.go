@@ -1,6 +1,6 @@
 //go:build linux
 
-package main
+package service
 
 import (
 	"bytes"
@@ -26,7 +26,7 @@ func TestMain(m *testing.M) {
 func runTiny(t *testing.T, args ...string) string {
 	var out bytes.Buffer
 	scratch := t.TempDir()
-	require.NoError(t, run(t.Context(), append([]string{"-keys=400", "-seconds=0.01", "-runs=1", "-dir", scratch, "-results", filepath.Join(t.TempDir(), "results.json")}, args...), &out, io.Discard))
+	require.NoError(t, Run(t.Context(), append([]string{"-keys=400", "-seconds=0.01", "-runs=1", "-dir", scratch, "-results", filepath.Join(t.TempDir(), "results.json")}, args...), &out, io.Discard))
 	left, err := os.ReadDir(scratch)
 	require.NoError(t, err)
 	assert.Empty(t, left)
@@ -76,6 +76,6 @@ func TestBadFlagsAreNamedBeforeMeasuring(t *testing.T) {
 		"-docs needs results":    {"-workloads=none", "-docs", t.TempDir()},
 		"unexpected argument":    {"hot"},
 	} {
-		assert.ErrorContains(t, run(t.Context(), args, io.Discard, io.Discard), want)
+		assert.ErrorContains(t, Run(t.Context(), args, io.Discard, io.Discard), want)
 	}
 }

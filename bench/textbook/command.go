@@ -1,22 +1,20 @@
-// Textbook runs the classical experiments on hashing, prints theory beside
-// measurement, and rewrites the results in docs/textbook.md and its figures.
-//
-// Run it in bench/:
-//
-//	go run ./textbook
-package main
+// Package textbook runs the classical experiments on hashing, and prints theory beside
+// measurement. It keeps no results, since the seed gives them again.
+package textbook
 
 import (
+	"context"
 	"encoding/binary"
+	"errors"
 	"flag"
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"os"
 	"path/filepath"
 
 	"gonum.org/v1/plot"
 
+	"github.com/scatterkv/scatter/bench/internal/command"
 	"github.com/scatterkv/scatter/bench/internal/docpage"
 	"github.com/scatterkv/scatter/bench/internal/figure"
 	"github.com/scatterkv/scatter/bench/internal/machine"
@@ -77,27 +75,24 @@ func codeOf(h *hashing.Hasher, k uint64) uint64 {
 	return h.Code(key[:])
 }
 
-func main() {
-	docs := flag.String("docs", "../docs", "the `folder` with textbook.md; empty to print only")
-	seed := flag.Uint64("seed", 1, "the seed of every random choice")
-	flag.Parse()
-	if flag.NArg() > 0 {
-		flag.Usage()
-		os.Exit(2)
+// Run is the subcommand.
+func Run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
+	flags := flag.NewFlagSet("textbook", flag.ContinueOnError)
+	docs := flags.String("docs", "", "rewrite textbook.md and its figures in this `folder`")
+	seed := flags.Uint64("seed", 1, "the seed of every random choice")
+	if err := command.Parse(flags, args, stderr); err != nil {
+		return err
 	}
-	if err := run(os.Stdout, *docs, *seed, false); err != nil {
-		fmt.Fprintln(os.Stderr, "textbook:", err)
-		os.Exit(1)
-	}
+	return runAll(ctx, stdout, *docs, *seed, false)
 }
 
-func run(out io.Writer, docs string, seed uint64, quick bool) error {
+func runAll(ctx context.Context, out io.Writer, docs string, seed uint64, quick bool) error {
 	parts := map[string]string{
 		"method": fmt.Sprintf("Seed %d. Times were taken on: %s.", seed, machine.Describe(".")),
 	}
 	for _, e := range experiments {
 		r, err := e.run(newLab(seed, quick))
-		if err != nil {
+		if err = errors.Join(err, ctx.Err()); err != nil {
 			return fmt.Errorf("%s: %w", e.name, err)
 		}
 		parts[e.name] = r.markdown()

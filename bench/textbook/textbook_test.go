@@ -1,4 +1,4 @@
-package main
+package textbook
 
 import (
 	"io"
@@ -130,7 +130,7 @@ func TestRunWritesEveryPartAndFigure(t *testing.T) {
 	require.NoError(t, err)
 	docs := t.TempDir()
 	require.NoError(t, os.WriteFile(filepath.Join(docs, "textbook.md"), page, 0o644))
-	require.NoError(t, run(io.Discard, docs, 77, true))
+	require.NoError(t, runAll(t.Context(), io.Discard, docs, 77, true))
 
 	page, err = os.ReadFile(filepath.Join(docs, "textbook.md"))
 	require.NoError(t, err)

@@ -1,9 +1,8 @@
-package main
+package textbook
 
 import (
 	"fmt"
 	"math"
-	"slices"
 	"time"
 
 	"github.com/google/btree"
@@ -13,6 +12,7 @@ import (
 	"github.com/scatterkv/scatter/bench/internal/docpage"
 	"github.com/scatterkv/scatter/bench/internal/figure"
 	"github.com/scatterkv/scatter/bench/internal/probing"
+	"github.com/scatterkv/scatter/bench/internal/stats"
 	"github.com/scatterkv/scatter/hashing"
 )
 
@@ -126,8 +126,7 @@ func costOf(l *lab, find finder, keys []uint64) (lookupCost, error) {
 		}
 		times[round] = float64(max(time.Since(start), 1)) / lookups
 	}
-	slices.Sort(times[:])
-	return lookupCost{comparisons: float64(total) / float64(lookups*len(times)), nanoseconds: times[len(times)/2]}, nil
+	return lookupCost{comparisons: float64(total) / float64(lookups*len(times)), nanoseconds: stats.Median(times[:])}, nil
 }
 
 func (r *treesResult) markdown() string {

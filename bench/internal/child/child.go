@@ -1,6 +1,5 @@
-// Package child runs a piece of work in a new process of the same program, so
-// that no store inherits a heap, a thread or a mapping. Orders and answers
-// travel as JSON.
+// Package child runs a piece of work in a new process, so that no store inherits a heap,
+// a thread or a mapping. Orders and answers travel as JSON.
 package child
 
 import (
@@ -12,18 +11,24 @@ import (
 	"os"
 	"os/exec"
 	"runtime/pprof"
+	"strings"
 	"time"
 )
 
-// orderVariable is the environment variable that makes a process a child.
+// orderVariable is the environment variable that makes a process a child. It holds the order's
+// Go type, a space and the order.
 const orderVariable = "SCATTER_BENCH_ORDER"
 
-// Run gives the order to a child, and decodes what it passes to Answer. It
-// reports whether there was an answer, even if the child then died.
-func Run(ctx context.Context, order, answer any) (answered bool, err error) {
-	program, err := os.Executable()
-	if err != nil {
-		return false, err
+// Self stands for the running program.
+const Self = ""
+
+// Run gives the order to a new process of the program, and decodes what that passes to Answer.
+// It reports whether there was an answer, even if the child then died.
+func Run(ctx context.Context, program string, order, answer any) (answered bool, err error) {
+	if program == Self {
+		if program, err = os.Executable(); err != nil {
+			return false, err
+		}
 	}
 	encoded, err := json.Marshal(order)
 	if err != nil {
@@ -31,7 +36,7 @@ func Run(ctx context.Context, order, answer any) (answered bool, err error) {
 	}
 	var output bytes.Buffer
 	process := exec.CommandContext(ctx, program)
-	process.Env = append(os.Environ(), orderVariable+"="+string(encoded))
+	process.Env = append(os.Environ(), fmt.Sprintf("%s=%T %s", orderVariable, order, encoded))
 	process.Stdout, process.Stderr = &output, os.Stderr
 	err = process.Run()
 	if ctx.Err() != nil {
@@ -46,14 +51,14 @@ func Run(ctx context.Context, order, answer any) (answered bool, err error) {
 	return true, err
 }
 
-// Serve does the work and exits if Run started this process. Otherwise it
-// returns at once.
+// Serve does the work and exits if Run started this process with an order of that type.
+// Otherwise it returns at once.
 func Serve[Order any](work func(Order) error) {
-	encoded := os.Getenv(orderVariable)
-	if encoded == "" {
+	var order Order
+	encoded, ours := strings.CutPrefix(os.Getenv(orderVariable), fmt.Sprintf("%T ", order))
+	if !ours {
 		return
 	}
-	var order Order
 	err := json.Unmarshal([]byte(encoded), &order)
 	if err == nil {
 		err = work(order)

@@ -18,6 +18,15 @@ func Describe(dir string) string {
 	return fmt.Sprintf("%s%d cores, %s/%s, %s", details(dir), runtime.NumCPU(), runtime.GOOS, runtime.GOARCH, runtime.Version())
 }
 
+// WithFolder lends a new folder under parent, and then removes it.
+func WithFolder(parent string, use func(dir string) error) error {
+	dir, err := os.MkdirTemp(parent, "scatter-bench-")
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(dir), os.RemoveAll(dir))
+}
+
 // DiskUsage returns the bytes that the files under dir occupy. It opens none,
 // and they may come and go meanwhile.
 func DiskUsage(dir string) (int64, error) {

@@ -37,22 +37,16 @@ func (b *bench) load(name stores.Name, use string) (dir string, err error) {
 	} else if err := os.Mkdir(dir, 0o700); err != nil {
 		return "", err
 	}
-	kind, _ := stores.Lookup(name)
-	store, err := kind.Open(stores.Config{Dir: dir, Writers: 1})
-	if err != nil {
-		return "", err
-	}
-	block := b.data.NewBlock(1000)
-	for first := 0; first < b.data.Keys && err == nil; first += len(block.Keys) {
-		block.Trim(b.data.Keys - first)
-		for i := range block.Indexes {
-			block.Indexes[i] = uint64(first + i)
-		}
-		block.Fill()
-		err = store.PutBatch(block.Keys, block.Values)
-	}
 	b.loaded[dir] = true
-	return dir, errors.Join(err, store.Compact(), store.Close(), machine.SyncFiles(dir))
+	err = name.With(stores.Config{Dir: dir, Writers: 1}, func(store stores.Store) (err error) {
+		block := b.data.NewBlock(1000)
+		for first := 0; first < b.data.Keys && err == nil; first += len(block.Keys) {
+			block.FillFrom(first)
+			err = store.PutBatch(block.Keys, block.Values)
+		}
+		return errors.Join(err, store.Compact())
+	})
+	return dir, errors.Join(err, machine.SyncFiles(dir))
 }
 
 func (b *bench) readable(name stores.Name, cold bool) (dir string, err error) {
@@ -67,8 +61,7 @@ func (b *bench) openLoaded(name stores.Name, cold bool) (stores.Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	kind, _ := stores.Lookup(name)
-	return kind.Open(stores.Config{Dir: dir, Cold: cold})
+	return name.Open(stores.Config{Dir: dir, Cold: cold})
 }
 
 func (b *bench) withColdDB(measure func(*kv.DB) (float64, error)) (float64, error) {

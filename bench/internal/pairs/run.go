@@ -4,10 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 
 	"github.com/scatterkv/scatter/bench/internal/choice"
+	"github.com/scatterkv/scatter/bench/internal/machine"
 	"github.com/scatterkv/scatter/bench/internal/result"
+	"github.com/scatterkv/scatter/bench/internal/stats"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
@@ -22,29 +23,27 @@ const (
 	Second = stores.Name("beside")
 )
 
-// Run measures the chosen pairs, or all if none is. The sides take turns, so
-// that a slow spell does not fall on one alone.
-func Run(ctx context.Context, chosen []result.Measure, keys, runs int, scratch string) (_ *result.Result, err error) {
-	b := &bench{loaded: map[string]bool{}}
-	if b.data, err = workload.New(workload.Spec{Shape: workload.Random, Keys: keys, ValueSize: 100}); err != nil {
-		return nil, err
-	} else if b.dir, err = os.MkdirTemp(scratch, "scatter-pairs-"); err != nil {
+// Run measures the chosen pairs, or all if none is.
+func Run(ctx context.Context, chosen []result.Measure, keys, runs int, scratch string) (*result.Result, error) {
+	data, err := workload.New(workload.Spec{Shape: workload.Random, Keys: keys, ValueSize: 100})
+	if err != nil {
 		return nil, err
 	}
-	defer func() { err = errors.Join(err, os.RemoveAll(b.dir)) }()
-	r := result.New(scratch, b.data.Spec, runs)
-	for _, p := range All {
-		if !choice.Has(chosen, p.Name) {
-			continue
-		}
-		for turn := range 2 * runs {
-			side := (turn + 1) / 2 % 2
-			rate, err := p.Sides[side].rate(b)
-			if err = errors.Join(err, ctx.Err()); err != nil {
-				return nil, fmt.Errorf("%s: %w", p.Name, err)
+	r := result.New(scratch, data.Spec, runs)
+	return r, machine.WithFolder(scratch, func(dir string) error {
+		b := &bench{dir, data, map[string]bool{}}
+		for _, p := range All {
+			if !choice.Has(chosen, p.Name) {
+				continue
 			}
-			r.Add([]stores.Name{First, Second}[side], result.Figures{p.Name: rate})
+			for _, side := range stats.Turns(runs, []int{0, 1}) {
+				rate, err := p.Sides[side].rate(b)
+				if err = errors.Join(err, ctx.Err()); err != nil {
+					return fmt.Errorf("%s: %w", p.Name, err)
+				}
+				r.Add([]stores.Name{First, Second}[side], result.Figures{p.Name: rate})
+			}
 		}
-	}
-	return r, nil
+		return nil
+	})
 }

@@ -10,10 +10,10 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"text/template"
 
+	"github.com/scatterkv/scatter/bench/internal/command"
 	"github.com/scatterkv/scatter/bench/internal/docpage"
 	"github.com/scatterkv/scatter/bench/internal/pairs"
 	"github.com/scatterkv/scatter/bench/internal/result"
@@ -25,8 +25,13 @@ var pageText string
 
 var pageTemplate = template.Must(template.New("page").Parse(pageText))
 
-// WritePage writes benchmarks.md into dir, and its chart into dir/img.
-func WritePage(results result.Set, dir string) error {
+// Page is the output of the subcommands that share benchmarks.md.
+func Page() command.Output {
+	return command.Output{File: "results/benchmarks.json", Shared: true, Summary: summary, Publish: writePage}
+}
+
+// writePage writes benchmarks.md into dir, and its chart into dir/img.
+func writePage(results result.Set, dir string) error {
 	var text bytes.Buffer
 	if err := pageTemplate.Execute(&text, page{results}); err != nil {
 		return err
@@ -64,19 +69,8 @@ func (p page) Keys(name result.Name) string {
 
 // Conditions names all that the results were taken under, should they differ.
 func (p page) Conditions() string {
-	distinct := func(of func(*result.Result) string, between string) string {
-		seen := map[string]bool{}
-		for _, r := range p.results {
-			if r != nil {
-				seen[of(r)] = true
-			}
-		}
-		return strings.Join(slices.Sorted(maps.Keys(seen)), between)
-	}
-	return fmt.Sprintf("Medians of %s runs, %s, on %s.",
-		distinct(func(r *result.Result) string { return strconv.Itoa(r.Repeats) }, " or "),
-		distinct(func(r *result.Result) string { return r.Date }, " and "),
-		distinct(func(r *result.Result) string { return r.Machine }, "; and on "))
+	c := p.results.Conditions()
+	return fmt.Sprintf("Medians of %s runs, %s, on %s.", c.Runs, c.Date, c.Machine)
 }
 
 // Settings lists the stores that took part in anything.

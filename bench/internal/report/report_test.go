@@ -55,3 +55,8 @@ func TestARateOfPartOfTheLoadIsMarked(t *testing.T) {
 	}}
 	assert.Equal(t, []string{"Put", "1,560", "33.7†", ""}, measureRow("Put", r, trial.Put, []stores.Name{stores.Scatter, stores.Bolt, stores.LMDB}))
 }
+
+func TestARatioIsTakenWithinEachRun(t *testing.T) {
+	r := &result.Result{Samples: samples{trial.Get: {"a": {10, 40, 90}, "b": {20, 10, 30}}}}
+	assert.Regexp(t, `get +\| +40 \| +20 \| +3.000 \| 0.500–4.000`, Ratios(r, []result.Measure{trial.Get, trial.Put}, "/s", "a", "b"))
+}

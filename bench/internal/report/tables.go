@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -10,6 +11,7 @@ import (
 	"github.com/scatterkv/scatter/bench/internal/pairs"
 	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/service"
+	"github.com/scatterkv/scatter/bench/internal/stats"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/suite"
 	"github.com/scatterkv/scatter/bench/internal/trial"
@@ -54,8 +56,15 @@ func header(first string, names []stores.Name) docpage.Table {
 	return docpage.Table{row}
 }
 
-// Summary returns every figure of one result, for a terminal.
-func Summary(name result.Name, r *result.Result) string {
+// summary returns every figure, for a terminal.
+func summary(results result.Set) (text string) {
+	for _, name := range slices.Sorted(maps.Keys(results)) {
+		text += fullTable(name, results[name])
+	}
+	return text
+}
+
+func fullTable(name result.Name, r *result.Result) string {
 	if name == pairs.InResults {
 		return pairTable(r)
 	}
@@ -67,6 +76,25 @@ func Summary(name result.Name, r *result.Result) string {
 	for _, m := range s.Measures {
 		if len(r.Samples[m]) > 0 {
 			table.Add(measureRow(trial.Define(m).Title+", "+trial.Define(m).Unit, r, m, contenders(r))...)
+		}
+	}
+	return table.Figures()
+}
+
+// Ratios sets two contenders side by side. A ratio is of the first's rate to the second's in one run.
+func Ratios(r *result.Result, measures []result.Measure, unit string, first, second stores.Name) string {
+	if r == nil {
+		return notMeasured
+	}
+	table := docpage.Table{{"", fmt.Sprint(first, ", ", unit), fmt.Sprint(second, ", ", unit), "Median ratio", "Range"}}
+	for _, m := range measures {
+		var ratios []float64
+		for run, rate := range r.Samples[m][first] {
+			ratios = append(ratios, rate/r.Samples[m][second][run])
+		}
+		if ratios != nil {
+			table.Add(string(m), cell(r, m, first), cell(r, m, second),
+				fmt.Sprintf("%.3f", stats.Median(ratios)), fmt.Sprintf("%.3f–%.3f", slices.Min(ratios), slices.Max(ratios)))
 		}
 	}
 	return table.Figures()

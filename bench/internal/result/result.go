@@ -7,13 +7,18 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
+	"strings"
 	"time"
 
+	"github.com/scatterkv/scatter/bench/internal/docpage"
 	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/stats"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
@@ -27,8 +32,8 @@ type Measure string
 // Figures holds what one run measured.
 type Figures map[Measure]float64
 
-// A Result is one run of a suite, of a workload in service, or of the pairs. It
-// is only ever replaced whole, so that its stores can be compared with each other.
+// A Result has a sample from each run, by measure and contender. Most contenders are stores.
+// It is only ever replaced whole, so that they can be compared with each other.
 type Result struct {
 	Date       string                                `json:"date"`
 	Machine    string                                `json:"machine"`
@@ -37,7 +42,7 @@ type Result struct {
 	Repeats    int                                   `json:"repeats"`
 	Phase      time.Duration                         `json:"phase_ns"`
 	LoadLimit  time.Duration                         `json:"load_limit_ns"`
-	Versions   map[stores.Name]string                `json:"versions"`
+	Versions   map[stores.Name]string                `json:"versions,omitempty"`
 	Samples    map[Measure]map[stores.Name][]float64 `json:"samples"`
 }
 
@@ -66,17 +71,49 @@ func (r *Result) Median(m Measure, store stores.Name) (float64, bool) {
 	if r == nil || len(r.Samples[m][store]) == 0 {
 		return 0, false
 	}
-	return Median(r.Samples[m][store]), true
+	return stats.Median(r.Samples[m][store]), true
 }
 
-// Median needs at least one sample.
-func Median(samples []float64) float64 {
-	sorted := slices.Sorted(slices.Values(samples))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+// Runs returns the figures of each of a contender's turns. r may be nil.
+func (r *Result) Runs(store stores.Name) (runs []Figures) {
+	if r == nil {
+		return nil
+	}
+	for m, samples := range r.Samples {
+		for run, value := range samples[store] {
+			if run == len(runs) {
+				runs = append(runs, Figures{})
+			}
+			runs[run][m] = value
+		}
+	}
+	return runs
 }
 
-// Set holds the latest result of each name.
+// A Set holds the latest result of each name.
 type Set map[Name]*Result
+
+// Conditions are what results were taken under. Where they differ, all are named.
+type Conditions struct{ Runs, Keys, Date, Machine string }
+
+// Conditions returns those of every result in the set.
+func (s Set) Conditions() Conditions {
+	distinct := func(between string, of func(*Result) string) string {
+		seen := map[string]bool{}
+		for _, r := range s {
+			if r != nil {
+				seen[of(r)] = true
+			}
+		}
+		return strings.Join(slices.Sorted(maps.Keys(seen)), between)
+	}
+	return Conditions{
+		Runs:    distinct(" or ", func(r *Result) string { return strconv.Itoa(r.Repeats) }),
+		Keys:    distinct(" or ", func(r *Result) string { return docpage.Count(r.Data.Keys) }),
+		Date:    distinct(" and ", func(r *Result) string { return r.Date }),
+		Machine: distinct("; and on ", func(r *Result) string { return r.Machine }),
+	}
+}
 
 // Load reads a results file. A missing one is empty.
 func Load(path string) (Set, error) {
@@ -106,8 +143,8 @@ func Load(path string) (Set, error) {
 var sampleLists = regexp.MustCompile(`\[\n[^]]*]`)
 
 // Save replaces the results file.
-func (r Set) Save(path string) error {
-	text, err := json.MarshalIndent(r, "", "\t")
+func (s Set) Save(path string) error {
+	text, err := json.MarshalIndent(s, "", "\t")
 	if err != nil {
 		return err
 	}

@@ -52,8 +52,7 @@ type Figures struct {
 // Otherwise it returns at once.
 func ServeIfChild() {
 	child.Serve(func(o order) error {
-		kind, _ := stores.Lookup(o.Store)
-		figures, err := o.run(kind.Open)
+		figures, err := o.run(o.Store.Open)
 		if err != nil {
 			return err
 		}

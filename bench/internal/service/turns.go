@@ -2,7 +2,6 @@ package service
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -41,15 +40,17 @@ type Options struct {
 	Progress   io.Writer
 }
 
-// Run lets the stores take turns, so that a slow spell of the machine does not
-// fall on one alone. Each trial is a child process, so the program must call
+// Run lets the stores take turns. Each trial is a child process, so the program must call
 // ServeIfChild when it starts.
-func (w Workload) Run(ctx context.Context, o Options) (_ *result.Result, err error) {
-	scratch, err := os.MkdirTemp(o.Scratch, "scatter-service-")
-	if err != nil {
-		return nil, err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(scratch)) }()
+func (w Workload) Run(ctx context.Context, o Options) (r *result.Result, err error) {
+	err = machine.WithFolder(o.Scratch, func(dir string) (err error) {
+		r, err = w.runIn(ctx, o, dir)
+		return err
+	})
+	return r, err
+}
+
+func (w Workload) runIn(ctx context.Context, o Options, scratch string) (*result.Result, error) {
 	r := result.New(scratch, workload.Spec{Shape: workload.Random, Keys: w.Keys(o.Keys)}, o.Runs)
 	r.Phase = w.length(o.Length)
 	turns := slices.DeleteFunc(slices.Clone(Stores), func(s stores.Name) bool {
@@ -103,7 +104,7 @@ func (o order) spawn(ctx context.Context, keep bool) (f Figures, err error) {
 	if err := os.MkdirAll(o.Dir, 0o700); err != nil {
 		return f, err
 	}
-	if _, err := child.Run(ctx, o, &f); err != nil {
+	if _, err := child.Run(ctx, child.Self, o, &f); err != nil {
 		return f, err
 	}
 	if keep {

@@ -1,6 +1,9 @@
 package stores
 
-import "runtime/debug"
+import (
+	"errors"
+	"runtime/debug"
+)
 
 // A Name identifies a contender in flags and results.
 type Name string
@@ -72,6 +75,21 @@ func Lookup(name Name) (Kind, bool) {
 		}
 	}
 	return Kind{}, false
+}
+
+// Open opens a store of that name, which must be in this build.
+func (n Name) Open(c Config) (Store, error) {
+	kind, _ := Lookup(n)
+	return kind.Open(c)
+}
+
+// With opens a store for the length of use.
+func (n Name) With(c Config, use func(Store) error) error {
+	store, err := n.Open(c)
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(store), store.Close())
 }
 
 // Title returns the name as it is written in prose.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/choice"
 	"github.com/scatterkv/scatter/bench/internal/result"
+	"github.com/scatterkv/scatter/bench/internal/stats"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/trial"
 	"github.com/scatterkv/scatter/bench/internal/workload"
@@ -28,8 +29,7 @@ type Options struct {
 	Progress   io.Writer
 }
 
-// Run takes every store's turn once in each repeat, so that a slow spell of
-// the machine does not fall on one store alone.
+// Run takes every store's turn once in each repeat.
 func (s Suite) Run(ctx context.Context, o Options) (*result.Result, error) {
 	spec := s.data
 	spec.Keys = max(1, int(int64(spec.Keys)*int64(o.Keys)/DefaultKeys))
@@ -42,25 +42,21 @@ func (s Suite) Run(ctx context.Context, o Options) (*result.Result, error) {
 	if spec.Shape == workload.Words {
 		r.WordSource = workload.WordSource()
 	}
-	jobs := s.jobs(o, data.Spec)
-	for repeat := range o.Repeats {
-		for _, job := range jobs {
-			if repeat > 0 && job.Store == s.Once {
-				continue
-			}
-			profile := ""
-			if o.ProfileDir != "" {
-				profile = filepath.Join(o.ProfileDir, fmt.Sprintf("%s-%s", s.Name, job.Store))
-			}
-			start := time.Now()
-			figures, err := job.Run(ctx, o.Scratch, profile)
-			if err != nil {
-				return nil, fmt.Errorf("suite %s: %w", s.Name, err)
-			}
-			r.Add(job.Store, figures)
-			fmt.Fprintf(o.Progress, "%s %d/%d: %s took %.1f s\n", s.Name, repeat+1, o.Repeats, job.Store, time.Since(start).Seconds())
+	for repeat, job := range stats.Turns(o.Repeats, s.jobs(o, data.Spec)) {
+		if repeat > 0 && job.Store == s.Once {
+			continue
 		}
-		slices.Reverse(jobs)
+		profile := ""
+		if o.ProfileDir != "" {
+			profile = filepath.Join(o.ProfileDir, fmt.Sprintf("%s-%s", s.Name, job.Store))
+		}
+		start := time.Now()
+		figures, err := job.Run(ctx, o.Scratch, profile)
+		if err != nil {
+			return nil, fmt.Errorf("suite %s: %w", s.Name, err)
+		}
+		r.Add(job.Store, figures)
+		fmt.Fprintf(o.Progress, "%s %d/%d: %s took %.1f s\n", s.Name, repeat+1, o.Repeats, job.Store, time.Since(start).Seconds())
 	}
 	return r, nil
 }

@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/scatterkv/scatter/bench/internal/stats"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 )
 
@@ -36,18 +37,18 @@ func (t *trial) timeBusyGets(store stores.Store, c *client) error {
 			reorganizeErr = reorganizer.Reorganize()
 		}
 	})
-	var latencies histogram
+	var latencies stats.Histogram
 	var readErr error
 	for more := true; more; more = readErr == nil && !over.Load() {
 		readErr = c.timeEachGet(&latencies)
 	}
 	background.Wait()
 	t.record(BusyWrites, rate(writes, time.Since(start)))
-	t.record(BusyGet, microseconds(latencies.quantile(0.99)))
+	t.record(BusyGet, microseconds(latencies.Quantile(0.99)))
 	return errors.Join(readErr, writeErr, reorganizeErr)
 }
 
-func (c *client) timeEachGet(latencies *histogram) error {
+func (c *client) timeEachGet(latencies *stats.Histogram) error {
 	c.draw(0)
 	start := time.Now()
 	var last time.Duration
@@ -56,7 +57,7 @@ func (c *client) timeEachGet(latencies *histogram) error {
 			return err
 		}
 		now := time.Since(start)
-		latencies.add(now - last)
+		latencies.Add(now - last)
 		last = now
 	}
 	return nil

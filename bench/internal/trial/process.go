@@ -8,6 +8,7 @@ import (
 	"runtime/debug"
 
 	"github.com/scatterkv/scatter/bench/internal/child"
+	"github.com/scatterkv/scatter/bench/internal/machine"
 	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 )
@@ -26,33 +27,30 @@ type order struct {
 // Run carries out the job in a new folder under scratch, and removes it. If
 // profile is not empty, each stage writes a CPU profile to profile-STAGE.pprof.
 // The program must call ServeIfChild when it starts.
-func (j Job) Run(ctx context.Context, scratch, profile string) (_ result.Figures, err error) {
-	dir, err := os.MkdirTemp(scratch, "scatter-bench-")
-	if err != nil {
-		return nil, err
-	}
-	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
+func (j Job) Run(ctx context.Context, scratch, profile string) (result.Figures, error) {
 	figures := result.Figures{}
-	for _, stage := range j.stages() {
-		o := order{Job: j, Stage: stage, Dir: dir}
-		if profile != "" {
-			o.Profile = fmt.Sprintf("%s-%s.pprof", profile, stage)
-		}
-		if err := o.spawn(ctx, figures); err != nil {
-			return nil, fmt.Errorf("%s, %s stage: %w", j.Store, stage, err)
-		}
-		if stage == batchStage {
-			if err := errors.Join(os.RemoveAll(dir), os.Mkdir(dir, 0o700)); err != nil {
-				return nil, err
+	return figures, machine.WithFolder(scratch, func(dir string) error {
+		for _, stage := range j.stages() {
+			o := order{Job: j, Stage: stage, Dir: dir}
+			if profile != "" {
+				o.Profile = fmt.Sprintf("%s-%s.pprof", profile, stage)
+			}
+			if err := o.spawn(ctx, figures); err != nil {
+				return fmt.Errorf("%s, %s stage: %w", j.Store, stage, err)
+			}
+			if stage == batchStage {
+				if err := errors.Join(os.RemoveAll(dir), os.Mkdir(dir, 0o700)); err != nil {
+					return err
+				}
 			}
 		}
-	}
-	return figures, nil
+		return nil
+	})
 }
 
 // spawn runs the order in a child and adds its answer to figures.
 func (o order) spawn(ctx context.Context, figures result.Figures) error {
-	answered, err := child.Run(ctx, o, &figures)
+	answered, err := child.Run(ctx, o.Job.Program, o, &figures)
 	// A child answers only once its work is done, so an answer tells the
 	// planned kill from a crash.
 	if answered && o.Stage == loadStage && o.Job.wants(Reopen) {

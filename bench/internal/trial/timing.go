@@ -2,7 +2,6 @@ package trial
 
 import (
 	"errors"
-	"math"
 	"runtime"
 	"sync"
 	"time"
@@ -51,29 +50,6 @@ func rate(operations int, elapsed time.Duration) float64 {
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1e3 }
 
 func microseconds(d time.Duration) float64 { return d.Seconds() * 1e6 }
-
-// A histogram counts durations by their leading bits as a float32, which makes
-// 64 classes for each doubling.
-type histogram struct {
-	counts [1 << (31 - histogramShift)]int64
-	total  int64
-}
-
-const histogramShift = 17
-
-func (h *histogram) add(d time.Duration) {
-	h.counts[math.Float32bits(float32(d))>>histogramShift]++
-	h.total++
-}
-
-// quantile returns the upper edge of the class that holds the quantile q.
-func (h *histogram) quantile(q float64) time.Duration {
-	class := 0
-	for seen := int64(0); float64(seen) < q*float64(h.total); class++ {
-		seen += h.counts[class]
-	}
-	return time.Duration(math.Float32frombits(uint32(class) << histogramShift))
-}
 
 func memory() *runtime.MemStats {
 	var stats runtime.MemStats

@@ -37,6 +37,7 @@ type Job struct {
 	Measures  []result.Measure
 	Phase     time.Duration // how long one rate is timed
 	LoadLimit time.Duration // how long a slow peer's Puts or batches are timed
+	Program   string        // that serves the stages; empty for this one
 }
 
 func (j Job) wants(measures ...result.Measure) bool {

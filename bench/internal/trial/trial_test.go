@@ -95,12 +95,3 @@ func TestWrongAnswersAreCaught(t *testing.T) {
 	store.inGet, store.inGetMany = func(v []byte, _ bool) ([]byte, bool) { return v, true }, nil
 	assert.ErrorIs(t, tr.run(readStage), errWrongAnswer, "an absent key found")
 }
-
-func TestQuantile(t *testing.T) {
-	var h histogram
-	for d := range time.Duration(10_000) {
-		h.add(d + 1)
-	}
-	assert.InEpsilon(t, 9900, float64(h.quantile(0.99)), 1.0/64)
-	assert.InEpsilon(t, 5000, float64(h.quantile(0.5)), 1.0/64)
-}

@@ -30,11 +30,7 @@ func (t *trial) grow(blockSize int, limit time.Duration, write func(keys, values
 	block := t.data.NewBlock(blockSize)
 	var g growth
 	for start := time.Now(); g.keys < t.data.Keys && g.elapsed < limit; g.keys += len(block.Keys) {
-		block.Trim(t.data.Keys - g.keys)
-		for i := range block.Indexes {
-			block.Indexes[i] = uint64(g.keys + i)
-		}
-		block.Fill()
+		block.FillFrom(g.keys)
 		if err := write(block.Keys, block.Values); err != nil {
 			return g, err
 		}

@@ -40,3 +40,12 @@ func (b *Block) Fill() {
 		b.Values[i] = b.data.AppendValue(b.Values[i][:0], index, 0)
 	}
 }
+
+// FillFrom fills the block with the indexes from first on, and trims it at the end of the dataset.
+func (b *Block) FillFrom(first int) {
+	b.Trim(b.data.Keys - first)
+	for i := range b.Indexes {
+		b.Indexes[i] = uint64(first + i)
+	}
+	b.Fill()
+}

@@ -28,7 +28,7 @@ const (
 
 // A Spec describes a Dataset.
 type Spec struct {
-	Shape     Shape `json:"shape"`
+	Shape     Shape `json:"shape,omitempty"`
 	Keys      int   `json:"keys"`
 	ValueSize int   `json:"value_size"`
 	KeySize   int   `json:"key_size,omitempty"` // of Random keys, if more than 16

@@ -1,0 +1,71 @@
+// Bench measures Scatter, and writes the figures of the manual. README.md says how to run it.
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"slices"
+
+	"github.com/scatterkv/scatter/bench/attack"
+	"github.com/scatterkv/scatter/bench/compression"
+	"github.com/scatterkv/scatter/bench/flood"
+	"github.com/scatterkv/scatter/bench/internal/trial"
+	"github.com/scatterkv/scatter/bench/large"
+	"github.com/scatterkv/scatter/bench/pairs"
+	"github.com/scatterkv/scatter/bench/peers"
+	"github.com/scatterkv/scatter/bench/raftlog"
+	"github.com/scatterkv/scatter/bench/service"
+	"github.com/scatterkv/scatter/bench/textbook"
+)
+
+var subcommands = []struct {
+	name, about  string
+	run          func(ctx context.Context, args []string, stdout, stderr io.Writer) error
+	serveIfChild func() // nil if it starts no copy of this program
+}{
+	{"peers", "young stores, beside other embedded ones", peers.Run, trial.ServeIfChild},
+	{"service", "stores that must compact as fast as they are written", service.Run, service.ServeIfChild},
+	{"pairs", "one rate beside another, or this tree beside an earlier commit", pairs.Run, nil},
+	{"attack", "what a hostile client costs an innocent one", attack.Run, nil},
+	{"flood", "every hash function on ordinary and crafted keys", flood.Run, nil},
+	{"textbook", "the classical experiments on hashing", textbook.Run, nil},
+	{"compression", "Options.Compress on real records", compression.Run, compression.ServeIfChild},
+	{"large", "one large store within a memory limit", large.Run, large.ServeIfChild},
+	{"raftlog", "the Raft log store beside raft-boltdb", raftlog.Run, nil},
+}
+
+func main() {
+	for _, s := range subcommands {
+		if s.serveIfChild != nil {
+			s.serveIfChild()
+		}
+	}
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	err := run(ctx, os.Args[1:], os.Stdout, os.Stderr)
+	stop()
+	if err != nil && !errors.Is(err, flag.ErrHelp) {
+		fmt.Fprintln(os.Stderr, "bench:", err)
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
+	for _, s := range subcommands {
+		if len(args) > 0 && args[0] == s.name {
+			return s.run(ctx, args[1:], stdout, stderr)
+		}
+	}
+	fmt.Fprint(stderr, "Usage: go run . SUBCOMMAND [FLAGS]. Each subcommand takes -help.\n\n")
+	for _, s := range subcommands {
+		fmt.Fprintf(stderr, "  %-12s %s\n", s.name, s.about)
+	}
+	if len(args) == 0 || slices.Contains([]string{"help", "-h", "-help", "--help"}, args[0]) {
+		return flag.ErrHelp
+	}
+	return fmt.Errorf("unknown subcommand %q", args[0])
+}
