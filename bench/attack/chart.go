@@ -54,7 +54,7 @@ func (g grid) Plot(canvas draw.Canvas, p *plot.Plot) {
 	toX, toY := p.Transforms(&canvas)
 	at := func(x, row float64) vg.Point { return vg.Point{X: toX(x), Y: toY(-row)} }
 	write := func(where vg.Point, align text.XAlignment, size vg.Length, ink color.Color, label string) {
-		canvas.FillText(text.Style{Color: ink, Font: figure.Font(size), XAlign: align, YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}, where, label)
+		canvas.FillText(figure.Text(ink, size, align), where, label)
 	}
 	for row, a := range attacks {
 		write(at(0, float64(row+1)), draw.XRight, 9.5, color.Black, a.title)

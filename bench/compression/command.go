@@ -106,18 +106,17 @@ func (c config) measure(ctx context.Context, sets []result.Name) (result.Set, er
 	return results, nil
 }
 
-func (c config) runTrial(ctx context.Context, set result.Name, k contender) (f result.Figures, err error) {
+func (c config) runTrial(ctx context.Context, set result.Name, k contender) (result.Figures, error) {
 	t := c.trial
 	t.Set, t.Store, t.Config.Codec = set, k.store, k.codec
 	if k == contenders[0] {
 		t.Profile = c.profile
 	}
-	err = machine.WithFolder(c.Scratch, func(dir string) error {
+	return machine.InFolder(c.Scratch, func(dir string) (f result.Figures, err error) {
 		t.Config.Dir = dir
-		_, err := child.Run(ctx, child.Self, t, &f)
-		return err
+		_, err = child.Run(ctx, child.Self, t, &f)
+		return f, err
 	})
-	return f, err
 }
 
 func summary(results result.Set) string {

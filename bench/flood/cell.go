@@ -34,18 +34,17 @@ type cell struct {
 }
 
 // run creates the store under scratch and removes it again.
-func (c cell) run(scratch string) (s sample, err error) {
-	err = machine.WithFolder(scratch, func(dir string) error {
+func (c cell) run(scratch string) (sample, error) {
+	return machine.InFolder(scratch, func(dir string) (sample, error) {
 		db, err := c.contender.open(dir)
 		if err != nil {
-			return err
+			return sample{}, err
 		}
-		s, err = c.exercise(db)
+		s, err := c.exercise(db)
 		longest, finishErr := db.finish()
 		s.longestChain = longest
-		return errors.Join(err, finishErr)
+		return s, errors.Join(err, finishErr)
 	})
-	return s, err
 }
 
 func (c cell) exercise(db store) (s sample, err error) {

@@ -8,7 +8,6 @@ import (
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
-	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
@@ -69,7 +68,7 @@ func (r results) rangePanel() *plot.Plot {
 		names, starts = append(names, string(c)), append(starts, from)
 		labels.XYs = append(labels.XYs, to)
 		labels.Labels = append(labels.Labels, docpage.Rounded(to.X, 2)+r.mark(worst(c)))
-		labels.TextStyle = append(labels.TextStyle, textStyle(shade, draw.XLeft))
+		labels.TextStyle = append(labels.TextStyle, figure.Text(shade, 9, draw.XLeft))
 	}
 	figure.Series(p, "random keys", color.Black, figure.Points, starts)
 	p.Add(labels)
@@ -78,8 +77,4 @@ func (r results) rangePanel() *plot.Plot {
 	p.X.Min, p.X.Max, p.Legend.Left = p.X.Min/1.3, p.X.Max*1.5, false
 	p.Y.Min, p.Y.Max = -0.5, float64(len(order))-0.5
 	return p
-}
-
-func textStyle(c color.Color, align text.XAlignment) text.Style {
-	return text.Style{Color: c, Font: figure.Font(9), XAlign: align, YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
 }

@@ -49,12 +49,8 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 			output.File = ""
 		}
 		output.Shared, output.Summary = false, comparisonSummary
-		return output.Run(stdout, stderr, command.One(compared, func() (r *result.Result, err error) {
-			err = machine.WithFolder(output.Scratch, func(dir string) (err error) {
-				r, err = c.run(ctx, dir)
-				return err
-			})
-			return r, err
+		return output.Run(stdout, stderr, command.One(compared, func() (*result.Result, error) {
+			return machine.InFolder(output.Scratch, func(dir string) (*result.Result, error) { return c.run(ctx, dir) })
 		}))
 	}
 	return output.Run(stdout, stderr, command.One(pairs.InResults, func() (*result.Result, error) {

@@ -72,14 +72,11 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 		r.Phase = *phase
 		for _, t := range tasks {
 			for _, store := range stats.Turns(*runs, []stores.Name{stores.Scatter, stores.Bolt}) {
-				err := machine.WithFolder(output.Scratch, func(dir string) error {
-					rate, err := t.rate(store, dir, *phase)
-					r.Add(store, result.Figures{t.name: rate})
-					return errors.Join(err, ctx.Err())
-				})
-				if err != nil {
+				rate, err := machine.InFolder(output.Scratch, func(dir string) (float64, error) { return t.rate(store, dir, *phase) })
+				if err = errors.Join(err, ctx.Err()); err != nil {
 					return nil, fmt.Errorf("%s on %s: %w", t.name, store, err)
 				}
+				r.Add(store, result.Figures{t.name: rate})
 			}
 		}
 		return r, nil

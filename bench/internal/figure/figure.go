@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
 	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 	"gonum.org/v1/plot/vg/vgimg"
@@ -30,20 +31,24 @@ var (
 	Palette = []color.Color{Blue, Vermilion, Green, Orange, Purple, Sky}
 )
 
-// Font returns the typeface of every chart.
-func Font(size vg.Length) font.Font {
+func typeface(size vg.Length) font.Font {
 	return font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}
+}
+
+// Text returns the style of a label, which is centred on its height.
+func Text(c color.Color, size vg.Length, align text.XAlignment) text.Style {
+	return text.Style{Color: c, Font: typeface(size), XAlign: align, YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
 }
 
 // New returns an empty panel with its legend at the top left.
 func New(title, xLabel, yLabel string) *plot.Plot {
 	p := plot.New()
-	p.Title.Text, p.Title.TextStyle.Font, p.Title.Padding = title, Font(12), 8
+	p.Title.Text, p.Title.TextStyle.Font, p.Title.Padding = title, typeface(12), 8
 	p.X.Label.Text, p.Y.Label.Text = xLabel, yLabel
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		axis.Label.TextStyle.Font, axis.Tick.Label.Font, axis.Label.Padding = Font(10), Font(9), 4
+		axis.Label.TextStyle.Font, axis.Tick.Label.Font, axis.Label.Padding = typeface(10), typeface(9), 4
 	}
-	p.Legend.TextStyle.Font, p.Legend.Top, p.Legend.Left = Font(9), true, true
+	p.Legend.TextStyle.Font, p.Legend.Top, p.Legend.Left = typeface(9), true, true
 	p.Legend.XOffs, p.Legend.Padding = 6, 2
 	return p
 }

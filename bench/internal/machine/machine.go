@@ -27,6 +27,15 @@ func WithFolder(parent string, use func(dir string) error) error {
 	return errors.Join(use(dir), os.RemoveAll(dir))
 }
 
+// InFolder is WithFolder for work that gives a value.
+func InFolder[T any](parent string, use func(dir string) (T, error)) (value T, err error) {
+	err = WithFolder(parent, func(dir string) (err error) {
+		value, err = use(dir)
+		return err
+	})
+	return value, err
+}
+
 // DiskUsage returns the bytes that the files under dir occupy. It opens none,
 // and they may come and go meanwhile.
 func DiskUsage(dir string) (int64, error) {

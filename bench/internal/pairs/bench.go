@@ -21,8 +21,6 @@ type bench struct {
 	loaded map[string]bool // folders
 }
 
-func (b *bench) path(name string) string { return filepath.Join(b.dir, name) }
-
 func (b *bench) check(index uint64, value []byte) error {
 	if !b.data.Valid(index, value) {
 		return fmt.Errorf("key %d has a wrong value", index)
@@ -32,7 +30,7 @@ func (b *bench) check(index uint64, value []byte) error {
 
 // load returns the folder of a store for some use, which it fills and compacts the first time.
 func (b *bench) load(name stores.Name, use string) (dir string, err error) {
-	if dir = b.path(string(name) + "-" + use); b.loaded[dir] {
+	if dir = filepath.Join(b.dir, string(name)+"-"+use); b.loaded[dir] {
 		return dir, nil
 	} else if err := os.Mkdir(dir, 0o700); err != nil {
 		return "", err

@@ -4,9 +4,9 @@ package pairs
 import (
 	"errors"
 	"fmt"
-	"os"
 	"time"
 
+	"github.com/scatterkv/scatter/bench/internal/machine"
 	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/kv"
@@ -41,11 +41,11 @@ var All = []Pair{
 const LeastKeys = 32 * coldShare
 
 func puts(goroutines int) func(*bench) (float64, error) {
-	return func(b *bench) (rate float64, err error) {
-		dir := b.path("fresh")
-		defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-		return withDB(dir, func(db *kv.DB) (float64, error) {
-			return b.share(b.data.Keys, goroutines, func(c *client, n uint64) error { return db.Put(c.key(n), c.value(n)) })
+	return func(b *bench) (float64, error) {
+		return machine.InFolder(b.dir, func(dir string) (float64, error) {
+			return withDB(dir, func(db *kv.DB) (float64, error) {
+				return b.share(b.data.Keys, goroutines, func(c *client, n uint64) error { return db.Put(c.key(n), c.value(n)) })
+			})
 		})
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"math"
 
 	"gonum.org/v1/plot"
-	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
@@ -49,10 +48,9 @@ func (rows bars) Plot(c draw.Canvas, p *plot.Plot) {
 	}
 	for i, row := range rows {
 		y := -float64(i)
-		style := text.Style{Color: color.Black, Font: figure.Font(10), YAlign: draw.YCenter, Handler: plot.DefaultTextHandler}
+		style := figure.Text(color.Black, 10, draw.XLeft)
 		if row.heading() {
-			style.Font = figure.Font(12)
-			c.FillText(style, vg.Point{X: c.Min.X, Y: toY(y)}, row.title)
+			c.FillText(figure.Text(color.Black, 12, draw.XLeft), vg.Point{X: c.Min.X, Y: toY(y)}, row.title)
 			continue
 		}
 		c.FillText(style, vg.Point{X: c.Min.X + 3*gap, Y: toY(y)}, row.title)

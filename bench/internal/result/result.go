@@ -101,9 +101,7 @@ func (s Set) Conditions() Conditions {
 	distinct := func(between string, of func(*Result) string) string {
 		seen := map[string]bool{}
 		for _, r := range s {
-			if r != nil {
-				seen[of(r)] = true
-			}
+			seen[of(r)] = true
 		}
 		return strings.Join(slices.Sorted(maps.Keys(seen)), between)
 	}
@@ -136,6 +134,7 @@ func Load(path string) (Set, error) {
 	if err != nil {
 		return nil, fmt.Errorf("read results from %s: %w", path, err)
 	}
+	maps.DeleteFunc(results, func(_ Name, r *Result) bool { return r == nil })
 	return results, nil
 }
 

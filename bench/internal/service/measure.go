@@ -10,6 +10,7 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/child"
 	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 )
 
@@ -52,7 +53,7 @@ func (r *run) printStats(when string) {
 }
 
 // serve follows the script for the trial's length, and measures the second half.
-func (r *run) serve() (f Figures, err error) {
+func (r *run) serve() (f result.Figures, err error) {
 	first, second := newClient(r.script, operationsPerTick), newClient(r.beside, 1)
 	if r.reopen {
 		first = newClient(r.script, 1)
@@ -75,7 +76,7 @@ func (r *run) serve() (f Figures, err error) {
 		payload = stored() - before
 		return err
 	})
-	return Figures{
+	return result.Figures{
 		Rate:    float64(half.operations) / half.elapsed.Seconds(),
 		Stored:  payload / 1e6 / half.elapsed.Seconds(),
 		Written: cost.written / max(payload, 1),
@@ -159,7 +160,7 @@ func inBackground(c *client, h *handle) (stop func() error) {
 
 // compact measures one operation of the script in a store at its smallest, and
 // the Compact and Close that follow.
-func (r *run) compact() (f Figures, err error) {
+func (r *run) compact() (f result.Figures, err error) {
 	if err := errors.Join(r.handle.store.Compact(), r.close()); err != nil {
 		return f, err
 	}
@@ -171,12 +172,13 @@ func (r *run) compact() (f Figures, err error) {
 	if err = errors.Join(err, r.open()); err != nil {
 		return f, err
 	}
+	f = result.Figures{}
 	cost, err := r.observe(func() error {
 		start := time.Now()
 		err := errors.Join(newClient(r.script, 1).tick(r.handle, start), r.handle.store.Compact(), r.close())
-		f.Pause = time.Since(start).Seconds() * 1e3
+		f[Pause] = time.Since(start).Seconds() * 1e3
 		return err
 	})
-	f.Written, f.Disk = cost.written/float64(max(size, 1)), cost.peakDisk/float64(max(r.census()(time.Now()), 1))
+	f[Written], f[Disk] = cost.written/float64(max(size, 1)), cost.peakDisk/float64(max(r.census()(time.Now()), 1))
 	return f, err
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/child"
 	"github.com/scatterkv/scatter/bench/internal/machine"
+	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 )
 
@@ -38,15 +39,15 @@ type order struct {
 	Profile  string // a file for the CPU profile of what is measured, or ""
 }
 
-// Figures are what a trial measured. Payload is the bytes of keys and values.
-type Figures struct {
-	Rate    float64 // operations a second
-	Stored  float64 // MB of payload put in a second, by all clients
-	Written float64 // bytes given to the disk, over the payload put
-	Disk    float64 // the folder's peak, over the mean live payload
-	Pause   float64 // the longest tick, in milliseconds
-	Memory  float64 // peak anonymous MB of the process, the load included
-}
+// The measures of a trial. Payload is the bytes of keys and values.
+const (
+	Rate    result.Measure = "rate"    // operations a second
+	Stored  result.Measure = "stored"  // MB of payload put in a second, by all clients
+	Written result.Measure = "written" // bytes given to the disk, over the payload put
+	Disk    result.Measure = "disk"    // the folder's peak, over the mean live payload
+	Pause   result.Measure = "pause"   // the longest tick, in milliseconds
+	Memory  result.Measure = "memory"  // peak anonymous MB of the process, the load included
+)
 
 // ServeIfChild runs a trial and exits if Workload.Run started this process.
 // Otherwise it returns at once.
@@ -68,7 +69,7 @@ type run struct {
 	handle    *handle // nil while the store is closed
 }
 
-func (o order) run(open func(stores.Config) (stores.Store, error)) (f Figures, err error) {
+func (o order) run(open func(stores.Config) (stores.Store, error)) (f result.Figures, err error) {
 	w, known := Lookup(o.Workload)
 	if !known {
 		return f, fmt.Errorf("unknown workload %q", o.Workload)
@@ -87,8 +88,8 @@ func (o order) run(open func(stores.Config) (stores.Store, error)) (f Figures, e
 		f, err = measure()
 	}
 	peak, memoryErr := memory.Stop()
-	f.Memory = float64(peak) / 1e6
 	if err == nil {
+		f[Memory] = float64(peak) / 1e6
 		err = r.open()
 	}
 	if err == nil {

@@ -17,16 +17,6 @@ import (
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
 
-// The names of Figures in results.
-const (
-	Rate    result.Measure = "rate"
-	Stored  result.Measure = "stored"
-	Written result.Measure = "written"
-	Disk    result.Measure = "disk"
-	Pause   result.Measure = "pause"
-	Memory  result.Measure = "memory"
-)
-
 // InResults returns the name under which the workload's result is kept.
 func (n Name) InResults() result.Name { return result.Name("service/" + n) }
 
@@ -42,12 +32,8 @@ type Options struct {
 
 // Run lets the stores take turns. Each trial is a child process, so the program must call
 // ServeIfChild when it starts.
-func (w Workload) Run(ctx context.Context, o Options) (r *result.Result, err error) {
-	err = machine.WithFolder(o.Scratch, func(dir string) (err error) {
-		r, err = w.runIn(ctx, o, dir)
-		return err
-	})
-	return r, err
+func (w Workload) Run(ctx context.Context, o Options) (*result.Result, error) {
+	return machine.InFolder(o.Scratch, func(dir string) (*result.Result, error) { return w.runIn(ctx, o, dir) })
 }
 
 func (w Workload) runIn(ctx context.Context, o Options, scratch string) (*result.Result, error) {
@@ -72,15 +58,11 @@ func (w Workload) runIn(ctx context.Context, o Options, scratch string) (*result
 				return nil, fmt.Errorf("%s on %s: %w", w.Name, store, err)
 			}
 			if t.Earlier > 0 { // the first trial's peak has the load in it
-				f.Memory = max(f.Memory, r.Samples[Memory][store][0])
+				f[Memory] = max(f[Memory], r.Samples[Memory][store][0])
 			}
-			figures := result.Figures{Written: f.Written, Disk: f.Disk, Pause: f.Pause, Memory: f.Memory}
-			if !w.OneCompact {
-				figures[Rate], figures[Stored] = f.Rate, f.Stored
-			}
-			r.Add(store, figures)
+			r.Add(store, f)
 			fmt.Fprintf(o.Progress, "%s %d/%d: %s took %.0f s: %.0f a second, written %.2f, disk %.2f, pause %.0f ms, %.0f MB\n",
-				w.Name, run+1, o.Runs, store, time.Since(start).Seconds(), f.Rate, f.Written, f.Disk, f.Pause, f.Memory)
+				w.Name, run+1, o.Runs, store, time.Since(start).Seconds(), f[Rate], f[Written], f[Disk], f[Pause], f[Memory])
 		}
 		turns = slices.DeleteFunc(turns, func(s stores.Name) bool { return outrun(r, s) })
 		slices.Reverse(turns)
@@ -100,7 +82,7 @@ func outrun(r *result.Result, store stores.Name) bool {
 
 // spawn runs the trial. A store that it keeps is written out, so that the
 // kernel does not do that during another's trial.
-func (o order) spawn(ctx context.Context, keep bool) (f Figures, err error) {
+func (o order) spawn(ctx context.Context, keep bool) (f result.Figures, err error) {
 	if err := os.MkdirAll(o.Dir, 0o700); err != nil {
 		return f, err
 	}

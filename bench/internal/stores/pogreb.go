@@ -19,7 +19,7 @@ func openPogreb(c Config) (Store, error) {
 	return &pogrebStore{db}, err
 }
 
-func (s *pogrebStore) PutBatch(keys, values [][]byte) error { return putEach(s, keys, values) }
+func (s *pogrebStore) PutBatch(keys, values [][]byte) error { return PutEach(s, keys, values) }
 
 func (s *pogrebStore) Scan(fn func(key, value []byte) error) error {
 	for items := s.Items(); ; {

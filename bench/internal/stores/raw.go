@@ -42,7 +42,7 @@ func (s *rawStore) Put(key, value []byte) error {
 	return machine.Datasync(s.File)
 }
 
-func (s *rawStore) PutBatch(keys, values [][]byte) error { return putEach(s, keys, values) }
+func (s *rawStore) PutBatch(keys, values [][]byte) error { return PutEach(s, keys, values) }
 
 func (s *rawStore) Compact() error { return nil }
 

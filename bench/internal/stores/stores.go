@@ -95,7 +95,8 @@ type sharedReader struct{}
 
 func (sharedReader) Close() error { return nil }
 
-func putEach(s Store, keys, values [][]byte) error {
+// PutEach puts the keys one by one.
+func PutEach(s Store, keys, values [][]byte) error {
 	for i, key := range keys {
 		if err := s.Put(key, values[i]); err != nil {
 			return err

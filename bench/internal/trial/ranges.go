@@ -75,12 +75,7 @@ func (t *trial) timeOverwrites(store stores.Store) error {
 		return t.recordRate(Overwrite, func() (int, error) {
 			c.draw(0)
 			c.block.Fill()
-			for i, key := range c.block.Keys {
-				if err := store.Put(key, c.block.Values[i]); err != nil {
-					return i, err
-				}
-			}
-			return len(c.block.Keys), nil
+			return len(c.block.Keys), stores.PutEach(store, c.block.Keys, c.block.Values)
 		})
 	})
 }

@@ -70,14 +70,7 @@ func (t *trial) load() error {
 	}
 	payload := t.data.Payload()
 	return t.with(t.config(), func(store stores.Store) error {
-		g, err := t.grow(putsPerTick, limit, func(keys, values [][]byte) error {
-			for i, key := range keys {
-				if err := store.Put(key, values[i]); err != nil {
-					return err
-				}
-			}
-			return nil
-		})
+		g, err := t.grow(putsPerTick, limit, func(keys, values [][]byte) error { return stores.PutEach(store, keys, values) })
 		if err != nil {
 			return err
 		}
