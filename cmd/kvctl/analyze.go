@@ -211,6 +211,7 @@ func (c *analyzeCommand) eachKey(cmd *cobra.Command, source string, fn func(key 
 	defer in.close()
 	options := c.read
 	options.Name, options.AllowDuplicates = source, true
+	options.KeysOnly, options.KeyAs, options.ValueAs = true, records.Text, records.Text
 	options.Value = options.Key // values play no part, so no other column need exist
 	if options.Format == records.Lines {
 		options.Encoding = records.Binary

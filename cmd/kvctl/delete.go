@@ -14,65 +14,98 @@ import (
 )
 
 type deleteCommand struct {
-	spell  spellingFlags
-	prefix string
-	asJSON bool
+	spell     spellingFlags
+	selection selectionFlags
+	asJSON    bool
 
 	report deleteReport
 	absent [][]byte
 }
 
 type deleteReport struct {
-	Deleted int64 `json:"deleted"`
+	Deleted int64 `json:"deleted"` // in a dry run, the keys that would be
+	DryRun  bool  `json:"dry_run"`
 }
 
 func newDeleteCommand() *cobra.Command {
 	var c deleteCommand
 	cmd := storeVerb(&cobra.Command{
 		Use:   "delete DIR [KEY]...",
-		Short: "Remove a key, several, or all with a prefix",
+		Short: "Remove a key, several, or all with a prefix or in a range",
 		Long: `Remove keys durably, all in one commit. An absent key gives exit status 1, and
 the others are removed all the same.
 
-With --prefix, remove the keys that begin with it, up to 100,000 in a commit, and say
-how many there were. A store without order is walked whole to find them.`,
+With --prefix, --from or --to, remove the keys that scan would list, up to 100,000
+in a commit, and say how many there were. A store without order is walked whole
+to find them.`,
 		Example: `  kvctl delete ./store greeting
   kvctl delete ./store apple pear
-  kvctl delete ./store --prefix session:`,
+  kvctl delete ./store --prefix session:
+  kvctl delete ./store --from log:2029 --to log:2030 --dry-run`,
 		RunE: c.run,
 	})
 	c.spell.addForKeys(cmd)
+	c.selection.add(cmd)
 	addJSONFlag(cmd, &c.asJSON)
-	cmd.Flags().StringVar(&c.prefix, "prefix", "", "remove the keys that begin with this")
+	cmd.Flags().BoolVar(&c.report.DryRun, "dry-run", false, "count the keys and leave the store alone")
 	return cmd
 }
 
 func (c *deleteCommand) run(cmd *cobra.Command, args []string) error {
 	keys, keysErr := c.spell.key().decodeKeys(args[1:])
-	prefix, prefixErr := c.spell.key().decode("prefix", c.prefix)
-	byPrefix := cmd.Flags().Changed("prefix")
-	switch err := cmp.Or(keysErr, prefixErr); {
+	span, spanErr := c.selection.span(c.spell.key())
+	bySpan, flagErr := c.selectsSpan(cmd)
+	switch err := cmp.Or(keysErr, spanErr, flagErr); {
 	case err != nil:
 		return err
-	case !byPrefix && len(keys) == 0:
+	case !bySpan && len(keys) == 0:
 		return usageErrorf("KEY is missing: the form is kvctl delete DIR KEY..., or kvctl delete DIR --prefix P")
-	case byPrefix && len(keys) > 0:
-		return usageErrorf("give either keys or --prefix")
-	case byPrefix && len(prefix) == 0: // as from a variable that is not set
-		return usageErrorf("the prefix is empty, and would remove every key")
+	case bySpan && len(keys) > 0:
+		return usageErrorf("give either keys, or --prefix, --from and --to")
 	}
-	err := changeStore(cmd, args[0], func(db *kv.DB) error {
-		if !byPrefix {
+	open := changeStore
+	if c.report.DryRun {
+		open = readStore
+	}
+	err := open(cmd, args[0], func(db *kv.DB) error {
+		switch {
+		case !bySpan:
 			return c.deleteKeys(db, keys)
-		} else if err := c.deleteSpan(cmd, db, kv.Prefix(prefix)); err != nil {
+		case c.report.DryRun:
+			return c.countSpan(cmd.Context(), db, span)
+		}
+		if err := c.deleteSpan(cmd, db, span); err != nil {
 			return fmt.Errorf("%w\nIt stopped after removing %s", err, count(c.report.Deleted, "key"))
 		}
 		return nil
 	})
-	if err == nil && (byPrefix || c.asJSON) {
+	if err == nil && (bySpan || c.asJSON || c.report.DryRun) {
 		err = printReport(cmd, c.asJSON, c.report)
 	}
 	return cmp.Or(err, absentKeys(c.absent))
+}
+
+// selectsSpan reports whether a prefix or a bound was given. An empty one, as from a variable
+// that is not set, is refused.
+func (c *deleteCommand) selectsSpan(cmd *cobra.Command) (given bool, err error) {
+	for _, name := range []string{"prefix", "from", "to"} {
+		flag := cmd.Flag(name)
+		if key, err := c.spell.key().decode(name, flag.Value.String()); flag.Changed && err == nil && len(key) == 0 {
+			return false, usageErrorf("--%s is empty, and would select every key", name)
+		}
+		given = given || flag.Changed
+	}
+	return given, nil
+}
+
+func (c *deleteCommand) countSpan(ctx context.Context, db *kv.DB, span kv.Span) error {
+	for _, err := range selected(ctx, db, span, true) {
+		if err != nil {
+			return err
+		}
+		c.report.Deleted++
+	}
+	return nil
 }
 
 func (c *deleteCommand) deleteKeys(db *kv.DB, keys [][]byte) error {
@@ -142,11 +175,19 @@ func (c *deleteCommand) deleteListed(ctx context.Context, db *kv.DB, keys *scrat
 
 func (c *deleteCommand) apply(db *kv.DB, batch *kv.Batch) error {
 	defer batch.Reset()
-	err := db.Apply(batch)
-	if err == nil {
-		c.report.Deleted += int64(batch.Len())
+	if !c.report.DryRun {
+		if err := db.Apply(batch); err != nil {
+			return err
+		}
 	}
-	return err
+	c.report.Deleted += int64(batch.Len())
+	return nil
 }
 
-func (r deleteReport) describe(line lineWriter) { line("Deleted %s.", count(r.Deleted, "key")) }
+func (r deleteReport) describe(line lineWriter) {
+	if r.DryRun {
+		line("Would delete %s.", count(r.Deleted, "key"))
+	} else {
+		line("Deleted %s.", count(r.Deleted, "key"))
+	}
+}

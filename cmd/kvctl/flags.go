@@ -75,6 +75,18 @@ func addTTLFlag(cmd *cobra.Command, ttl *ttlFlag, what string) {
 	cmd.Flags().Lookup("ttl").DefValue = "" // or the help shows 0s
 }
 
+// loadZone reads the argument of --zone, and returns nil for none.
+func loadZone(name string) (*time.Location, error) {
+	if name == "" {
+		return nil, nil
+	}
+	zone, err := time.LoadLocation(name)
+	if err != nil {
+		return nil, withStatus(exitUsage, err)
+	}
+	return zone, nil
+}
+
 // storeVerb finishes a verb whose Use names its arguments: the optional ones in brackets,
 // one that repeats with dots. The count of arguments and their completion follow from that line.
 func storeVerb(cmd *cobra.Command) *cobra.Command {

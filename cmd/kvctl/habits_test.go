@@ -45,7 +45,7 @@ func TestImportHasTheLimitsOfTheStore(t *testing.T) {
 
 func TestExportThenImportGivesTheSameStore(t *testing.T) {
 	dir := t.TempDir()
-	mustRun(t, "key\tvalue\nkey\tvalue\n'=a\t-5\n\"\"\"q\"\t\"x\r\ny\"\n", "import", dir+"/s", "-")
+	mustRun(t, "key\tvalue\n\"key\"\tvalue\n'=a\t-5\n\"\"\"q\"\t\"x\r\ny\"\n", "import", dir+"/s", "-")
 	want := strings.Split(mustRun(t, "", "export", dir+"/s"), "\n")
 	require.Len(t, want, 3+1)
 	for _, format := range records.Formats()[1:] { // lines has no values

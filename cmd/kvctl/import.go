@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"strings"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -35,12 +34,14 @@ type importReport struct {
 
 type importCommand struct {
 	read       records.ReadOptions
+	spell      spellingFlags
 	delimiter  string
 	zone       string
 	ttl        ttlFlag
 	duplicates duplicatePolicy
 	hash       hashing.Function
 	compress   bool
+	ordered    bool
 	dryRun     bool
 	asJSON     bool
 }
@@ -61,6 +62,8 @@ or its names in --key and --value.`,
   kvctl import ./store parts.json --key id --whole --ttl 7d
   kvctl import ./store /etc/passwd --delimiter : --key 1 --value 6
   kvctl import ./store users.csv --key email --value name --encoding windows-1252
+  psql -c 'copy (select id, name from users) to stdout' | kvctl import ./store - --escapes
+  etcdctl get --prefix '' -w json | jq .kvs | kvctl import ./store - --base64
   mdb_dump ./lmdb | kvctl import ./store -`,
 		RunE: c.run,
 	})
@@ -77,7 +80,11 @@ or its names in --key and --value.`,
 	flags.BoolVar(&c.read.Trim, "trim", false, "remove spaces around keys and values")
 	flags.BoolVar(&c.read.NoHeader, "no-header", false, "take every row for a record")
 	flags.BoolVar(&c.read.NoQuotes, "no-quotes", false, "take quotation marks in CSV, TSV and env for ordinary characters")
-	flags.BoolVar(&c.read.Raw, "raw", false, "keep apostrophes before formulas, CRLF inside cells, and backslashes in env")
+	flags.BoolVar(&c.read.Raw, "raw", false, "keep apostrophes before formulas, CRLF inside cells, backslashes and repeated headers")
+	flags.BoolVar(&c.read.Escapes, "escapes", false, `decode \n, \\, \xff and \N, as PostgreSQL, MySQL, jq and redis-cli write them`)
+	addChoiceFlag(cmd, &c.read.Null, "null", "what a null value becomes (the word null if left out)",
+		records.NullWord, records.NullEmpty, records.NullSkip)
+	c.spell.addForKeysAndValues(cmd)
 	flags.StringVar(&c.read.Database, "database", "", "`name` of the database to take from a dump of several")
 	addChoiceFlag(cmd, &c.read.Backslashes, "backslashes", "how a dump made with -p writes them",
 		records.BackslashesDoubled, records.BackslashesSingle)
@@ -87,10 +94,12 @@ or its names in --key and --value.`,
 	flags.StringVar(&c.zone, "zone", "", "time `zone` of expiry times that name none: UTC, Local, Europe/Paris")
 	flags.BoolVar(&c.dryRun, "dry-run", false, "check the input and leave the store alone")
 	flags.BoolVar(&c.compress, "compress", false, "turn on the compression of values in the store")
+	flags.BoolVar(&c.ordered, "ordered", false, "keep the keys of the store in order")
 	addNewStoreHashFlag(cmd, &c.hash)
 	addJSONFlag(cmd, &c.asJSON)
 	cmd.MarkFlagsMutuallyExclusive("no-header", "header")
 	cmd.MarkFlagsMutuallyExclusive("whole", "value")
+	cmd.MarkFlagsMutuallyExclusive("raw", "escapes")
 	return cmd
 }
 
@@ -120,12 +129,11 @@ func (c *importCommand) run(cmd *cobra.Command, args []string) error {
 
 func (c *importCommand) settleOptions(file string) error {
 	c.read.Name = file
+	c.read.KeyAs, c.read.ValueAs = c.spell.given()
 	c.read.AllowDuplicates = c.duplicates != ""
-	if c.zone != "" {
-		var err error
-		if c.read.Zone, err = time.LoadLocation(c.zone); err != nil {
-			return withStatus(exitUsage, err)
-		}
+	var err error
+	if c.read.Zone, err = loadZone(c.zone); err != nil {
+		return err
 	}
 	if err := c.read.Check(); err != nil {
 		return withStatus(exitUsage, err)

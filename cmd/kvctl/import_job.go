@@ -29,6 +29,8 @@ type importJob struct {
 	checked *io.SectionReader // the input, to be read again
 	repeats records.Repeats
 	report  importReport
+	// unfitForOrder names the first key that is too long for an ordered store.
+	unfitForOrder error
 }
 
 func (j *importJob) run() error {
@@ -51,14 +53,24 @@ func (j *importJob) run() error {
 	if err == nil && j.duplicates == refuseDuplicates && j.report.Repeated > 0 {
 		err = j.firstRepeat()
 	}
+	if err == nil && j.ordered {
+		err = j.unfitForOrder
+	}
 	if err := cmp.Or(j.cmd.Context().Err(), err); err != nil {
-		return fmt.Errorf("%s: %w\nNothing was imported", j.in.name, err)
+		return j.refuse(err)
 	}
 	if j.dryRun {
 		return nil
 	}
-	opts := kv.Options{Sync: kv.SyncNever, Hash: j.hash, Compress: j.compress, ExpectedKeys: j.report.Records - j.report.Repeated}
+	opts := kv.Options{
+		Sync: kv.SyncNever, Hash: j.hash, Compress: j.compress, Ordered: j.ordered,
+		ExpectedKeys: j.report.Records - j.report.Repeated,
+	}
 	return withStore(j.cmd, j.dir, opts, j.write)
+}
+
+func (j *importJob) refuse(cause error) error {
+	return fmt.Errorf("%s: %w\nNothing was imported", j.in.name, cause)
 }
 
 // check is the first reading. It returns the size of the input.
@@ -74,6 +86,10 @@ func (j *importJob) check(source io.Reader) (int64, error) {
 			j.report.Expired++
 		}
 		tooLate = tooLate || rec.Expires.After(latestExpiry)
+		if len(rec.Key) > kv.MaxOrderedKeySize && j.unfitForOrder == nil {
+			j.unfitForOrder = fmt.Errorf("the key %s has %d bytes, and the limit in an ordered store is %d",
+				termtext.Abbreviate(rec.Key, 100), len(rec.Key), kv.MaxOrderedKeySize)
+		}
 		return finder.Add(rec.Key)
 	})
 	if err == nil {
@@ -109,6 +125,9 @@ var errInputChanged = errors.New("the input has changed since it was checked")
 
 // write is the second reading.
 func (j *importJob) write(db *kv.DB) error {
+	if j.unfitForOrder != nil && db.Stats().Ordered {
+		return j.refuse(j.unfitForOrder)
+	}
 	bar := startProgress(j.cmd, "importing", j.report.Records)
 	defer bar.stop()
 	keysBefore, commonExpiry := db.Len(), j.ttl.expiry()

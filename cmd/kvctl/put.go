@@ -84,8 +84,5 @@ func (c *putCommand) value(cmd *cobra.Command, args []string) ([]byte, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", in.name, err)
 	}
-	if c.spell.value() == asText {
-		return value, nil
-	}
-	return c.spell.value().decode("value", string(value))
+	return c.spell.value().decodeInPlace("value", value)
 }

@@ -39,6 +39,7 @@ Exit status: 0 success, 1 key not found, 2 usage, 3 damage, 4 anything else.`,
 	addGroup(root, "Migration", newImportCommand(), newExportCommand())
 	addGroup(root, "Hash functions", newHashCommand(), newAnalyzeCommand())
 	addMemoryLimitFlag(root.Commands(), "page", "log", "hash")
+	root.AddCommand(newVersionCommand())
 	return root
 }
 
@@ -65,6 +66,18 @@ func explainFlagError(_ *cobra.Command, err error) error {
 		return fmt.Errorf("%w\nPut -- before a key or value that begins with a dash", err)
 	}
 	return err
+}
+
+func newVersionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "version",
+		Short: "Print the version of kvctl",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			_, err := fmt.Fprintln(cmd.OutOrStdout(), "kvctl version", version())
+			return err
+		},
+	}
 }
 
 func version() string {

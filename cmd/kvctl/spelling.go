@@ -6,33 +6,30 @@ import (
 	"encoding/base64"
 	"encoding/hex"
 	"slices"
-	"strings"
 
 	"github.com/spf13/cobra"
 
+	"github.com/scatterkv/scatter/cmd/kvctl/internal/records"
 	"github.com/scatterkv/scatter/cmd/kvctl/internal/termtext"
 )
 
 // spelling is a way to write bytes in arguments and output.
-type spelling string
+type spelling records.Spelling
 
 const (
-	asText   spelling = "text"
-	asHex    spelling = "hex"
-	asBase64 spelling = "base64"
+	asText   = spelling(records.Text)
+	asHex    = spelling(records.Hex)
+	asBase64 = spelling(records.Base64)
 )
 
-func (s spelling) decode(what, text string) (b []byte, err error) {
-	switch s {
-	case asHex:
-		b, err = hex.DecodeString(strings.Join(strings.Fields(text), ""))
-	case asBase64:
-		b, err = base64.StdEncoding.DecodeString(text)
-	default:
-		b = []byte(text)
-	}
+func (s spelling) decode(what, text string) ([]byte, error) {
+	return s.decodeInPlace(what, []byte(text))
+}
+
+func (s spelling) decodeInPlace(what string, text []byte) ([]byte, error) {
+	b, err := records.Spelling(s).Decode(text)
 	if err != nil {
-		return nil, usageErrorf("the %s is not %s: %v", what, s, err)
+		return nil, usageErrorf("the %s is %v", what, err)
 	}
 	return b, nil
 }
@@ -99,8 +96,13 @@ func (f *spellingFlags) addForKeysAndValues(cmd *cobra.Command) {
 	addChoiceFlag(cmd, &f.forValue, "value-as", "spelling of values alone", asText, asHex, asBase64)
 }
 
-func (f *spellingFlags) key() spelling   { return cmp.Or(f.forKey, f.both()) }
-func (f *spellingFlags) value() spelling { return cmp.Or(f.forValue, f.both()) }
+func (f *spellingFlags) key() spelling   { return cmp.Or(f.forKey, f.both(), asText) }
+func (f *spellingFlags) value() spelling { return cmp.Or(f.forValue, f.both(), asText) }
+
+// given returns the spellings that the flags name. One that they leave open is empty.
+func (f *spellingFlags) given() (key, value records.Spelling) {
+	return records.Spelling(cmp.Or(f.forKey, f.both())), records.Spelling(cmp.Or(f.forValue, f.both()))
+}
 
 func (f *spellingFlags) both() spelling {
 	switch {
@@ -109,5 +111,5 @@ func (f *spellingFlags) both() spelling {
 	case f.base64:
 		return asBase64
 	}
-	return asText
+	return ""
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"reflect"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -59,7 +60,7 @@ func TestTheManualNamesEveryVerbAndFlag(t *testing.T) {
 	manual, err := os.ReadFile("../../docs/kvctl.md")
 	require.NoError(t, err)
 	for _, verb := range newRootCommand().Commands() {
-		require.True(t, strings.Contains(string(manual), "`"+verb.Name()+" "), verb.Name())
+		require.True(t, regexp.MustCompile("`"+verb.Name()+"[ `]").Match(manual), verb.Name())
 		verb.Flags().VisitAll(func(f *pflag.Flag) {
 			require.True(t, strings.Contains(string(manual), "--"+f.Name), "%s --%s", verb.Name(), f.Name)
 		})

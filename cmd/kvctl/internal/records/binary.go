@@ -20,6 +20,11 @@ type BinaryFile struct {
 	Packed       bool // it may hold any other file, and Remedy gets that out
 }
 
+const (
+	redisRemedy    = "load it into a server, and import what redis-cli --json or --csv prints"
+	postgresRemedy = "import the output of psql --csv -c 'select K as key, V as value from TABLE'"
+)
+
 var binaryFiles = []BinaryFile{
 	{0, "SCTR-BAK", "a backup of a store", "use kvctl restore", false},
 	{0, "SCTR-", "one of a store's own files", "give kvctl export the store's folder, and import its output", false},
@@ -31,6 +36,10 @@ var binaryFiles = []BinaryFile{
 	{0, "!\r\n! GDBM FLAT FILE", "a binary GDBM dump", "dump again with gdbm_dump --format=ascii", false},
 	{0, "SQLite format 3\x00", "an SQLite database",
 		"import the output of sqlite3 -json FILE 'select K as key, V as value from TABLE'", false},
+	{0, "REDIS0", "a Redis snapshot (RDB)", redisRemedy, false},
+	{0, "VALKEY0", "a Valkey snapshot (RDB)", redisRemedy, false},
+	{0, "PGDMP", "an archive of pg_dump", "restore it, and " + postgresRemedy, false},
+	{0, "PGCOPY\n\xff", "the binary form of PostgreSQL's COPY", postgresRemedy, false},
 	{0, "PAR1\x15", "a Parquet file", "convert it to CSV or JSON", false},
 	{0, "%PDF-", "a PDF document", "save its table as CSV", false},
 	{0, "\xd0\xcf\x11\xe0", "a workbook", "save the sheet as CSV", false},

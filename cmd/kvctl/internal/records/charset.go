@@ -29,6 +29,8 @@ type charset struct {
 	decoder transform.Transformer // nil: nothing to do
 	// replaces is set if the decoder turns what it cannot read into U+FFFD.
 	replaces bool
+	// assumed is set for UTF-8 that neither the options nor a mark named.
+	assumed bool
 }
 
 // byteOrderMarks is in the order of testing: UTF-32LE's begins with UTF-16LE's.
@@ -44,15 +46,15 @@ var byteOrderMarks = []struct{ mark, name string }{
 func findCharset(name string) (charset, error) {
 	switch lower := strings.ToLower(name); lower {
 	case "", utf8Name, "utf8":
-		return charset{name: utf8Name}, nil
+		return charset{name: utf8Name, assumed: name == ""}, nil
 	case "utf-16", "utf-16le":
 		return charset{name: lower, decoder: utf16Decoder{order: binary.LittleEndian}}, nil
 	case "utf-16be":
 		return charset{name: lower, decoder: utf16Decoder{order: binary.BigEndian}}, nil
 	case "utf-32", "utf-32le":
-		return charset{lower, utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM).NewDecoder(), true}, nil
+		return charset{name: lower, decoder: utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM).NewDecoder(), replaces: true}, nil
 	case "utf-32be":
-		return charset{lower, utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM).NewDecoder(), true}, nil
+		return charset{name: lower, decoder: utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM).NewDecoder(), replaces: true}, nil
 	}
 	if name == Binary {
 		return charset{name: Binary}, nil
@@ -65,7 +67,7 @@ func findCharset(name string) (charset, error) {
 		return charset{}, fmt.Errorf("unknown encoding %q: try utf-8, utf-16le, windows-1252, windows-1251, "+
 			"iso-8859-15, macintosh, cp850, shift_jis, gbk, big5, euc-kr or binary", name)
 	}
-	return charset{name, enc.NewDecoder(), true}, nil
+	return charset{name: name, decoder: enc.NewDecoder(), replaces: true}, nil
 }
 
 // decode makes the scanner deliver UTF-8 without a byte-order mark.

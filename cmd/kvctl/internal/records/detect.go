@@ -15,6 +15,7 @@ const (
 	asNamed Format = "the format of the file's name"
 	markup  Format = "refused as markup"
 	drawn   Format = "refused as a drawing"
+	resp    Format = "refused as commands for Redis"
 )
 
 // formatRules settle the format when the options do not. The first that holds decides.
@@ -27,6 +28,7 @@ var formatRules = []struct {
 	{MDB, func(c clues) bool { return c.isDump() && lmdbField.Match(c.head) }},
 	{DB, clues.isDump},
 	{GDBM, func(c clues) bool { return gdbmStart.Match(c.head) }},
+	{resp, func(c clues) bool { return respStart.Match(c.head) && c.named != Lines }},
 
 	// The name, and among the kinds of JSON the content.
 	{asNamed, func(c clues) bool { return c.named != "" && !c.named.isJSON() && !c.named.isSettings() }},
@@ -54,6 +56,7 @@ var formatRules = []struct {
 	{CSV, func(c clues) bool { return c.splitAt(",;", sample.splitsMostRows) }},
 	{CSV, func(c clues) bool { return c.splitAt("|", sample.isRectangle) }},
 	{CSV, clues.isNamedColumn},
+	{CSV, clues.hasEscapedQuotes}, // to be refused with advice
 }
 
 // detectFormat applies formatRules. Text that meets none is Lines.
@@ -75,6 +78,8 @@ func (r *reader) detectFormat() error {
 	case drawn:
 		return errors.New("this looks like a table drawn for the eye, with a rule under its header: " +
 			"have it printed as CSV or JSON, or say with --format how to read it")
+	case resp:
+		return errors.New("this is a Redis append-only file, or other commands in its protocol: " + redisRemedy)
 	case Env:
 		r.notes.add(0, "read as env, going by its NAME=value lines (--format properties, csv or lines overrides)")
 	}
@@ -93,9 +98,10 @@ var (
 	dumpStart     = regexp.MustCompile(`^\s*VERSION=\d+[\r\n]\s*([a-z]|HEADER=|$)`)
 	lmdbField     = regexp.MustCompile(`[\r\n](mapsize|maxreaders)=`)
 	gdbmStart     = regexp.MustCompile(`^\s*(# GDBM dump|#:version=)`)
+	respStart     = regexp.MustCompile(`^\*\d+\r\n\$\d+\r\n`)
 	objectStart   = regexp.MustCompile(`^\s*\{\s*("|\}\s*$)`)
 	arrayStart    = regexp.MustCompile(`^\s*\[\s*\{\s*"`)
-	markupStart   = regexp.MustCompile(`^\s*(<\?xml |(?i:<!doctype html|<html[ >]|<tr>)|PRAGMA foreign_keys=|BEGIN TRANSACTION;|CREATE TABLE )`)
+	markupStart   = regexp.MustCompile(`^\s*(<\?xml |(?i:<!doctype html|<html[ >]|<tr>)|PRAGMA foreign_keys=|BEGIN TRANSACTION;|CREATE TABLE |(--\s+)+(PostgreSQL database|MySQL|MariaDB) dump)`)
 	commentedJSON = regexp.MustCompile("^\\s*((//|#|```)[^\r\n]*[\r\n]\\s*)+(\\[\\s*)?\\{\\s*\"")
 	// A rule of several columns, on the first or second line.
 	ruledStart  = regexp.MustCompile(`^\s*([^\r\n]*(\r\n|\r|\n))?[ |+:┌]*[-─]{2,}([ |+:┬]+[-─]+)+[ |+:┐]*[\r\n]`)
@@ -126,15 +132,24 @@ func (c clues) isNamedColumn() bool {
 	return c.opts.Key != "" && s.isOneColumn() && s.rowWith([]string{c.opts.Key}, true) >= 0
 }
 
+// hasEscapedQuotes reports whether the head is a table only if \" is an escape.
+func (c clues) hasEscapedQuotes() bool {
+	c.opts.Escapes = true
+	return bytes.HasPrefix(c.head, []byte(`"`)) && c.splitAt(",", sample.splitsEveryRow)
+}
+
 // isAssignments reports whether the head reads as Env. Lists of other things do too, so
 // the names must be plain and mostly differ, and the = must not be base64's padding.
 func (c clues) isAssignments() bool {
+	if c.opts.picksColumns() || c.opts.Escapes || c.opts.KeyAs == Base64 {
+		return false
+	}
 	head := c.head
 	if len(head) == headSize {
 		head = head[:bytes.LastIndexAny(head, "\r\n")+1]
 	}
 	trial := newReader(bytes.NewReader(head), c.opts)
-	trial.charset.name = Binary
+	trial.charset.name, trial.guessed = Binary, true
 	names, settings, plain, valued := map[string]bool{}, 0, true, false
 	trial.emit = func(rec Record) error {
 		names[string(rec.Key)] = true
@@ -144,7 +159,7 @@ func (c clues) isAssignments() bool {
 		return nil
 	}
 	err := trial.readEnv()
-	return (err == nil || errors.Is(err, ErrIncomplete)) && plain && valued && 2*len(names) > settings && !c.opts.picksColumns()
+	return (err == nil || errors.Is(err, ErrIncomplete)) && plain && valued && 2*len(names) > settings
 }
 
 // firstArray returns the JSON array with which the head begins, as far as it is

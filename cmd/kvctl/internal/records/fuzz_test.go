@@ -85,6 +85,7 @@ func FuzzTableOptions(f *testing.F) {
 			opts := ReadOptions{Format: format, Key: key, Value: value, Comment: comment, Whole: whole, Raw: true}
 			for _, mode := range []struct{ header, noHeader bool }{{}, {header: true}, {noHeader: true}} {
 				opts.Header, opts.NoHeader = mode.header, mode.noHeader
+				opts.Escapes = len(input)%2 == 1
 				if recs, summary, err := readAll(input, opts); err == nil && whole && summary.Format.isTable() && isText([]byte(input)) {
 					for _, rec := range recs {
 						require.Contains(t, input, string(rec.Value))

@@ -2,6 +2,7 @@ package records
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -139,15 +140,20 @@ type cellKind int
 
 const (
 	emptyCell  cellKind = iota
-	numberCell          // no letters: also dates and amounts
+	numberCell          // no letters: also times and amounts
+	dateCell            // 2030-01 and what begins so
 	codeCell            // letters with digits or @: identifiers and addresses
 	wordCell
 )
+
+var dateStart = regexp.MustCompile(`^\d{4}-[01]\d\b`)
 
 func kindOf(cell string) cellKind {
 	switch {
 	case cell == "":
 		return emptyCell
+	case dateStart.MatchString(cell):
+		return dateCell
 	case !strings.ContainsFunc(cell, unicode.IsLetter):
 		return numberCell
 	case strings.ContainsAny(cell, "0123456789@"):
@@ -156,8 +162,8 @@ func kindOf(cell string) cellKind {
 	return wordCell
 }
 
-// standsOut reports whether row i has letters in a cell that is of another kind than
-// most of those below it.
+// standsOut reports whether row i has letters or a date in a cell that is of another kind
+// than most of those below it.
 func (s sample) standsOut(i int) bool {
 	below := sample{rows: s.rows[i+1:]}
 	for column, cell := range s.rows[i].cells {
@@ -165,7 +171,7 @@ func (s sample) standsOut(i int) bool {
 		unlike := below.count(func(r sampleRow) bool {
 			return column < len(r.cells) && r.cells[column] != "" && kindOf(r.cells[column]) != kind
 		})
-		if kind >= codeCell && 2*unlike > below.size() {
+		if kind >= dateCell && 2*unlike > below.size() {
 			return true
 		}
 	}
@@ -186,6 +192,22 @@ func (r sampleRow) readsAsNames() bool {
 	return words > 0 && r.filled > 1
 }
 
+// numbersItsColumns reports whether the row ends in numbers that count up, after any
+// names. Two cells that do so are common in records, unless they are 0 and 1.
+func (r sampleRow) numbersItsColumns() bool {
+	first := slices.IndexFunc(r.cells, func(cell string) bool { return kindOf(cell) == numberCell })
+	if first < 0 || r.filled-first < 2 {
+		return false
+	}
+	start := columnNumber(r.cells[first])
+	for i, cell := range r.cells[first:r.filled] {
+		if cell != strconv.Itoa(start+i) {
+			return false
+		}
+	}
+	return r.filled > 2 || start == 0
+}
+
 // doubtfulRow returns the first record if it may be the real header, or -1.
 func (s sample) doubtfulRow(header int, opts ReadOptions) int {
 	if opts.NoHeader || header >= 0 && (header == s.header || !opts.Header) {
@@ -195,8 +217,12 @@ func (s sample) doubtfulRow(header int, opts ReadOptions) int {
 	for i < len(s.rows) && (s.rows[i].remark || s.rows[i].filled == 1) {
 		i++
 	}
-	// Under --header, words alone raise a doubt only if a comment was taken for the header.
-	if i < len(s.rows) && (s.standsOut(i) || s.rows[i].readsAsNames() && (header < 0 || s.rows[header].remark)) {
+	if i == len(s.rows) {
+		return -1
+	}
+	// Under --header, names alone raise a doubt only if a comment was taken for the header.
+	named := s.rows[i].readsAsNames() || s.rows[i].numbersItsColumns()
+	if s.standsOut(i) || named && (header < 0 || s.rows[header].remark) {
 		return i
 	}
 	return -1

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"compress/gzip"
 	"strings"
+	"testing"
 
 	"github.com/stretchr/testify/require"
 )
@@ -20,7 +21,7 @@ func pairs(texts ...string) []Record {
 func readAll(input string, opts ReadOptions) ([]Record, Summary, error) {
 	recs := []Record{}
 	summary, err := Read(strings.NewReader(input), opts, func(rec Record) error {
-		recs = append(recs, Record{append([]byte{}, rec.Key...), append([]byte{}, rec.Value...), rec.Expires})
+		recs = append(recs, Record{Key: append([]byte{}, rec.Key...), Value: append([]byte{}, rec.Value...), Expires: rec.Expires})
 		return nil
 	})
 	return recs, summary, err
@@ -43,4 +44,42 @@ func gzipped(text string) string {
 	w.Write([]byte(text))
 	w.Close()
 	return out.String()
+}
+
+// reading is an input with its records, and a part of its notes. Without that it must have none.
+type reading struct {
+	input string
+	opts  ReadOptions
+	want  []Record
+	note  string
+}
+
+func requireReadings(t *testing.T, readings map[string]reading) {
+	for name, c := range readings {
+		t.Run(name, func(t *testing.T) {
+			got, summary, err := readAll(c.input, c.opts)
+			require.NoError(t, err)
+			require.Equal(t, c.want, got)
+			if c.note == "" {
+				require.Empty(t, summary.Notes)
+			} else {
+				require.Contains(t, strings.Join(summary.Notes, "\n"), c.note)
+			}
+		})
+	}
+}
+
+// refusal is an input with a regular expression for its error.
+type refusal struct {
+	input string
+	opts  ReadOptions
+	want  string
+}
+
+func requireRefusals(t *testing.T, refusals []refusal) {
+	for _, c := range refusals {
+		_, _, err := readAll(c.input, c.opts)
+		require.Error(t, err, "%.200q", c.input)
+		require.Regexp(t, c.want, err.Error(), "%.200q", c.input)
+	}
 }

@@ -52,10 +52,16 @@ func (r *jsonReader) takeObject(object []byte) (err error) {
 	if rec.Key, err = r.fields[0].bytes("name another with --key, or pass --format json if each member is a record"); err != nil {
 		return err
 	}
-	if r.opts.Whole {
+	switch {
+	case r.opts.Whole:
 		rec.Value = object
-	} else if rec.Value, err = r.fields[1].bytes("name another with --value, or store the whole object with --whole"); err != nil {
-		return err
+	case string(r.fields[1].text) == "null":
+		rec.null = true
+	case r.fields[1].text == nil && r.fromEtcd && r.opts.Value == "": // it leaves out an empty value
+	default:
+		if rec.Value, err = r.fields[1].bytes("name another with --value, or store the whole object with --whole"); err != nil {
+			return err
+		}
 	}
 	if len(r.fields) > 2 {
 		if rec.Expires, err = r.parseExpiry(r.fields[2].text); err != nil {
@@ -95,6 +101,7 @@ func (r *jsonReader) findFields(object []byte) error {
 			}
 		}
 		leftOut = leftOut || !used
+		r.fromEtcd = r.fromEtcd || string(name) == "mod_revision"
 	}
 	if leftOut && r.opts.Value == "" && !r.opts.Whole {
 		r.notes.add(r.start, "other fields were left out (--key and --value pick fields, --whole stores the object, "+
@@ -134,7 +141,7 @@ func (r *jsonReader) parseExpiry(field []byte) (time.Time, error) {
 		return time.Time{}, err
 	}
 	expires, err := ParseTime(string(text), r.opts.Zone)
-	if errors.Is(err, errNoZone) {
+	if errors.Is(err, ErrNoZone) {
 		return expires, fmt.Errorf("expires: %w, or pass --zone UTC, Local or the like of Europe/Paris", err)
 	} else if err != nil {
 		return expires, fmt.Errorf("expires: %w (--key key --value value ignores the field)", err)

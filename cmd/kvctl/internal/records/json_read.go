@@ -34,6 +34,7 @@ func (r *reader) readJSON() error {
 		case err == io.EOF:
 			return nil
 		case err != nil:
+		case !first && r.skipByteOrderMark():
 		case next != '{' && next != '[':
 			err = fmt.Errorf("not JSON records: an object or an array must begin here, and not %s "+
 				"(--comment and --skip pass over lines)", j.upcoming())
@@ -202,13 +203,14 @@ func (r *jsonReader) readMember() error {
 }
 
 func (r *jsonReader) takePair(key, value []byte) error {
-	if string(key) == "null" || string(value) == "null" {
-		r.notes.add(r.start, "null was stored as those four letters")
+	if string(key) == "null" {
+		r.notes.add(r.start, "a key that is null was stored as those four letters")
 	}
+	null := string(value) == "null"
 	key, keyErr := unquoteJSON(key)
 	value, err := unquoteJSON(value)
 	if err = cmp.Or(keyErr, err); err != nil {
 		return err
 	}
-	return r.emit(Record{Key: key, Value: value})
+	return r.emit(Record{Key: key, Value: value, null: null})
 }

@@ -29,9 +29,16 @@ func (r *reader) readLines() error {
 	if r.guessed {
 		r.noteSeparator(newSample(r.head(), noDelimiter, ReadOptions{NoQuotes: true, Comment: r.opts.Comment}), "|=:;, ")
 	}
+	if r.guessed && !r.opts.KeysOnly && !r.opts.Header && !r.isEmpty() {
+		r.notes.add(0, "no values were found, so each line was stored as a key (--format lines says that this is meant; "+
+			"if keys and values are on alternate lines, pipe them through paste - -)")
+	}
 	for header := r.opts.Header; ; {
 		if err := r.beginRecord(); err != nil {
 			return err
+		}
+		if r.guessed { // otherwise it may be an exported key's
+			r.skipByteOrderMark()
 		}
 		key, err := r.readLine(&r.key)
 		switch key = r.trim(key); {
@@ -49,6 +56,9 @@ func (r *reader) readLines() error {
 			r.notes.add(r.start, commentNote)
 		}
 		if err := r.charset.check(key); err != nil {
+			return err
+		}
+		if key, err = r.unescapeKey(key); err != nil {
 			return err
 		}
 		if err := r.emit(Record{Key: key}); err != nil {

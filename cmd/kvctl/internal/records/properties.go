@@ -28,7 +28,7 @@ func (s *settingsReader) takeProperty(line []byte) error {
 	if len(value) > 0 && (value[0] == '=' || value[0] == ':') {
 		value = bytes.TrimLeft(value[1:], blanks)
 	}
-	if len(value) > 1 && value[0] == '"' && value[len(value)-1] == '"' {
+	if isInQuotes(value) {
 		s.notes.add(s.start, "the quotation marks around a value were kept, as Java keeps them (--format env removes them)")
 	}
 	key, keyErr := unescape(line[:end], s.resolveProperty)

@@ -27,7 +27,12 @@ type ReadOptions struct {
 	NoHeader   bool // the first row is a record, whatever it reads
 	NoQuotes   bool // quotation marks are ordinary characters
 	Trim       bool // remove spaces around cells and lines
-	Raw        bool // keep formula guards, line ends inside cells, and the escapes of Env
+	Raw        bool // keep formula guards, line ends inside cells, backslashes and repeated headers
+	Escapes    bool // a backslash in a table or a list begins an escape
+
+	KeyAs, ValueAs Spelling
+	Null           Null
+	KeysOnly       bool // the caller wants no values, so none are missed
 
 	Zone *time.Location // of expiry times that name none; nil refuses those
 
@@ -42,6 +47,9 @@ type ReadOptions struct {
 func (o ReadOptions) Check() error {
 	if o.NoHeader && len(o.pickedNames()) > 0 {
 		return errors.New("with --no-header, --key and --value take the numbers of columns, from 1")
+	}
+	if o.Whole && o.ValueAs.isEncoded() {
+		return errors.New("--whole stores a row as it is typed: decode the keys alone, with --key-as")
 	}
 	_, err := findCharset(o.Encoding)
 	return err
@@ -63,6 +71,7 @@ type reader struct {
 	*scanner
 	opts       ReadOptions
 	guessed    bool // neither the options nor the name gave the format
+	fromEtcd   bool // a record had the fields of one of etcd's
 	charset    charset
 	key, value item
 	start      int64 // the line on which the current record began
@@ -71,12 +80,16 @@ type reader struct {
 }
 
 func newReader(in io.Reader, opts ReadOptions) *reader {
-	return &reader{
+	r := &reader{
 		scanner: newScanner(in),
 		opts:    opts,
 		key:     item{what: "key", limit: MaxKeySize},
 		value:   item{what: "value", limit: opts.valueLimit()},
 	}
+	if opts.Escapes || opts.KeyAs.isEncoded() {
+		r.key = item{what: "encoded key", limit: int64(len(`\xff`)) * MaxKeySize}
+	}
+	return r
 }
 
 // Read calls fn for each record of in, which may be compressed with gzip. The
@@ -92,8 +105,9 @@ func Read(in io.Reader, opts ReadOptions, fn func(Record) error) (Summary, error
 
 	summary := Summary{Format: r.opts.Format}
 	var callerErr error
+	finisher := &finisher{reader: r}
 	r.emit = func(rec Record) error {
-		if err := cmp.Or(r.key.fits(int64(len(rec.Key))), r.value.fits(int64(len(rec.Value)))); err != nil {
+		if keep, err := finisher.finish(&rec); !keep || err != nil {
 			return err
 		}
 		summary.Records++
@@ -107,6 +121,7 @@ func Read(in io.Reader, opts ReadOptions, fn func(Record) error) (Summary, error
 	} else if err == nil && summary.Records == 0 {
 		r.notes.add(0, "the input holds no records")
 	}
+	finisher.noteSpellings()
 	summary.Notes = r.notes.texts()
 	if err != nil && callerErr == nil {
 		err = &LineError{Line: max(r.start, 1), Err: explainCut(err)}
@@ -149,6 +164,7 @@ func (r *reader) open() error {
 		}
 		r.guessed = r.opts.Format != named
 	}
+	r.noteLookalikes()
 	err := r.opts.checkAgainstFormat()
 	if err != nil && r.guessed && r.isEmpty() {
 		err = errors.New("the input is empty")
@@ -220,6 +236,8 @@ func (o ReadOptions) checkAgainstFormat() error {
 		{"--zone", o.Zone != nil && !o.Format.isJSON()},
 		{"--delimiter", o.Delimiter != 0 && !table},
 		{"--trim", o.Trim && !table && o.Format != Lines && !o.Format.isSettings()},
+		{"--escapes", o.Escapes && !table && o.Format != Lines},
+		{"--null", o.Null != "" && !table && !o.Format.isJSON()},
 		{"--database", o.Database != "" && !dump},
 		{"--backslashes", o.Backslashes != "" && !dump},
 	} {

@@ -78,12 +78,7 @@ func TestRead(t *testing.T) {
 	csv, tsv, jsonl := ReadOptions{Format: CSV}, ReadOptions{Format: TSV}, ReadOptions{Format: JSONL}
 	env, properties := ReadOptions{Name: "-"}, ReadOptions{Format: Properties} // env is guessed
 	plain := pairs("a", "1", "b", "2")
-	for name, c := range map[string]struct {
-		input string
-		opts  ReadOptions
-		want  []Record
-		note  string
-	}{
+	requireReadings(t, map[string]reading{
 		"no header":          {"a,1\nb,2\n", csv, plain, ""},
 		"header in any case": {"Key , VALUE\na,1\nb,2\n", csv, plain, ""},
 		"quoted header":      {"\"key\",\"value\"\n\"a\",\"1\"\nb,2\n", csv, plain, ""},
@@ -113,7 +108,7 @@ func TestRead(t *testing.T) {
 		"commas in tsv":      {"a,b\t1,2\n", tsv, pairs("a,b", "1,2"), ""},
 		"code page":          {"caf\xe9,\x80\n", ReadOptions{Encoding: "cp1252"}, pairs("café", "€"), ""},
 		"binary":             {"\xff\xfe\x00\t\xe9\n", ReadOptions{Encoding: Binary}, pairs("\xff\xfe\x00", "\xe9"), ""},
-		"U+FFFD in utf-16":   {"\xff\xfe\xfd\xff", ReadOptions{}, pairs("\ufffd", ""), ""},
+		"U+FFFD in utf-16":   {"\xff\xfe\xfd\xff", ReadOptions{}, pairs("\ufffd", ""), "no values"},
 		"lines as typed":     {" a, b \nkey\n\"c\n", ReadOptions{}, pairs(" a, b ", "", "key", "", `"c`, ""), "--trim"},
 		"name over content":  {"a,1\n", ReadOptions{Name: "A.LINES.gz"}, pairs("a,1", ""), ""},
 		"empty":              {"", ReadOptions{}, pairs(), "the input is empty"},
@@ -146,7 +141,7 @@ func TestRead(t *testing.T) {
 		"told comment":        {"//\"\na,1\n//x,y\nb,2\n//", ReadOptions{Comment: "//"}, plain, ""},
 
 		"env":             {"export\ta = 1 # one\n  # c\n\nb='2'#two\n", env, plain, "read as env"},
-		"env hashes":      {"a=#fff\nb=x#y\nc= # none\nexport=\n", ReadOptions{Name: ".env"}, pairs("a", "#fff", "b", "x#y", "c", "", "export", ""), ""},
+		"env hashes":      {"a=#fff\nb=x#y\nc= # none\nexport=\n", ReadOptions{Name: ".env"}, pairs("a", "#fff", "b", "x#y", "c", "", "export", ""), "line 1 and 1 more: a # that follows no space"},
 		"env escapes":     {`a="\"\\n\n\q\$x"` + "\nb='\\n$x'", ReadOptions{Name: ".env.local"}, pairs("a", "\"\\n\n\\q$x", "b", `\n$x`), "--raw"},
 		"env raw":         {`a="C:\new"`, ReadOptions{Format: Env, Raw: true}, pairs("a", `C:\new`), ""},
 		"env as docker":   {`a="1" # x`, ReadOptions{Format: Env, NoQuotes: true}, pairs("a", `"1" # x`), ""},
@@ -170,7 +165,7 @@ func TestRead(t *testing.T) {
 		"json pages":        {"[{\"key\":\"a\",\"value\":1}]\n[]\n[{\"key\":\"b\",\"value\":2}]", ReadOptions{}, plain, ""},
 		"json keys":         {`["a", 1]`, ReadOptions{}, pairs("a", "", "1", ""), "without a value"},
 		"json nothing":      {"{ }\n", ReadOptions{}, pairs(), "no records"},
-		"brackets, no json": {"[[a]]\n[1]\n", ReadOptions{}, pairs("[[a]]", "", "[1]", ""), ""},
+		"brackets, no json": {"[[a]]\n[1]\n", ReadOptions{}, pairs("[[a]]", "", "[1]", ""), "no values"},
 
 		"json as typed": {`{"key":1.50, "value" : {"a":["}\"",1e3]} }`, jsonl, pairs("1.50", `{"a":["}\"",1e3]}`), ""},
 		"json escapes":  {`{"k\u0065y":"\ud83d\ude00\ufffd\\ud800","value":""}`, jsonl, pairs("😀\ufffd\\ud800", ""), ""},
@@ -185,28 +180,13 @@ func TestRead(t *testing.T) {
 		"one database":       {twoDBs, ReadOptions{Database: "two"}, pairs("b", "2"), ""},
 		"gdbm empty items":   {"#:version=1.2\n#:len=0\n#\n#:len=0\n#:count=1\n", ReadOptions{}, pairs("", ""), ""},
 		"cdb":                {"+3,2:\n->->\r\x00\n\n", ReadOptions{}, pairs("\n->", "\r\x00"), ""},
-	} {
-		t.Run(name, func(t *testing.T) {
-			got, summary, err := readAll(c.input, c.opts)
-			require.NoError(t, err)
-			require.Equal(t, c.want, got)
-			if c.note == "" {
-				require.Empty(t, summary.Notes)
-			} else {
-				require.Contains(t, strings.Join(summary.Notes, "\n"), c.note)
-			}
-		})
-	}
+	})
 }
 
 func TestBadInputIsNamed(t *testing.T) {
 	csv, jsonl := ReadOptions{Format: CSV}, ReadOptions{Format: JSONL}
 	env, properties := ReadOptions{Format: Env}, ReadOptions{Format: Properties}
-	for _, c := range []struct {
-		input string
-		opts  ReadOptions
-		want  string // a regular expression
-	}{
+	requireRefusals(t, []refusal{
 		{"a,\"1\n2\"\nb\n", csv, `line 3: no ',' separates`},
 		{"sep=,\nkey,value\nb,1,5\n", csv, `line 3: the row has 3 cells`},
 		{"a;1,5\nb;2,5\n", csv, `--delimiter`},
@@ -241,7 +221,10 @@ func TestBadInputIsNamed(t *testing.T) {
 		{"A=\"1\n\xe9\"\n", env, `--encoding`},
 		{"a=1\nb=C:\\users\n", properties, `line 2: .*four hex digits`},
 		{"a=\\ud83d!\n", properties, `half of a character`},
-		{"a=caf\xe9\n", properties, `--encoding`},
+		{"a=5 \x80\n", properties, `--encoding`},
+		{"a=caf\xe9\n", ReadOptions{Format: Properties, Encoding: "utf-8"}, `not valid UTF-8`},
+		{utf8BOM + "a=caf\xe9\n", properties, `not valid UTF-8`},
+		{"a:1\n", env, `not NAME=value`},
 
 		{"[\r\n{\"key\":1,\r\n\"value\":2},\r\n]", ReadOptions{}, `line 4: not JSON: expected a value`},
 		{"{\n\"a\": 1\n\"b\": 2}", ReadOptions{}, `line 3: not JSON: expected ','`},
@@ -275,11 +258,7 @@ func TestBadInputIsNamed(t *testing.T) {
 		{"#:version=1.1\n#:len=1\nYQ==\n#:len=1\nYQ==\n#:count=2\n", ReadOptions{}, `counts 2 records and holds 1`},
 		{"+1,1:a->b\n+1,1:a->bc\n\n", ReadOptions{}, `line 2: expected "\\n"`},
 		{"+1,1:a->b\n\n+1,1:c->d\n\n", ReadOptions{}, `line 3: data follows`},
-	} {
-		_, _, err := readAll(c.input, c.opts)
-		require.Error(t, err, "%q", c.input)
-		require.Regexp(t, c.want, err.Error(), "%q", c.input)
-	}
+	})
 }
 
 func TestEveryCutOfADumpIsIncomplete(t *testing.T) {

@@ -18,6 +18,8 @@ import (
 type Record struct {
 	Key, Value []byte
 	Expires    time.Time // zero: never
+
+	null bool // a parser found null for the value
 }
 
 // Format names a file format.

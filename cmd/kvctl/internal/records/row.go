@@ -9,22 +9,31 @@ import (
 
 const quoteAdvice = "if quotation marks are ordinary characters in this file, pass --no-quotes"
 
-var quotedCellEnds = newByteSet('"', '\n', '\r')
-
 // rowScanner splits CSV and TSV. A cell is quoted, as RFC 4180 has it, if it
 // begins with a quotation mark; elsewhere that mark is an ordinary character.
+// Where backslashes escape, it leaves them in the cells, and TSV has no quoting.
 type rowScanner struct {
 	*scanner
-	delimiter byte
-	cellEnds  *byteSet
-	quoting   bool
-	trimming  bool
-	maxValue  int64
-	lineEnd   string // of the last row that had one
+	delimiter  byte
+	cellEnds   *byteSet
+	quotedEnds *byteSet
+	escapes    bool
+	quoting    bool
+	trimming   bool
+	maxValue   int64
+	lineEnd    string // of the last row that had one
 }
 
 func newRowScanner(s *scanner, delimiter byte, opts ReadOptions) *rowScanner {
-	return &rowScanner{s, delimiter, newByteSet(delimiter, '\n', '\r'), !opts.NoQuotes, opts.Trim, opts.valueLimit(), "\n"}
+	rows := &rowScanner{
+		scanner: s, delimiter: delimiter, cellEnds: newByteSet(delimiter, '\n', '\r'), quotedEnds: newByteSet('"', '\n', '\r'),
+		escapes: opts.Escapes, quoting: !opts.NoQuotes, trimming: opts.Trim, maxValue: opts.valueLimit(), lineEnd: "\n",
+	}
+	if opts.Escapes {
+		rows.cellEnds['\\'], rows.quotedEnds['\\'] = true, true
+		rows.quoting = rows.quoting && (delimiter != '\t' || opts.Format == CSV)
+	}
+	return rows
 }
 
 // rowShape is what is known of a row apart from the text of its cells.
@@ -62,7 +71,10 @@ func (s *rowScanner) next(target func(column int) *item) (rowShape, error) {
 			row.quoted = true
 			end, err = s.quotedCell(cell)
 		} else {
-			end, err = s.until(s.cellEnds, cell)
+			end, err = s.untilUnescaped(s.cellEnds, cell)
+			if s.escapes && row.quoted && cell.spill == nil && string(cell.tail) == "NULL" { // redis-cli quotes all else
+				cell.tail = append(cell.tail[:0], escapedNull...)
+			}
 		}
 		size += cell.size
 		if quoted || cell.spill != nil || !isBlank(cell.tail) {
@@ -80,10 +92,27 @@ func (s *rowScanner) next(target func(column int) *item) (rowShape, error) {
 	}
 }
 
+// untilUnescaped is until, but for the stops that a backslash escapes.
+func (s *rowScanner) untilUnescaped(stops *byteSet, cell *item) (byte, error) {
+	for {
+		stop, err := s.until(stops, cell)
+		if err != nil || stop != '\\' || !s.escapes {
+			return stop, err
+		}
+		escape := append([]byte{stop}, s.peek(1)...)
+		if s.skip(len(escape) - 1); escape[len(escape)-1] == '\n' {
+			s.line++
+		}
+		if err := cell.add(escape); err != nil {
+			return 0, err
+		}
+	}
+}
+
 // quotedCell reads from after the opening mark, and returns the byte after the closing one.
 func (s *rowScanner) quotedCell(cell *item) (byte, error) {
 	for {
-		stop, err := s.until(quotedCellEnds, cell)
+		stop, err := s.untilUnescaped(s.quotedEnds, cell)
 		switch {
 		case err == io.EOF:
 			return 0, incomplete("a quoted cell is never closed; " + quoteAdvice)
@@ -110,7 +139,7 @@ func (s *rowScanner) afterClosingQuote() (byte, error) {
 	if err != nil {
 		return 0, err
 	}
-	if !s.cellEnds[rest[0]] {
+	if rest[0] != s.delimiter && !lineEnds[rest[0]] {
 		return 0, errors.New("text follows the closing quotation mark of a cell; " + quoteAdvice)
 	}
 	s.skip(1)
@@ -123,3 +152,5 @@ func (s *rowScanner) skipSpaces() {
 }
 
 func isBlank(cell []byte) bool { return len(bytes.TrimLeft(cell, " ")) == 0 }
+
+func isInQuotes(text []byte) bool { return len(text) > 1 && text[0] == '"' && text[len(text)-1] == '"' }

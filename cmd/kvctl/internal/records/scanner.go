@@ -2,7 +2,9 @@ package records
 
 import (
 	"bufio"
+	"bytes"
 	"io"
+	"slices"
 )
 
 // headSize is how much of the input all guesses are based on.
@@ -28,6 +30,10 @@ func newByteSet(members ...byte) *byteSet {
 		set[b] = true
 	}
 	return &set
+}
+
+func (set *byteSet) hasAll(text []byte) bool {
+	return !slices.ContainsFunc(text, func(c byte) bool { return !set[c] })
 }
 
 var lineEnds = newByteSet('\n', '\r')
@@ -113,6 +119,20 @@ func (s *scanner) skipComments(prefix string) error {
 		}
 	}
 	return nil
+}
+
+// acceptLine consumes a line, with its end, if it comes next and is text.
+func (s *scanner) acceptLine(text []byte) bool {
+	ahead := s.peek(min(len(text)+1, headSize))
+	end, found := bytes.CutPrefix(ahead, text)
+	if !found || len(end) > 0 && !lineEnds[end[0]] {
+		return false
+	}
+	if s.skip(len(ahead)); len(end) > 0 {
+		s.line += countLineEnds(text)
+		s.endLine(end[0])
+	}
+	return true
 }
 
 // readLine returns the next line without its end, which the last line may lack.

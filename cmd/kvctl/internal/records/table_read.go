@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"slices"
 )
 
 const remarkNote = "a comment was skipped"
@@ -18,6 +19,7 @@ type tableReader struct {
 	// titleLine is where the table began, while no row has had a value: such rows
 	// before a blank one may be a title. It is 0 before them and -1 after.
 	titleLine int64
+	header    []byte // as typed, without its line end; nil if it is not to be looked for again
 }
 
 func (r *reader) readTable() error {
@@ -39,11 +41,26 @@ func (r *reader) readTable() error {
 	}
 	t.noteGuesses(s, opts.Delimiter != 0)
 	t.rows = newRowScanner(r.scanner, t.delimiter, opts)
-	if err := t.skipHeader(); err != nil {
-		return err
+	// Such a backslash would explain why the rows fall apart.
+	head := r.head()
+	maybeEscaped := !opts.Escapes && !opts.Raw && slices.ContainsFunc([]byte{t.delimiter, '"', '\n'}, func(c byte) bool {
+		return bytes.Contains(head, []byte{'\\', c})
+	})
+	if err = t.skipHeader(); err == nil {
+		err = t.readRows()
 	}
+	if err != nil && maybeEscaped {
+		return fmt.Errorf("%w; if a backslash escapes the character after it, pass --escapes", err)
+	}
+	return err
+}
+
+func (t *tableReader) readRows() error {
 	for {
-		row, err := t.nextRow(t.target)
+		if err := t.skipSeams(); err != nil {
+			return err
+		}
+		row, err := t.nextRow(t.target, t.opts.Whole)
 		if err == io.EOF {
 			return nil
 		}
@@ -63,7 +80,7 @@ func (t *tableReader) noteGuesses(s sample, delimiterGiven bool) {
 	}
 	if !delimiterGiven && t.headerLine == 0 && (t.delimiter == ',' || t.delimiter == ';') {
 		rivals := "|"
-		if t.guessed {
+		if t.guessed && t.opts.KeyAs != Base64 {
 			rivals = "|=:"
 		}
 		t.noteSeparator(s, rivals)
@@ -77,12 +94,12 @@ func (t *tableReader) noteGuesses(s sample, delimiterGiven bool) {
 	}
 }
 
-// nextRow reads a row. Under --whole, its text goes to t.value.
-func (t *tableReader) nextRow(target func(column int) *item) (rowShape, error) {
+// nextRow reads a row. If its text is wanted, that goes to t.value.
+func (t *tableReader) nextRow(target func(column int) *item, wantText bool) (rowShape, error) {
 	if err := t.beginRecord(); err != nil {
 		return rowShape{}, err
 	}
-	if t.opts.Whole {
+	if wantText {
 		t.value.reset()
 		t.tap = &t.value
 	}
@@ -93,8 +110,13 @@ func (t *tableReader) nextRow(target func(column int) *item) (rowShape, error) {
 
 func (t *tableReader) skipHeader() error {
 	for last := t.line - 1 + t.headerLine; t.line <= last; {
-		row, err := t.nextRow(func(int) *item { return &t.other })
+		// The name of a lone column may well be one of its keys.
+		mayRepeat := t.width > 1 && !t.opts.Raw
+		row, err := t.nextRow(func(int) *item { return &t.other }, mayRepeat)
 		if err != nil || t.start == last {
+			if mayRepeat {
+				t.header = bytes.Clone(bytes.TrimRight(t.value.tail, "\r\n"))
+			}
 			return err
 		}
 		if row.remark {
@@ -142,17 +164,23 @@ func (t *tableReader) takeRow(row rowShape) error {
 		t.titleLine = t.start
 	}
 	key, err := t.cellText(&t.key, row)
+	if err == nil {
+		key, err = t.unescapeKey(key)
+	}
 	if err != nil {
 		return err
 	}
 	var value []byte
+	var null bool
 	switch {
 	case t.opts.Whole:
 		value, err = t.rowText()
 	case t.valueColumn == t.keyColumn:
 		value = key
 	case t.valueColumn != noColumn:
-		value, err = t.cellText(&t.value, row)
+		if value, err = t.cellText(&t.value, row); err == nil {
+			value, null, err = t.unescapeCell(value, t.opts.ValueAs)
+		}
 	}
 	if err != nil {
 		return err
@@ -163,11 +191,12 @@ func (t *tableReader) takeRow(row rowShape) error {
 	if row.quoted && t.delimiter != ',' && t.delimiter != ';' {
 		t.notes.add(t.start, "the quotation marks around a cell were removed (--no-quotes keeps them)")
 	}
-	if !t.opts.NoHeader && bytes.EqualFold(key, []byte("key")) && bytes.EqualFold(value, []byte("value")) {
-		t.notes.add(t.start, "a row that reads key, value was stored as a record "+
-			"(if it is the header, pass --key key --value value)")
+	if !t.rows.quoting && !t.opts.NoQuotes && (isInQuotes(key) || isInQuotes(value)) {
+		t.notes.add(t.start, "the quotation marks around a cell were kept "+
+			"(--format csv removes them, and --no-quotes says that they are text)")
 	}
-	return t.emit(Record{Key: key, Value: value})
+	t.noteHeaderLike(key, value)
+	return t.emit(Record{Key: key, Value: value, null: null})
 }
 
 func (t *tableReader) checkShape(row rowShape) error {
@@ -224,10 +253,13 @@ func (t *tableReader) cellText(cell *item, row rowShape) ([]byte, error) {
 	if text = t.trim(text); err != nil || t.opts.Raw {
 		return text, err
 	}
+	if cell == &t.key && !t.opts.Escapes && t.width > 2 && bytes.HasSuffix(text, []byte(`\`)) {
+		t.notes.add(t.start, escapesNote) // it may have escaped the delimiter
+	}
 	if row.quoted {
 		text = t.restoreLineEnds(text)
 	}
-	if t.opts.Format == CSV && len(text) > 0 && text[0] == formulaGuard && needsGuard(text[1:]) {
+	if t.opts.Format == CSV && !t.opts.Escapes && len(text) > 0 && text[0] == formulaGuard && needsGuard(text[1:]) {
 		text = text[1:]
 		t.notes.add(t.start, "the apostrophe that guards a formula was removed (--raw keeps it)")
 	}

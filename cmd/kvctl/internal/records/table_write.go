@@ -53,7 +53,8 @@ func (e *tableEncoder) encode(rec Record) error {
 	if err := cmp.Or(e.requireText(rec.Key), e.requireText(rec.Value)); err != nil {
 		return err
 	}
-	misleading := isBlank(rec.Key) && isBlank(rec.Value) || looksLikeMark(rec.Key)
+	misleading := isBlank(rec.Key) && isBlank(rec.Value) || looksLikeMark(rec.Key) ||
+		string(rec.Key) == "key" && string(rec.Value) == "value" // it would pass for the header, repeated
 	e.writeCell(rec.Key, misleading)
 	e.writeByte(e.delimiter)
 	e.writeCell(rec.Value, false)

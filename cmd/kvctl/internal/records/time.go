@@ -7,7 +7,8 @@ import (
 	"time"
 )
 
-var errNoZone = errors.New("names no time zone: add Z or an offset")
+// ErrNoZone marks a time that would be good with a zone.
+var ErrNoZone = errors.New("names no time zone: add Z or an offset")
 
 var (
 	zonedLayouts = []string{
@@ -31,7 +32,7 @@ func ParseTime(text string, zone *time.Location) (time.Time, error) {
 	}
 	for _, layout := range zonelessLayouts {
 		if _, err := time.Parse(layout, normal); err == nil && zone == nil {
-			return time.Time{}, fmt.Errorf("%s %w", excerpt([]byte(text)), errNoZone)
+			return time.Time{}, fmt.Errorf("%s %w", excerpt([]byte(text)), ErrNoZone)
 		} else if err == nil {
 			return time.ParseInLocation(layout, normal, zone)
 		}

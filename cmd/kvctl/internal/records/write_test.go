@@ -84,7 +84,7 @@ func TestTSVIsPlainWhereItCanBe(t *testing.T) {
 }
 
 func TestAFormatSaysWhatItCannotHold(t *testing.T) {
-	expiring := Record{[]byte("a"), []byte("1"), time.Date(2030, 1, 2, 3, 4, 5, 6, time.UTC)}
+	expiring := Record{Key: []byte("a"), Value: []byte("1"), Expires: time.Date(2030, 1, 2, 3, 4, 5, 6, time.UTC)}
 	for format, recs := range map[Format][]Record{
 		Lines: pairs("", "", "a\nb", "", "\xff", ""),
 		CSV:   append(pairs("\xff", "", "a", "\x00"), expiring),
