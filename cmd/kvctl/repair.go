@@ -36,6 +36,7 @@ Exit status 0 means that the new store is sound, whatever was lost.`,
 		report, err := maintenance(cmd).Repair(cmd.Context(), args[0], args[1])
 		bar.stop()
 		if err != nil {
+			err = nameHolder(args[0], err)
 			return fmt.Errorf("%w\nNo new store was made; %s had been read", cmp.Or(notAFolder(args[0]), err), count(report.Records, "record"))
 		}
 		// The report first: it is all that says what was lost.

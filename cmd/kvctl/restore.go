@@ -38,7 +38,7 @@ or that of --hash, with fresh secrets.`,
 		bar := startProgress(cmd, "restoring", in.size())
 		stream, err := openBackup(in.name, io.TeeReader(in, bar))
 		if err == nil {
-			err = maintenance(cmd).Restore(cmd.Context(), args[0], stream)
+			err = nameHolder(args[0], maintenance(cmd).Restore(cmd.Context(), args[0], stream))
 		}
 		bar.stop()
 		report := backupReport{Bytes: bar.done.Load()}

@@ -38,6 +38,9 @@ type statsReport struct {
 	Recovery        kv.RecoveryReport `json:"recovery"`
 }
 
+// noCheckpoint is the reason that kv gives for reading the whole log of a young store.
+const noCheckpoint = "there was no checkpoint"
+
 func newStatsCommand() *cobra.Command {
 	var asJSON bool
 	cmd := storeVerb(&cobra.Command{
@@ -88,7 +91,9 @@ func (r statsReport) describe(line lineWriter) {
 	line("on disk\t%s, with %s", byteSize(r.DiskBytes), count(r.Segments, "log segment"))
 	line("written\t%s by writers, %s by cleaning, %s by checkpoints", byteSize(r.WriterBytes), byteSize(r.CleaningBytes), byteSize(r.CheckpointBytes))
 	line("writers held back\t%v", r.StallTime.Round(time.Millisecond))
-	if r.Recovery.IndexRebuilt {
+	if r.Recovery.RebuildReason == noCheckpoint {
+		line("checkpoint\tnone yet; %s read from the log", count(r.Recovery.ReplayedRecords, "record"))
+	} else if r.Recovery.IndexRebuilt {
 		line("index unusable\trebuilt in memory: %s", r.Recovery.RebuildReason)
 	} else if r.Recovery.ReplayedRecords > 0 {
 		line("since checkpoint\t%s", count(r.Recovery.ReplayedRecords, "record"))

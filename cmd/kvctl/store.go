@@ -54,9 +54,20 @@ func explainOpen(dir string, err error) error {
 	case misplaced != nil:
 		return misplaced
 	case errors.Is(err, kv.ErrLocked):
-		return fmt.Errorf("%w\nThis verb writes, so the program that has the store open must close it first", err)
+		return fmt.Errorf("%w\nThis verb writes, so the program that has the store open must close it first", nameHolder(dir, err))
 	case errors.Is(err, fs.ErrNotExist) && !errors.Is(err, kv.ErrCorrupt):
 		return fmt.Errorf("%w\nThe store's folder comes first after the verb; put, import and restore create one", err)
+	}
+	return err
+}
+
+// nameHolder adds to an error about a locked store who has locked it, if the system tells.
+func nameHolder(dir string, err error) error {
+	if !errors.Is(err, kv.ErrLocked) {
+		return err
+	}
+	if holders := lockHolders(dir); len(holders) > 0 {
+		return fmt.Errorf("%w: %s", err, strings.Join(holders, ", "))
 	}
 	return err
 }

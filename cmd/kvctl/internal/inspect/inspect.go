@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"math"
 
 	"github.com/scatterkv/scatter/internal/compress"
@@ -98,7 +99,12 @@ func ReadPage(path string, place int64) (*Page, error) {
 		return nil, loadErr
 	}
 	raw, err := pagefile.ReadPlace(dir, place)
-	if err == io.EOF {
+	if state == nil && loadErr == nil && (err == io.EOF || errors.Is(err, fs.ErrNotExist)) {
+		if _, err := wal.NewSurvey(dir); err != nil { // it may be no store at all
+			return nil, err
+		}
+		return nil, fmt.Errorf("there is no page %d: the store has no checkpoint yet, and its writer makes one on closing at the latest", place)
+	} else if err == io.EOF {
 		return nil, fmt.Errorf("there is no page %d: it is past the end of the index file", place)
 	} else if err != nil {
 		return nil, err
