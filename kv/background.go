@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/internal/commit"
-	"github.com/scatterkv/scatter/internal/vfs"
 )
 
 // background is the goroutines of a writer. The parts have none of their own: each job
@@ -38,7 +37,6 @@ func (b *background) observe(p commit.Progress) {
 	if s.state.Log().WantsReserve() {
 		b.reserve.ring()
 	}
-	s.spare.Observe(p.Live + p.Dead)
 	if s.checkpoints.Observe(p) {
 		b.checkpoint.ring()
 	}
@@ -126,14 +124,14 @@ func (b *background) watchFolder() {
 
 // tendCheckpoints leaves the last free space to those who are emptying the disk.
 func (b *background) tendCheckpoints() {
-	if b.store.spare.Short() && b.store.writer.Writable() == nil && vfs.IsFull(b.store.spare.Refill()) {
+	if b.store.writer.Writable() == nil && !b.store.space.HasRoom() {
 		return
 	}
 	b.store.events.Failure("checkpoint", b.store.run(func(s *store) error { return s.checkpoints.Tend() }))
 }
 
 func (b *background) tendDictionaries() {
-	if s := b.store; s.writer.Writable() == nil {
+	if s := b.store; s.writer.Writable() == nil && s.space.HasRoom() {
 		s.events.Failure("tend the dictionaries", s.run(func(s *store) error { return s.compressor.Tend() }))
 	}
 }

@@ -9,7 +9,7 @@ import (
 	"github.com/scatterkv/scatter/internal/compress"
 	"github.com/scatterkv/scatter/internal/pagefile"
 	"github.com/scatterkv/scatter/internal/settings"
-	"github.com/scatterkv/scatter/internal/spare"
+	"github.com/scatterkv/scatter/internal/space"
 	"github.com/scatterkv/scatter/internal/tally"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/internal/wal"
@@ -69,7 +69,7 @@ func requireEmpty(dir vfs.Dir) error {
 }
 
 func isStoreFile(name string) bool {
-	return wal.Owns(name) || pagefile.Owns(name) || compress.Owns(name) || name == spare.Name || name == tally.Name
+	return wal.Owns(name) || pagefile.Owns(name) || compress.Owns(name) || name == space.Name || name == tally.Name
 }
 
 func fillFolder(dir vfs.Dir, env environment, fill func(*DB) error) (orderDropped bool, err error) {

@@ -217,3 +217,22 @@ func TestCloseHoldsBackSpaceForWhatWasLastWritten(t *testing.T) {
 	require.NoError(t, errors.Join(f.Put(key(0), make([]byte, 1<<20)), f.Close()))
 	require.Greater(t, folderSize(f.dir)-sizeBesideReserve(t, f.dir), f.env.minSegment)
 }
+
+func TestCloseCompactsInProportionToWhatWasDeleted(t *testing.T) {
+	const keys = 400
+	f := newFixture(t, Options{Sync: SyncNever})
+	for i := range keys {
+		require.NoError(t, f.Put(key(i), make([]byte, 10<<10)))
+	}
+	f.env.background = false
+	f.reopen()
+	f.store().env.background = true // as if its jobs had had no time to run
+	require.NoError(t, f.store().wire())
+	for i := range keys {
+		if i%10 != 0 {
+			require.NoError(t, f.Delete(key(i)))
+		}
+	}
+	require.NoError(t, f.Close())
+	require.Less(t, f.Stats().DeadBytes, f.Stats().LiveBytes)
+}

@@ -55,6 +55,7 @@ func (c *crowd) activities() []activity {
 	}
 	if c.diskMayFill() {
 		writeSpares = nil
+		all[slices.IndexFunc(all, func(a activity) bool { return a.name == "reap" })].spares = nil
 	}
 	// A segment has a lock of its own.
 	if c.bulky && !calledFrom("wal.(*segment).") {
@@ -171,7 +172,7 @@ func withJobsByHand(s *store) (storeParts, error) {
 
 func partsOf(s *store) storeParts {
 	p := storeParts{locks: map[string]*sync.Mutex{}, queue: reflect.ValueOf(s.writer).Elem().FieldByName("queue").FieldByName("waiting")}
-	for _, part := range []any{s.cleaner, &s.spare, s.checkpoints, s.writer, &s.state, s.state.Log()} {
+	for _, part := range []any{s.cleaner, s.space, s.checkpoints, s.writer, &s.state, s.state.Log()} {
 		fields := reflect.ValueOf(part).Elem()
 		p.find(fields.Type().Name(), fields)
 	}

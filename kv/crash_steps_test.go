@@ -124,12 +124,12 @@ func (p *simProcess) couldWriteDuring(op simdisk.Op) bool {
 	return !slices.ContainsFunc(simdisk.Callers(), func(call runtime.Frame) bool { return holdsUpWriters.MatchString(call.Function) })
 }
 
-var holdsUpWriters = regexp.MustCompile(`commit\.\(\*Writer\)\.(commitGroup|upkeep|Inspect|Freeze|Thaw|Mend|Close)$|spare\.\(\*File\)`)
+var holdsUpWriters = regexp.MustCompile(`commit\.\(\*Writer\)\.(commitGroup|upkeep|Inspect|Exclude|Freeze|Thaw|Mend|Close)$|space\.\(\*Manager\)`)
 
 // spoilIndex publishes the deletion of a key twice, which leaves the index unusable.
 func spoilIndex(s *store, key []byte) error {
 	err := s.writer.Inspect(func(c *catalog.Catalog) error {
-		p := catalog.Plan{Records: []wal.Record{{Kind: wal.Delete, Key: key}}}
+		p := catalog.Plan{Records: []wal.Record{{Kind: wal.Delete, Key: key, Position: c.End()}}}
 		again := p
 		err := errors.Join(p.Resolve(c), again.Resolve(c), p.Prepare(c))
 		s.state.Publish(&p)

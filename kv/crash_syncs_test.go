@@ -42,7 +42,7 @@ type syncSite struct {
 }
 
 func findSyncSites(t *testing.T) (sites []syncSite) {
-	for _, folder := range []string{"kv", "internal/wal", "internal/pagefile", "internal/index", "internal/catalog", "internal/state", "internal/commit", "internal/checkpoint", "internal/reclaim", "internal/compress", "internal/vfs"} {
+	for _, folder := range []string{"kv", "internal/wal", "internal/pagefile", "internal/index", "internal/catalog", "internal/state", "internal/commit", "internal/checkpoint", "internal/reclaim", "internal/space", "internal/compress", "internal/vfs"} {
 		paths, err := filepath.Glob(filepath.Join("..", folder, "*.go"))
 		require.NoError(t, err)
 		require.NotEmpty(t, paths)

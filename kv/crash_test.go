@@ -117,8 +117,9 @@ func cutFirstNames(x *crashExplorer) error {
 }
 
 // cutAfterRareSyncs cuts the power many times behind the syncs that the workloads seldom
-// depend on: that of a segment whose write has failed, and that of a durable writer who
-// inherits unsynced commits.
+// depend on: that of a segment whose write has failed, that of a durable writer who inherits
+// unsynced commits, that of an Open which trims an abandoned segment, and that of a Delete
+// whose key the reaper has removed.
 func cutAfterRareSyncs(x *crashExplorer) error {
 	p := simWorkload{simSetup: tinySetup}.inMode(SyncNever).start(x.random.Uint64())
 	defer p.abandon()
@@ -133,7 +134,26 @@ func cutAfterRareSyncs(x *crashExplorer) error {
 		p.options.Sync = SyncAlways
 		return p.open()
 	}}
-	for _, steps := range [][]simStep{{openStep, putStep(0, 600), failedPut, putStep(2, 0)}, {putStep(3, 600), killStep, durably}} {
+	// The put takes a segment of its own, and is copied through the mapping, where no hook can stop it.
+	killedInLargePut := simStep{"kill in the middle of a large put", func(p *simProcess) error {
+		acknowledged := p.acknowledged
+		if err := putStep(5, 20_000).take(p); err != nil {
+			return err
+		}
+		segments := p.store().state.Log().Segments()
+		records, _ := segments.Records(segments.Len() - 1)
+		*segments.Address(records.Start + 10_000) ^= 1
+		p.acknowledged = acknowledged
+		p.restart(false)
+		return nil
+	}}
+	setClockBack := simStep{"set the clock back", func(p *simProcess) error { p.now -= int64(2 * time.Minute); return nil }}
+	for _, steps := range [][]simStep{
+		{openStep, putStep(0, 600), failedPut, putStep(2, 0)},
+		{putStep(4, 600), killedInLargePut, openStep},
+		{putStep(3, 600), killStep, durably},
+		{ttlStep(6, 7), expireStep, expireStep, setClockBack, deleteStep(6)},
+	} {
 		for _, step := range steps {
 			p.before = x.fault
 			if err := step.take(p); err != nil {

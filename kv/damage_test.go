@@ -102,8 +102,8 @@ func TestFlippedBitIsNeverAWrongAnswer(t *testing.T) {
 			what := fmt.Sprintf("seed %d: %s, byte %d, bit %d", *modelSeed, name, offset, bit)
 			s.lay(func(files map[string][]byte) { files[name] = flipped(files[name], offset, bit) })
 			report, checkErr := check(ctx, s.dir, s.env)
-			// Only the mark, the totals and the reserved zeros can change and do no harm.
-			if name != "SYNCED" && name != "TOTALS" && offset < len(bytes.TrimRight(data, "\x00")) {
+			// Only the mark, the totals, the reserve and preallocated zeros can change and do no harm.
+			if name != "RESERVE" && name != "SYNCED" && name != "TOTALS" && offset < len(bytes.TrimRight(data, "\x00")) {
 				require.ErrorIs(t, checkErr, ErrCorrupt, what)
 				require.Equal(t, name, report.Problems[0].File, what)
 			}

@@ -104,8 +104,9 @@ func (db *DB) Close() error {
 }
 
 // Refresh moves a read-only handle on to every write acknowledged before the call.
-// It costs what has been written since the last one and now and then, when that has added
-// up to a share of the store, as much as Open. Snapshots keep their view. After an error the
+// It costs what has been written or compacted since the last one and now and then, when that
+// has added up to a share of the store, as much as Open. It lets go of the files that
+// compaction has removed, whose disk space the handle holds until then. Snapshots keep their view. After an error the
 // handle still works, and shows no less than before. On a writer it does nothing.
 func (db *DB) Refresh() error {
 	db.mu.Lock()
@@ -116,7 +117,7 @@ func (db *DB) Refresh() error {
 	} else if !old.options.ReadOnly {
 		return nil
 	}
-	if replayed, followed := old.writer.Follow(); followed {
+	if replayed, followed := old.writer.Follow(); followed && old.cleaner.Follow() == nil {
 		old.followed.Store(&replayed)
 		old.totals.load(old)
 		return nil

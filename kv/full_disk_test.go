@@ -39,7 +39,7 @@ func TestRealFullDiskIsUsedToTheEnd(t *testing.T) {
 		err = db.Put(key(i), make([]byte, valueSize))
 	}
 	require.ErrorIs(t, err, syscall.ENOSPC)
-	require.Greater(t, db.Len()*valueSize, room-100<<10-db.current.Load().spare.Size())
+	require.Greater(t, db.Len()*valueSize, room-100<<10-db.current.Load().space.Size())
 	makeRoom()
 	require.NoError(t, errors.Join(db.Put(key(0), make([]byte, valueSize)), db.Sync()))
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/internal/spare"
+	"github.com/scatterkv/scatter/internal/space"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -239,7 +239,7 @@ var soak = flag.Bool("soak", false, "run the long, full-size forms of the tests"
 
 // sizeBesideReserve is folderSize without the space that is held back for a full disk.
 func sizeBesideReserve(t testing.TB, dir string) int64 {
-	info, err := os.Stat(filepath.Join(dir, spare.Name))
+	info, err := os.Stat(filepath.Join(dir, space.Name))
 	require.NoError(t, err)
 	size := folderSize(dir) - info.Size()
 	require.LessOrEqual(t, info.Size(), 2*min(size*3/2, max(size/5, 384<<10))+64<<10, "a small store holds back little")

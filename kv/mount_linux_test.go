@@ -3,6 +3,7 @@ package kv
 import (
 	"errors"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"runtime"
 	"strings"
@@ -103,4 +104,82 @@ func TestResourcesStayFlat(t *testing.T) {
 	require.NoError(t, errors.Join(f.Close(), reader.Close()))
 	descriptors, mappings := held(t, f.dir)
 	require.Zero(t, descriptors+mappings)
+}
+
+// mountImage mounts a new file system of a kind that lives on a block device.
+func mountImage(t *testing.T, kind string) string {
+	dir, image := t.TempDir(), filepath.Join(t.TempDir(), "image")
+	size := map[string]int64{"ext4": 16 << 20, "btrfs": 128 << 20}[kind]
+	require.NoError(t, errors.Join(os.WriteFile(image, nil, 0o600), os.Truncate(image, size)))
+	for _, command := range [][]string{{"mkfs." + kind, "-q", image}, {"mount", "-o", "loop", image, dir}} {
+		if output, err := exec.Command(command[0], command[1:]...).CombinedOutput(); err != nil {
+			t.Skipf("%s cannot be mounted here: %v: %s", kind, err, output)
+		}
+	}
+	t.Cleanup(func() { require.NoError(t, syscall.Unmount(dir, 0), "a file or a mapping is still open") })
+	return dir
+}
+
+// takeAllSpace appends to a file until not even a block fits after a sync, which btrfs needs
+// to know how much it has.
+func takeAllSpace(t *testing.T, path string) {
+	ballast, err := os.OpenFile(path, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
+	require.NoError(t, err)
+	defer ballast.Close()
+	for _, piece := range []int{1 << 20, 4096, 4096} {
+		for data := make([]byte, piece); err == nil; {
+			_, err = ballast.Write(data)
+		}
+		require.ErrorIs(t, err, syscall.ENOSPC)
+		err = ballast.Sync()
+	}
+}
+
+func TestAnyStoreOnARealFullDiskCanBeEmptied(t *testing.T) {
+	seeds := uint64(2)
+	if *soak {
+		seeds = *historySeeds
+	}
+	for _, kind := range []string{"tmpfs", "ext4", "btrfs"} {
+		t.Run(kind, func(t *testing.T) {
+			var disk string
+			if kind == "tmpfs" {
+				disk = mountSmallDisk(t)
+			} else {
+				disk = mountImage(t, kind)
+			}
+			for seed := *modelSeed; seed < *modelSeed+seeds; seed++ {
+				dir, ballast := filepath.Join(disk, "store"), filepath.Join(disk, "ballast")
+				h := newLifeStory(t, seed, dir, smallEnvironment())
+				h.fill = func() { takeAllSpace(t, ballast) }
+				h.run()
+				require.NoError(t, errors.Join(os.RemoveAll(dir), os.Remove(ballast)))
+			}
+		})
+	}
+}
+
+// There a store through a mapping can be refused, even into space that the file has.
+func TestRealFullBtrfsIsNoDamage(t *testing.T) {
+	disk := mountImage(t, "btrfs")
+	f := &fixture{t: t, dir: filepath.Join(disk, "store"), options: Options{Sync: SyncNever}, env: realEnvironment()}
+	f.env.memoryLimit, f.env.background = 256<<10, false
+	f.open()
+	defer func() { require.NoError(t, f.Close()) }()
+	const keys = 30_000
+	f.fill(0, keys, 0)
+	require.Positive(t, f.Stats().SpilledBytes)
+	syscall.Sync()
+	takeAllSpace(t, filepath.Join(disk, "ballast"))
+	var err error
+	for i := 0; err == nil; i++ {
+		err = f.Put(key(i%keys), value(i%keys, 0))
+	}
+	require.ErrorIs(t, err, syscall.ENOSPC)
+	for i := keys / 2; i < keys; i++ {
+		require.NoError(t, f.Delete(key(i)))
+	}
+	require.Zero(t, f.Stats().IndexRebuilds)
+	f.reopen()
+	require.Equal(t, filled(0, keys/2, 0), contents(t, f))
 }

@@ -31,7 +31,7 @@ func openStore(dir vfs.Dir, options Options, env environment) (*store, error) {
 			return s, nil
 		}
 		err = errors.Join(err, s.release())
-		again := errors.Is(err, pagefile.ErrSuperseded)
+		again := errors.Is(err, pagefile.ErrSuperseded) || errors.Is(err, errSpilledOnAFullDisk)
 		if damage := fault.Find(err); options.ReadOnly && damage != nil && damage.Address != 0 { // as when the writer trims a file
 			faults++
 			again = faults < maxFaults
@@ -68,23 +68,17 @@ func (s *store) openForWriting() error {
 	if err = s.state.Log().Resume(); err == nil {
 		s.whileOpening(s.logConversion)
 	}
-	if err == nil && s.options.Sync == SyncAlways {
-		err = s.state.Log().HideUnsynced()
+	if err == nil && !s.options.InMemory {
+		err = s.holdSpaceBack()
 	}
 	if err == nil {
-		err = s.rememberOrder()
-	}
-	if err == nil {
-		err = s.rememberCompression()
+		err = s.space.WithRoom(s.applyOptions)
 	}
 	if err == nil {
 		s.whileOpening(func() { err = s.compressor.Resume() })
 	}
 	if err != nil {
 		return s.writer.NoteSyncFailure(err)
-	}
-	if !s.options.InMemory {
-		s.spare.Open(s.dir, s.state.Log())
 	}
 	if report := s.recoveryReport(); report != (RecoveryReport{}) {
 		s.whileOpening(func() { s.logRecovery(report) })
@@ -94,6 +88,34 @@ func (s *store) openForWriting() error {
 		s.background.start()
 	}
 	return nil
+}
+
+// errSpilledOnAFullDisk has Open start again without spilling.
+var errSpilledOnAFullDisk = errors.New("the index has spilled into space that the reserve needs")
+
+// holdSpaceBack fills the reserve, after giving back what a crash has left claimed.
+func (s *store) holdSpaceBack() error {
+	solvent := s.space.Open()
+	if _, spilled := s.env.memory.Usage(); spilled > 0 && !solvent {
+		return errSpilledOnAFullDisk
+	}
+	if err := s.space.WithRoom(s.state.Log().TrimAbandoned); errors.Is(err, vfs.ErrSyncFailed) {
+		return err
+	}
+	return nil
+}
+
+// applyOptions makes the store's files say what the options ask for. It may be repeated.
+func (s *store) applyOptions() error {
+	if s.options.Sync == SyncAlways {
+		if err := s.state.Log().HideUnsynced(); err != nil {
+			return err
+		}
+	}
+	if err := s.rememberOrder(); err != nil {
+		return err
+	}
+	return s.rememberCompression()
 }
 
 // newSettings returns what a new store is to remember.

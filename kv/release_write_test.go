@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/spare"
+	"github.com/scatterkv/scatter/internal/space"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -144,7 +144,7 @@ func writeSamples(t *testing.T, dir string) {
 	for name, sample := range samples {
 		files := sample(t)
 		if name != "clean" {
-			delete(files, spare.Name) // it holds nothing, and would be half of the sample
+			delete(files, space.Name) // it holds nothing, and would be half of the sample
 		}
 		writeFolder(t, filepath.Join(dir, name), files)
 	}

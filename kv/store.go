@@ -14,7 +14,7 @@ import (
 	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
 	"github.com/scatterkv/scatter/internal/reclaim"
-	"github.com/scatterkv/scatter/internal/spare"
+	"github.com/scatterkv/scatter/internal/space"
 	"github.com/scatterkv/scatter/internal/state"
 	"github.com/scatterkv/scatter/internal/vfs"
 )
@@ -22,15 +22,16 @@ import (
 // store is one opening of a folder: the parts, wired together. A writer's DB has one; a
 // reader's may take a new one at a Refresh.
 type store struct {
-	dir      vfs.Dir
-	options  Options
-	env      environment
-	lock     *vfs.Claim // nil for a reader
-	recovery catalog.Recovery
-	followed atomic.Pointer[catalog.Replayed] // by the last Refresh, if that kept this store
-	ordered  bool
-	events   events.Log
-	totals   totals
+	dir        vfs.Dir
+	options    Options
+	env        environment
+	lock       *vfs.Claim // nil for a reader
+	recovery   catalog.Recovery
+	followed   atomic.Pointer[catalog.Replayed] // by the last Refresh, if that kept this store
+	ordered    bool
+	events     events.Log
+	totals     totals
+	liveAtOpen int64 // bytes
 
 	// Each part calls only those before it, and takes its lock before theirs.
 	pacer       admit.Pacer
@@ -38,7 +39,7 @@ type store struct {
 	state       state.State
 	writer      *commit.Writer
 	checkpoints *checkpoint.Checkpointer
-	spare       spare.File
+	space       *space.Manager
 	cleaner     *reclaim.Cleaner
 	compressor  *compress.Compressor
 	background  background
@@ -55,15 +56,20 @@ func (s *store) wire() error {
 	s.leases.Closing = s.ctx.Done()
 	s.writer = commit.NewWriter(&s.state, commit.Config{
 		Durable: s.options.Sync == SyncAlways, ReadOnly: s.options.ReadOnly, Events: &s.events, Watch: s.background.observe,
-		MaxBatch: s.env.maxBatch,
+		MaxBatch: s.env.maxBatch, Append: func(c *catalog.Catalog, p *catalog.Plan) error { return s.space.Append(c, p) },
 	})
 	s.checkpoints = checkpoint.New(checkpoint.Config{
 		Policy: checkpoint.Policy{MinTail: s.env.minTail, MaxTail: s.env.maxTail},
 		Writer: s.writer, Log: s.state.Log(), Events: &s.events, InMemory: s.options.InMemory,
 	})
+	s.space = space.New(space.Config{
+		Dir: s.dir, Log: s.state.Log(), Writer: s.writer, Memory: s.env.memory, Patience: 2 * s.env.tick,
+		WithoutCheckpoints: s.checkpoints.Exclude, Compact: func() bool { return s.cleaner.MakeRoom(s.ctx) },
+	})
+	s.liveAtOpen = s.state.Stats().Sizes.Live
 	s.cleaner = reclaim.New(reclaim.Config{
 		Policy: reclaim.Policy{MinGarbage: s.env.minGarbage},
-		State:  &s.state, Writer: s.writer, Spare: &s.spare, Pacer: &s.pacer, Events: &s.events,
+		State:  &s.state, Writer: s.writer, Space: s.space, Pacer: &s.pacer, Events: &s.events,
 		Manual: s.options.ManualCompaction, Paced: s.env.background, Rest: s.env.tick,
 	})
 	s.totals.load(s)
@@ -101,11 +107,13 @@ func (s *store) close() (err error) {
 		defer s.writer.Stop() // even if the application's log handler panics
 		s.stop()
 		s.background.wait()
-		s.cleaner.Finish(2 * s.state.Stats().Published)
+		// Twice the garbage that this handle has made, which is what it wrote and what it killed.
+		now := s.state.Stats()
+		s.cleaner.Finish(2 * (now.Published + max(0, s.liveAtOpen-now.Sizes.Live)))
 		s.writer.Stop()
 		if !s.options.ReadOnly {
-			if s.spare.Short() && !s.writer.HasFailed() {
-				_ = s.spare.Refill() // as far as there is room, before the checkpoint takes that
+			if !s.writer.HasFailed() {
+				_ = s.space.Refill() // as far as there is room, before the checkpoint takes that
 			}
 			err = s.checkpoints.Finish()
 			s.totals.save(s)

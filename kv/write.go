@@ -1,8 +1,6 @@
 package kv
 
 import (
-	"errors"
-	"fmt"
 	"time"
 
 	"github.com/scatterkv/scatter/internal/admit"
@@ -87,14 +85,12 @@ func (db *DB) write(r *commit.Request, own *admit.Lease) error {
 			return err
 		}
 		err := s.compressor.Commit(r)
-		// Deletes are how a full disk is emptied, so they get the space that is held back.
-		for tries := 0; err != nil && tries < 4 && vfs.IsFull(err) && !errors.Is(err, ErrOutcomeUnknown) && r.OnlyDeletes(); tries++ {
-			if !s.cleaner.MakeRoom(s.ctx, r.Size()) {
-				break
-			}
-			err = s.writer.Commit(r)
+		if !vfs.IsFull(err) {
+			return err
+		} else if r.OnlyDeletes() {
+			return s.space.Retry(s.ctx, err, true, func() error { return s.writer.CommitAlone(r) })
 		}
-		return err
+		return s.space.Retry(s.ctx, err, false, func() error { return s.compressor.Commit(r) })
 	})
 }
 
@@ -111,13 +107,6 @@ func (s *store) admit(r *commit.Request, own *admit.Lease) error {
 			if lease.Wait(); s.ctx.Err() != nil {
 				return ErrClosed
 			}
-		}
-	}
-	if s.spare.Short() && !r.OnlyDeletes() {
-		if err := s.writer.Writable(); err != nil {
-			return err
-		} else if err := s.spare.Refill(); err != nil {
-			return fmt.Errorf("the space for deletes cannot be held back: %w", err)
 		}
 	}
 	if s.checkpoints.Overdue() && !r.OnlyDeletes() {

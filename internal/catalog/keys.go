@@ -25,22 +25,18 @@ func (k keyReader) Walk() index.KeyWalk {
 	if sizes := c.Sizes(); uint64(sizes.Live+sizes.Dead)/bytesWorthASeek > c.index.Len() {
 		return nil
 	}
-	return &keyWalk{log: c.log, cursor: c.log.Segments().Walk(0, c.end), segments: c.log.Segments(), end: c.end}
+	return &keyWalk{log: c.log, cursor: c.log.Segments().Walk(0, c.end)}
 }
 
 // keyWalk is an index.KeyWalk. It ends at damage, which matters only if it is in a live key.
 type keyWalk struct {
-	log      *wal.Log
-	cursor   *wal.Cursor
-	segments *wal.Segments // of the cursor; if they are no longer the log's, some may be unmapped
-	end      wal.Position
+	log    *wal.Log
+	cursor *wal.Cursor
 }
 
 func (w *keyWalk) Next(dst []index.StoredKey) []index.StoredKey {
 	const maxRecords, maxBytes = 512, 1 << 20
-	if segments := w.log.Segments(); segments != w.segments {
-		w.segments, w.cursor = segments, segments.Walk(w.cursor.Position(), w.end)
-	}
+	w.cursor.In(w.log.Segments()) // the last step's may be unmapped by now
 	var r wal.Record
 	for records, bytes := 0, int32(0); records < maxRecords && bytes < maxBytes; records, bytes = records+1, bytes+r.Size {
 		if more, _ := w.cursor.Next(&r); !more {

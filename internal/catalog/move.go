@@ -19,6 +19,7 @@ type Swap struct {
 type swapEntry struct {
 	copy     wal.Record // the next of the survivors; only the key if the slot is to go
 	original version    // none if the key has another record by now
+	foreign  bool       // the original has yet to be looked up
 }
 
 // Reset empties the swap.
@@ -32,12 +33,18 @@ func (s *Swap) Key(i int) []byte { return s.entries[i].copy.Key }
 
 // AddCopy adds the next of the survivors, and where its original is, unless it is a delete.
 func (s *Swap) AddCopy(r *wal.Record, original wal.Position, originalSize int32) {
-	s.entries = append(s.entries, swapEntry{*r, version{original, originalSize, r.Expires != 0}})
+	s.entries = append(s.entries, swapEntry{copy: *r, original: version{original, originalSize, r.Expires != 0}})
+}
+
+// AddForeignCopy is AddCopy for a reader, who does not know where the writer took the record
+// from. If the key's record lies before the copy, it is the original: any newer one lies after.
+func (s *Swap) AddForeignCopy(r *wal.Record) {
+	s.entries = append(s.entries, swapEntry{copy: *r, foreign: r.Kind != wal.Delete})
 }
 
 // AddExpired adds a record that was left behind although it is live.
 func (s *Swap) AddExpired(r *wal.Record) {
-	s.entries = append(s.entries, swapEntry{wal.Record{Kind: wal.Delete, Key: r.Key}, versionOf(r)})
+	s.entries = append(s.entries, swapEntry{copy: wal.Record{Kind: wal.Delete, Key: r.Key}, original: versionOf(r)})
 }
 
 // Prepare readies the pages of the keys that still have their originals.
@@ -46,6 +53,14 @@ func (s *Swap) Prepare(c *Catalog) error {
 	var few [4]uint64
 	for i, home := range s.homes {
 		original := &s.entries[i].original
+		if e := &s.entries[i]; e.foreign {
+			ch := change{home: home}
+			if err := ch.findOld(c, e.copy.Key); err != nil {
+				return err
+			} else if ch.old.at < e.copy.Position {
+				*original = ch.old
+			}
+		}
 		if original.at == 0 {
 			continue
 		}

@@ -164,7 +164,15 @@ func (c *Catalog) resumeRehash() error {
 
 // Rebuild returns another catalog, made from the log alone as far as end. No checkpoint
 // may run meanwhile. If ctx ends, the error matches fault.ErrClosed.
-func (c *Catalog) Rebuild(ctx context.Context, end wal.Position) (rebuilt *Catalog, replayed Replayed, err error) {
+func (c *Catalog) Rebuild(ctx context.Context, end wal.Position) (*Catalog, Replayed, error) {
+	fresh, replayed, err := c.rebuildOnce(ctx, end)
+	if fault.IsInIndex(err) { // a fault in a scratch file, after which nothing spills
+		return c.rebuildOnce(ctx, end)
+	}
+	return fresh, replayed, err
+}
+
+func (c *Catalog) rebuildOnce(ctx context.Context, end wal.Position) (rebuilt *Catalog, replayed Replayed, err error) {
 	fresh, replayed, err := c.rebuildIndex(ctx, end)
 	if err != nil {
 		return nil, replayed, err

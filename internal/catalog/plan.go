@@ -247,6 +247,15 @@ func (p *Plan) EachReplaced(visit func(key []byte, at wal.Position)) {
 	}
 }
 
+// EachReplacedSize is EachReplaced with the records' sizes in place of their keys.
+func (p *Plan) EachReplacedSize(visit func(at wal.Position, size int64)) {
+	for i := range p.changes {
+		if ch := &p.changes[i]; ch.old.at != 0 && ch.earlier == 0 {
+			visit(ch.old.at, int64(ch.old.size))
+		}
+	}
+}
+
 // Changes reports whether the plan does more than delete absent keys.
 func (p *Plan) Changes() bool {
 	for i := range p.changes {

@@ -13,7 +13,9 @@ import (
 type Zone struct {
 	From, To wal.Position
 	Due      int64 // no live record in it expires before
-	dueSince int64 // the same for those added since the reaper last began on it
+	// These are Due and From of the records added since the reaper last began on it.
+	dueSince  int64
+	fromSince wal.Position
 }
 
 // Zones tells the reaper where to look, at a cost that does not grow with the
@@ -30,10 +32,11 @@ func (e *Zones) note(r *wal.Record) {
 	}
 	if i < 0 || r.Position >= (*e)[i].To && r.Position-(*e)[i].From > zoneSize {
 		i++
-		*e = slices.Insert(*e, i, Zone{From: r.Position, Due: math.MaxInt64, dueSince: math.MaxInt64})
+		*e = slices.Insert(*e, i, Zone{From: r.Position, Due: math.MaxInt64, dueSince: math.MaxInt64, fromSince: math.MaxInt64})
 	}
 	z := &(*e)[i]
 	z.To, z.Due, z.dueSince = max(z.To, r.Position+wal.Position(r.Size)), min(z.Due, r.Expires), min(z.dueSince, r.Expires)
+	z.fromSince = min(z.fromSince, r.Position)
 }
 
 func (e *Zones) dropWithin(span wal.Span) {
@@ -44,7 +47,7 @@ func (e *Zones) dropWithin(span wal.Span) {
 func (e Zones) Begin(from, to wal.Position, now int64) (Zone, bool) {
 	for i, z := range e {
 		if z.From >= from && z.From < to && z.Due <= now {
-			e[i].dueSince = math.MaxInt64
+			e[i].dueSince, e[i].fromSince = math.MaxInt64, math.MaxInt64
 			return z, true
 		}
 	}
@@ -55,10 +58,10 @@ func (e Zones) Begin(from, to wal.Position, now int64) (Zone, bool) {
 func (e *Zones) Settle(begun, left Zone) {
 	i := slices.IndexFunc(*e, func(z Zone) bool { return z.From == begun.From })
 	if i < 0 {
-		return // the catalog has been rebuilt
+		return // its segment has been retired, or the catalog rebuilt
 	}
 	z := &(*e)[i]
-	if z.From, z.Due = left.From, min(left.Due, z.dueSince); z.From == z.To {
+	if z.From, z.Due = min(left.From, z.fromSince), min(left.Due, z.dueSince); z.From == z.To {
 		*e = slices.Delete(*e, i, i+1)
 	}
 }
@@ -74,7 +77,7 @@ func (e Zones) append(data []byte) []byte {
 func readZones(body *envelope.Body, end wal.Position) (e Zones, sound bool) {
 	var last wal.Position
 	for range body.Count(24) {
-		z := Zone{wal.Position(body.Uint64()), wal.Position(body.Uint64()), int64(body.Uint64()), math.MaxInt64}
+		z := Zone{wal.Position(body.Uint64()), wal.Position(body.Uint64()), int64(body.Uint64()), math.MaxInt64, math.MaxInt64}
 		if z.From < last || z.To <= z.From || z.To > end {
 			return nil, false
 		}

@@ -1,6 +1,7 @@
 package commit
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/scatterkv/scatter/internal/catalog"
@@ -14,6 +15,11 @@ func (w *Writer) Commit(r *Request) error {
 	if w.config.Durable {
 		return w.queue.submit(r, w.commitGroup)
 	}
+	return w.CommitAlone(r)
+}
+
+// CommitAlone is Commit without sharing a sync, or a failure, with other requests.
+func (w *Writer) CommitAlone(r *Request) error {
 	w.commitGroup([]*Request{r})
 	return r.err
 }
@@ -33,7 +39,7 @@ func (w *Writer) commitGroup(group []*Request) {
 
 func (w *Writer) planAndCommit(group []*Request) (err error) {
 	c, err := w.ready()
-	if err != nil {
+	if err = cmp.Or(w.Writable(), err); err != nil {
 		return err
 	}
 	defer c.Catch(fault.Arm(), &err)
@@ -90,10 +96,8 @@ func (w *Writer) commitPlan(c *catalog.Catalog, durable bool) error {
 func (w *Writer) commitPrepared(c *catalog.Catalog, durable bool) error {
 	p := &w.plan
 	p.Link(c)
-	if err := w.NoteSyncFailure(w.log.Append(p.Records)); err != nil && w.log.MayRevive() {
-		return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)
-	} else if err != nil {
-		return err
+	if err := w.config.Append(c, p); err != nil {
+		return w.NoteSyncFailure(err)
 	}
 	if durable {
 		if err := w.log.Sync(); err != nil {

@@ -46,6 +46,11 @@ func (w *Writer) CommitMove(m *wal.Move, born wal.Position) error {
 	} else if err := m.Commit(); err != nil {
 		return w.NoteSyncFailure(err)
 	}
+	return w.EnterMove(m, born)
+}
+
+// EnterMove shows the readers a move that is durable.
+func (w *Writer) EnterMove(m *wal.Move, born wal.Position) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if err := w.failed(); err != nil {

@@ -37,9 +37,15 @@ func (w *Writer) Inspect(look func(*catalog.Catalog) error) (err error) {
 	return look(c)
 }
 
+// Exclude calls do between commits.
+func (w *Writer) Exclude(do func()) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	do()
+}
+
 // Reap deletes the keys of expired records that are still theirs, and returns the bytes that
-// it wrote. The caller keeps their segments mapped. Since no reader can tell the difference,
-// nothing is synced.
+// it wrote. Since no reader can tell the difference, nothing is synced.
 func (w *Writer) Reap(expired []wal.Record) (written int64, err error) {
 	err = w.upkeep(func(c *catalog.Catalog) error {
 		defer w.afterCommit()

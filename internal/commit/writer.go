@@ -38,6 +38,8 @@ type Config struct {
 	ReadOnly bool  // refuse them all; the index can still be rebuilt
 	MaxBatch int64 // bounds the WriteSize of what a batch with erasures comes to
 	Events   *events.Log
+	// Append appends a prepared plan to the log, under the writer's lock.
+	Append func(*catalog.Catalog, *catalog.Plan) error
 	// Watch is told of the changes, every few kilobytes, under the writer's lock. It must not wait.
 	Watch func(Progress)
 }
@@ -99,7 +101,7 @@ func (w *Writer) failed() error {
 
 // ready returns the catalog, or why it must not be changed. The caller holds mu.
 func (w *Writer) ready() (*catalog.Catalog, error) {
-	if err := w.Writable(); err != nil {
+	if err := w.Writable(); err != nil && err != fault.ErrReadOnly { // a reader follows the writer's changes
 		return nil, err
 	}
 	return w.state.Catalog()

@@ -37,6 +37,7 @@ type Budget struct {
 	config          Config
 	frames, buffers share
 	held, spilled   atomic.Int64
+	mustNotSpill    atomic.Bool
 
 	mu       sync.Mutex
 	mappings []*scratchMapping
@@ -55,6 +56,9 @@ func Unlimited() *Budget { return NewBudget(Config{Limit: math.MaxInt64}) }
 
 // Usage returns the bytes in memory, and those of the scratch files.
 func (b *Budget) Usage() (held, spilled int64) { return b.held.Load(), b.spilled.Load() }
+
+// AllowSpilling says whether scratch files may be made or extended. At first they may.
+func (b *Budget) AllowSpilling(allow bool) { b.mustNotSpill.Store(!allow) }
 
 // share is a part of the limit. It counts address space, touched or not, as ulimit -d does.
 type share struct {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/scatterkv/scatter/internal/machine"
 	"github.com/scatterkv/scatter/internal/vfs"
@@ -39,6 +40,7 @@ func (b *Budget) newScratch(size int64) (*scratch, error) {
 		file, err := dir.Open(name, vfs.CreateNew)
 		if err == nil {
 			s := &scratch{budget: b, file: file}
+			vfs.AvoidCopyOnWrite(file)
 			if err = dir.Remove(name); err == nil {
 				err = s.extend(size)
 			}
@@ -56,6 +58,9 @@ func (b *Budget) newScratch(size int64) (*scratch, error) {
 // page at a time: Linux caches a longer write as one piece, and writes all of that back for
 // one changed byte, which in a trial cost a slow writer 168 KB a change instead of 4.
 func (s *scratch) extend(size int64) error {
+	if s.budget.mustNotSpill.Load() && size > s.size {
+		return fmt.Errorf("%s: %w", ScratchName, syscall.ENOSPC)
+	}
 	reached, err := vfs.Extend(s.file, s.size, size, PageSize)
 	s.budget.spilled.Add(reached - s.size)
 	s.size = reached
@@ -93,12 +98,17 @@ func (m *scratchMapping) Close() error {
 	return m.Mapping.Close()
 }
 
-// InScratch reports whether an address lies in a scratch file.
-func (b *Budget) InScratch(address uintptr) bool {
+// NoteFault reports whether the address of a memory fault lies in a scratch file. If so it
+// ends spilling, since that is how a full copy-on-write file system refuses a store.
+func (b *Budget) NoteFault(address uintptr) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return slices.ContainsFunc(b.mappings, func(m *scratchMapping) bool {
+	inScratch := slices.ContainsFunc(b.mappings, func(m *scratchMapping) bool {
 		_, inside := machine.OffsetIn(m.Bytes(), address)
 		return inside
 	})
+	if inScratch {
+		b.AllowSpilling(false)
+	}
+	return inScratch
 }

@@ -82,6 +82,12 @@ func (c *Checkpoint) Write(pack bool) (err error) {
 	if err := f.createPages(); err != nil {
 		return err
 	}
+	size := f.size.Load()
+	defer func() {
+		if vfs.IsFull(err) && size >= int64(f.takenPlaces().end())*PageSize && f.file.Truncate(size) == nil {
+			f.size.Store(size) // a refused checkpoint gives its space back
+		}
+	}()
 	places, err := c.writePages(pack)
 	if err != nil {
 		return err

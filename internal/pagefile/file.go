@@ -245,7 +245,7 @@ func (f *File) Reserve(n uint64) error { return f.frames.Reserve(n) }
 func (f *File) PlaceAddress(address uintptr) (file string, offset int64) {
 	if offset, inside := f.places.Offset(address, f.filePages()); inside {
 		return pagesName, offset
-	} else if f.frames.Budget().InScratch(address) {
+	} else if f.frames.Budget().NoteFault(address) {
 		return memory.ScratchName, 0
 	}
 	return "", 0

@@ -33,7 +33,7 @@ import (
 	"github.com/scatterkv/scatter/internal/commit"
 	"github.com/scatterkv/scatter/internal/events"
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/spare"
+	"github.com/scatterkv/scatter/internal/space"
 	"github.com/scatterkv/scatter/internal/state"
 	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/internal/wal"
@@ -44,7 +44,7 @@ type Config struct {
 	Policy
 	State  *state.State
 	Writer *commit.Writer
-	Spare  *spare.File
+	Space  *space.Manager
 	Pacer  *admit.Pacer
 	Events *events.Log
 
@@ -62,8 +62,9 @@ type Cleaner struct {
 	stuck, closing atomic.Bool  // either way, slowing writers would help nobody
 	ceiling        atomic.Int64 // of the ebb that cleaning waits for, or zero
 
+	reaper reaper
+
 	mu        sync.Mutex
-	reaper    reaper
 	ebb       ebb
 	committed *round // and not finished
 	recode    Recode // of the Compact that is running
@@ -75,7 +76,7 @@ type Cleaner struct {
 // New returns a cleaner.
 func New(config Config) *Cleaner {
 	k := &Cleaner{config: config, watch: watch{Policy: config.Policy}, spoiled: map[wal.Position]bool{}}
-	k.reaper = reaper{Config: &k.config, makeRoom: k.makeRoom, closing: k.Closing}
+	k.reaper.Config, k.reaper.closing = &k.config, k.Closing
 	return k
 }
 
@@ -120,19 +121,20 @@ func (k *Cleaner) Closing() error {
 // Tend does a little of the work that is due, and reports whether there is more. It logs
 // its errors, except those that the caller can act on.
 func (k *Cleaner) Tend(ctx context.Context) (more bool, err error) {
-	err = k.locked(func() error {
-		// Cleaning first: it drops expired keys without writing a delete for each.
-		if more, err = k.tendLog(ctx); err != nil {
-			return err
-		}
-		reaping, err := k.reaper.tend(ctx)
-		if more = more || reaping; fault.IsInIndex(err) {
-			return err
-		}
-		k.config.Events.Failure("expiry", err)
-		return nil
+	// Cleaning first: it drops expired keys without writing a delete for each.
+	err = k.locked(func() (err error) {
+		more, err = k.tendLog(ctx)
+		return err
 	})
-	return more, err
+	if err != nil {
+		return more, err
+	}
+	reaping, err := k.reaper.tend(ctx)
+	if fault.IsInIndex(err) {
+		return more, err
+	}
+	k.config.Events.Failure("expiry", err)
+	return more || reaping, nil
 }
 
 func (k *Cleaner) tendLog(ctx context.Context) (more bool, err error) {
@@ -142,6 +144,9 @@ func (k *Cleaner) tendLog(ctx context.Context) (more bool, err error) {
 	}
 	k.stuck.Store(false)
 	freed, more, err := k.clean(ctx, k.due)
+	if vfs.IsFull(err) && k.compactTight(ctx) {
+		return true, nil
+	}
 	if fault.IsInIndex(err) {
 		return false, err
 	} else if err != nil {
@@ -161,7 +166,7 @@ func (k *Cleaner) due(o *outlook) []wal.Position {
 		return nil
 	}
 	ceiling := k.ebb.ceiling(k.config.Policy, o, time.Now(), 2*k.config.Rest)
-	if reserve := k.config.Spare; !k.config.Paced || ceiling > 0 && reserve.Short() && reserve.Refill() != nil {
+	if !k.config.Paced || ceiling > 0 && !k.config.Space.HasRoom() {
 		ceiling = 0 // nobody would call again, or the disk is full
 	}
 	if k.ceiling.Store(ceiling); ceiling > 0 {
@@ -178,11 +183,11 @@ type Recode func(*wal.Record) error
 // returns damage only after it has cleaned what it can. With a Recode, it takes every live
 // record through that.
 func (k *Cleaner) Compact(ctx context.Context, recode Recode) error {
+	damage := k.Reap(ctx)
+	if damage != nil && !fault.IsInLog(damage) {
+		return damage
+	}
 	return k.locked(func() error {
-		damage := k.reaper.reapAll(ctx)
-		if damage != nil && !fault.IsInLog(damage) {
-			return damage
-		}
 		clear(k.spoiled)
 		k.damage = nil
 		job := compaction{all: recode != nil}
@@ -194,7 +199,7 @@ func (k *Cleaner) Compact(ctx context.Context, recode Recode) error {
 				return err
 			}
 			_, cleaned, err = k.clean(ctx, job.next)
-			if fault.IsInLog(err) && err == k.damage || vfs.IsFull(err) && k.scrape(ctx) {
+			if fault.IsInLog(err) && err == k.damage || vfs.IsFull(err) && recode == nil && k.compactTight(ctx) {
 				cleaned, err = true, nil
 			}
 		}
@@ -204,29 +209,36 @@ func (k *Cleaner) Compact(ctx context.Context, recode Recode) error {
 
 // Reap deletes the keys that have expired.
 func (k *Cleaner) Reap(ctx context.Context) error {
-	return k.locked(func() error { return k.reaper.reapAll(ctx) })
+	if err := cmp.Or(k.Closing(), k.config.Writer.Writable()); err != nil {
+		return err
+	}
+	return k.reaper.reapAll(ctx)
 }
 
-// MakeRoom frees disk space for deletes of so many bytes, and reports whether it has any.
-func (k *Cleaner) MakeRoom(ctx context.Context, bytes int64) (made bool) {
+// MakeRoom does a round on a full disk, and reports whether there was one to do.
+func (k *Cleaner) MakeRoom(ctx context.Context) (made bool) {
 	_ = k.locked(func() error {
-		made = k.makeRoom(ctx, bytes)
+		made = k.compactTight(ctx)
 		return nil
 	})
 	return made
 }
 
-func (k *Cleaner) makeRoom(ctx context.Context, bytes int64) bool {
-	for !k.config.Spare.Grant(bytes, false) {
-		if !k.scrape(ctx) {
-			return k.config.Spare.Grant(bytes, true)
+// Follow repeats in a read-only store the rounds that the writer had finished by the last
+// Writer.Follow, so that it lets their victims go. After an error the store must be opened anew.
+func (k *Cleaner) Follow() error {
+	for {
+		move, victims, err := k.config.State.Log().NextMove()
+		if move == nil {
+			return err
+		} else if err := k.config.Writer.EnterMove(move, 0); err != nil {
+			return err
 		}
-		if !k.config.Spare.Short() { // and what is left over is free
-			k.config.Spare.Grant(bytes, false)
-			break
+		r := round{Config: &k.config, move: move, starts: victims, foreign: true}
+		if err := r.finish(); err != nil {
+			return err
 		}
 	}
-	return true
 }
 
 // Finish is for Close. It stops other callers, and cleans while that is owed, until it has
@@ -246,10 +258,22 @@ func (k *Cleaner) Finish(share int64) {
 	}
 }
 
-// scrape cleans whatever frees most on a full disk, and reports whether there was anything.
-func (k *Cleaner) scrape(ctx context.Context) bool {
-	_, cleaned, err := k.clean(ctx, func(o *outlook) []wal.Position { return emptiest(o, k.config.Spare.Size()) })
-	return cleaned && err == nil
+// compactTight is a round on victims that the space manager chooses. It reports whether
+// another is worth asking for.
+func (k *Cleaner) compactTight(ctx context.Context) bool {
+	k.config.State.ReleaseRetired()
+	if k.committed != nil {
+		_, err := k.finish()
+		return err == nil
+	}
+	found, err := k.config.Space.Compact(k.spoiled, func(victims []wal.Position) error {
+		err := k.commit(ctx, victims)
+		if err == nil {
+			_, err = k.finish()
+		}
+		return err
+	})
+	return found && (err == nil || fault.IsInLog(err) && err == k.damage)
 }
 
 // clean finishes the last round if an error cut it short, and else does one on the victims
@@ -266,17 +290,20 @@ func (k *Cleaner) clean(ctx context.Context, choose func(*outlook) []wal.Positio
 		if len(victims) == 0 {
 			return 0, false, nil
 		}
-		defer func() { _ = k.config.Spare.Refill() }() // if it cannot be, writers hear of it
-		if err = k.commit(ctx, victims); vfs.IsFull(err) {
-			err = k.config.Spare.Borrow(func() error { return k.commit(ctx, victims) })
-		}
-		if err != nil {
+		if err := k.commit(ctx, victims); err != nil {
 			return 0, false, err
 		}
 	}
+	freed, err = k.finish()
+	_ = k.config.Space.Refill() // if it cannot be, writers hear of it
+	return freed, err == nil, err
+}
+
+// finish completes the round that has been committed.
+func (k *Cleaner) finish() (freed int64, err error) {
 	r := k.committed
 	if err := r.finish(); err != nil {
-		return 0, false, err
+		return 0, err
 	}
 	survivors := r.move.Survivors()
 	copied, retired := int64(survivors.End-survivors.Start), int64(0)
@@ -284,11 +311,12 @@ func (k *Cleaner) clean(ctx context.Context, choose func(*outlook) []wal.Positio
 		retired += victim.Size()
 	}
 	k.committed = nil
+	_ = k.config.Space.Cover(0) // the survivors now count as live
 	k.rounds.Add(1)
 	k.copied.Add(copied)
 	k.config.Events.Failure("compaction", r.lost)
 	k.config.Events.Note(slog.LevelInfo, "compacted", slog.Int64("retired_bytes", retired), slog.Int64("copied_bytes", copied))
-	return retired - copied, true, nil
+	return retired - copied, nil
 }
 
 func (k *Cleaner) commit(ctx context.Context, victims []wal.Position) error {

@@ -70,7 +70,7 @@ func (o *outlook) where(keep func(candidate) bool) []candidate {
 	return slices.DeleteFunc(slices.Clone(o.candidates), func(c candidate) bool { return !keep(c) })
 }
 
-// budget is what one round may copy, which the spare has room for.
+// budget is what one round may copy.
 func (o *outlook) budget() int64 { return o.segment + o.segment/4 }
 
 // take returns the first of the candidates, and as many more as fit a short round.
@@ -178,16 +178,6 @@ func (job *compaction) next(o *outlook) []wal.Position {
 		left = fragments(o)
 	}
 	return o.take(left, o.budget())
-}
-
-// emptiest returns the victims that free most for what they copy, when only so much fits.
-func emptiest(o *outlook, room int64) []wal.Position {
-	const block = 4096
-	candidates := o.where(func(c candidate) bool { return c.gain() >= block && c.cost <= room })
-	// A delete may have to be carried, so here it is no gain to count on.
-	share := func(c candidate) float64 { return float64(c.cost+c.Deletes-c.Carried) / float64(c.Size()) }
-	slices.SortStableFunc(candidates, func(a, b candidate) int { return cmp.Compare(share(a), share(b)) })
-	return o.take(candidates, min(room, o.budget()))
 }
 
 // blockers is the segments that have dead values, in order. A delete must stay in the log

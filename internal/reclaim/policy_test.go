@@ -80,14 +80,6 @@ func TestCompactionTakesEachDirtySegmentOnceOldestFirst(t *testing.T) {
 	require.Equal(t, []int{1, 3}, chosen(job.next, live(50), live(99), live(50), live(0)), "not those that became dirty since")
 }
 
-func TestFullDiskTakesOnlyWhatFits(t *testing.T) {
-	within := func(room int64) func(*outlook) []wal.Position {
-		return func(o *outlook) []wal.Position { return emptiest(o, room) }
-	}
-	require.Equal(t, []int{2, 1}, chosen(within(segment/2), live(90), live(30), live(10), live(40)))
-	require.Empty(t, chosen(within(segment/20), live(90), live(30)))
-}
-
 func TestBlockersAgreeWithASearch(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 0))
 	b := blockers{{Start: 2, End: 4}, {Start: 4, End: 5}, {Start: 9, End: 12}}

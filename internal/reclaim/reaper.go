@@ -1,16 +1,16 @@
 package reclaim
 
 import (
+	"bytes"
 	"cmp"
 	"context"
-	"errors"
 	"math"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/scatterkv/scatter/internal/catalog"
 	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/vfs"
 	"github.com/scatterkv/scatter/internal/wal"
 )
 
@@ -18,29 +18,25 @@ import (
 // no older value can be uncovered.
 type reaper struct {
 	*Config
-	makeRoom func(ctx context.Context, bytes int64) bool
-	closing  func() error
-	written  atomic.Int64
+	closing func() error
+	written atomic.Int64
 
+	mu         sync.Mutex // one sweep at a time
 	background sweep
 	took       time.Duration // that sweep, so far
 	restUntil  time.Time
 }
 
 // sweep is one pass over the zones that are due, and start in [from, to).
-type sweep struct {
-	from, to  wal.Position
-	shortages int // of disk space
-}
-
-// maxShortages ends a sweep on a disk that something else keeps filling.
-const maxShortages = 1000
+type sweep struct{ from, to wal.Position }
 
 func (s sweep) done() bool { return s.from >= s.to }
 
 // tend reaps one zone, and reports whether the sweep has more. It rests between sweeps,
 // to take at most a tenth of the time.
 func (r *reaper) tend(ctx context.Context) (more bool, err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	began := time.Now()
 	if r.background.done() {
 		if began.Before(r.restUntil) {
@@ -56,6 +52,8 @@ func (r *reaper) tend(ctx context.Context) (more bool, err error) {
 
 // reapAll returns the first error.
 func (r *reaper) reapAll(ctx context.Context) (err error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
 	for s := (sweep{to: r.State.Log().End()}); !s.done(); {
 		err = cmp.Or(err, r.reapNext(ctx, &s))
 	}
@@ -68,13 +66,6 @@ func (r *reaper) reapNext(ctx context.Context, s *sweep) error {
 	zone, found, err := r.Writer.BeginZone(s.from, s.to)
 	if found {
 		err = r.reapZone(ctx, zone)
-	}
-	// Making room may retire segments, so the zone is then looked for anew.
-	const deletesAtOnce = 16 << 10
-	if vfs.IsFull(err) && !errors.Is(err, fault.ErrOutcomeUnknown) && r.makeRoom(ctx, deletesAtOnce) {
-		if s.shortages++; s.shortages < maxShortages {
-			return nil
-		}
 	}
 	if s.from = zone.To; !found || err != nil && !fault.IsInLog(err) {
 		*s = sweep{}
@@ -91,7 +82,7 @@ func (r *reaper) reapZone(ctx context.Context, zone catalog.Zone) error {
 			if record.Expires > now {
 				left.From, left.Due = min(left.From, record.Position), min(left.Due, record.Expires)
 			} else if record.Expires != 0 {
-				expired = append(expired, record)
+				expired = append(expired, wal.Record{Key: bytes.Clone(record.Key), Position: record.Position})
 			}
 		}
 		return nil
@@ -104,8 +95,12 @@ func (r *reaper) reapZone(ctx context.Context, zone catalog.Zone) error {
 		} else if len(expired) == 0 {
 			continue
 		}
-		written, err := r.Writer.Reap(expired)
-		if r.written.Add(written); err != nil {
+		reap := func() error {
+			written, err := r.Writer.Reap(expired)
+			r.written.Add(written)
+			return err
+		}
+		if err := r.Space.Retry(ctx, reap(), true, reap); err != nil {
 			return err
 		}
 	}

@@ -25,8 +25,10 @@ type round struct {
 	victims  []catalog.Account
 	blockers blockers
 	recode   Recode // or nil
+	foreign  bool   // the writer in another process has made the move
 
 	origins origins
+	copies  int
 	spoiled wal.Position // the victim whose damage stopped the copying
 	lost    error        // the last value that was found damaged
 }
@@ -54,6 +56,11 @@ func (r *round) copy(ctx context.Context) error {
 			return errors.Join(err, r.move.Abandon())
 		}
 		born = max(born, victim.Born)
+	}
+	if survivors := r.move.Survivors(); r.copies > 1 {
+		if err := r.Space.Cover(int64(survivors.End - survivors.Start)); err != nil {
+			return errors.Join(err, r.move.Abandon())
+		}
 	}
 	return r.Writer.CommitMove(r.move, born)
 }
@@ -87,6 +94,7 @@ func (r *round) keep(segments *wal.Segments, record *wal.Record, now int64) erro
 		return r.move.Add(&wal.Record{Kind: wal.Delete, Key: record.Key, Since: record.Since, Before: record.Origin()})
 	}
 	r.origins.add(record.Position, record.Size)
+	r.copies++
 	if head := *record; segments.Read(head.Position, record) != nil {
 		// Copying would give the damage a good checksum.
 		r.lost = segments.Read(head.Position, record)
@@ -94,7 +102,8 @@ func (r *round) keep(segments *wal.Segments, record *wal.Record, now int64) erro
 	} else if r.recode != nil && record.Kind == wal.Put {
 		r.lost = cmp.Or(r.recode(record), r.lost)
 	}
-	if !hides {
+	// A record of format 1 has no reach, and on a full disk must not grow by gaining one.
+	if !hides && (record.Since != 0 || !r.Space.Tight()) {
 		record.Since = r.move.Survivors().End
 	}
 	return r.move.Add(record)
@@ -136,6 +145,13 @@ func (r *round) swapCopies() error {
 		for swap.Reset(); swap.Len() < swapsPerTurn; {
 			if more, err := cursor.Next(&record); !more {
 				return err
+			}
+			if r.foreign {
+				if r.State.LacksDictionary(&record) {
+					return wal.ErrFarBehind
+				}
+				swap.AddForeignCopy(&record)
+				continue
 			}
 			var original wal.Position
 			var size int32

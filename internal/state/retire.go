@@ -46,7 +46,7 @@ func (r *retired) set(segments []wal.Retired) {
 
 // ReleaseRetired deletes the retired segments that no view holds.
 func (s *State) ReleaseRetired() {
-	if s.retired.bytes.Load() > 0 {
+	if s.retired.bytes.Load() > 0 { // an outgrown mapping counts none, but never outlasts its segment
 		s.retired.events.Failure("delete a retired segment", s.releaseUnneeded())
 	}
 }

@@ -26,8 +26,8 @@ type Sieve struct {
 	candidates []uint64
 }
 
-// Sieve walks [from, to) of the present. It passes every delete too, or none. The caller
-// keeps the segments from being retired.
+// Sieve walks [from, to) of the present. It passes every delete too, or none. It skips the
+// segments that are retired meanwhile.
 func (s *State) Sieve(from, to wal.Position, withDeletes bool) *Sieve {
 	segments := s.log.Segments()
 	return &Sieve{state: s, segments: segments, cursor: *segments.Walk(from, to), withDeletes: withDeletes}
@@ -53,6 +53,8 @@ func (w *Sieve) Step(use func(live []wal.Record) error) (err error) {
 	if err := s.usable(w.view); err != nil {
 		return err
 	}
+	w.segments = s.segments(w.view)
+	w.cursor.In(w.segments)
 	pass.EndProbe()
 	if err := w.readRecords(); err != nil {
 		return err

@@ -38,7 +38,7 @@ func (h heldFolder) at(op, path string, call func(folder int, name string) error
 		err = fs.ErrClosed
 	}
 	if err != nil {
-		return &fs.PathError{Op: op, Path: path, Err: err}
+		return &fs.PathError{Op: op, Path: path, Err: portable(err)}
 	}
 	return nil
 }

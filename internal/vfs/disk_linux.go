@@ -29,7 +29,14 @@ func adviseHugePages(data []byte, wanted bool) {
 }
 
 func (f *diskFile) allocate(from, to int64) error {
-	return retryInterrupted(func() error { return unix.Fallocate(int(f.Fd()), 0, from, to-from) })
+	return f.fail("fallocate", retryInterrupted(func() error { return unix.Fallocate(int(f.Fd()), 0, from, to-from) }))
+}
+
+func (f *diskFile) avoidCopyOnWrite() {
+	const noCopyOnWrite = 0x00800000 // FS_NOCOW_FL, which only btrfs heeds
+	if flags, err := unix.IoctlGetUint32(int(f.Fd()), unix.FS_IOC_GETFLAGS); err == nil {
+		_ = unix.IoctlSetPointerInt(int(f.Fd()), unix.FS_IOC_SETFLAGS, int(flags|noCopyOnWrite))
+	}
 }
 
 // preload caches a range of allocated space as clean huge pages, where the file system has

@@ -3,6 +3,7 @@
 package vfs
 
 import (
+	"errors"
 	"io"
 	"io/fs"
 	"os"
@@ -26,7 +27,19 @@ func openFile(path string, mode Mode) (*os.File, error) {
 }
 
 func rename(from, to string) error { return os.Rename(from, to) }
-func portable(err error) error     { return err }
+
+// portable makes an exceeded quota match syscall.ENOSPC, as a full disk does.
+func portable(err error) error {
+	if err != nil && errors.Is(err, unix.EDQUOT) {
+		return diskFull{err}
+	}
+	return err
+}
+
+func (f *diskFile) isSparse() bool {
+	var stat unix.Stat_t
+	return unix.Fstat(int(f.Fd()), &stat) == nil && int64(stat.Blocks)*512 < int64(stat.Size)/2
+}
 
 // writeAt counts a partial write, which os.File.WriteAt does not.
 func writeAt(f *os.File, p []byte, offset int64) (written int, err error) {

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io/fs"
 	"os"
-	"syscall"
 	"time"
 	"unsafe"
 
@@ -47,15 +46,12 @@ func createFile(path string, access, share, disposition, flags uint32) (*os.File
 
 // portable makes a full disk match syscall.ENOSPC, which no call of Windows returns.
 func portable(err error) error {
-	if errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL) {
+	if errors.Is(err, windows.ERROR_DISK_FULL) || errors.Is(err, windows.ERROR_HANDLE_DISK_FULL) ||
+		errors.Is(err, windows.ERROR_DISK_QUOTA_EXCEEDED) {
 		return diskFull{err}
 	}
 	return err
 }
-
-type diskFull struct{ error }
-
-func (e diskFull) Unwrap() []error { return []error{e.error, syscall.ENOSPC} }
 
 func writeAt(f *os.File, p []byte, offset int64) (int, error) { return f.WriteAt(p, offset) }
 

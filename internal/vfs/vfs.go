@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"runtime"
-	"syscall"
 )
 
 // Mode says how to open a file.
@@ -102,11 +101,6 @@ const MapAlign = 64 << 10
 // unwritten data, so that a second sync would succeed and prove nothing.
 var ErrSyncFailed = errors.New("sync failed")
 
-// IsFull reports whether err is a lack of disk space, and has cost nothing that was written.
-func IsFull(err error) bool {
-	return err != nil && (errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)) && !errors.Is(err, ErrSyncFailed)
-}
-
 // Sync syncs f and marks a failure with ErrSyncFailed.
 func Sync(f File) error { return markSyncFailure(f.Sync()) }
 
@@ -115,52 +109,4 @@ func markSyncFailure(err error) error {
 		return nil
 	}
 	return fmt.Errorf("%w: %w", ErrSyncFailed, err)
-}
-
-// HugePage is the size of a huge page on common processors. Linux caches an
-// aligned write of this size as one piece and maps it with one page fault
-// instead of 512, which makes writing through a mapping 10 to 25 times faster
-// where faults are dear, as in virtual machines.
-const HugePage = 2 << 20
-
-var zeros [HugePage]byte
-
-// Extend writes zeros over [from, to), which claims the disk space, and returns
-// how far it got. It writes aligned pieces of the given size, at most HugePage.
-func Extend(f File, from, to, piece int64) (int64, error) {
-	for from < to {
-		n, err := f.WriteAt(zeros[:min(to-from, piece-from%piece)], from)
-		from += int64(n)
-		if err != nil {
-			return from, err
-		}
-	}
-	return from, nil
-}
-
-// RoundUp returns the first multiple of unit that is not below n.
-func RoundUp(n, unit int64) int64 { return (n + unit - 1) / unit * unit }
-
-// allocator is a file on a system that can claim space without writing to it.
-type allocator interface {
-	allocate(from, to int64) error
-	preload(from, to int64)
-}
-
-// Allocate is Extend for space that nothing will be written to.
-func Allocate(f File, from, to int64) (int64, error) {
-	if a, ok := f.(allocator); ok && a.allocate(from, to) == nil {
-		return to, nil
-	}
-	return Extend(f, from, to, MapAlign)
-}
-
-// AllocateForMapping is Extend for space that will be filled through a mapping. Where it
-// can, it writes no zeros, which a sync would carry to the disk only to be overwritten.
-func AllocateForMapping(f File, from, to int64) (int64, error) {
-	if a, ok := f.(allocator); ok && a.allocate(from, to) == nil {
-		a.preload(from, to)
-		return to, nil
-	}
-	return Extend(f, from, to, HugePage)
 }

@@ -19,6 +19,14 @@ func (s *Segments) Walk(from, to Position) *Cursor {
 // Position returns how far the cursor has read.
 func (c *Cursor) Position() Position { return c.at }
 
+// In moves the cursor to another list of the log's segments, and keeps its place. It then
+// skips the segments that have been retired.
+func (c *Cursor) In(segments *Segments) {
+	if segments != c.segments {
+		*c = *segments.Walk(c.at, c.end)
+	}
+}
+
 // Next fills r with the next record, verified but for its value, and reports
 // whether there was one. Damage stops the cursor, since it hides where the next
 // record begins and which key this one held.

@@ -10,7 +10,7 @@ import (
 )
 
 func encoded(r Record, salt uint64) []byte {
-	r.Size = r.encodedSize()
+	r.Size = r.EncodedSize()
 	data := make([]byte, r.Size)
 	r.encode(data, salt)
 	return data

@@ -1,8 +1,10 @@
 package wal
 
 import (
+	"bufio"
 	"cmp"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"slices"
@@ -91,6 +93,15 @@ func (l *Log) Size() int64 {
 // SegmentSize returns the size that a new segment would be given.
 func (l *Log) SegmentSize() int64 { return l.config.segmentSize(l.Size()) }
 
+// SegmentSizeAt returns that size for a log of so many bytes.
+func (l *Log) SegmentSizeAt(logSize int64) int64 { return l.config.segmentSize(logSize) }
+
+// Room returns how many more bytes the active segment can take. It is for the appender.
+func (l *Log) Room() int64 {
+	seg := l.Segments().active()
+	return int64(len(seg.data)) - seg.offset(l.End()) - sealSize
+}
+
 // Legacy reports whether the log was found in format 1. A writer's first append ends that.
 func (l *Log) Legacy() bool { return l.legacy }
 
@@ -99,16 +110,16 @@ func (l *Log) Format() int { return int(l.Segments().active().version) }
 
 // Append writes one or more records as a commit, and sets their Position, Size
 // and Last. The commit then survives the death of the process; it survives a
-// power cut after Sync. After an error it may or may not reappear at the next
-// Open, and the log stays usable unless the error matches vfs.ErrSyncFailed.
+// power cut after Sync. It may reappear at the next Open after an error that matches
+// fault.ErrOutcomeUnknown. The log stays usable unless the error matches vfs.ErrSyncFailed.
 func (l *Log) Append(records []Record) error {
 	var size int64
 	for i := range records {
-		records[i].Size, records[i].Last = records[i].encodedSize(), i == len(records)-1
+		records[i].Size, records[i].Last = records[i].EncodedSize(), i == len(records)-1
 		size += int64(records[i].Size)
 	}
 	seg := l.Segments().active()
-	if l.tail != clean || seg.offset(l.End())+size+sealSize > int64(len(seg.data)) {
+	if l.tail != clean || size > l.Room() {
 		if err := l.roll(size, 0); err != nil {
 			return err
 		}
@@ -128,7 +139,7 @@ func (l *Log) Append(records []Record) error {
 	var err error
 	if at-l.Synced() >= seldom || size > maxBuffer {
 		if err = encodeAll(seg.data[offset:offset+size], records, at, seg.salt); err != nil {
-			err = seg.explainFault(offset, size, err)
+			err = seg.writeAfterFault(records, at, size, err)
 		}
 	} else {
 		l.buffer = slices.Grow(l.buffer[:0], int(size))[:size]
@@ -138,7 +149,7 @@ func (l *Log) Append(records []Record) error {
 	}
 	if err != nil {
 		l.tail = failed
-		return err
+		return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)
 	}
 	l.end.Store(uint64(at) + uint64(size))
 	const lookAhead = 128 // the next small commit then waits for no memory
@@ -163,13 +174,25 @@ func encodeAll(dst []byte, records []Record, at Position, salt uint64) (err erro
 	return nil
 }
 
-// explainFault repeats a faulted store as a write, which can say why it fails: a
-// copy-on-write file system runs out of room even for reserved blocks.
-func (s *segment) explainFault(offset, size int64, cause error) error {
-	if _, err := vfs.Extend(s.file, offset, offset+size, vfs.HugePage); err != nil {
+// writeAfterFault repeats a faulted store with system calls, which succeed or say why not: a
+// copy-on-write file system runs out of room even for preallocated blocks.
+func (s *segment) writeAfterFault(records []Record, at Position, size int64, cause error) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	if length, err := s.file.Size(); err != nil {
 		return err
+	} else if length < s.offset(at)+size {
+		return s.damage(at, fault.Find(cause).Reason)
 	}
-	return fault.At(s.name(), offset, "%s", fault.Find(cause).Reason)
+	w := bufio.NewWriterSize(io.NewOffsetWriter(s.file, s.offset(at)), 64<<10)
+	for i := range records {
+		r := &records[i]
+		r.Position, at = at, at+Position(r.Size)
+		head := make([]byte, int(r.Size)-len(r.Value))
+		r.encodeHead(head, s.salt)
+		_, _ = w.Write(head) // Flush reports the first error
+		_, _ = w.Write(r.Value)
+	}
+	return w.Flush()
 }
 
 // Close releases everything, even if it fails. With settle, it first syncs a log that

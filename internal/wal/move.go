@@ -71,7 +71,7 @@ func (m *Move) Add(r *Record) error {
 	if m.isEmpty() {
 		m.buffer = m.survivors.header.encode()
 	}
-	r.Position, r.Size, r.Last = m.end, r.encodedSize(), true
+	r.Position, r.Size, r.Last = m.end, r.EncodedSize(), true
 	m.end += Position(r.Size)
 	n := len(m.buffer)
 	if len(r.Value) >= vfs.HugePage { // goes from mapping to file, and takes no memory
@@ -189,5 +189,12 @@ func (m *Move) Retire() (retired []Retired) {
 	for _, seg := range m.victims {
 		retired = append(retired, Retired{m.log, seg, seg.start, seg.ending().limit()})
 	}
+	m.log.follower.outgrown = slices.DeleteFunc(m.log.follower.outgrown, func(seg *segment) bool {
+		gone := !m.log.Segments().Holds(seg.start)
+		if gone {
+			retired = append(retired, Retired{m.log, seg, seg.start, seg.start})
+		}
+		return gone
+	})
 	return retired
 }

@@ -284,3 +284,20 @@ func (l *Log) Resume() error {
 	}
 	return nil
 }
+
+// TrimAbandoned gives back the space that a killed process had claimed for a large commit.
+// Torn bytes can be cut off only once a seal before them is durable.
+func (l *Log) TrimAbandoned() error {
+	if seg := l.Segments().active(); seg.size.Load()-seg.offset(l.End()) > l.SegmentSize() {
+		if err := l.Roll(); err != nil {
+			return err
+		}
+	}
+	segments := l.Segments()
+	for _, start := range segments.starts[segments.Search(l.Synced()):] {
+		if segments.Slack(start) > l.SegmentSize() {
+			return l.Sync()
+		}
+	}
+	return nil
+}

@@ -80,7 +80,8 @@ func (r *Record) Origin() Position {
 
 func (r *Record) endsSegment() bool { return r.Kind >= seal }
 
-func (r *Record) encodedSize() int32 {
+// EncodedSize returns the Size that appending will give the record.
+func (r *Record) EncodedSize() int32 {
 	size := lengthsOffset + varintSize(len(r.Key)) + varintSize(len(r.Value)) + len(r.Key) + len(r.Value)
 	if r.Expires != 0 {
 		size += 8

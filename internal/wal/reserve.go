@@ -1,9 +1,6 @@
 package wal
 
 import (
-	"errors"
-	"syscall"
-
 	"github.com/scatterkv/scatter/internal/vfs"
 )
 
@@ -20,14 +17,20 @@ func (s *segment) reserve(size, step, piece int64) error {
 	}
 	target := max(size, min(vfs.RoundUp(size, step), int64(len(s.data))))
 	reached, err := s.claim(target, piece)
-	if reached < size && size < target && errors.Is(err, syscall.ENOSPC) {
-		// Some file systems refuse the whole of a write for which they have only part of the room.
-		reached, err = vfs.Extend(s.file, reached, size, piece)
+	// Some file systems refuse the whole of a write for which they have only part of the room.
+	for _, less := range [...]int64{vfs.RoundUp(size, 4<<10), size} {
+		if reached < size && less < target && vfs.IsFull(err) {
+			reached, err = vfs.Extend(s.file, reached, less, piece)
+		}
 	}
-	if s.size.Store(reached); reached < size {
-		return err
+	if reached >= size {
+		s.size.Store(reached)
+		return nil
 	}
-	return nil
+	if vfs.MapsPastEnd {
+		_ = s.file.Truncate(s.size.Load()) // a refused write gives its space back
+	}
+	return err
 }
 
 // claim writes zeros only for a small segment, or for a writer who syncs each small commit:

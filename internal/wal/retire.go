@@ -33,13 +33,16 @@ func (l *Log) Retire(before Position) ([]Retired, error) {
 // Unlink removes the segment's name, where the system allows that for a mapped file. A
 // Survey that has no manifest would take the file for part of the log.
 func (r Retired) Unlink() {
-	if vfs.MapsPastEnd {
+	if vfs.MapsPastEnd && !r.log.config.ReadOnly {
 		_ = r.log.config.Dir.Remove(r.segment.name()) // Release tries again
 	}
 }
 
-// Release unmaps the segment and deletes its file. It may be repeated after an
+// Release unmaps the segment and, for a writer, deletes its file. It may be repeated after an
 // error, and a file that stays behind is deleted by the next Resume.
 func (r Retired) Release() error {
+	if r.log.config.ReadOnly {
+		return r.segment.unmap()
+	}
 	return errors.Join(r.segment.unmap(), r.log.config.Dir.Remove(r.segment.name()))
 }

@@ -134,8 +134,12 @@ func (l *Log) createSegment(id identity, commit int64) (seg *segment, err error)
 	if seg.file, err = l.config.Dir.Recreate(seg.name()); err != nil {
 		return nil, err
 	}
-	if err = seg.mapRoom(headerSize+commit+sealSize, l.SegmentSize()); err == nil {
-		err = seg.reserve(headerSize+sealSize, l.reserveStep(), vfs.HugePage)
+	need, want := headerSize+commit+sealSize, l.SegmentSize()
+	if !vfs.MapsPastEnd && l.frugal.Load() { // there the mapping itself takes disk space
+		want /= 16
+	}
+	if err = seg.mapRoom(need, want); err == nil {
+		err = seg.reserve(need, l.reserveStep(), vfs.HugePage)
 	}
 	if err == nil {
 		_, err = seg.file.WriteAt(seg.header.encode(), 0)

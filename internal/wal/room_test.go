@@ -29,7 +29,7 @@ func (d tightDisk) Open(path string, mode vfs.Mode) (vfs.File, error) {
 
 func (f tightFile) WriteAt(p []byte, offset int64) (int, error) {
 	if offset+int64(len(p)) > f.room {
-		return 0, syscall.ENOSPC
+		return 0, syscall.EDQUOT
 	}
 	return f.File.WriteAt(p, offset)
 }

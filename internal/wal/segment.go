@@ -11,7 +11,6 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-	"syscall"
 
 	"github.com/scatterkv/scatter/internal/envelope"
 	"github.com/scatterkv/scatter/internal/fault"
@@ -155,7 +154,7 @@ func (s *segment) mapRoom(need, want int64) error {
 		err := s.mapBytes(max(need, want))
 		if err == nil && old != nil {
 			return old.Close()
-		} else if want <= need || !errors.Is(err, syscall.ENOSPC) {
+		} else if want <= need || !vfs.IsFull(err) {
 			return err
 		}
 	}
@@ -179,8 +178,8 @@ func (s *segment) damage(at Position, reason string) *fault.Damage {
 func (s *segment) trimAndClose(length int64) error {
 	s.resizing.Lock()
 	defer s.resizing.Unlock()
-	if s.size.Load() > length || !vfs.MapsPastEnd {
-		_ = s.file.Truncate(length)
+	if (s.size.Load() > length || !vfs.MapsPastEnd) && s.file.Truncate(length) == nil {
+		s.size.Store(length)
 	}
 	return s.closeFile()
 }

@@ -63,6 +63,13 @@ func (s *Segments) Overhead() (bytes int64) {
 	return bytes
 }
 
+// Slack returns by how much the file that holds a position is longer than its records, or
+// zero for the active segment.
+func (s *Segments) Slack(at Position) int64 {
+	seg := s.list[s.Search(at)]
+	return max(0, seg.size.Load()-seg.offset(seg.ending().limit()))
+}
+
 // Boundary returns the start of the segment that holds a position, or of the second
 // segment if that is later and there is one.
 func (s *Segments) Boundary(at Position) Position {

@@ -27,7 +27,7 @@ func (d *Disk) crash(seed uint64, powerLost bool) *Disk {
 	defer d.mu.Unlock()
 	next := New(seed)
 	c := crash{from: d, powerLost: powerLost, random: next.random, copies: map[node]node{}}
-	next.root = c.copy(d.root).(*folder)
+	next.root, next.space = c.copy(d.root).(*folder), d.space
 	return next
 }
 
@@ -78,7 +78,8 @@ func (f *folder) after(c *crash) node {
 func (f *file) after(c *crash) node {
 	c.from.mappedStores += f.collectStores()
 	if !c.powerLost {
-		return &file{cache: bytes.Clone(f.cache), stored: f.stored, unsynced: slices.Clone(f.unsynced), sizes: slices.Clone(f.sizes)}
+		return &file{cache: bytes.Clone(f.cache), stored: f.stored, unsynced: slices.Clone(f.unsynced), sizes: slices.Clone(f.sizes),
+			syncedSize: f.syncedSize, shadowed: maps.Clone(f.shadowed)}
 	}
 	if len(f.unsynced) == 0 && len(f.sizes) == 1 {
 		return newFile(f.stored[:f.sizes[0]])

@@ -46,6 +46,8 @@ type Disk struct {
 	intercept    func(Op) Fault
 	usage        Usage
 	mappedStores int
+	space        space
+	opened       map[*file]int // handles and mappings
 }
 
 // Usage counts what has not been closed.
@@ -53,7 +55,7 @@ type Usage struct{ Handles, Mappings, Locks int }
 
 // New returns a disk with an empty root folder.
 func New(seed uint64) *Disk {
-	return &Disk{root: newFolder(), random: rand.New(rand.NewPCG(seed, 0))}
+	return &Disk{root: newFolder(), opened: map[*file]int{}, random: rand.New(rand.NewPCG(seed, 0))}
 }
 
 // Usage returns what is open now.
@@ -159,6 +161,7 @@ func (d *Disk) Open(path string, mode vfs.Mode) (vfs.File, error) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	d.usage.Handles++
+	d.refer(h.file, 1)
 	return h, nil
 }
 
@@ -238,6 +241,7 @@ func (d *Disk) Hold(path, _ string) (vfs.Dir, error) {
 		if err == nil && fault.Err == nil {
 			h.file = &dir.self
 			d.usage.Handles++
+			d.refer(h.file, 1)
 		}
 		return err
 	})

@@ -296,3 +296,23 @@ func TestOnlyTestsImportIt(t *testing.T) {
 	require.Contains(t, string(imports), "internal/vfs")
 	require.NotContains(t, string(imports), "simdisk")
 }
+
+func TestLimitedDiskCountsOpenFilesAndShadowedBlocks(t *testing.T) {
+	for _, copyOnWrite := range []bool{false, true} {
+		d := New(1)
+		d.Limit(2*BlockSize, copyOnWrite)
+		f, err := d.Open("/file", vfs.Create)
+		require.NoError(t, err)
+		n, err := f.WriteAt(make([]byte, 3*BlockSize), 0)
+		require.ErrorIs(t, err, syscall.ENOSPC)
+		require.Equal(t, 2*BlockSize, n)
+		require.NoError(t, f.Sync())
+		_, err = f.WriteAt([]byte{1}, 0)
+		require.Equal(t, copyOnWrite, vfs.IsFull(err))
+
+		require.NoError(t, d.Remove("/file"))
+		require.Zero(t, d.Free())
+		require.NoError(t, f.Close())
+		require.EqualValues(t, 2*BlockSize, d.Free())
+	}
+}

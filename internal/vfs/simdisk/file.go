@@ -2,6 +2,7 @@ package simdisk
 
 import (
 	"bytes"
+	"maps"
 	"slices"
 )
 
@@ -11,12 +12,14 @@ const SectorSize = 512
 // file is the contents of a file, in the cache and on the disk. Only cache is ever
 // changed in place, so the disks that crashes make share the other bytes.
 type file struct {
-	cache    []byte
-	stored   []byte
-	unsynced []dataChange
-	sizes    []int // the synced one, and each since
-	mappings []*mapping
-	locks    map[*handle]bool // true if exclusive
+	cache      []byte
+	stored     []byte
+	unsynced   []dataChange
+	sizes      []int        // the synced one, and each since
+	syncedSize int          // the least of sizes
+	shadowed   map[int]bool // the synced blocks that have been written since
+	mappings   []*mapping
+	locks      map[*handle]bool // true if exclusive
 }
 
 // dataChange is new contents for a run of sectors or, without any, a truncation.
@@ -26,7 +29,7 @@ type dataChange struct {
 }
 
 func newFile(stored []byte) *file {
-	return &file{cache: bytes.Clone(stored), stored: stored, sizes: []int{len(stored)}}
+	return &file{cache: bytes.Clone(stored), stored: stored, sizes: []int{len(stored)}, syncedSize: len(stored)}
 }
 
 // resized cuts data, or extends it with zeros.
@@ -43,6 +46,7 @@ func (f *file) write(p []byte, offset int) {
 		f.truncate(end)
 	}
 	copy(f.cache[offset:], p)
+	f.shadow(offset, end)
 	f.show(offset, end)
 	first, last := offset/SectorSize, (end-1)/SectorSize
 	sectors := f.cache[first*SectorSize : min((last+1)*SectorSize, len(f.cache))]
@@ -53,6 +57,8 @@ func (f *file) truncate(size int) {
 	old := len(f.cache)
 	if size < old {
 		clear(f.cache[size:])
+		f.syncedSize = min(f.syncedSize, size)
+		maps.DeleteFunc(f.shadowed, func(block int, _ bool) bool { return block >= blocksOf(size) })
 		f.show(size, old)
 		f.unsynced = append(f.unsynced, dataChange{offset: size})
 	}
@@ -108,6 +114,7 @@ func (f *file) writtenBack(survives func() bool) []byte {
 func (f *file) sync() {
 	size := len(f.cache)
 	f.stored, f.unsynced, f.sizes = f.writtenBack(always)[:size], nil, []int{size}
+	f.syncedSize, f.shadowed = size, nil
 }
 
 // failSync forgets that anything is dirty. The size stays unsynced.

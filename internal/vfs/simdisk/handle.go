@@ -49,8 +49,10 @@ func (h *handle) WriteAt(p []byte, offset int64) (n int, err error) {
 		if n = len(p); fault.Effect == ShortWrite && n > 0 {
 			n = h.disk.random.IntN(n)
 		}
+		var full error
+		n, full = h.disk.fit(f, int(offset), n)
 		f.write(p[:n], int(offset))
-		return nil
+		return full
 	})
 	return n, err
 }
@@ -115,6 +117,7 @@ func (h *handle) Close() error {
 		h.unlock()
 		h.closed = true
 		h.disk.usage.Handles--
+		h.disk.refer(h.file, -1)
 		return nil
 	})
 }
@@ -146,6 +149,7 @@ func (h *handle) Map(offset int64, length int) (vfs.Mapping, error) {
 		copy(m.data, f.cache[min(m.offset, len(f.cache)):])
 		f.mappings = append(f.mappings, m)
 		h.disk.usage.Mappings++
+		h.disk.refer(f, 1)
 		return nil
 	})
 	if err != nil {
@@ -172,6 +176,7 @@ func (m *mapping) Close() error {
 		}
 		m.data = nil
 		d.usage.Mappings--
+		d.refer(f, -1)
 		return nil
 	})
 }
