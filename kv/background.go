@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/scatterkv/scatter/internal/commit"
+	"github.com/scatterkv/scatter/internal/engine/commit"
 )
 
 // background is the goroutines of a writer. The parts have none of their own: each job

@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/scatterkv/scatter/internal/backup"
-	"github.com/scatterkv/scatter/internal/state"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/disk/backup"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
 // Backup writes the store as of one moment to w, while writes go on. The stream is
@@ -40,9 +40,9 @@ func (v view) backup(ctx context.Context, w io.Writer) error {
 }
 
 // backupStep copies the next few keys.
-func (v view) backupStep(ctx context.Context, source *state.Stream, stream *backup.Writer) error {
-	var entries []state.Entry
-	var large *state.LargeEntry
+func (v view) backupStep(ctx context.Context, source *read.Stream, stream *backup.Writer) error {
+	var entries []read.Entry
+	var large *read.LargeEntry
 	err := v.store.run(func(*store) (err error) {
 		entries, large, err = source.Next()
 		return err

@@ -4,9 +4,9 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/scatterkv/scatter/internal/commit"
-	"github.com/scatterkv/scatter/internal/keyspan"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/base/keyspan"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/commit"
 )
 
 // Batch collects writes for DB.Apply. The zero Batch is empty and ready. It copies

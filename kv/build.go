@@ -6,13 +6,13 @@ import (
 	"io/fs"
 	"slices"
 
-	"github.com/scatterkv/scatter/internal/compress"
-	"github.com/scatterkv/scatter/internal/pagefile"
-	"github.com/scatterkv/scatter/internal/settings"
-	"github.com/scatterkv/scatter/internal/space"
-	"github.com/scatterkv/scatter/internal/tally"
-	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/compress"
+	"github.com/scatterkv/scatter/internal/engine/settings"
+	"github.com/scatterkv/scatter/internal/engine/space"
+	"github.com/scatterkv/scatter/internal/engine/tally"
 )
 
 // build makes a new store and fills it, all or nothing. A marker file, durable before

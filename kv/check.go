@@ -5,12 +5,12 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/internal/compress"
-	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/memory"
-	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/memory"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/compress"
 )
 
 // Problem is one piece of damage.

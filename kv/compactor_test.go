@@ -11,7 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
 func TestOverwritingKeepsTheFolderWithinThreeTimesThePayload(t *testing.T) {

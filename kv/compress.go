@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/scatterkv/scatter/internal/compress"
-	"github.com/scatterkv/scatter/internal/pagefile"
-	"github.com/scatterkv/scatter/internal/settings"
+	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/engine/compress"
+	"github.com/scatterkv/scatter/internal/engine/settings"
 )
 
 // wireCompressor reads the dictionaries.

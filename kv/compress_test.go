@@ -14,7 +14,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/internal/compress"
+	"github.com/scatterkv/scatter/internal/engine/compress"
 )
 
 func noise(seed, size int) []byte {

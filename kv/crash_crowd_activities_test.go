@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/internal/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 )
 
 // activity is what one goroutine of a real program would do in one go.

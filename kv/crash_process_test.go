@@ -12,8 +12,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/scatterkv/scatter/internal/memory"
-	"github.com/scatterkv/scatter/internal/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/disk/memory"
+	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 )
 
 // simPath has parents that do not exist yet, whose names must become durable too.

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/settings"
+	"github.com/scatterkv/scatter/internal/engine/settings"
 )
 
 // promise is what a store owes its user at one moment. A copy is a snapshot.

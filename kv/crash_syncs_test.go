@@ -5,6 +5,8 @@ import (
 	"go/ast"
 	"go/parser"
 	"go/token"
+	"io/fs"
+	"os"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -13,7 +15,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/internal/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 )
 
 // TestCrashTestCatchesEveryMissingSync shows that the crash test can fail, and that the
@@ -42,17 +44,15 @@ type syncSite struct {
 }
 
 func findSyncSites(t *testing.T) (sites []syncSite) {
-	for _, folder := range []string{"kv", "internal/wal", "internal/pagefile", "internal/index", "internal/catalog", "internal/state", "internal/commit", "internal/checkpoint", "internal/reclaim", "internal/space", "internal/compress", "internal/vfs"} {
-		paths, err := filepath.Glob(filepath.Join("..", folder, "*.go"))
-		require.NoError(t, err)
-		require.NotEmpty(t, paths)
-		for _, path := range paths {
-			name := folder + "/" + filepath.Base(path)
+	for _, top := range []string{"kv", "internal"} {
+		require.NoError(t, fs.WalkDir(os.DirFS(".."), top, func(name string, _ fs.DirEntry, err error) error {
 			// The simulated disk stands in for the real one.
-			if !strings.HasSuffix(name, "_test.go") && !strings.HasPrefix(name, "internal/vfs/disk") {
-				sites = append(sites, syncSitesIn(t, path, name)...)
+			isStore := !strings.HasPrefix(name, "internal/disk/vfs/disk") && !strings.Contains(name, "/simdisk/") && !strings.Contains(name, "/enginetest/")
+			if isStore && strings.HasSuffix(name, ".go") && !strings.HasSuffix(name, "_test.go") {
+				sites = append(sites, syncSitesIn(t, filepath.Join("..", name), name)...)
 			}
-		}
+			return err
+		}))
 	}
 	return sites
 }
@@ -68,7 +68,7 @@ func syncSitesIn(t *testing.T, path, name string) (sites []syncSite) {
 			function = n.Name.Name
 		case *ast.CallExpr:
 			if callee, ok := n.Fun.(*ast.SelectorExpr); ok && (callee.Sel.Name == "Sync" || callee.Sel.Name == "SyncDir" ||
-				callee.Sel.Name == "Replace" && strings.HasPrefix(name, "internal/compress/")) {
+				callee.Sel.Name == "Replace" && strings.HasPrefix(name, "internal/engine/compress/")) {
 				sites = append(sites, syncSite{name, positions.Position(n.Lparen).Line, function})
 			}
 		}

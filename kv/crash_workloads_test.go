@@ -5,8 +5,8 @@ import (
 	"math/rand/v2"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/pagefile"
-	"github.com/scatterkv/scatter/internal/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 )
 
 // simWorkload is the life of one store, from an empty disk to the last Close.

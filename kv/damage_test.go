@@ -18,8 +18,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/envelope"
-	"github.com/scatterkv/scatter/internal/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/envelope"
+	"github.com/scatterkv/scatter/internal/disk/pagefile"
 )
 
 // specimen is a store to damage: several segments, overwritten and deleted keys, a

@@ -16,8 +16,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/state"
-	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
 func TestEmptyKeyAndEmptyValue(t *testing.T) {
@@ -287,7 +287,7 @@ func TestLookupsAndPutsDoNotAllocate(t *testing.T) {
 func TestGetManyInSeveralRounds(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever})
 	f.fill(0, 3000, 0)
-	large := bytes.Repeat([]byte{'x'}, state.MaxGatheredBytes+1)
+	large := bytes.Repeat([]byte{'x'}, read.MaxGatheredBytes+1)
 	require.NoError(t, f.Put(key(1), large))
 	for _, n := range []int{10, 4000} {
 		keys, next := make([][]byte, n), 0

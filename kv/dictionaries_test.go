@@ -10,7 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/internal/codec"
+	"github.com/scatterkv/scatter/internal/engine/compress/codec"
 )
 
 // Two copies of a store go their own ways, so that each fills the same slot with a dictionary of

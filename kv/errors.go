@@ -4,9 +4,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal"
 )
 
 // Match these with errors.Is. Errors from the operating system are wrapped too, so

@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/internal/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 )
 
 func TestExpiredKeyIsInvisibleAndUncoversNothing(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/disk/envelope"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
 // stealHasher reads the secrets as someone with the store's files could.

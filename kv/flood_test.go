@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/index/hash"
 )
 
 var attacks = map[string]attack{"one bucket": oneBucket, "one code": oneCode}
@@ -38,7 +38,7 @@ func TestFloodGuardDrawsNewSecrets(t *testing.T) {
 					require.NoError(t, f.Apply(&b))
 				}
 				require.EqualValues(t, 1, f.Stats().Reseeds)
-				require.LessOrEqual(t, longestChain(t, f.DB), 2*index.SlotsPerPage)
+				require.LessOrEqual(t, longestChain(t, f.DB), 2*hash.SlotsPerPage)
 				f.reopen()
 				require.EqualValues(t, 8000, f.Len())
 				for _, k := range keys {
@@ -113,7 +113,7 @@ func TestFloodGuardKnowsEachWayToSlowALookup(t *testing.T) {
 func TestSlowLookupsUnderTheAlarmsEndInAReseed(t *testing.T) {
 	t.Run("a full page", func(t *testing.T) {
 		f, buckets, random := roomyStore(t, 30_000, noBackground)
-		hasher, room, stored := stealHasher(t, f.DB), index.SlotsPerPage, int(buckets)*180
+		hasher, room, stored := stealHasher(t, f.DB), hash.SlotsPerPage, int(buckets)*180
 		f.fill(30_000, stored, 0) // so many that chance could fill a page
 		for i := range stored {
 			if hasher.Code(key(i))%buckets == 3 {

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/envelope"
+	"github.com/scatterkv/scatter/internal/disk/envelope"
 )
 
 // FuzzFolder overwrites part of a file and then mends the checksums that would hide the

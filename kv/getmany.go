@@ -1,7 +1,7 @@
 package kv
 
 import (
-	"github.com/scatterkv/scatter/internal/state"
+	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
 // GetMany calls fn, in order, for each of the keys that is present, with its index in
@@ -14,9 +14,9 @@ func (db *DB) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
 			return err
 		}
 	}
-	g := state.NewGatherer()
+	g := read.NewGatherer()
 	defer g.Release()
-	if len(keys) <= state.MaxGatheredKeys {
+	if len(keys) <= read.MaxGatheredKeys {
 		err := db.run(func(s *store) error { return g.Gather(&s.state, nil, keys) })
 		if err != nil {
 			return err
@@ -27,7 +27,7 @@ func (db *DB) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
 	// More than one round takes a view, to be of one moment.
 	return db.withView(func(v view) error {
 		for done := 0; done < len(keys); done += g.Len() {
-			rest := keys[done:min(done+state.MaxGatheredKeys, len(keys))]
+			rest := keys[done:min(done+read.MaxGatheredKeys, len(keys))]
 			if err := v.store.run(func(s *store) error { return g.Gather(&s.state, v.View, rest) }); err != nil {
 				return err
 			}

@@ -4,8 +4,8 @@ import (
 	"context"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/internal/state"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
 // ChainLengths returns, for each number of keys, how many buckets hold exactly so many.
@@ -14,7 +14,7 @@ import (
 func (db *DB) ChainLengths(ctx context.Context) (buckets map[int]int64, err error) {
 	err = db.run(func(s *store) (err error) {
 		for {
-			if buckets, err = s.state.ChainLengths(ctx); err != state.ErrRehashing {
+			if buckets, err = s.state.ChainLengths(ctx); err != read.ErrRehashing {
 				return err
 			} else if err := s.writer.Inspect(stepBegunRehash); err != nil {
 				return err

@@ -10,7 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/internal/memory"
+	"github.com/scatterkv/scatter/internal/disk/memory"
 )
 
 func largeValue(seed int) []byte {

@@ -1,9 +1,9 @@
 package kv
 
 import (
-	"github.com/scatterkv/scatter/internal/commit"
-	"github.com/scatterkv/scatter/internal/memory"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/disk/memory"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/commit"
 )
 
 // loader writes records to a store that is being built, in their order. It gathers small ones

@@ -6,8 +6,8 @@ import (
 	"os"
 	"runtime"
 
-	"github.com/scatterkv/scatter/internal/memory"
-	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/internal/disk/memory"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
 const (

@@ -13,8 +13,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/internal/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 )
 
 var format1Samples = []string{"clean", "killed", "mid-rehash"}

@@ -11,7 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/internal/catalog"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
 // staged is a store whose first segment has a dead value of key(0), and stays. The next

@@ -11,9 +11,9 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/memory"
-	"github.com/scatterkv/scatter/internal/settings"
-	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/internal/disk/memory"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine/settings"
 )
 
 // SyncMode says when a write is safe from a power cut. In every mode it is safe

@@ -3,9 +3,9 @@ package kv
 import (
 	"fmt"
 
-	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/internal/commit"
-	"github.com/scatterkv/scatter/internal/settings"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/commit"
+	"github.com/scatterkv/scatter/internal/engine/settings"
 )
 
 // MaxOrderedKeySize takes the place of MaxKeySize for what is put into a store with

@@ -12,14 +12,14 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/keytree"
-	"github.com/scatterkv/scatter/internal/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/index/tree"
 )
 
 var tooLongForOrder = append([]byte("long"), make([]byte, MaxOrderedKeySize-3)...)
 
 func TestTheLimitOnOrderedKeysIsTheTrees(t *testing.T) {
-	require.Equal(t, keytree.MaxKeySize, MaxOrderedKeySize)
+	require.Equal(t, tree.MaxKeySize, MaxOrderedKeySize)
 }
 
 func TestAStoreWithoutOrderSaysHowToGetIt(t *testing.T) {
@@ -165,9 +165,9 @@ func TestADamagedTreeIsFoundAndRebuiltAndGetNeverReadsIt(t *testing.T) {
 func TestCheckFindsATreeWithTheWrongKeys(t *testing.T) {
 	f := newFixture(t, ordered, noBackground)
 	f.fill(0, 100, 0)
-	tree := f.catalog().Order()
-	require.NoError(t, tree.Delete(keytree.Hint{}, key(5)))
-	require.NoError(t, tree.Insert(keytree.Hint{}, key(500)))
+	order := f.catalog().Order()
+	require.NoError(t, order.Delete(tree.Hint{}, key(5)))
+	require.NoError(t, order.Insert(tree.Hint{}, key(500)))
 	require.NoError(t, f.Close())
 	f.damaged = true
 	_, err := check(ctx, f.dir, f.env)

@@ -11,7 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/internal/admit"
+	"github.com/scatterkv/scatter/internal/engine/admit"
 )
 
 // Whatever a commit rests on must not be seen to expire while the commit is being synced.

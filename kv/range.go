@@ -4,7 +4,7 @@ import (
 	"bytes"
 	"iter"
 
-	"github.com/scatterkv/scatter/internal/keyspan"
+	"github.com/scatterkv/scatter/internal/base/keyspan"
 )
 
 // Span is the keys from From up to, and without, To, in the order of bytes.Compare. A nil

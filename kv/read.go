@@ -3,7 +3,7 @@ package kv
 import (
 	"time"
 
-	"github.com/scatterkv/scatter/internal/state"
+	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
 // Get returns a copy of the key's value, or ErrNotFound. An empty value is returned
@@ -61,7 +61,7 @@ func (db *DB) Info(key []byte) (KeyInfo, error) {
 	return KeyInfo{found.ValueSize, expiryTime(found.Expires)}, err
 }
 
-func (db *DB) describe(key []byte) (found state.Head, err error) {
+func (db *DB) describe(key []byte) (found read.Head, err error) {
 	if err := checkSizes(key, nil); err != nil {
 		return found, err
 	}

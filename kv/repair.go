@@ -5,11 +5,11 @@ import (
 	"fmt"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/internal/compress"
-	"github.com/scatterkv/scatter/internal/settings"
-	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/compress"
+	"github.com/scatterkv/scatter/internal/engine/settings"
 )
 
 // RepairReport is the result of Repair. Its lists stop at 10,000 items.

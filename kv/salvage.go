@@ -7,8 +7,8 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal"
 )
 
 // salvager copies the findings of a survey into a new store, in their order.

@@ -4,10 +4,10 @@ import (
 	"bytes"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
 // findStale lists the keys whose salvaged record is older than the last gap, except

@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/index/hash"
 )
 
 // Stats describes a store at one moment. It holds no secrets.
@@ -106,7 +106,7 @@ func (s *store) stats() Stats {
 	table := now.Index
 	stats := Stats{
 		Keys: int64(table.Keys), Hash: table.Function, Buckets: int64(table.Buckets),
-		Load:          float64(table.Keys) / float64(table.Buckets*index.SlotsPerPage),
+		Load:          float64(table.Keys) / float64(table.Buckets*hash.SlotsPerPage),
 		OverflowPages: int64(table.OverflowPages), Rehashing: table.Rehashing,
 		Rehashes: int64(table.Rehashes), Reseeds: int64(table.Reseeds),
 		LiveBytes: now.Sizes.Live, DeadBytes: now.Sizes.Dead, IndexBytes: now.Sizes.Index, Segments: int64(now.Segments),

@@ -6,17 +6,17 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/scatterkv/scatter/internal/admit"
-	"github.com/scatterkv/scatter/internal/catalog"
-	"github.com/scatterkv/scatter/internal/checkpoint"
-	"github.com/scatterkv/scatter/internal/commit"
-	"github.com/scatterkv/scatter/internal/compress"
-	"github.com/scatterkv/scatter/internal/events"
-	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/reclaim"
-	"github.com/scatterkv/scatter/internal/space"
-	"github.com/scatterkv/scatter/internal/state"
-	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/internal/base/events"
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine/admit"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
+	"github.com/scatterkv/scatter/internal/engine/commit"
+	"github.com/scatterkv/scatter/internal/engine/compaction"
+	"github.com/scatterkv/scatter/internal/engine/compress"
+	"github.com/scatterkv/scatter/internal/engine/read"
+	"github.com/scatterkv/scatter/internal/engine/space"
 )
 
 // store is one opening of a folder: the parts, wired together. A writer's DB has one; a
@@ -36,11 +36,11 @@ type store struct {
 	// Each part calls only those before it, and takes its lock before theirs.
 	pacer       admit.Pacer
 	leases      admit.Leases
-	state       state.State
+	state       read.State
 	writer      *commit.Writer
 	checkpoints *checkpoint.Checkpointer
 	space       *space.Manager
-	cleaner     *reclaim.Cleaner
+	cleaner     *compaction.Cleaner
 	compressor  *compress.Compressor
 	background  background
 
@@ -67,8 +67,8 @@ func (s *store) wire() error {
 		WithoutCheckpoints: s.checkpoints.Exclude, Compact: func() bool { return s.cleaner.MakeRoom(s.ctx) },
 	})
 	s.liveAtOpen = s.state.Stats().Sizes.Live
-	s.cleaner = reclaim.New(reclaim.Config{
-		Policy: reclaim.Policy{MinGarbage: s.env.minGarbage},
+	s.cleaner = compaction.New(compaction.Config{
+		Policy: compaction.Policy{MinGarbage: s.env.minGarbage},
 		State:  &s.state, Writer: s.writer, Space: s.space, Pacer: &s.pacer, Events: &s.events,
 		Manual: s.options.ManualCompaction, Paced: s.env.background, Rest: s.env.tick,
 	})

@@ -3,7 +3,7 @@ package kv
 import (
 	"sync/atomic"
 
-	"github.com/scatterkv/scatter/internal/tally"
+	"github.com/scatterkv/scatter/internal/engine/tally"
 )
 
 // totals adds what a writer's parts have counted since Open to what the folder had then.

@@ -6,11 +6,11 @@ import (
 	"sync"
 	"time"
 
-	"github.com/scatterkv/scatter/internal/admit"
-	"github.com/scatterkv/scatter/internal/commit"
-	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/state"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/admit"
+	"github.com/scatterkv/scatter/internal/engine/commit"
+	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
 // Tx is one attempt at a transaction. It is valid only inside the function given to
@@ -149,7 +149,7 @@ func (tx *Tx) read(key []byte) (found outcome) {
 	if found.err = tx.openView(); found.err != nil {
 		return found
 	}
-	var head state.Head
+	var head read.Head
 	found.value, found.err = tx.view.get(key, &head)
 	condition := commit.Condition{Key: bytes.Clone(key)}
 	switch {

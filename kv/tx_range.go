@@ -4,11 +4,11 @@ import (
 	"bytes"
 	"iter"
 
-	"github.com/scatterkv/scatter/internal/commit"
-	"github.com/scatterkv/scatter/internal/keyspan"
-	"github.com/scatterkv/scatter/internal/overlay"
-	"github.com/scatterkv/scatter/internal/state"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/base/keyspan"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/commit"
+	"github.com/scatterkv/scatter/internal/engine/read"
+	"github.com/scatterkv/scatter/internal/engine/txn"
 )
 
 // Range is DB.Range in the transaction, with the writes that it made before the loop began.
@@ -35,7 +35,7 @@ func (tx *Tx) DeleteRange(s Span) error {
 
 // txOrder is what a transaction keeps once it has used a span.
 type txOrder struct {
-	own   overlay.Overlay
+	own   txn.Overlay
 	spans []commit.SpanCondition
 	met   map[string]commit.Outcome // the strongest condition that a range has made of a key
 }
@@ -57,7 +57,7 @@ func (tx *Tx) beginOrder() error {
 }
 
 func (o *txOrder) note(r wal.Record) {
-	o.own.Add(overlay.Write{Key: r.Key, Value: r.Value, Expires: r.Expires, Deletes: r.Kind == wal.Delete})
+	o.own.Add(txn.Write{Key: r.Key, Value: r.Value, Expires: r.Expires, Deletes: r.Kind == wal.Delete})
 }
 
 func (tx *Tx) ranged(s Span, withValues bool) walk {
@@ -68,7 +68,7 @@ func (tx *Tx) ranged(s Span, withValues bool) walk {
 		if err == nil {
 			err = v.eachIn(span, withValues, func(stored Entry) error { return r.giveUpTo(&stored, fn) })
 		}
-		if damaged, ok := err.(*state.DamagedKey); ok {
+		if damaged, ok := err.(*read.DamagedKey); ok {
 			r.meetDamage(damaged.Key)
 		}
 		if err != nil {
@@ -84,8 +84,8 @@ type txRange struct {
 	span       keyspan.Span
 	withValues bool
 
-	own       overlay.Moment
-	nextOwn   *overlay.Write
+	own       txn.Moment
+	nextOwn   *txn.Write
 	condition int    // its number in txOrder.spans
 	bound     []byte // of that condition
 	buffer    []byte // a copy of an own write, for the caller

@@ -3,13 +3,13 @@ package kv
 import (
 	"math"
 
-	"github.com/scatterkv/scatter/internal/state"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
-// view is a state.View that mends a damaged index, and keeps its store open.
+// view is a read.View that mends a damaged index, and keeps its store open.
 type view struct {
-	*state.View
+	*read.View
 	store *store
 }
 
@@ -40,7 +40,7 @@ func (v view) close() {
 }
 
 // get also fills head, unless that is nil.
-func (v view) get(key []byte, head *state.Head) (value []byte, err error) {
+func (v view) get(key []byte, head *read.Head) (value []byte, err error) {
 	if err := checkSizes(key, nil); err != nil {
 		return nil, err
 	}
@@ -62,12 +62,12 @@ func (v view) each(before wal.Position, withValues bool, fn func(Entry) error) e
 // rounds is a scan or a range.
 type rounds interface {
 	Done() bool
-	Next() ([]state.Entry, error)
+	Next() ([]read.Entry, error)
 }
 
 func (v view) drain(scan rounds, fn func(Entry) error) error {
 	for !scan.Done() {
-		var entries []state.Entry
+		var entries []read.Entry
 		err := v.store.run(func(*store) (err error) {
 			entries, err = scan.Next()
 			return err

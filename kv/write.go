@@ -3,10 +3,10 @@ package kv
 import (
 	"time"
 
-	"github.com/scatterkv/scatter/internal/admit"
-	"github.com/scatterkv/scatter/internal/commit"
-	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/admit"
+	"github.com/scatterkv/scatter/internal/engine/commit"
 )
 
 // Put gives the key a value, which does not expire.

@@ -1,6 +1,6 @@
 package pagefile
 
-import "github.com/scatterkv/scatter/internal/pagefile"
+import "github.com/scatterkv/scatter/internal/disk/pagefile"
 
 // PageSize is the size of a page, on every platform.
 const PageSize = 4096

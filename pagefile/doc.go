@@ -1,5 +1,5 @@
 // Package pagefile is the first release's interface to Scatter's file of pages. It forwards
-// to internal/pagefile, where the file and its contracts are, and gains no names.
+// to internal/disk/pagefile, where the file and its contracts are, and gains no names.
 //
 // Applications use package kv: opening a page file takes the module's internal file system.
 package pagefile

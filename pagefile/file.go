@@ -3,9 +3,9 @@ package pagefile
 import (
 	"sync"
 
-	"github.com/scatterkv/scatter/internal/envelope"
-	"github.com/scatterkv/scatter/internal/pagefile"
-	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/internal/disk/envelope"
+	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
 // ErrSuperseded means that the writer replaced a checkpoint while a reader was opening it.

@@ -3,9 +3,9 @@ package wal
 import (
 	"io"
 
-	"github.com/scatterkv/scatter/internal/envelope"
-	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/disk/envelope"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal"
 )
 
 // Config says where a log is and how it grows.

@@ -1,6 +1,6 @@
 package wal
 
-import "github.com/scatterkv/scatter/internal/wal"
+import "github.com/scatterkv/scatter/internal/disk/wal"
 
 // Position is the number of bytes that the log held before a given byte.
 type Position uint64

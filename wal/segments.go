@@ -1,6 +1,6 @@
 package wal
 
-import "github.com/scatterkv/scatter/internal/wal"
+import "github.com/scatterkv/scatter/internal/disk/wal"
 
 // Segments is the log's list of segments at one moment.
 type Segments struct{ inner *wal.Segments }

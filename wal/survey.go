@@ -1,10 +1,10 @@
 package wal
 
 import (
-	"github.com/scatterkv/scatter/internal/envelope"
-	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/envelope"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal"
 )
 
 // Survey reads whatever can be read of a log that may be damaged, and changes no file.

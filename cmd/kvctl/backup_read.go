@@ -12,9 +12,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/scatterkv/scatter/cmd/kvctl/internal/records"
-	"github.com/scatterkv/scatter/internal/backup"
-	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/settings"
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/backup"
+	"github.com/scatterkv/scatter/internal/engine/settings"
 	"github.com/scatterkv/scatter/kv"
 )
 

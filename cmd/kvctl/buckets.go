@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/index/hash"
 	"github.com/scatterkv/scatter/kv"
 )
 
@@ -41,7 +41,7 @@ func newBucketsCommand() *cobra.Command {
 		Short: "Show how full the buckets are, beside what chance predicts",
 		Long: fmt.Sprintf(`Show how many buckets hold how many keys, beside what random placement predicts,
 and the longest chains. A bucket is a page of %d slots; overflow pages take any
-keys beyond that.`, index.SlotsPerPage),
+keys beyond that.`, hash.SlotsPerPage),
 		Example: "  kvctl buckets ./store",
 	})
 	addJSONFlag(cmd, &asJSON)

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/scatterkv/scatter/cmd/kvctl/internal/scratch"
-	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/kv"
 )
 

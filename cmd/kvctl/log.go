@@ -12,7 +12,7 @@ import (
 
 	"github.com/scatterkv/scatter/cmd/kvctl/internal/inspect"
 	"github.com/scatterkv/scatter/cmd/kvctl/internal/termtext"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/disk/wal"
 )
 
 // logEntry is a record of the log, or a stretch in which none can be read.

@@ -9,7 +9,7 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
 // writeFile gives name what write produces, or leaves it as it was: the bytes go

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/scatterkv/scatter/cmd/kvctl/internal/inspect"
-	"github.com/scatterkv/scatter/internal/index"
+	"github.com/scatterkv/scatter/internal/index/hash"
 )
 
 // pageReport is one page of the index file.
@@ -104,7 +104,7 @@ func (r pageReport) describe(line lineWriter) {
 	if r.Role == inspect.Order {
 		return
 	}
-	line("slots in use\t%d of %d", len(r.Slots), index.SlotsPerPage)
+	line("slots in use\t%d of %d", len(r.Slots), hash.SlotsPerPage)
 	for i, slot := range r.Slots {
 		if i == 0 && slot.Code != "" {
 			line("\nslot\tposition\tcode")

@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/scatterkv/scatter/internal/events"
+	"github.com/scatterkv/scatter/internal/base/events"
 )
 
 // openProgress is the log handler of a store. It shows the long work of Open, and a change of

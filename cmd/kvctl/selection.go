@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/scatterkv/scatter/internal/keyspan"
+	"github.com/scatterkv/scatter/internal/base/keyspan"
 	"github.com/scatterkv/scatter/kv"
 )
 

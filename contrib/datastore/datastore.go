@@ -15,7 +15,7 @@ import (
 
 	ds "github.com/ipfs/go-datastore"
 
-	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/kv"
 )
 

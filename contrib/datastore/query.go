@@ -8,7 +8,7 @@ import (
 
 	"github.com/ipfs/go-datastore/query"
 
-	"github.com/scatterkv/scatter/internal/keyspan"
+	"github.com/scatterkv/scatter/internal/base/keyspan"
 	"github.com/scatterkv/scatter/kv"
 )
 

@@ -7,7 +7,7 @@ import (
 	ds "github.com/ipfs/go-datastore"
 	"github.com/ipfs/go-datastore/query"
 
-	"github.com/scatterkv/scatter/internal/keyspan"
+	"github.com/scatterkv/scatter/internal/base/keyspan"
 	"github.com/scatterkv/scatter/kv"
 )
 

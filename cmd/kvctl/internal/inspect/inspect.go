@@ -9,13 +9,13 @@ import (
 	"io/fs"
 	"math"
 
-	"github.com/scatterkv/scatter/internal/compress"
-	"github.com/scatterkv/scatter/internal/fault"
-	"github.com/scatterkv/scatter/internal/index"
-	"github.com/scatterkv/scatter/internal/memory"
-	"github.com/scatterkv/scatter/internal/pagefile"
-	"github.com/scatterkv/scatter/internal/vfs"
-	"github.com/scatterkv/scatter/internal/wal"
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/memory"
+	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/compress"
+	"github.com/scatterkv/scatter/internal/index/hash"
 )
 
 // Survey is a survey of a log, whose Walk gives every record and every stretch of damage.
@@ -70,7 +70,7 @@ type Page struct {
 	Damage *fault.Damage
 	// Slots are those in use, by their numbers. Their codes give away the secrets of a
 	// keyed function; their locations are positions in the log.
-	Slots map[int]index.Slot
+	Slots map[int]hash.Slot
 	// Next is the number of the overflow page that follows, if HasNext.
 	Next    uint64
 	HasNext bool
@@ -109,7 +109,7 @@ func ReadPage(path string, place int64) (*Page, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	page.Slots, page.Next, page.HasNext = index.DecodePage(raw)
+	page.Slots, page.Next, page.HasNext = hash.DecodePage(raw)
 	if state != nil {
 		page.Damage = fault.Find(page.findRole(state, place))
 	}

@@ -8,7 +8,7 @@ import (
 	"io"
 	"time"
 
-	"github.com/scatterkv/scatter/internal/fault"
+	"github.com/scatterkv/scatter/internal/base/fault"
 )
 
 // ReadOptions settle what a file leaves open. The zero value guesses.

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/scatterkv/scatter/internal/vfs"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
 // File is a temporary file that only its owner can read. It is written from start to end.

@@ -1,0 +1,272 @@
+// Package backup is the format of a backup stream: a header, frames of records, and an
+// empty frame that says the stream is whole.
+//
+//	header  an envelope whose body is the store's settings, in 32 bytes
+//	frame   length u32 | check u32 | records | check u32
+//	record  key length u16 | value length u32 | expiry i64 | key | value
+//
+// Each check is the CRC-32C of all the lengths and records so far, so frames cannot be
+// dropped or reordered, and a length is verified before it is believed.
+package backup
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"io"
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/base/machine"
+	"github.com/scatterkv/scatter/internal/disk/envelope"
+	"github.com/scatterkv/scatter/internal/disk/memory"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/settings"
+)
+
+const (
+	name    = "backup" // in errors
+	magic   = "SCTR-BAK"
+	version = 1 // the stream has not changed since
+
+	headerSize       = envelope.Overhead + settings.MaxSize
+	frameHeaderSize  = 8
+	recordHeaderSize = 14
+	fullFrame        = 128 << 10 // a frame ends with the record that reaches it
+	maxFrame         = fullFrame + recordHeaderSize + wal.MaxKeySize + wal.MaxValueSize
+)
+
+// Writer writes a stream.
+type Writer struct {
+	w     io.Writer
+	check uint32
+	frame []byte // begins with room for its header
+}
+
+// NewWriter writes the header.
+func NewWriter(w io.Writer, encodedSettings []byte) (*Writer, error) {
+	var body [settings.MaxSize]byte
+	copy(body[:], encodedSettings)
+	_, err := w.Write(envelope.Finish(append(envelope.BeginVersion(version, magic, envelope.StoreID{}, settings.MaxSize), body[:]...)))
+	return &Writer{w: w, frame: make([]byte, frameHeaderSize)}, err
+}
+
+// Add writes a record.
+func (w *Writer) Add(key, value []byte, expires int64) error {
+	w.appendHead(key, len(value), expires)
+	if w.frame = append(w.frame, value...); len(w.frame)-frameHeaderSize >= fullFrame {
+		return w.flush()
+	}
+	return nil
+}
+
+// AddFrom writes a record whose value it reads a piece at a time. The record ends its frame.
+func (w *Writer) AddFrom(key []byte, value io.Reader, size int, expires int64) error {
+	w.appendHead(key, size, expires)
+	w.beginChecks(len(w.frame) - frameHeaderSize + size)
+	for size > 0 {
+		if _, err := w.w.Write(w.frame); err != nil {
+			return err
+		}
+		piece := min(size, fullFrame)
+		w.frame = slices.Grow(w.frame[:0], piece)[:piece]
+		if _, err := io.ReadFull(value, w.frame); err != nil {
+			return err
+		}
+		w.check, size = machine.CRC(w.check, w.frame), size-piece
+	}
+	return w.endFrame()
+}
+
+// appendHead appends all of a record but its value.
+func (w *Writer) appendHead(key []byte, valueSize int, expires int64) {
+	w.frame = binary.LittleEndian.AppendUint16(w.frame, uint16(len(key)))
+	w.frame = binary.LittleEndian.AppendUint32(w.frame, uint32(valueSize))
+	w.frame = binary.LittleEndian.AppendUint64(w.frame, uint64(expires))
+	w.frame = append(w.frame, key...)
+}
+
+// Close ends the stream. It does not close the underlying writer.
+func (w *Writer) Close() error {
+	if len(w.frame) > frameHeaderSize {
+		if err := w.flush(); err != nil {
+			return err
+		}
+	}
+	return w.flush()
+}
+
+func (w *Writer) flush() error {
+	w.beginChecks(len(w.frame) - frameHeaderSize)
+	return w.endFrame()
+}
+
+// beginChecks fills in the header of a frame of that length, and checks its records so far.
+func (w *Writer) beginChecks(length int) {
+	binary.LittleEndian.PutUint32(w.frame, uint32(length))
+	w.check = machine.CRC(w.check, w.frame[:4])
+	binary.LittleEndian.PutUint32(w.frame[4:], w.check)
+	w.check = machine.CRC(w.check, w.frame[frameHeaderSize:])
+}
+
+// endFrame writes what is left of the frame, and its check.
+func (w *Writer) endFrame() error {
+	w.frame = binary.LittleEndian.AppendUint32(w.frame, w.check)
+	_, err := w.w.Write(w.frame)
+	w.frame = w.frame[:frameHeaderSize]
+	return err
+}
+
+// Reader reads a stream. Damage and a missing end are a *fault.Damage.
+type Reader struct {
+	r        io.Reader
+	settings []byte
+	check    uint32
+	offset   int64
+	piece    []byte // the bytes that were read last
+}
+
+// Begins reports whether head, the first bytes of a file or all of a short one, is the
+// start of a stream: also of one that is cut short, or damaged in its magic alone.
+func Begins(head []byte) bool {
+	if bytes.HasPrefix([]byte(magic), head[:min(len(head), len(magic))]) {
+		return true
+	}
+	if len(head) < headerSize {
+		return false
+	}
+	_, _, err := envelope.Open(name, magic, append([]byte(magic), head[len(magic):headerSize]...))
+	return err == nil
+}
+
+// NewReader reads the header.
+func NewReader(source io.Reader) (*Reader, error) {
+	r := &Reader{r: source}
+	header, err := r.read(headerSize)
+	if err != nil {
+		return nil, err
+	}
+	if _, _, err := envelope.Open(name, magic, header); err != nil {
+		return nil, err
+	}
+	r.settings = bytes.Clone(bytes.TrimRight(header[len(header)-4-settings.MaxSize:][:settings.MaxSize], "\x00"))
+	return r, nil
+}
+
+// Settings returns the store's, encoded.
+func (r *Reader) Settings() []byte { return r.settings }
+
+// read is for up to a full frame. The result is valid until the next call.
+func (r *Reader) read(size int) ([]byte, error) {
+	r.piece = slices.Grow(r.piece[:0], size)[:size]
+	n, err := io.ReadFull(r.r, r.piece)
+	if r.offset += int64(n); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		return nil, fault.At(name, r.offset, "the stream is cut short")
+	}
+	return r.piece, err
+}
+
+// readChecked fills dst and verifies the check that follows. Since dst may be mapped, the
+// application's reader is not given it.
+func (r *Reader) readChecked(dst []byte) error {
+	start := r.offset
+	for part := range slices.Chunk(dst, fullFrame) {
+		piece, err := r.read(len(part))
+		if err == nil {
+			err = copyGuarded(part, piece)
+		}
+		if err != nil {
+			return err
+		}
+		r.check = machine.CRC(r.check, piece)
+	}
+	return r.verifyCheck(start)
+}
+
+// verifyCheck reads the check that follows the bytes from start on.
+func (r *Reader) verifyCheck(start int64) error {
+	check, err := r.read(4)
+	if err == nil && r.check != binary.LittleEndian.Uint32(check) {
+		return fault.At(name, start, "wrong checksum")
+	}
+	return err
+}
+
+func copyGuarded(dst, src []byte) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	copy(dst, src)
+	return nil
+}
+
+// ReadFrame reads the next frame into the workspace, verifies it and gives its records to
+// visit, which it guards against memory faults. At the end of a whole stream it returns io.EOF.
+func (r *Reader) ReadFrame(room *memory.Workspace, visit func(key, value []byte, expires int64) error) error {
+	start := r.offset
+	size, err := r.readLength()
+	if err != nil {
+		return err
+	}
+	frame, err := room.Take(int(size))
+	if err == nil {
+		err = r.readChecked(frame)
+	}
+	if err != nil {
+		return err
+	} else if size == 0 {
+		return r.expectEnd()
+	}
+	return eachRecord(frame, start, visit)
+}
+
+// readLength begins a frame.
+func (r *Reader) readLength() (int64, error) {
+	start := r.offset
+	var length [4]byte
+	if err := r.readChecked(length[:]); err != nil {
+		return 0, err
+	}
+	size := int64(binary.LittleEndian.Uint32(length[:]))
+	if size > maxFrame {
+		return 0, fault.At(name, start, "a frame of %d bytes is impossible", size)
+	}
+	return size, nil
+}
+
+// eachRecord parses the frame that starts at that offset of the stream.
+func eachRecord(frame []byte, start int64, visit func(key, value []byte, expires int64) error) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	for len(frame) > 0 {
+		head, err := parseHead(frame, int64(len(frame)), start)
+		if err != nil {
+			return err
+		}
+		if err := visit(frame[recordHeaderSize:head.keyEnd], frame[head.keyEnd:head.end], head.expires); err != nil {
+			return err
+		}
+		frame = frame[head.end:]
+	}
+	return nil
+}
+
+// recordHead says where a record's key and value end, counted from its start.
+type recordHead struct{ keyEnd, end, expires int64 }
+
+// parseHead reads the front of data, for a record that has so many bytes left of its frame.
+func parseHead(data []byte, left, frameStart int64) (recordHead, error) {
+	if left < recordHeaderSize {
+		return recordHead{}, fault.At(name, frameStart, "a record is cut short")
+	}
+	keyEnd := recordHeaderSize + int64(binary.LittleEndian.Uint16(data))
+	valueSize, expires := int64(binary.LittleEndian.Uint32(data[2:])), int64(binary.LittleEndian.Uint64(data[6:]))
+	if keyEnd+valueSize > left || valueSize > wal.MaxValueSize || expires < 0 {
+		return recordHead{}, fault.At(name, frameStart, "a record is impossible")
+	}
+	return recordHead{keyEnd, keyEnd + valueSize, expires}, nil
+}
+
+func (r *Reader) expectEnd() error {
+	if _, err := io.ReadFull(r.r, make([]byte, 1)); err != nil {
+		return err
+	}
+	return fault.At(name, r.offset, "more bytes follow the end of the stream")
+}

@@ -1,0 +1,81 @@
+package memory
+
+import "github.com/scatterkv/scatter/internal/disk/vfs"
+
+// Buffer is a run of bytes, at first all zero, whose start suits any integer.
+type Buffer struct {
+	Bytes []byte
+
+	budget  *Budget
+	mapping vfs.Mapping // nil if it is on the heap
+	scratch *scratch    // nil unless it has spilled
+	taken   int64       // from the budget's share
+}
+
+// NewBuffer overdraws rather than fail.
+func (b *Budget) NewBuffer(length int) *Buffer {
+	buffer, _ := b.allocate(length) // the heap may yet have room
+	if buffer.mapping == nil {
+		buffer.Bytes = make([]byte, length, wholeWords(length))
+		b.held.Add(int64(length))
+	}
+	return buffer
+}
+
+// newMappedBuffer is NewBuffer for a length that the heap must not be asked for, since its
+// refusal ends the process.
+func (b *Budget) newMappedBuffer(length int) (*Buffer, error) {
+	buffer, err := b.allocate(length)
+	if err != nil {
+		buffer.Close()
+		return nil, err
+	}
+	return buffer, nil
+}
+
+// allocate leaves the buffer without bytes if they are few, or after an error.
+func (b *Budget) allocate(length int) (buffer *Buffer, err error) {
+	const longestOnHeap = 64 << 10
+	buffer, size := &Buffer{budget: b}, wholeWords(length)
+	if buffer.taken = b.buffers.take(size, size); buffer.taken == 0 {
+		buffer.spill(size)
+	}
+	if buffer.mapping == nil && size > longestOnHeap {
+		if buffer.mapping, err = vfs.Anonymous(vfs.HugePage, int(size)); err == nil {
+			b.held.Add(int64(length))
+		}
+	}
+	if buffer.mapping != nil {
+		buffer.Bytes = buffer.mapping.Bytes()[:length]
+	}
+	return buffer, err
+}
+
+func wholeWords(length int) int64 { return max(vfs.RoundUp(int64(length), 8), 8) }
+
+func (b *Buffer) spill(size int64) {
+	s, err := b.budget.newScratch(size)
+	if err != nil {
+		return
+	}
+	if b.mapping, err = s.mapRange(0, int(size)); err != nil {
+		s.close()
+		return
+	}
+	b.scratch = s
+}
+
+// Close ends the buffer. The system refuses to unmap only what is not mapped, so there is
+// no error.
+func (b *Buffer) Close() {
+	if b.mapping != nil {
+		_ = b.mapping.Close()
+	}
+	if b.scratch != nil {
+		b.scratch.close()
+	} else {
+		b.budget.held.Add(-int64(len(b.Bytes)))
+	}
+	b.budget.buffers.giveBack(b.taken)
+	*b = Buffer{budget: b.budget}
+}

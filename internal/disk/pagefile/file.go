@@ -1,0 +1,272 @@
+package pagefile
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/envelope"
+	"github.com/scatterkv/scatter/internal/disk/memory"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+)
+
+// ErrSuperseded means that the writer replaced a checkpoint while a reader was
+// opening it. The reader starts again.
+var ErrSuperseded = errors.New("the checkpoint was superseded while it was being opened")
+
+// File is an open page file.
+type File struct {
+	dir      vfs.Dir
+	readOnly bool
+	places   memory.Space
+	frames   *memory.Frames
+	arrays   []*Array     // those not closed
+	size     atomic.Int64 // of file
+	pin      vfs.File     // a reader's lock on its checkpoint
+
+	// The rest belongs to whoever runs checkpoints.
+	file        vfs.File // nil until there is one
+	newest      uint64   // the highest number that a checkpoint has had
+	checkpoints []checkpoint
+	trimOnClose bool // Windows cannot cut the file while it is mapped
+}
+
+// checkpoint is a list that is, or may be, on disk.
+type checkpoint struct {
+	number uint64
+	places placeSet
+}
+
+// State is what a checkpoint stored.
+type State struct {
+	Name    string // of the checkpoint's file
+	StoreID envelope.StoreID
+	Meta    []byte
+	Arrays  []*Array
+}
+
+// New returns a page file with no arrays, which touches the folder only in Load
+// and in checkpoints. Its memory has no limit.
+func New(dir vfs.Dir, readOnly bool) *File {
+	return NewWithin(memory.Unlimited().NewFrames(), dir, readOnly)
+}
+
+// NewWithin is New with the memory of the frames and their budget. It closes the frames
+// when it is closed.
+func NewWithin(frames *memory.Frames, dir vfs.Dir, readOnly bool) *File {
+	return &File{dir: dir, readOnly: readOnly, frames: frames}
+}
+
+// Owns reports whether a file of that name belongs to a page file.
+func Owns(name string) bool {
+	_, ok := parseListName(strings.TrimSuffix(name, vfs.TempSuffix))
+	return ok || name == pagesName || memory.IsScratch(name)
+}
+
+// Load returns the newest checkpoint, or nil if there is none, and changes no
+// file. A writer must call it once before its first checkpoint. If the error is
+// a *fault.Damage the File remains usable, and its next checkpoint mends the folder.
+func (f *File) Load() (*State, error) {
+	numbers, err := f.listNumbers()
+	if err != nil || len(numbers) == 0 {
+		return nil, err
+	}
+	f.newest = numbers[len(numbers)-1]
+	if f.readOnly {
+		numbers = numbers[len(numbers)-1:]
+		if err := f.pinNewest(); err != nil {
+			return nil, err
+		}
+	}
+	if err := f.openPages(); err != nil {
+		return nil, err
+	}
+	var state *State
+	for _, number := range numbers {
+		if state, err = f.readList(number); err != nil && fault.Find(err) == nil {
+			return nil, err
+		}
+	}
+	return state, err
+}
+
+func (f *File) listNumbers() (numbers []uint64, err error) {
+	names, err := f.dir.List()
+	for _, name := range names {
+		if number, ok := parseListName(name); ok {
+			numbers = append(numbers, number)
+		}
+	}
+	return numbers, err
+}
+
+func (f *File) pinNewest() (err error) {
+	pin, err := f.dir.Open(listName(f.newest), vfs.ReadOnly)
+	if errors.Is(err, fs.ErrNotExist) {
+		return ErrSuperseded
+	} else if err != nil {
+		return err
+	}
+	f.pin = pin
+	if locked, err := pin.TryLock(vfs.Shared); err != nil {
+		return err
+	} else if !locked {
+		return ErrSuperseded
+	}
+	// The writer may have locked, deleted and unlocked it since we opened it.
+	return f.StillNewest()
+}
+
+// StillNewest returns ErrSuperseded if a checkpoint has appeared since Load.
+func (f *File) StillNewest() error {
+	numbers, err := f.listNumbers()
+	if err == nil && slices.Max(append(numbers, 0)) != f.newest {
+		return ErrSuperseded
+	}
+	return err
+}
+
+func (f *File) openPages() error {
+	mode := vfs.ReadWrite
+	if f.readOnly {
+		mode = vfs.ReadOnly
+	}
+	file, err := f.dir.Open(pagesName, mode)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	f.file = file
+	size, err := file.Size()
+	if err != nil {
+		return err
+	}
+	f.size.Store(size)
+	limit := uint64(memory.NoLimit)
+	if f.readOnly || !vfs.MapsPastEnd {
+		limit = f.filePages()
+	}
+	return f.places.Grow(f.filePages(), limit, file.Map)
+}
+
+func (f *File) filePages() uint64 { return uint64(f.size.Load() / PageSize) }
+
+// readList records the places of a checkpoint as taken, and returns the state of the
+// newest. A damaged list may still be pinned by someone who read it whole, so it takes
+// them all.
+func (f *File) readList(number uint64) (state *State, err error) {
+	var places placeSet
+	err = f.withListFile(number, func(data []byte) error {
+		l, listed, err := decodeList(listName(number), data, f.filePages())
+		if places = listed; err == nil && number == f.newest {
+			state = f.stateOf(l)
+		}
+		return err
+	})
+	if err != nil {
+		for place := range f.filePages() {
+			places.add(place)
+		}
+	}
+	f.checkpoints = append(f.checkpoints, checkpoint{number, places})
+	return state, err
+}
+
+func (f *File) withListFile(number uint64, use func(data []byte) error) (err error) {
+	file := f.pin
+	if file == nil {
+		if file, err = f.dir.Open(listName(number), vfs.ReadOnly); err != nil {
+			return err
+		}
+		defer file.Close()
+	}
+	size, err := file.Size()
+	if err != nil {
+		return err
+	}
+	buffer := f.frames.Budget().NewBuffer(int(min(size, maxListSize)))
+	defer buffer.Close()
+	n, err := file.ReadAt(buffer.Bytes, 0)
+	if err != nil && err != io.EOF {
+		return err
+	}
+	defer func() {
+		if damage := fault.Find(err); damage != nil && damage.Address != 0 {
+			damage.File, damage.InIndex = memory.ScratchName, true
+		}
+	}()
+	defer fault.Catch(fault.Arm(), &err)
+	return use(buffer.Bytes[:n])
+}
+
+func (f *File) stateOf(l *list) *State {
+	state := &State{Name: listName(f.newest), StoreID: l.store, Meta: append([]byte(nil), l.meta...)}
+	for _, listed := range l.arrays {
+		a := f.NewArray(listed.len())
+		for i := range listed.len() {
+			if place, present := listed.place(i); present {
+				a.entries[i], a.sums[i] = uint64(newEntry(place, unverified)), listed.sum(i)
+			}
+		}
+		state.Arrays = append(state.Arrays, a)
+	}
+	return state
+}
+
+// ReadPlace returns the page at a place, unverified, whatever state the rest of the
+// folder is in. Past the end of the file the error is io.EOF.
+func ReadPlace(dir vfs.Dir, place int64) (Page, error) {
+	file, err := dir.Open(pagesName, vfs.ReadOnly)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	page := make(Page, PageSize)
+	_, err = file.ReadAt(page, place*PageSize)
+	return page, err
+}
+
+// Size returns the size of the file of pages. Anyone may call it.
+func (f *File) Size() int64 { return f.size.Load() }
+
+// DirtyBytes returns the size of the pages that no finished checkpoint holds.
+func (f *File) DirtyBytes() int64 { return int64(f.frames.InUse()) * PageSize }
+
+// Reserve ensures that the next n absent pages can be written without error.
+func (f *File) Reserve(n uint64) error { return f.frames.Reserve(n) }
+
+// PlaceAddress returns the file and the offset of an address in the mapping. The
+// file is empty if the address is not the page file's. Anyone may call it.
+func (f *File) PlaceAddress(address uintptr) (file string, offset int64) {
+	if offset, inside := f.places.Offset(address, f.filePages()); inside {
+		return pagesName, offset
+	} else if f.frames.Budget().NoteFault(address) {
+		return memory.ScratchName, 0
+	}
+	return "", 0
+}
+
+// Close releases everything; changes since the last checkpoint are lost. Nothing
+// may be reading the pages.
+func (f *File) Close() error {
+	for _, a := range f.arrays {
+		a.buffer.Close()
+	}
+	f.arrays = nil
+	errs := []error{f.places.Close(), f.frames.Close()}
+	if f.file != nil {
+		if f.trimOnClose {
+			f.trim()
+		}
+		errs = append(errs, f.file.Close())
+	}
+	if f.pin != nil {
+		errs = append(errs, f.pin.Close())
+	}
+	return errors.Join(errs...)
+}

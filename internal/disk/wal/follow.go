@@ -1,0 +1,132 @@
+package wal
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+)
+
+// follower is what a read-only log has gathered by following its writer.
+type follower struct {
+	bytes    int64
+	listed   []listing  // by the manifest, at the last Follow
+	outgrown []*segment // shorter mappings of segments in the list, which a reader may still be in
+}
+
+// Follow moves the end of a read-only log on to the writer's, at the cost of what has been
+// appended since. It reports false, and leaves End alone, if the log is better opened anew,
+// or has to be. One goroutine at a time may call it, and NextMove.
+func (l *Log) Follow() bool {
+	m, err := readManifest(l.config.Dir)
+	if err != nil || !l.canFollow(&m) {
+		return false
+	}
+	old := l.Segments().active()
+	r := recovery{config: l.config, store: l.store, mark: max(m.end, readMark(l.config.Dir, l.store))}
+	end, err := r.continueFrom(old, l.End())
+	for _, seg := range r.list {
+		_ = seg.closeFile() // it was only read
+	}
+	if err == nil {
+		end = r.visibleEnd(end)
+	}
+	if err != nil || r.dangling || end < max(m.end, l.End()) || !l.adopt(r.list, end) {
+		for _, seg := range r.list {
+			if seg != old {
+				_ = seg.unmap()
+			}
+		}
+		return false
+	}
+	l.follower.listed = m.segments
+	return true
+}
+
+// ErrFarBehind means that a read-only log is better opened anew than followed.
+var ErrFarBehind = errors.New("the log has changed too much to be followed")
+
+// NextMove returns the next of the moves that take the segments to those that the manifest
+// listed at the last Follow, or nil. First comes one for each new segment of survivors. The
+// last has no survivors and all the victims, whose first records it also returns.
+func (l *Log) NextMove() (m *Move, victims []Position, err error) {
+	segments, listed := l.Segments(), l.follower.listed
+	for _, entry := range listed {
+		if _, known := slices.BinarySearch(segments.starts, entry.start); known {
+			continue
+		} else if entry.end == 0 || !l.affords(int64(entry.end-entry.start)) {
+			return nil, nil, ErrFarBehind
+		}
+		seg, err := openEnded(l.config.Dir, l.store, entry)
+		if err != nil {
+			return nil, nil, err
+		}
+		return &Move{log: l, survivors: seg, end: entry.end}, nil, nil
+	}
+	m = &Move{log: l, survivors: new(segment), end: headerSize}
+	for _, seg := range segments.list {
+		i, found := slices.BinarySearchFunc(listed, seg.start, func(entry listing, start Position) int { return cmp.Compare(entry.start, start) })
+		if !found && i < len(listed) {
+			m.victims, victims = append(m.victims, seg), append(victims, seg.start+headerSize)
+		}
+	}
+	if len(victims) == 0 {
+		return nil, nil, nil
+	}
+	return m, victims, nil
+}
+
+// affords counts so many bytes as followed, unless that adds up to so much that the newest
+// checkpoint is likely to be the shorter way.
+func (l *Log) affords(bytes int64) bool {
+	if l.follower.bytes+bytes > max(l.Size()/4, l.config.MinSegmentSize) {
+		return false
+	}
+	l.follower.bytes += bytes
+	return true
+}
+
+func (l *Log) canFollow(m *manifest) bool {
+	const maxOutgrown = 64
+	return m.store == l.store && bytes.Equal(m.settings, l.Settings()) && len(l.follower.outgrown) < maxOutgrown &&
+		l.End() >= l.Segments().active().start
+}
+
+// continueFrom finds the end after a position in a segment, which it maps anew if the file
+// has outgrown the mapping.
+func (r *recovery) continueFrom(old *segment, from Position) (Position, error) {
+	seg, err := openSegment(r.config.Dir, r.store, old.identity, vfs.ReadOnly)
+	if err != nil {
+		return 0, err
+	}
+	if size := seg.size.Load(); size <= int64(len(old.data)) {
+		old.size.Store(size)
+		r.list, err = append(r.list, old), seg.close()
+	} else if err = seg.mapBytes(size); err == nil {
+		r.list = append(r.list, seg)
+	} else {
+		err = errors.Join(err, seg.close())
+	}
+	if err != nil {
+		return 0, err
+	}
+	return r.findEnd(from)
+}
+
+// adopt puts the segments in place of the active one, if the follower can afford them.
+func (l *Log) adopt(found []*segment, end Position) bool {
+	list := l.Segments().list
+	old, next := list[len(list)-1], newSegments(append(slices.Clone(list[:len(list)-1]), found...))
+	added := next.ended + max(0, next.active().offset(end)) - l.Size()
+	if !l.affords(added) {
+		return false
+	}
+	if found[0] != old {
+		l.follower.outgrown = append(l.follower.outgrown, old)
+	}
+	l.segments.Store(next)
+	l.end.Store(uint64(end))
+	return true
+}

@@ -1,0 +1,225 @@
+package wal
+
+import (
+	"bufio"
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/base/machine"
+	"github.com/scatterkv/scatter/internal/disk/envelope"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+)
+
+// Config says where a log is and how it grows.
+type Config struct {
+	Dir      vfs.Dir
+	ReadOnly bool
+	Random   io.Reader // gives the store id and the salts
+
+	// A new segment takes a share of the log's size within these bounds, or more if one
+	// commit needs it.
+	MinSegmentSize, MaxSegmentSize int64
+}
+
+// segmentSize is an eighth of a small log and a sixty-fourth of a large one. Cleaning
+// chooses better among more segments, and a full disk must have room for one.
+func (c Config) segmentSize(logSize int64) int64 {
+	size := min(max(min(logSize/8, 32*c.MinSegmentSize), logSize/64, c.MinSegmentSize), c.MaxSegmentSize)
+	if size >= vfs.HugePage {
+		return size / vfs.HugePage * vfs.HugePage
+	}
+	return size / c.MinSegmentSize * c.MinSegmentSize
+}
+
+// continuedSize is how far a writer may continue a segment that it found: to the size that
+// it would have given it.
+func (c Config) continuedSize(seg *segment, logSize int64) int64 {
+	return max(seg.size.Load()+sealSize, c.segmentSize(logSize))
+}
+
+// Log is an open log.
+type Log struct {
+	config Config
+	store  envelope.StoreID
+	torn   int64
+	legacy bool // the active segment was of format 1 at Open
+
+	segments atomic.Pointer[Segments] // stored before an end that lies in a new segment
+	listMu   sync.Mutex               // orders the changes of segments
+	end      atomic.Uint64
+	synced   atomic.Uint64
+	vacant   atomic.Uint64 // as in the manifest
+	frugal   atomic.Bool
+
+	// These belong to the appender.
+	resumed bool
+	tail    tail
+	buffer  []byte
+
+	syncer   syncer
+	manifest manifestState
+	follower follower
+}
+
+// StoreID returns the id that all of the store's files carry.
+func (l *Log) StoreID() envelope.StoreID { return l.store }
+
+// Segments returns the current segments. They hold every result of End that was
+// obtained before the call.
+func (l *Log) Segments() *Segments { return l.segments.Load() }
+
+// End returns the position after the last commit.
+func (l *Log) End() Position { return Position(l.end.Load()) }
+
+// Synced returns the position before which everything is known to be durable.
+func (l *Log) Synced() Position { return Position(l.synced.Load()) }
+
+// TornBytes returns how many bytes of unfinished writes Open found after End.
+func (l *Log) TornBytes() int64 { return l.torn }
+
+// Size returns the bytes in the segments.
+func (l *Log) Size() int64 {
+	end, segments := l.End(), l.Segments()
+	return segments.ended + max(0, segments.active().offset(end))
+}
+
+// SegmentSize returns the size that a new segment would be given.
+func (l *Log) SegmentSize() int64 { return l.config.segmentSize(l.Size()) }
+
+// SegmentSizeAt returns that size for a log of so many bytes.
+func (l *Log) SegmentSizeAt(logSize int64) int64 { return l.config.segmentSize(logSize) }
+
+// Room returns how many more bytes the active segment can take. It is for the appender.
+func (l *Log) Room() int64 {
+	seg := l.Segments().active()
+	return int64(len(seg.data)) - seg.offset(l.End()) - sealSize
+}
+
+// Legacy reports whether the log was found in format 1. A writer's first append ends that.
+func (l *Log) Legacy() bool { return l.legacy }
+
+// Format returns the version of the file format that the log has now.
+func (l *Log) Format() int { return int(l.Segments().active().version) }
+
+// Append writes one or more records as a commit, and sets their Position, Size
+// and Last. The commit then survives the death of the process; it survives a
+// power cut after Sync. It may reappear at the next Open after an error that matches
+// fault.ErrOutcomeUnknown. The log stays usable unless the error matches vfs.ErrSyncFailed.
+func (l *Log) Append(records []Record) error {
+	var size int64
+	for i := range records {
+		records[i].Size, records[i].Last = records[i].EncodedSize(), i == len(records)-1
+		size += int64(records[i].Size)
+	}
+	seg := l.Segments().active()
+	if l.tail != clean || size > l.Room() {
+		if err := l.roll(size, 0); err != nil {
+			return err
+		}
+		seg = l.Segments().active()
+	}
+	at := l.End()
+	offset := seg.offset(at)
+	if offset+size+sealSize > seg.size.Load() {
+		if err := seg.reserve(offset+size+sealSize, l.reserveStep(), l.reservePiece(size)); err != nil {
+			return err
+		}
+	}
+
+	// A copy into the mapping costs a fraction of a system call, but dirties a
+	// whole huge page for the next sync. So it is for writers who seldom sync.
+	const seldom, maxBuffer = 64 << 10, 1 << 20
+	var err error
+	if at-l.Synced() >= seldom || size > maxBuffer {
+		if err = encodeAll(seg.data[offset:offset+size], records, at, seg.salt); err != nil {
+			err = seg.writeAfterFault(records, at, size, err)
+		}
+	} else {
+		l.buffer = slices.Grow(l.buffer[:0], int(size))[:size]
+		if err = encodeAll(l.buffer, records, at, seg.salt); err == nil {
+			_, err = seg.file.WriteAt(l.buffer, offset)
+		}
+	}
+	if err != nil {
+		l.tail = failed
+		return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)
+	}
+	l.end.Store(uint64(at) + uint64(size))
+	const lookAhead = 128 // the next small commit then waits for no memory
+	if next := offset + size + lookAhead; next < int64(len(seg.data)) {
+		machine.Prefetch(&seg.data[next])
+	}
+	return nil
+}
+
+// MayRevive reports whether the commit of a failed Append may reappear at the next
+// Open. An Append that succeeds rules that out. It is for the appender.
+func (l *Log) MayRevive() bool { return l.tail == failed }
+
+func encodeAll(dst []byte, records []Record, at Position, salt uint64) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	for i := range records {
+		r := &records[i]
+		r.Position = at
+		r.encode(dst, salt)
+		dst, at = dst[r.Size:], at+Position(r.Size)
+	}
+	return nil
+}
+
+// writeAfterFault repeats a faulted store with system calls, which succeed or say why not: a
+// copy-on-write file system runs out of room even for preallocated blocks.
+func (s *segment) writeAfterFault(records []Record, at Position, size int64, cause error) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	if length, err := s.file.Size(); err != nil {
+		return err
+	} else if length < s.offset(at)+size {
+		return s.damage(at, fault.Find(cause).Reason)
+	}
+	w := bufio.NewWriterSize(io.NewOffsetWriter(s.file, s.offset(at)), 64<<10)
+	for i := range records {
+		r := &records[i]
+		r.Position, at = at, at+Position(r.Size)
+		head := make([]byte, int(r.Size)-len(r.Value))
+		r.encodeHead(head, s.salt)
+		_, _ = w.Write(head) // Flush reports the first error
+		_, _ = w.Write(r.Value)
+	}
+	return w.Flush()
+}
+
+// Close releases everything, even if it fails. With settle, it first syncs a log that
+// was resumed, records its length and trims it. Nothing may be reading the log.
+func (l *Log) Close(settle bool) error {
+	var errs []error
+	if l.resumed && settle {
+		err := l.Sync()
+		if err == nil {
+			err = l.saveManifest(func(m *manifest) bool { return l.describe(m) || m.end != l.manifest.saved.end })
+			if vfs.IsFull(err) { // the seals and the mark say as much
+				err = nil
+			}
+		}
+		errs = append(errs, err)
+		// Cutting off torn bytes would need a sync of its own before the segment
+		// could be continued, so they are left for the next seal.
+		if seg := l.Segments().active(); err == nil && l.tail == clean {
+			errs = append(errs, seg.unmap(), seg.trimAndClose(seg.offset(l.End())))
+		}
+	}
+	l.syncer.mu.Lock()
+	defer l.syncer.mu.Unlock()
+	l.syncer.failure = cmp.Or(l.syncer.failure, fs.ErrClosed)
+	for _, seg := range slices.Concat(l.Segments().list, l.follower.outgrown) {
+		errs = append(errs, seg.close())
+	}
+	l.syncer.mark.close()
+	return errors.Join(errs...)
+}

@@ -1,0 +1,303 @@
+package wal
+
+import (
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/envelope"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+)
+
+// Open finds the end of the log, and changes no file. A writer then calls Resume.
+//
+// If the caller knows that the log of some store is durable up to a position, it
+// says so, and Open need not read what lies before; for another store's id the
+// position is ignored. From there Open reads record by record:
+//
+//	record                       before the mark     after the mark
+//	intact                       keep                keep, with its commit
+//	bad value                    keep                end of the log
+//	bad head                     error               end of the log
+//	seal, next segment unusable  error               end of the log
+func Open(config Config, store envelope.StoreID, durable Position) (*Log, error) {
+	const maxAttempts = 1000
+	m, err := readManifest(config.Dir)
+	for attempt := 1; err == nil; attempt++ {
+		l, dangling, openErr := openFrom(m, config, store, durable)
+		if openErr == nil && !dangling || !config.ReadOnly {
+			return l, openErr
+		}
+		// The writer may have retired segments since a reader read the list.
+		before := m
+		if m, err = readManifest(config.Dir); err == nil && slices.Equal(m.segments, before.segments) {
+			return l, openErr
+		} else if l != nil {
+			_ = l.Close(false) // it was only read
+		}
+		if attempt == maxAttempts {
+			err = errors.New("the writer keeps replacing segments faster than they can be opened")
+		}
+	}
+	return nil, err
+}
+
+// openFrom also reports whether the log ends at a seal that leads nowhere.
+func openFrom(m manifest, config Config, store envelope.StoreID, durable Position) (_ *Log, dangling bool, err error) {
+	if store != m.store {
+		durable = 0
+	}
+	durable = max(durable, m.end)
+	r := recovery{config: config, store: m.store, mark: max(durable, readMark(config.Dir, m.store))}
+	defer func() {
+		if err != nil {
+			for _, seg := range r.list {
+				err = errors.Join(err, seg.close())
+			}
+		}
+	}()
+	if err := r.openListed(m.segments); err != nil {
+		return nil, false, err
+	}
+	end, err := r.findEnd(durable)
+	if err != nil {
+		return nil, false, err
+	}
+	l := &Log{config: config, store: m.store, legacy: r.list[len(r.list)-1].version == 1}
+	l.manifest.saved = m
+	l.segments.Store(newSegments(r.list))
+	l.end.Store(uint64(end))
+	l.synced.Store(uint64(r.mark))
+	l.vacant.Store(uint64(m.vacant))
+	l.syncer.inherited, l.syncer.mark = end, markFile{dir: config.Dir, store: m.store}
+	if err := l.measureTornTail(); err != nil {
+		return nil, false, err
+	}
+	l.end.Store(uint64(r.visibleEnd(end)))
+	// Only a writer's unsynced segments need their files.
+	for i, seg := range r.list {
+		if config.ReadOnly || i+1 < len(r.list) && r.list[i+1].start <= r.mark {
+			_ = seg.closeFile() // nothing was written through it
+		}
+	}
+	return l, r.dangling, nil
+}
+
+type recovery struct {
+	config   Config
+	store    envelope.StoreID
+	mark     Position
+	list     []*segment
+	dangling bool
+}
+
+// visibleEnd keeps a reader from what the writer hides until it is synced. It is asked after
+// the reading: a writer that arrives later has added nothing to it.
+func (r *recovery) visibleEnd(end Position) Position {
+	if r.config.ReadOnly && unsyncedIsHidden(r.config.Dir) {
+		if mark := readMark(r.config.Dir, r.store); mark != 0 {
+			return min(end, max(mark, r.mark))
+		}
+	}
+	return end
+}
+
+func (r *recovery) openListed(listed []listing) error {
+	last := len(listed) - 1
+	for _, entry := range listed[:last] {
+		seg, err := openEnded(r.config.Dir, r.store, entry)
+		if err != nil {
+			return err
+		}
+		r.list = append(r.list, seg)
+	}
+	return r.openUnlisted(listed[last].identity)
+}
+
+// openEnded maps a segment whose length is known, and keeps no descriptor for it.
+func openEnded(dir vfs.Dir, store envelope.StoreID, entry listing) (*segment, error) {
+	seg, err := openSegment(dir, store, entry.identity, vfs.ReadOnly)
+	if err != nil {
+		return nil, err
+	}
+	seg.ended.Store(&entry.ending)
+	if length := seg.offset(entry.limit()); seg.size.Load() < length {
+		err = seg.shortened(length)
+	} else {
+		err = seg.mapBytes(length)
+	}
+	if err = errors.Join(err, seg.closeFile()); err != nil {
+		return nil, errors.Join(err, seg.close())
+	}
+	return seg, nil
+}
+
+// openUnlisted opens a segment whose length the manifest does not give.
+func (r *recovery) openUnlisted(id identity) error {
+	mode := vfs.ReadWrite
+	if r.config.ReadOnly {
+		mode = vfs.ReadOnly
+	}
+	seg, err := openSegment(r.config.Dir, r.store, id, mode)
+	if err != nil {
+		return err
+	}
+	length := seg.size.Load()
+	if !r.config.ReadOnly && vfs.MapsPastEnd { // elsewhere that would change the file, and waits for Resume
+		length = r.config.continuedSize(seg, newSegments(append(slices.Clip(r.list), seg)).ended)
+	}
+	if err := seg.mapBytes(length); err != nil {
+		return errors.Join(err, seg.close())
+	}
+	r.list = append(r.list, seg)
+	return nil
+}
+
+func (s *segment) shortened(length int64) error {
+	return fault.At(s.name(), s.size.Load(), "the log segment is cut short: it had at least %d bytes", length)
+}
+
+// findEnd reads on from a commit boundary in the last listed segment.
+func (r *recovery) findEnd(from Position) (Position, error) {
+	for {
+		seg := r.list[len(r.list)-1]
+		if seg.size.Load() < seg.offset(from) {
+			return 0, seg.shortened(seg.offset(from))
+		}
+		end, next, err := seg.scan(from, r.mark)
+		if err != nil || next.start == 0 {
+			return end, seg.placeFault(err)
+		}
+		if err := r.openUnlisted(next); err != nil {
+			if end >= r.mark && fault.Find(err) != nil {
+				r.dangling = true
+				return end, nil
+			}
+			return 0, err
+		}
+		seg.ended.Store(&ending{end, true})
+		from = next.start + headerSize
+	}
+}
+
+// scan returns the end of the segment's last whole commit and, if a seal follows,
+// the segment that it names.
+func (s *segment) scan(from, mark Position) (end Position, next identity, err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	var r Record
+	var requested Position
+	for at, end := from, from; ; at += Position(r.Size) {
+		if at >= requested && s.offset(at) < s.size.Load() {
+			requested = s.readAhead(at, s.start+Position(s.size.Load()))
+		}
+		src := s.written(at)
+		sound := r.parse(src, at) && r.headIntact(src, s.salt)
+		if sound && (at >= mark || r.endsSegment()) {
+			sound = r.intact(src, s.salt)
+		}
+		switch {
+		case sound && r.endsSegment() && at == end && at < r.successor().start && r.successor().start < math.MaxInt64-headerSize:
+			next = r.successor()
+			return end, next, checkMark(mark, end, next.start+headerSize)
+		case sound && !r.endsSegment():
+			if r.Last {
+				if err := checkMark(mark, end, at+Position(r.Size)); err != nil {
+					return 0, identity{}, err
+				}
+				end = at + Position(r.Size)
+			}
+		case end >= mark:
+			return end, identity{}, nil
+		case len(src) == 0:
+			return 0, identity{}, s.shortened(s.size.Load() + 1)
+		default:
+			return 0, identity{}, s.damage(at, "a record that had been synced is damaged or cut short")
+		}
+	}
+}
+
+// placeFault names the segment in a memory fault that happened in it.
+func (s *segment) placeFault(err error) error {
+	if damage := fault.Find(err); damage != nil && damage.File == "" {
+		damage.File, damage.Offset = newSegments([]*segment{s}).PlaceAddress(damage.Address)
+	}
+	return err
+}
+
+// measureTornTail counts what lies after the end: in the active segment, and in
+// files that no seal leads to.
+func (l *Log) measureTornTail() error {
+	seg := l.Segments().active()
+	used, err := usedSize(seg.file, seg.offset(l.End()))
+	if err != nil {
+		return err
+	}
+	l.torn = used - seg.offset(l.End())
+	if l.legacy {
+		l.tail = outdated
+	} else if l.torn > 0 {
+		l.tail = torn
+	}
+	names, err := l.config.Dir.List()
+	for _, name := range names {
+		if start, ok := parseSegmentName(name); ok && start > seg.start {
+			if f, err := l.config.Dir.Open(name, vfs.ReadOnly); err == nil {
+				if found, _ := readHeader(f, name); !found.survivors { // the figure is only for a report
+					used, _ := usedSize(f, headerSize)
+					l.torn += max(0, used-headerSize)
+				}
+				_ = f.Close()
+			}
+		}
+	}
+	return err
+}
+
+// Resume readies a log that was opened for writing, while nothing reads it. It first
+// makes durable the names that an earlier process left unsynced, since what it
+// deletes next is unneeded only as they now stand.
+func (l *Log) Resume() error {
+	dir, segments := l.config.Dir, l.Segments()
+	if err := dir.Sync(); err != nil {
+		return err
+	}
+	names, err := dir.List()
+	if err != nil {
+		return err
+	}
+	for _, name := range names {
+		if start, ok := parseSegmentName(name); ok && !slices.Contains(segments.starts, start) {
+			_ = dir.Remove(name) // a stray file costs only space, and a reader may hold it
+		}
+	}
+	l.syncer.named = segments.active().start
+	l.resumed = true
+	if l.tail != clean {
+		// On a full disk, Append tries again and reports it.
+		if err := l.Roll(); errors.Is(err, vfs.ErrSyncFailed) {
+			return err
+		}
+	} else if seg := segments.active(); !vfs.MapsPastEnd {
+		// If there is no room to continue the segment, Append will start another.
+		_ = seg.mapRoom(seg.size.Load()+sealSize, l.config.continuedSize(seg, segments.ended))
+	}
+	return nil
+}
+
+// TrimAbandoned gives back the space that a killed process had claimed for a large commit.
+// Torn bytes can be cut off only once a seal before them is durable.
+func (l *Log) TrimAbandoned() error {
+	if seg := l.Segments().active(); seg.size.Load()-seg.offset(l.End()) > l.SegmentSize() {
+		if err := l.Roll(); err != nil {
+			return err
+		}
+	}
+	segments := l.Segments()
+	for _, start := range segments.starts[segments.Search(l.Synced()):] {
+		if segments.Slack(start) > l.SegmentSize() {
+			return l.Sync()
+		}
+	}
+	return nil
+}

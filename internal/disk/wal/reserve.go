@@ -1,0 +1,91 @@
+package wal
+
+import (
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+)
+
+// reserve extends the file to at least size bytes, in steps. Storing into a hole on a full
+// disk would fault.
+func (s *segment) reserve(size, step, piece int64) error {
+	if size <= s.size.Load() {
+		return nil
+	}
+	s.resizing.Lock()
+	defer s.resizing.Unlock()
+	if s.file == nil || size <= s.size.Load() {
+		return nil
+	}
+	target := max(size, min(vfs.RoundUp(size, step), int64(len(s.data))))
+	reached, err := s.claim(target, piece)
+	// Some file systems refuse the whole of a write for which they have only part of the room.
+	for _, less := range [...]int64{vfs.RoundUp(size, 4<<10), size} {
+		if reached < size && less < target && vfs.IsFull(err) {
+			reached, err = vfs.Extend(s.file, reached, less, piece)
+		}
+	}
+	if reached >= size {
+		s.size.Store(reached)
+		return nil
+	}
+	if vfs.MapsPastEnd {
+		_ = s.file.Truncate(s.size.Load()) // a refused write gives its space back
+	}
+	return err
+}
+
+// claim writes zeros only for a small segment, or for a writer who syncs each small commit:
+// a sync of blocks that have been written before needs no journal commit.
+func (s *segment) claim(size, piece int64) (int64, error) {
+	if size >= vfs.HugePage && piece == vfs.HugePage {
+		return vfs.AllocateForMapping(s.file, s.size.Load(), size)
+	}
+	return vfs.Extend(s.file, s.size.Load(), size, piece)
+}
+
+// reserveAhead is how far ReserveAhead stays in front of the appender.
+const reserveAhead = 2 * vfs.HugePage
+
+// WantsReserve reports whether ReserveAhead has work to do.
+func (l *Log) WantsReserve() bool {
+	seg := l.Segments().active()
+	return seg.size.Load() < min(seg.offset(l.End())+reserveAhead, int64(len(seg.data))) && len(seg.data) >= vfs.HugePage && !l.frugal.Load()
+}
+
+// ReserveAhead claims space before Append needs it. Called from another goroutine, it
+// makes a load in batches a fifth faster. If it fails, Append will try for itself.
+func (l *Log) ReserveAhead() {
+	for l.WantsReserve() {
+		seg := l.Segments().active()
+		before := seg.size.Load()
+		// A whole step or nothing more: the last of the room is for Append to claim.
+		next := min(vfs.RoundUp(before+1, vfs.HugePage), int64(len(seg.data)))
+		if seg.reserve(next, 1, vfs.HugePage) != nil || seg.size.Load() == before {
+			return
+		}
+	}
+}
+
+// SetFrugal says whether the disk is so full that the log should claim only what it needs.
+func (l *Log) SetFrugal(frugal bool) { l.frugal.Store(frugal) }
+
+// reserveStep lets a small log stay small and gives a large one huge pages.
+func (l *Log) reserveStep() int64 {
+	if l.frugal.Load() {
+		return 4 << 10
+	}
+	step := int64(64 << 10)
+	for size := l.Size(); step < size && step < vfs.HugePage; {
+		step *= 2
+	}
+	return step
+}
+
+// reservePiece returns the size of the writes that claim space for a commit. Huge pages
+// are for those who do not sync each small commit: Linux walks all of one to sync any
+// part, which costs such a writer a tenth.
+func (l *Log) reservePiece(commitSize int64) int64 {
+	if commitSize < 2<<10 && l.End() == l.Synced() {
+		return 16 << 10
+	}
+	return vfs.HugePage
+}

@@ -1,0 +1,48 @@
+package wal
+
+import (
+	"errors"
+
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+)
+
+// Retired is a segment that has left the log but is still mapped and on disk, for
+// those who hold an older Segments.
+type Retired struct {
+	log     *Log
+	segment *segment
+	// The segment held the positions [Start, End).
+	Start, End Position
+}
+
+// Retire durably drops the segments that end at or before a position. It is a Move without
+// survivors.
+func (l *Log) Retire(before Position) ([]Retired, error) {
+	m := &Move{log: l, survivors: new(segment), end: headerSize}
+	for _, seg := range l.Segments().list {
+		if seg.ended.Load() != nil && seg.ending().limit() <= before {
+			m.victims = append(m.victims, seg)
+		}
+	}
+	if err := m.Commit(); err != nil {
+		return nil, err
+	}
+	return m.Retire(), nil
+}
+
+// Unlink removes the segment's name, where the system allows that for a mapped file. A
+// Survey that has no manifest would take the file for part of the log.
+func (r Retired) Unlink() {
+	if vfs.MapsPastEnd && !r.log.config.ReadOnly {
+		_ = r.log.config.Dir.Remove(r.segment.name()) // Release tries again
+	}
+}
+
+// Release unmaps the segment and, for a writer, deletes its file. It may be repeated after an
+// error, and a file that stays behind is deleted by the next Resume.
+func (r Retired) Release() error {
+	if r.log.config.ReadOnly {
+		return r.segment.unmap()
+	}
+	return errors.Join(r.segment.unmap(), r.log.config.Dir.Remove(r.segment.name()))
+}

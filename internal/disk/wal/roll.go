@@ -1,0 +1,155 @@
+package wal
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+	"math/bits"
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/disk/envelope"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+)
+
+// tail is what lies after the end of the active segment. Only a clean one is continued.
+type tail uint8
+
+const (
+	clean    tail = iota // zeros
+	torn                 // part of a commit, left by a crash
+	failed               // perhaps all of a commit, whose Append failed
+	outdated             // anything: the segment is of format 1
+)
+
+// Roll ends the active segment and starts another.
+func (l *Log) Roll() error { return l.roll(0, 0) }
+
+// roll leaves room for a commit in the new segment, and a gap of at least so many
+// positions before it.
+func (l *Log) roll(commit, gap int64) error {
+	const segmentsPerGap = 64 // positions cost nothing
+	old, at := l.Segments().active(), l.End()
+	var salt uint64
+	if err := binary.Read(l.config.Random, binary.LittleEndian, &salt); err != nil {
+		return err
+	}
+	salt = salt&^gapMask | uint64(bits.Len64(uint64(max(gap, segmentsPerGap*l.SegmentSize())-1)))
+	record := Record{Kind: leap, Value: binary.LittleEndian.AppendUint64(nil, salt), Last: true, Size: sealSize, Position: at}
+	if record.successor().start > math.MaxInt64/2 {
+		return errors.New("the log has run out of positions; back the store up and restore it")
+	}
+	sealed := l.tail == clean || l.tail == torn
+	if sealed {
+		if err := old.reserve(old.offset(at)+sealSize, 1, vfs.HugePage); err != nil {
+			return err
+		}
+	}
+	next, err := l.createSegment(record.successor(), commit)
+	if err != nil {
+		return err
+	}
+	if sealed {
+		err = l.seal(old, &record)
+	} else {
+		err = l.cut(next)
+	}
+	if errors.Is(err, vfs.ErrSyncFailed) { // the manifest may list it
+		return errors.Join(err, next.close())
+	} else if err != nil {
+		return errors.Join(err, l.discard(next))
+	}
+	l.tail = clean
+	if sealed {
+		l.activate(next, ending{at, true})
+	}
+	return nil
+}
+
+// seal syncs nothing. Should a crash keep the seal and lose the new file, or the reverse,
+// recovery ends the log before the seal.
+func (l *Log) seal(old *segment, record *Record) error {
+	encoded := make([]byte, sealSize)
+	record.encode(encoded, old.salt)
+	_, err := old.file.WriteAt(encoded, old.offset(record.Position))
+	if err != nil {
+		l.tail = failed
+	}
+	return err
+}
+
+// cut ends the active segment in the manifest, and leaves its file as it is. So a failed
+// commit is durably out of the log before anything follows it, a reader who has taken it in
+// can go on reading it, and format 1 is refused before it could meet a newer record.
+func (l *Log) cut(next *segment) error {
+	old, end := l.Segments().active(), ending{end: l.End()}
+	if err := l.Sync(); err != nil {
+		return err
+	}
+	if err := l.noteSyncFailure(l.persist(next)); err != nil {
+		return err
+	}
+	err := l.saveManifest(func(m *manifest) bool {
+		l.describe(m)
+		m.segments[len(m.segments)-1].ending = end
+		m.end, m.segments = next.start+headerSize, append(m.segments, listing{identity: next.identity})
+		return true
+	})
+	if err != nil {
+		return err
+	}
+	l.syncer.mu.Lock()
+	defer l.syncer.mu.Unlock()
+	l.activate(next, end)
+	l.synced.Store(uint64(l.End()))
+	l.syncer.named = next.start
+	old.resizing.Lock()
+	defer old.resizing.Unlock()
+	_ = old.closeFile() // it has been synced
+	return nil
+}
+
+// persist makes a new segment durable, with its name.
+func (l *Log) persist(seg *segment) error {
+	if err := vfs.Sync(seg.file); err != nil {
+		return err
+	}
+	return l.config.Dir.Sync()
+}
+
+// activate ends the active segment and puts next in its place.
+func (l *Log) activate(next *segment, e ending) {
+	l.Segments().active().ended.Store(&e)
+	l.editList(func(list []*segment) []*segment { return append(list, next) })
+	l.end.Store(uint64(next.start + headerSize))
+}
+
+func (l *Log) editList(edit func([]*segment) []*segment) {
+	l.listMu.Lock()
+	defer l.listMu.Unlock()
+	l.segments.Store(newSegments(edit(slices.Clone(l.Segments().list))))
+}
+
+func (l *Log) createSegment(id identity, commit int64) (seg *segment, err error) {
+	seg = &segment{header: header{id, l.store, envelope.Version, false}}
+	if seg.file, err = l.config.Dir.Recreate(seg.name()); err != nil {
+		return nil, err
+	}
+	need, want := headerSize+commit+sealSize, l.SegmentSize()
+	if !vfs.MapsPastEnd && l.frugal.Load() { // there the mapping itself takes disk space
+		want /= 16
+	}
+	if err = seg.mapRoom(need, want); err == nil {
+		err = seg.reserve(need, l.reserveStep(), vfs.HugePage)
+	}
+	if err == nil {
+		_, err = seg.file.WriteAt(seg.header.encode(), 0)
+	}
+	if err != nil {
+		return nil, errors.Join(err, l.discard(seg))
+	}
+	return seg, nil
+}
+
+func (l *Log) discard(seg *segment) error {
+	return errors.Join(seg.close(), l.config.Dir.Remove(seg.name()))
+}

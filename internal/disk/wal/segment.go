@@ -1,0 +1,228 @@
+package wal
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math"
+	"strconv"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/envelope"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+)
+
+const (
+	segmentMagic   = "SCTR-LOG"
+	survivorsMagic = "SCTR-MOV"
+	segmentSuffix  = ".log"
+	headerSize     = envelope.Overhead + 16 // the start and the salt
+)
+
+// identity is what the manifest, or the seal before it, knows of a segment.
+type identity struct {
+	start Position
+	salt  uint64
+}
+
+func (id identity) name() string { return fmt.Sprintf("%016x%s", uint64(id.start), segmentSuffix) }
+
+func parseSegmentName(name string) (start Position, ok bool) {
+	n, err := strconv.ParseUint(strings.TrimSuffix(name, segmentSuffix), 16, 63)
+	return Position(n), err == nil && identity{start: Position(n)}.name() == name
+}
+
+// header is how a segment's file begins.
+type header struct {
+	identity
+	store     envelope.StoreID
+	version   uint32
+	survivors bool // it was filled by a Move, not appended to
+}
+
+func (h header) encode() []byte {
+	magic := segmentMagic
+	if h.survivors {
+		magic = survivorsMagic
+	}
+	return envelope.Finish(envelope.AppendUint64(envelope.BeginVersion(h.version, magic, h.store, 16), uint64(h.start), h.salt))
+}
+
+func readHeader(f vfs.File, name string) (header, error) {
+	data, err := vfs.ReadAll(f, headerSize)
+	if err != nil {
+		return header{}, err
+	}
+	magic := segmentMagic
+	if bytes.HasPrefix(data, []byte(survivorsMagic)) {
+		magic = survivorsMagic
+	}
+	store, body, err := envelope.Open(name, magic, data)
+	if err != nil {
+		return header{}, err
+	}
+	return header{identity{Position(body.Uint64()), body.Uint64()}, store, body.Version, magic == survivorsMagic}, nil
+}
+
+// ending says where the records of a segment stop.
+type ending struct {
+	end    Position
+	sealed bool // a seal stands there
+}
+
+// limit returns the position after the last byte that means anything.
+func (e ending) limit() Position {
+	if e.sealed {
+		return e.end + sealSize
+	}
+	return e.end
+}
+
+// unended is the ending of the active segment.
+var unended = ending{end: math.MaxInt64}
+
+type segment struct {
+	header
+	ended   atomic.Pointer[ending] // nil while it is active
+	mapping vfs.Mapping
+	data    []byte // all of mapping; the active segment's reaches past its file
+
+	resizing sync.Mutex   // held to extend, cut or close the file
+	file     vfs.File     // nil once the segment is sealed and synced
+	size     atomic.Int64 // of the file, less what mapping added; records are written only before it
+}
+
+// openSegment opens a segment's file and checks its header, but does not map it.
+func openSegment(dir vfs.Dir, store envelope.StoreID, want identity, mode vfs.Mode) (*segment, error) {
+	f, err := dir.Open(want.name(), mode)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, fault.At(want.name(), 0, "the log segment is missing")
+	} else if err != nil {
+		return nil, err
+	}
+	s := &segment{file: f}
+	s.header, err = readHeader(f, want.name())
+	switch {
+	case err != nil:
+	case s.store != store:
+		err = fault.At(want.name(), 0, "the log segment belongs to another store")
+	case s.identity != want:
+		err = fault.At(want.name(), 0, "this is not the log segment that was written under this name")
+	default:
+		err = s.measure()
+	}
+	if err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
+	return s, nil
+}
+
+func (s *segment) ending() ending {
+	if e := s.ended.Load(); e != nil {
+		return *e
+	}
+	return unended
+}
+
+func (s *segment) measure() error {
+	size, err := s.file.Size()
+	s.size.Store(size)
+	return err
+}
+
+func (s *segment) mapBytes(length int64) error {
+	if length > math.MaxInt {
+		return fmt.Errorf("%s: %d bytes are too many to map on this platform", s.name(), length)
+	}
+	mapping, err := s.file.Map(0, int(length))
+	if err == nil {
+		s.mapping, s.data = mapping, mapping.Bytes()
+	}
+	return err
+}
+
+// mapRoom maps want bytes in place of any mapping that nobody is reading. Where a mapping
+// takes disk space and that is short, it settles for less, down to need.
+func (s *segment) mapRoom(need, want int64) error {
+	old := s.mapping
+	for ; ; want /= 2 {
+		err := s.mapBytes(max(need, want))
+		if err == nil && old != nil {
+			return old.Close()
+		} else if want <= need || !vfs.IsFull(err) {
+			return err
+		}
+	}
+}
+
+func (s *segment) offset(at Position) int64 { return int64(at - s.start) }
+
+// written returns the bytes from a position to the end of the file. The mapping may be
+// longer, and a damaged length must not lead there.
+func (s *segment) written(at Position) []byte {
+	end := min(Position(s.size.Load()), Position(len(s.data)))
+	return s.data[min(at-s.start, end):end]
+}
+
+func (s *segment) damage(at Position, reason string) *fault.Damage {
+	return fault.At(s.name(), s.offset(at), "%s", reason)
+}
+
+// trimAndClose gives back the zeros after length. They do no harm, so it is no
+// error that the system refuses, as Windows does while the file is mapped.
+func (s *segment) trimAndClose(length int64) error {
+	s.resizing.Lock()
+	defer s.resizing.Unlock()
+	if (s.size.Load() > length || !vfs.MapsPastEnd) && s.file.Truncate(length) == nil {
+		s.size.Store(length)
+	}
+	return s.closeFile()
+}
+
+func (s *segment) closeFile() error {
+	f := s.file
+	if f == nil {
+		return nil
+	}
+	s.file = nil
+	return f.Close()
+}
+
+func (s *segment) unmap() error {
+	m := s.mapping
+	if m == nil {
+		return nil
+	}
+	s.mapping = nil
+	return m.Close()
+}
+
+func (s *segment) close() error { return errors.Join(s.unmap(), s.closeFile()) }
+
+// usedSize returns the offset after the last byte of f that is not zero, looking
+// no further back than from.
+func usedSize(f vfs.File, from int64) (int64, error) {
+	end, err := f.Size()
+	if err != nil || end <= from {
+		return from, err
+	}
+	block := make([]byte, min(end-from, 64<<10))
+	zeros := make([]byte, len(block))
+	for end > from {
+		start := max(from, end-int64(len(block)))
+		n, err := f.ReadAt(block[:end-start], start)
+		if err != nil && err != io.EOF {
+			return 0, err
+		}
+		if !bytes.Equal(block[:n], zeros[:n]) {
+			return start + int64(len(bytes.TrimRight(block[:n], "\x00"))), nil
+		}
+		end = start
+	}
+	return from, nil
+}

@@ -1,0 +1,192 @@
+package wal
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/base/machine"
+)
+
+// Segments is the log's list of segments at one moment. It never changes, but
+// what is appended to its last segment later can be read through it.
+type Segments struct {
+	list      []*segment // never empty
+	starts    []Position // of list, side by side for the search
+	directory directory
+	ended     int64 // the bytes of all but the last
+}
+
+func newSegments(list []*segment) *Segments {
+	s := &Segments{list: list, starts: make([]Position, len(list))}
+	for i, seg := range list {
+		if s.starts[i] = seg.start; i < len(list)-1 {
+			s.ended += seg.offset(seg.ending().limit())
+		}
+	}
+	s.directory = newDirectory(s.starts)
+	return s
+}
+
+// Len returns the number of segments.
+func (s *Segments) Len() int { return len(s.list) }
+
+// Start returns the first position that has not been retired.
+func (s *Segments) Start() Position { return s.starts[0] }
+
+// Span is the positions from Start up to, and without, End.
+type Span struct{ Start, End Position }
+
+// Has reports whether a position lies in the span.
+func (s Span) Has(at Position) bool { return s.Start <= at && at < s.End }
+
+// Records returns where the records of segment i are, and whether a Move put them there.
+// The span of the active segment has no end to speak of.
+func (s *Segments) Records(i int) (records Span, survivors bool) {
+	seg := s.list[i]
+	return Span{seg.start + headerSize, seg.ending().end}, seg.survivors
+}
+
+// Holds reports whether a position lies in one of the segments, and not in a gap.
+func (s *Segments) Holds(at Position) bool {
+	seg := s.list[s.Search(at)]
+	return seg.start <= at && at < seg.ending().limit()
+}
+
+// Overhead returns the bytes that headers and seals take.
+func (s *Segments) Overhead() (bytes int64) {
+	for _, seg := range s.list {
+		e := seg.ending()
+		bytes += headerSize + int64(e.limit()-e.end)
+	}
+	return bytes
+}
+
+// Slack returns by how much the file that holds a position is longer than its records, or
+// zero for the active segment.
+func (s *Segments) Slack(at Position) int64 {
+	seg := s.list[s.Search(at)]
+	return max(0, seg.size.Load()-seg.offset(seg.ending().limit()))
+}
+
+// Boundary returns the start of the segment that holds a position, or of the second
+// segment if that is later and there is one.
+func (s *Segments) Boundary(at Position) Position {
+	return s.starts[max(s.Search(at), min(1, len(s.starts)-1))]
+}
+
+func (s *Segments) active() *segment { return s.list[len(s.list)-1] }
+
+// Search returns the index of the last segment that starts at or before a position, or zero.
+func (s *Segments) Search(at Position) int { return s.directory.search(at) }
+
+// from returns the segment that holds a position and its bytes from there on,
+// which are none for a position outside the log.
+func (s *Segments) from(at Position) (*segment, []byte) {
+	seg := s.list[s.Search(at)]
+	if offset := at - seg.start; offset < Position(len(seg.data)) {
+		return seg, seg.data[offset:]
+	}
+	return seg, nil
+}
+
+// Read fills r with the record at a position, and verifies all of it.
+func (s *Segments) Read(at Position, r *Record) error {
+	seg, src := s.from(at)
+	if r.parse(src, at) {
+		if r.Size >= longRecord {
+			seg.willNeed(r)
+		}
+		if r.intact(src, seg.salt) {
+			return nil
+		}
+	}
+	if err := s.ReadHead(at, r); err != nil {
+		return err
+	}
+	return seg.damage(at, badValue)
+}
+
+// VerifyValue completes ReadHead, or a Cursor's Next, to Read.
+func (s *Segments) VerifyValue(r *Record) error {
+	seg, src := s.from(r.Position)
+	if r.Size >= longRecord {
+		seg.willNeed(r)
+	}
+	if !r.intact(src, seg.salt) {
+		return seg.damage(r.Position, badValue)
+	}
+	return nil
+}
+
+// ReadHead is Read without verifying the value.
+func (s *Segments) ReadHead(at Position, r *Record) error {
+	seg, mapped := s.from(at)
+	if src := seg.written(at); r.parse(src, at) && r.headIntact(src, seg.salt) {
+		return nil
+	}
+	if mapped == nil {
+		return fault.InIndex("", 0, "the index refers to position %d, which is outside the log", at)
+	}
+	return seg.damage(at, badHead)
+}
+
+// HeldKey reports whether the checksums prove that a record whose head is damaged was
+// written with the key, and if so fills r. They can if the damage is in the key alone, or
+// in the head check alone.
+func (s *Segments) HeldKey(at Position, key []byte, r *Record) bool {
+	seg := s.list[s.Search(at)]
+	src := seg.written(at)
+	if !r.parse(src, at) || len(r.Key) != len(key) {
+		return false
+	} else if bytes.Equal(r.Key, key) {
+		return r.intact(src, seg.salt)
+	}
+	keyEnd := int(r.Size) - len(r.Value)
+	head := slices.Concat(src[:keyEnd-len(key)], key, r.Value[:r.valueInHead()])
+	return r.headIntact(head, seg.salt)
+}
+
+// VerifySeals verifies the one kind of record that a Cursor does not return.
+func (s *Segments) VerifySeals() error {
+	var r Record
+	for _, seg := range s.list[:len(s.list)-1] {
+		if e := seg.ending(); !e.sealed {
+			continue
+		} else if err := cmp.Or(s.ReadHead(e.end, &r), s.Read(e.end, &r)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+const (
+	badHead  = "the header or key of a record is damaged"
+	badValue = "the value of a record is damaged"
+)
+
+// Address returns where a position is mapped, for prefetching, or nil.
+func (s *Segments) Address(at Position) *byte {
+	if _, src := s.from(at); len(src) > 0 {
+		return &src[0]
+	}
+	return nil
+}
+
+// Place returns the file and the offset of a position.
+func (s *Segments) Place(at Position) (file string, offset int64) {
+	seg := s.list[s.Search(at)]
+	return seg.name(), seg.offset(at)
+}
+
+// PlaceAddress is Place for an address in a mapping. The file is empty if the
+// address is not the log's.
+func (s *Segments) PlaceAddress(address uintptr) (file string, offset int64) {
+	for _, seg := range s.list {
+		if offset, inside := machine.OffsetIn(seg.data, address); inside {
+			return seg.name(), offset
+		}
+	}
+	return "", 0
+}

@@ -1,0 +1,132 @@
+package catalog
+
+import (
+	"context"
+
+	"github.com/scatterkv/scatter/internal/base/events"
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+)
+
+// Replayed measures the log that was read into a catalog.
+type Replayed struct{ Records, Bytes int64 }
+
+// replay applies the records before end that the ledger has not seen, but for the survivors
+// that wait for a swap. Nobody else may be using the catalog. Its progress is logged under
+// the message.
+//
+// Survivors lie before records that are newer, which the ledger may have seen. Of those only
+// the tombstones are read again: a key that was put again has its slot to show for it.
+func (c *Catalog) replay(ctx context.Context, message string, end wal.Position) (_ Replayed, err error) {
+	defer c.Catch(fault.Arm(), &err)
+	r := replayer{ctx: ctx, catalog: c, progress: c.config.Events.Begin(message, c.bytesBefore(end)-c.ledger.size)}
+	r.plan.Reset(replayChunk)
+	for i, a := range c.Accounts() {
+		if r.Records > 0 {
+			if err := r.addTombstones(a); err != nil {
+				return r.Replayed, err
+			}
+		}
+		records, _ := c.log.Segments().Records(i)
+		if err := r.addAll(wal.Span{Start: a.Records.End, End: min(records.End, end)}); err != nil {
+			return r.Replayed, err
+		}
+	}
+	c.end = end
+	return r.Replayed, r.flush()
+}
+
+// bytesBefore returns the size of the log's records before a position.
+func (c *Catalog) bytesBefore(end wal.Position) (bytes int64) {
+	segments := c.log.Segments()
+	for i := range segments.Len() {
+		if records, _ := segments.Records(i); records.Start < end {
+			bytes += int64(min(records.End, end) - records.Start)
+		}
+	}
+	return bytes
+}
+
+// replayChunk is how many records share a plan, so that their cache misses overlap.
+const replayChunk = 256
+
+type replayer struct {
+	Replayed
+	ctx      context.Context
+	catalog  *Catalog
+	plan     Plan
+	progress *events.Progress
+}
+
+func (r *replayer) addAll(records wal.Span) error {
+	var record wal.Record
+	for cursor := r.catalog.log.Segments().Walk(records.Start, records.End); ; {
+		if more, err := cursor.Next(&record); !more {
+			return err
+		} else if r.catalog.unswapped.Has(record.Position) {
+			continue
+		}
+		r.progress.Advance(int64(record.Size))
+		if err := r.add(&record); err != nil {
+			return err
+		}
+	}
+}
+
+// addTombstones passes over damage, as long as it finds all that the account has counted.
+func (r *replayer) addTombstones(a Account) error {
+	var record wal.Record
+	var damage error
+	for cursor := r.catalog.log.Segments().Walk(a.Records.Start, a.Records.End); a.Deletes > 0; {
+		more, err := cursor.Next(&record)
+		switch {
+		case err != nil:
+			damage = err
+			cursor.SkipDamage()
+		case !more:
+			return damage
+		case record.Kind == wal.Delete:
+			a.Deletes -= int64(record.Size)
+			if err := r.add(&record); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (r *replayer) add(record *wal.Record) error {
+	r.plan.Records = append(r.plan.Records, *record)
+	r.Records, r.Bytes = r.Records+1, r.Bytes+int64(record.Size)
+	if len(r.plan.Records) < replayChunk {
+		return nil
+	}
+	return r.flush()
+}
+
+func (r *replayer) flush() error {
+	if r.ctx.Err() != nil {
+		return fault.ErrClosed
+	}
+	defer r.plan.Reset(replayChunk)
+	return r.catalog.TakeIn(&r.plan, func() error { return r.plan.apply(r.catalog) })
+}
+
+// TakeIn indexes a plan of records that are in the log already. Apply is to apply it once it
+// is prepared, with any readers shut out.
+func (c *Catalog) TakeIn(p *Plan, apply func() error) error {
+	if err := p.Resolve(c); err != nil {
+		return err
+	}
+	if err := p.Prepare(c); err != nil {
+		return err
+	}
+	if err := apply(); err != nil {
+		return err
+	}
+	// Damage to the log can stall a rehash, but need not keep the store shut.
+	if err := c.StepRehash(len(p.Records)); !fault.IsInLog(err) {
+		return err
+	}
+	return nil
+}

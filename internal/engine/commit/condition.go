@@ -1,0 +1,93 @@
+package commit
+
+import (
+	"bytes"
+	"errors"
+
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
+)
+
+// Condition demands that reading a key give what it gave before. Comparing values rather
+// than positions means that compaction, which moves records, breaks none.
+type Condition struct {
+	Key, Value []byte
+	Found      Outcome
+	// Expires is the expiry that the key had, if known. It tells ErrExpired from ErrConflict.
+	// With SawExpiry the caller was shown it, so it must not have changed either.
+	Expires   int64
+	SawExpiry bool
+}
+
+// Outcome is what reading a key gives.
+type Outcome uint8
+
+// The outcomes. Damaged is an error that no rebuild would cure. Exists is Present,
+// whatever the value.
+const (
+	Absent Outcome = iota
+	Present
+	Damaged
+	Exists
+)
+
+// The reasons for which a condition does not hold.
+var (
+	ErrConflict = errors.New("a key has been changed")
+	ErrExpired  = errors.New("a key has expired")
+)
+
+// judge returns nil if the conditions hold after the requests that are in the plan. They
+// then go on holding until the plan is published.
+func (w *Writer) judge(c *catalog.Catalog, r *Request) error {
+	for i := range r.Conditions {
+		want := &r.Conditions[i]
+		got, err := w.read(c, want)
+		switch {
+		case err != nil && (got.Found != Damaged || want.Found != Damaged):
+			return err
+		case got.Found == Absent && want.Expires != 0 && want.Expires <= w.state.Clock().Now():
+			return ErrExpired
+		case got.Found != want.Found || !bytes.Equal(got.Value, want.Value) || want.SawExpiry && got.Expires != want.Expires:
+			return ErrConflict
+		}
+	}
+	for _, want := range r.Spans {
+		if err := w.judgeSpan(c, want); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// read returns what the condition's key gives now. It leaves out the value if the condition has none.
+func (w *Writer) read(c *catalog.Catalog, want *Condition) (got Condition, err error) {
+	defer func() {
+		if err != nil && fault.IsInLog(err) {
+			got = Condition{Found: Damaged}
+		}
+	}()
+	defer c.Catch(fault.Arm(), &err)
+	var r wal.Record
+	planned, err := w.plan.Find(c, want.Key, &r)
+	switch {
+	case err == fault.ErrNotFound:
+		return got, nil
+	case err != nil:
+		return got, err
+	case r.Expires != 0 && !w.state.Clock().HoldBefore(r.Expires):
+		return got, nil
+	case want.Found == Absent || want.Found == Exists:
+		return Condition{Found: Exists}, nil
+	case !planned:
+		if err := catalog.ReadValue(w.log.Segments(), &r); err != nil {
+			return got, err
+		}
+	}
+	got = Condition{Found: Present, Value: r.Value, Expires: r.Expires}
+	if r.Packed {
+		got.Value, err = w.state.Unpack(nil, &r)
+	}
+	return got, err
+}

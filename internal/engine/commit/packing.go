@@ -1,0 +1,105 @@
+package commit
+
+import (
+	"github.com/scatterkv/scatter/internal/disk/memory"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/compress/codec"
+)
+
+// Packing is packed values, which the log gets in place of some of a request's.
+type Packing struct {
+	data   []byte
+	values []packedValue
+	large  []largePackedValue
+}
+
+type packedValue struct{ write, end int }
+
+// largePackedValue lies outside the heap, so that only the bytes in use take memory, and only
+// until Reset.
+type largePackedValue struct {
+	write int
+	bytes []byte
+	room  vfs.Mapping
+}
+
+// Add packs the value of the request's write of that number, if it shrinks.
+func (p *Packing) Add(write int, value []byte, d *codec.Dictionary) (shrank bool) {
+	if len(value) >= memory.LargeValue {
+		return p.addLarge(write, value, d)
+	}
+	if p.data, shrank = d.Pack(p.data, value); shrank {
+		p.values = append(p.values, packedValue{write, len(p.data)})
+	}
+	return shrank
+}
+
+func (p *Packing) addLarge(write int, value []byte, d *codec.Dictionary) (shrank bool) {
+	if codec.IsLongNoise(value) {
+		return false
+	}
+	room, err := vfs.Anonymous(0, codec.PackRoom(len(value)))
+	if err != nil {
+		return false // the plain value needs no memory
+	}
+	defer func() {
+		if !shrank {
+			_ = room.Close()
+		}
+	}()
+	packed, shrank := d.Pack(room.Bytes()[:0], value)
+	if shrank {
+		p.large = append(p.large, largePackedValue{write, packed, room})
+	}
+	return shrank
+}
+
+// Reset must follow the commit. It empties the packing, and returns how many bytes it keeps
+// for the next use.
+func (p *Packing) Reset() int {
+	for _, v := range p.large {
+		_ = v.room.Close() // the system refuses to unmap only what is not mapped
+	}
+	p.large = nil
+	p.data, p.values = p.data[:0], p.values[:0]
+	return cap(p.data) + 16*cap(p.values)
+}
+
+func (p *Packing) substitute(records []wal.Record) {
+	start := 0
+	for _, v := range p.values {
+		records[v.write].Value, records[v.write].Packed, start = p.data[start:v.end], true, v.end
+	}
+	for _, v := range p.large {
+		records[v.write].Value, records[v.write].Packed = v.bytes, true
+	}
+}
+
+// EachValue visits the request's writes, with their numbers. A delete has an empty value.
+func (r *Request) EachValue(visit func(write int, key, value []byte)) {
+	if r.Batch == nil {
+		visit(0, r.Record.Key, r.Record.Value)
+		return
+	}
+	bytes := r.Batch.bytes
+	for i, w := range r.Batch.writes {
+		key, value := bytes.cut(w)
+		visit(i, key, value)
+	}
+}
+
+// MayNeed returns the dictionaries that the log would need after a crash. While it may hold
+// records that the catalog has not seen, that is all of them.
+func (w *Writer) MayNeed() (needed codec.Mask, err error) {
+	err = w.upkeep(func(c *catalog.Catalog) error {
+		if unseen := c.Unswapped(); w.log.MayRevive() || unseen.Start < unseen.End {
+			needed = ^needed
+		} else {
+			needed = c.Needs()
+		}
+		return nil
+	})
+	return needed, err
+}

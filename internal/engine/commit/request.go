@@ -1,0 +1,151 @@
+package commit
+
+import (
+	"bytes"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/scatterkv/scatter/internal/base/keyspan"
+	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/read"
+)
+
+// Request is one caller's write, made only if every condition holds.
+type Request struct {
+	Record     wal.Record // unless there is a batch
+	Batch      *Batch
+	Conditions []Condition
+	Spans      []SpanCondition
+	Packing    *Packing // nil if no value is packed
+
+	err error // the outcome
+}
+
+func (r *Request) len() int {
+	if r.Batch != nil {
+		return r.Batch.Len()
+	}
+	return 1
+}
+
+func (r *Request) isPlainPut() bool {
+	return r.Batch == nil && r.Record.Kind == wal.Put && len(r.Conditions) == 0 && len(r.Spans) == 0
+}
+
+// Size is no less than the size of the records.
+func (r *Request) Size() int64 {
+	if r.Batch != nil {
+		return r.Batch.bytes.size() + writeOverhead*int64(r.Batch.Len())
+	}
+	return WriteSize(r.Record.Key, r.Record.Value)
+}
+
+// OnlyDeletes reports whether the request can add no data to the store.
+func (r *Request) OnlyDeletes() bool {
+	if r.Batch == nil {
+		return r.Record.Kind == wal.Delete
+	}
+	return !slices.ContainsFunc(r.Batch.writes, func(w batchWrite) bool { return w.kind != wal.Delete })
+}
+
+// LongestPutKey returns the size of the longest key that the request gives a value.
+func (r *Request) LongestPutKey() int {
+	switch {
+	case r.Batch != nil:
+		return r.Batch.longestPutKey
+	case r.Record.Kind == wal.Delete:
+		return 0
+	}
+	return len(r.Record.Key)
+}
+
+// Claim is keys that someone would rather not have written.
+type Claim interface {
+	HasKey(key []byte) bool
+	MeetsSpan(keyspan.Span) bool
+}
+
+// Touches reports whether the request may write one of the keys.
+func (r *Request) Touches(claim Claim) bool {
+	if r.Batch == nil {
+		return claim.HasKey(bytes.Clone(r.Record.Key)) // a copy, so that the caller's does not escape
+	}
+	return slices.ContainsFunc(r.Batch.AppendRecords(nil, 0), func(record wal.Record) bool { return claim.HasKey(record.Key) }) ||
+		slices.ContainsFunc(r.Batch.erasures, func(e erasure) bool { return claim.MeetsSpan(e.span) })
+}
+
+func (r *Request) appendRecords(dst []wal.Record, clock *read.Clock) []wal.Record {
+	first := len(dst)
+	if r.Batch != nil {
+		dst = r.Batch.AppendRecords(dst, clock.Wall())
+	} else {
+		dst = append(dst, r.Record)
+	}
+	if r.Packing != nil {
+		r.Packing.substitute(dst[first:])
+	}
+	return dst
+}
+
+// Batch is a list of writes, with its own copy of their bytes.
+type Batch struct {
+	writes        []batchWrite
+	bytes         batchBytes
+	erasures      []erasure
+	longestPutKey int
+}
+
+type batchWrite struct {
+	expiry    int64
+	valueSize int32
+	keySize   uint16
+	kind      wal.Kind
+}
+
+const writeOverhead = 32
+
+// WriteSize is no less than the size of the record.
+func WriteSize(key, value []byte) int64 { return int64(len(key)) + int64(len(value)) + writeOverhead }
+
+// Add appends a write that is within the log's limits. The expiry is Unix nanoseconds if
+// positive, and minus a TTL if negative.
+func (b *Batch) Add(kind wal.Kind, key, value []byte, expiry int64) {
+	b.writes = append(b.writes, batchWrite{expiry, int32(len(value)), uint16(len(key)), kind})
+	b.bytes.add(key, value)
+	if kind != wal.Delete {
+		b.longestPutKey = max(b.longestPutKey, len(key))
+	}
+}
+
+// LastValue returns the batch's copy of the value that was added last.
+func (b *Batch) LastValue() []byte {
+	return b.bytes.lastValue(b.writes[len(b.writes)-1])
+}
+
+// Reset empties the batch and keeps its memory.
+func (b *Batch) Reset() { *b = Batch{writes: b.writes[:0], bytes: b.bytes.emptied()} }
+
+// Len returns the number of writes and erasures.
+func (b *Batch) Len() int { return len(b.writes) + len(b.erasures) }
+
+// AppendRecords appends the writes as records, which point into the batch.
+func (b *Batch) AppendRecords(dst []wal.Record, now int64) []wal.Record {
+	first, bytes := len(dst), b.bytes
+	dst = slices.Grow(dst, len(b.writes))[:first+len(b.writes)]
+	for i, w := range b.writes {
+		r := &dst[first+i]
+		r.Kind, r.Expires = w.kind, w.expiry
+		r.Key, r.Value = bytes.cut(w)
+		if w.expiry < 0 {
+			r.Expires = ExpiryAfter(now, time.Duration(-w.expiry))
+		}
+	}
+	return dst
+}
+
+// ExpiryAfter adds without overflowing: the year 2262 stands for all later ones.
+func ExpiryAfter(now int64, ttl time.Duration) int64 {
+	now = max(now, 0)
+	return now + min(int64(ttl), math.MaxInt64-now)
+}

@@ -1,0 +1,40 @@
+package read
+
+import "time"
+
+// A coldWatch tells by the clock when a run of reads has to wait for the disk. Asking the
+// system to read ahead costs several times a warm lookup, and so does asking whether it must.
+type coldWatch struct {
+	clock        func() time.Duration
+	next         int // the read before which to look again
+	reads, bytes int // at the last look
+	at           time.Duration
+}
+
+var epoch = time.Now()
+
+func monotonic() time.Duration { return time.Since(epoch) }
+
+func newColdWatch(reads int, clock func() time.Duration) coldWatch {
+	const fewest = 4
+	if reads < fewest {
+		return coldWatch{next: -1}
+	}
+	return coldWatch{clock: clock, next: 1, at: clock()}
+}
+
+// turnedCold is told before each read of the reads and bytes so far. It is true at most once.
+func (w *coldWatch) turnedCold(reads, bytes int) bool { return reads == w.next && w.look(reads, bytes) }
+
+func (w *coldWatch) look(reads, bytes int) bool {
+	// Less than a fast disk takes for one read, and more than memory for each read and byte.
+	const diskRead, warmRead, warmByte = 20 * time.Microsecond, time.Microsecond, time.Nanosecond
+	const mostBetweenLooks = 64
+	now := w.clock()
+	if now-w.at > diskRead+time.Duration(reads-w.reads)*warmRead+time.Duration(bytes-w.bytes)*warmByte {
+		w.next = -1
+		return true
+	}
+	w.next, w.reads, w.bytes, w.at = reads+min(7*reads, mostBetweenLooks), reads, bytes, now
+	return false
+}

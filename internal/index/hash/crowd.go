@@ -1,0 +1,48 @@
+package hash
+
+import "slices"
+
+// crowd is what the flood guard sees in a bucket.
+type crowd struct {
+	keys int // in its first pages, which hold more than chance allows at any load
+	pile int // the most of them that have one starting slot
+	// joined is whether keys share a code that no secrets would part. They count as one.
+	joined bool
+}
+
+const startingSlots = (SlotsPerPage + 1) / slotsPerLine
+
+func (c crowd) beyondChance(all, buckets uint64) bool {
+	return beyondChance(c.keys, all, float64(buckets)) || beyondChance(c.pile, all, float64(buckets*startingSlots))
+}
+
+// crowd stops at a damaged page, and leaves it to a search to report.
+func (h Home) crowd() (c crowd) {
+	const pages = 3
+	var piles [startingSlots]int
+	var seen map[uint64]bool
+	if hasher := h.table.hasher; hasher.Keyed() && !partsSharedCodes(hasher) {
+		seen = make(map[uint64]bool, SlotsPerPage)
+	}
+	for chain, more := h.table.chain(h.bucket), true; more && chain.depth < pages; {
+		page, _ := chain.read()
+		if page == nil {
+			break
+		}
+		for i := range uint8(SlotsPerPage) {
+			switch s := slotAt(page, i); {
+			case s.Location == none || s.Location == 0:
+			case seen != nil && seen[s.Code]:
+				c.joined = true
+			default:
+				c.keys++
+				if piles[firstProbe(s.Code)/slotsPerLine]++; seen != nil {
+					seen[s.Code] = true
+				}
+			}
+		}
+		more, _ = chain.advance(page)
+	}
+	c.pile = slices.Max(piles[:])
+	return c
+}
