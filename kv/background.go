@@ -34,13 +34,13 @@ func (b *background) prepare(s *store) {
 // observe is the one way by which a lower part reaches a higher one.
 func (b *background) observe(p commit.Progress) {
 	s := b.store
-	if s.state.Log().WantsReserve() {
+	if s.state.Log().WantsPreallocation() {
 		b.reserve.ring()
 	}
 	if s.checkpoints.Observe(p) {
 		b.checkpoint.ring()
 	}
-	if s.cleaner.Observe(p) {
+	if s.compactor.Observe(p) {
 		b.clean.ring()
 	}
 }
@@ -60,14 +60,14 @@ func (b *background) start() {
 			s.totals.save(s)
 		})
 	}
-	if s.compressor.On() || s.state.Needs() != 0 {
+	if s.compressor.On() || s.state.DictionariesInUse() != 0 {
 		b.every(s.env.tick, b.learn, func(bool) { b.tendDictionaries() })
 	}
 	b.clean.ring()
 	if s.options.Sync != SyncAlways { // where its zeros would slow the next sync
 		b.every(s.env.tick, b.reserve, func(woken bool) {
 			if woken {
-				s.state.Log().ReserveAhead()
+				s.state.Log().Preallocate()
 			}
 		})
 	}
@@ -127,12 +127,12 @@ func (b *background) tendCheckpoints() {
 	if b.store.writer.Writable() == nil && !b.store.space.HasRoom() {
 		return
 	}
-	b.store.events.Failure("checkpoint", b.store.run(func(s *store) error { return s.checkpoints.Tend() }))
+	b.store.events.Failure("checkpoint", b.store.run(func(s *store) error { return s.checkpoints.Maintain() }))
 }
 
 func (b *background) tendDictionaries() {
 	if s := b.store; s.writer.Writable() == nil && s.space.HasRoom() {
-		s.events.Failure("tend the dictionaries", s.run(func(s *store) error { return s.compressor.Tend() }))
+		s.events.Failure("tend the dictionaries", s.run(func(s *store) error { return s.compressor.Maintain() }))
 	}
 }
 
@@ -142,13 +142,13 @@ func (b *background) tendLog(woken bool) {
 	for rehashing, cleaning := !woken, true; (rehashing || cleaning) && s.ctx.Err() == nil && s.writer.Writable() == nil; {
 		rehashing = rehashing && b.tendRehash()
 		err := s.run(func(s *store) (err error) {
-			cleaning, err = s.cleaner.Tend(s.ctx)
+			cleaning, err = s.compactor.Maintain(s.ctx)
 			return err
 		})
 		s.events.Failure("compaction", err)
 		cleaning = cleaning && err == nil
 	}
-	s.pacer.SetPressure(0)
+	s.throttle.SetPressure(0)
 	s.state.ReleaseRetired()
 }
 

@@ -71,10 +71,10 @@ func (b *Batch) add(kind wal.Kind, key, value []byte, expiry int64) error {
 	return err
 }
 
-func (b *Batch) erase(span keyspan.Span) error {
+func (b *Batch) deleteRange(span keyspan.Span) error {
 	err := b.grow(commit.WriteSize(span.From, span.To))
 	if err == nil {
-		b.writes.Erase(span)
+		b.writes.DeleteRange(span)
 	}
 	return err
 }

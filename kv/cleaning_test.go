@@ -51,7 +51,7 @@ func TestStillKeysAreNotCopiedForTheSakeOfOthers(t *testing.T) {
 		before := f.Stats()
 		for n := range 30_000 {
 			if require.NoError(t, write(f, n)); n%500 == 0 {
-				require.NoError(t, cleanByHand(f.store()))
+				require.NoError(t, compactByHand(f.store()))
 			}
 		}
 		after := f.Stats()
@@ -69,11 +69,11 @@ func TestDeletesAreCarriedOnlyWhileTheyHideSomething(t *testing.T) {
 	for n := range keys / 5 { // too few of any one segment to make it worth cleaning
 		require.NoError(t, errors.Join(f.Delete(key(5*n)), f.Put(key(-1), make([]byte, 1000))))
 		if n%50 == 0 {
-			require.NoError(t, cleanByHand(f.store()))
-			most = max(most, carriedBytes(f.store()))
+			require.NoError(t, compactByHand(f.store()))
+			most = max(most, retainedBytes(f.store()))
 		}
 		if n == 500 {
-			require.Positive(t, carriedBytes(f.store()))
+			require.Positive(t, retainedBytes(f.store()))
 			requireRebuildAgrees(t, f)
 		}
 	}
@@ -137,8 +137,8 @@ func TestViewsOpenedDuringRoundsSeeEachKeyOnce(t *testing.T) {
 			err = f.Compact(ctx)
 		}
 		defer done.Store(true)
-		for last := f.store().state.Unswapped(); worker == 1 && len(views) < 12 && !done.Load() && err == nil; {
-			if now := f.store().state.Unswapped(); now != last && now.Start < now.End {
+		for last := f.store().state.Unindexed(); worker == 1 && len(views) < 12 && !done.Load() && err == nil; {
+			if now := f.store().state.Unindexed(); now != last && now.Start < now.End {
 				var view *Snapshot
 				view, err = f.Snapshot()
 				views, last = append(views, view), now

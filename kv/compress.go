@@ -21,7 +21,7 @@ func (s *store) wireCompressor() error {
 	}
 	s.compressor = compress.New(compress.Config{
 		On:    (stored.Compress || s.options.Compress && !s.options.ReadOnly) && !s.options.DropCompression,
-		State: &s.state, Writer: s.writer, Cleaner: s.cleaner, Shelf: shelf, Events: &s.events, Memory: s.env.memory,
+		State: &s.state, Writer: s.writer, Compactor: s.compactor, Files: shelf, Events: &s.events, Memory: s.env.memory,
 		SampleSize: s.env.sampleSize, Wake: s.background.learn.ring,
 	})
 	return nil
@@ -43,7 +43,7 @@ func (s *store) recoverBesideWriter() error {
 	if err == nil {
 		err = s.recover()
 	}
-	if err != nil || s.state.Needs() == 0 {
+	if err != nil || s.state.DictionariesInUse() == 0 {
 		return err
 	}
 	after, err := compress.List(s.dir)

@@ -34,7 +34,7 @@ func (f *fixture) putProse(from, to, topic int) map[string]string {
 	all := map[string]string{}
 	for i := from; i < to; i++ {
 		all[string(key(i))] = string(prose(topic, i))
-		require.NoError(f.t, errors.Join(f.Put(key(i), prose(topic, i)), f.store().compressor.Tend()))
+		require.NoError(f.t, errors.Join(f.Put(key(i), prose(topic, i)), f.store().compressor.Maintain()))
 	}
 	return all
 }
@@ -164,7 +164,7 @@ func TestDictionariesFollowTheDataAndGoWhenSpent(t *testing.T) {
 		maps.Copy(want, f.putProse(0, 400, topic))
 		require.Less(t, f.storedSize(399), 60, "topic %d", topic)
 		for more := true; more; {
-			more, err = f.store().cleaner.Tend(ctx)
+			more, err = f.store().compactor.Maintain(ctx)
 			require.NoError(t, err)
 		}
 		require.Less(t, f.Stats().Dictionaries, int64(12), "they must not pile up")

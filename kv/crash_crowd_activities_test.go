@@ -22,7 +22,7 @@ type activity struct {
 }
 
 const (
-	cleanerLock    = "Cleaner."
+	compactorLock  = "Compactor."
 	checkpointLock = "Checkpointer."
 	writerLock     = "Writer.mu.Mutex"
 	manifestLock   = "Log.manifest."
@@ -31,19 +31,19 @@ const (
 )
 
 func (c *crowd) activities() []activity {
-	writeSpares := []string{cleanerLock, checkpointLock, manifestLock}
+	writeSpares := []string{compactorLock, checkpointLock, manifestLock}
 	reapWeight := 2
 	if c.doubtful != nil { // the reaper ends the segment of a failed write, and need not sync
 		reapWeight = 40
 	}
 	all := []activity{
-		{"checkpoint", 3, []string{cleanerLock, retiredLock}, (*crowd).tendCheckpoints},
+		{"checkpoint", 3, []string{compactorLock, retiredLock}, (*crowd).tendCheckpoints},
 		{"clean", 4, nil, (*crowd).clean},
 		{"compact", 1, nil, func(c *crowd) { c.excuse(c.db.Compact(ctx)) }},
 		{"reap", reapWeight, []string{checkpointLock}, func(c *crowd) { c.excuse(expireStep.take(c.simProcess)) }},
-		{"sync", 2, []string{cleanerLock, checkpointLock, manifestLock, writerLock, retiredLock}, (*crowd).syncLog},
-		{"read", 1, []string{cleanerLock, checkpointLock, manifestLock, syncLock}, func(c *crowd) { c.excuse(c.checkViews()) }},
-		{"snapshot", 1, []string{cleanerLock, checkpointLock, manifestLock, syncLock}, (*crowd).toggleSnapshot},
+		{"sync", 2, []string{compactorLock, checkpointLock, manifestLock, writerLock, retiredLock}, (*crowd).syncLog},
+		{"read", 1, []string{compactorLock, checkpointLock, manifestLock, syncLock}, func(c *crowd) { c.excuse(c.checkViews()) }},
+		{"snapshot", 1, []string{compactorLock, checkpointLock, manifestLock, syncLock}, (*crowd).toggleSnapshot},
 	}
 	if c.options.Sync != SyncAlways {
 		writeSpares = append(writeSpares, syncLock)
@@ -51,7 +51,7 @@ func (c *crowd) activities() []activity {
 	// After a failed write the log is cut in the manifest, and on a full disk a delete makes room.
 	mayCut := c.store().state.Log().MayRevive() || c.fault != nil && !c.fault.lifted
 	if mayCut {
-		writeSpares = []string{cleanerLock, checkpointLock}
+		writeSpares = []string{compactorLock, checkpointLock}
 	}
 	if c.diskMayFill() {
 		writeSpares = nil
@@ -114,15 +114,15 @@ func (c *crowd) tendCheckpoints() {
 // clean is one turn of background.tendLog, whose loop goes by the real time.
 func (c *crowd) clean() {
 	s := c.store()
-	rounds := s.cleaner.Rounds()
+	rounds := s.compactor.Rounds()
 	c.parts.endRests()
 	_, err := s.writer.StepRehash(4)
 	c.excuse(err)
-	_, err = s.cleaner.Tend(s.ctx)
+	_, err = s.compactor.Maintain(s.ctx)
 	c.excuse(err)
-	s.pacer.SetPressure(0)
+	s.throttle.SetPressure(0)
 	s.state.ReleaseRetired()
-	c.reached["a round of cleaning"] += int(s.cleaner.Rounds() - rounds)
+	c.reached["a round of cleaning"] += int(s.compactor.Rounds() - rounds)
 }
 
 // syncLog vouches only for the writes that returned before it began.
@@ -136,9 +136,9 @@ func (c *crowd) syncLog() {
 }
 
 func (c *crowd) reserve() {
-	if log := c.store().state.Log(); log.WantsReserve() {
+	if log := c.store().state.Log(); log.WantsPreallocation() {
 		c.reached["space reserved ahead"]++
-		log.ReserveAhead()
+		log.Preallocate()
 	}
 }
 
@@ -172,7 +172,7 @@ func withJobsByHand(s *store) (storeParts, error) {
 
 func partsOf(s *store) storeParts {
 	p := storeParts{locks: map[string]*sync.Mutex{}, queue: reflect.ValueOf(s.writer).Elem().FieldByName("queue").FieldByName("waiting")}
-	for _, part := range []any{s.cleaner, s.space, s.checkpoints, s.writer, &s.state, s.state.Log()} {
+	for _, part := range []any{s.compactor, s.space, s.checkpoints, s.writer, &s.state, s.state.Log()} {
 		fields := reflect.ValueOf(part).Elem()
 		p.find(fields.Type().Name(), fields)
 	}

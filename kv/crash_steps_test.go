@@ -45,12 +45,12 @@ var (
 
 	expireStep = simStep{"expire", func(p *simProcess) error {
 		p.now += int64(time.Minute)
-		return p.store().cleaner.Reap(ctx)
+		return p.store().compactor.Reap(ctx)
 	}}
 
 	// cleanStep does the rounds that the background would. They have no caller to tell,
 	// so it is the next writer who hears of a failed sync.
-	cleanStep = simStep{"clean", func(p *simProcess) error { return cmp.Or(cleanByHand(p.store()), p.store().writer.Writable()) }}
+	cleanStep = simStep{"clean", func(p *simProcess) error { return cmp.Or(compactByHand(p.store()), p.store().writer.Writable()) }}
 
 	// outliveStep lets keys expire, and leaves them for a round to find.
 	outliveStep = simStep{"let time pass", func(p *simProcess) error { p.now += int64(2 * time.Minute); return nil }}
@@ -124,7 +124,7 @@ func (p *simProcess) couldWriteDuring(op simdisk.Op) bool {
 	return !slices.ContainsFunc(simdisk.Callers(), func(call runtime.Frame) bool { return holdsUpWriters.MatchString(call.Function) })
 }
 
-var holdsUpWriters = regexp.MustCompile(`commit\.\(\*Writer\)\.(commitGroup|upkeep|Inspect|Exclude|Freeze|Thaw|Mend|Close)$|space\.\(\*Manager\)`)
+var holdsUpWriters = regexp.MustCompile(`commit\.\(\*Writer\)\.(commitGroup|upkeep|Inspect|Exclude|Freeze|Thaw|RebuildIndex|Close)$|space\.\(\*Manager\)`)
 
 // spoilIndex publishes the deletion of a key twice, which leaves the index unusable.
 func spoilIndex(s *store, key []byte) error {

@@ -84,7 +84,7 @@ var holesWorkload = simWorkload{"holes", tinySetup, []simStep{
 	openStep, batchStep(0, 12, 150), checkpointStep, snapshotStep, readerStep,
 	deleteStep(0), deleteStep(1), ttlStep(2, 3), putStep(20, 1500), putStep(20, 1500), putStep(1, 10), putStep(20, 1500), putStep(20, 1500),
 	outliveStep, cleanStep,
-	reached("carried deletes", func(p *simProcess, s Stats) bool { return carriedBytes(p.store()) > 0 && s.Checkpoints == 1 }),
+	reached("carried deletes", func(p *simProcess, s Stats) bool { return retainedBytes(p.store()) > 0 && s.Checkpoints == 1 }),
 	viewsStep, readerStep, putStep(0, 10), tickStep, putStep(20, 1500), putStep(20, 1500), besideWrites(cleanStep), viewsStep, killStep,
 	openStep, putStep(20, 1500), putStep(20, 1500), checkpointStep, cleanStep, releaseViewsStep, compactStep,
 	reached("a clean log", func(_ *simProcess, s Stats) bool { return s.DeadBytes == 0 }), finishStep,

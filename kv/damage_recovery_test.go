@@ -83,7 +83,7 @@ func TestDamageToADeadRecordKeepsNoStoreShut(t *testing.T) {
 			func() {
 				flipOnDisk(t, f.dir, record, random.Int64N(record.Size-int64(len(value(victim, 2)))), random.IntN(8))
 			},
-			func() { require.NoError(t, cleanByHand(f.store()), what) },
+			func() { require.NoError(t, compactByHand(f.store()), what) },
 		}
 		if sometimes() {
 			steps[0]()
@@ -155,7 +155,7 @@ func TestDamagedTombstoneUncoversNoCopy(t *testing.T) {
 		checkpoint = folderFiles(t, f.dir)
 		maps.DeleteFunc(checkpoint, func(name string, _ []byte) bool { return !strings.HasPrefix(name, "index") })
 	}
-	require.NoError(t, f.store().cleaner.Compact(ctx, nil))
+	require.NoError(t, f.store().compactor.Compact(ctx, nil))
 	want, files := contents(t, f), folderFiles(t, f.dir)
 	require.NoError(t, f.Close())
 	maps.Copy(files, checkpoint)

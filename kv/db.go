@@ -117,7 +117,7 @@ func (db *DB) Refresh() error {
 	} else if !old.options.ReadOnly {
 		return nil
 	}
-	if replayed, followed := old.writer.Follow(); followed && old.cleaner.Follow() == nil {
+	if replayed, followed := old.writer.Follow(); followed && old.compactor.Follow() == nil {
 		old.followed.Store(&replayed)
 		old.totals.load(old)
 		return nil

@@ -287,7 +287,7 @@ func TestLookupsAndPutsDoNotAllocate(t *testing.T) {
 func TestGetManyInSeveralRounds(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever})
 	f.fill(0, 3000, 0)
-	large := bytes.Repeat([]byte{'x'}, read.MaxGatheredBytes+1)
+	large := bytes.Repeat([]byte{'x'}, read.MaxRoundBytes+1)
 	require.NoError(t, f.Put(key(1), large))
 	for _, n := range []int{10, 4000} {
 		keys, next := make([][]byte, n), 0

@@ -69,7 +69,7 @@ func TestExpiredKeysAreReapedUntouched(t *testing.T) {
 	}
 	require.Equal(t, filled(0, 300, 0), contents(t, f))
 	f.reopen()
-	require.Empty(t, *f.catalog().Zones())
+	require.Empty(t, *f.catalog().ExpiryRanges())
 }
 
 func TestExtremeExpiries(t *testing.T) {
@@ -100,7 +100,7 @@ func TestDeleteOfAReapedKeyIsDurable(t *testing.T) {
 		f := newFixture(t, Options{Ordered: true}, noBackground, func(env *environment) { env.fs = disk })
 		require.NoError(t, f.PutWithTTL(key(0), nil, time.Minute))
 		f.advance(time.Hour)
-		require.NoError(t, f.store().cleaner.Reap(ctx))
+		require.NoError(t, f.store().compactor.Reap(ctx))
 		f.advance(-time.Hour)
 		require.NoError(t, remove(f.DB))
 		for seed := range uint64(20) {

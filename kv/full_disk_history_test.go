@@ -156,7 +156,7 @@ func (h *lifeStory) live() {
 		case 7:
 			h.toggleViews()
 		}
-		h.must(cleanByHand(h.store()))
+		h.must(compactByHand(h.store()))
 	}
 }
 
@@ -226,7 +226,7 @@ func (h *lifeStory) empty() {
 		keys = slices.DeleteFunc(keys, func(key string) bool { _, present := h.want[key]; return !present })
 		if len(keys) < restartAt {
 			restartAt = 0
-			h.insist(func() error { return h.store().cleaner.Compact(ctx, nil) })
+			h.insist(func() error { return h.store().compactor.Compact(ctx, nil) })
 			h.restart()
 			require.Equal(h.t, h.want, contents(h.t, h), h.what)
 			if h.oneIn(3) {
@@ -239,7 +239,7 @@ func (h *lifeStory) empty() {
 
 func (h *lifeStory) expire() {
 	h.advance(2 * time.Hour)
-	h.insist(func() error { return h.store().cleaner.Reap(ctx) })
+	h.insist(func() error { return h.store().compactor.Reap(ctx) })
 	h.want = contents(h.t, h)
 	require.EqualValues(h.t, len(h.want), h.Len(), h.what)
 }
@@ -262,7 +262,7 @@ func (h *lifeStory) run() {
 		h.restart()
 	}
 	h.empty()
-	h.insist(func() error { return h.store().cleaner.Compact(ctx, nil) })
+	h.insist(func() error { return h.store().compactor.Compact(ctx, nil) })
 	h.closeReader()
 	h.restart()
 	h.must(h.Compact(ctx))

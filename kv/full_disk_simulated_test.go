@@ -135,7 +135,7 @@ func TestRefreshLetsGoOfCompactedSegments(t *testing.T) {
 	require.NoError(t, errors.Join(f.Delete(key(0)), f.Delete(key(keys/2))))
 	f.fill(keys, keys+1000, 0) // so that the reader has seen every victim to its end
 	require.NoError(t, reader.Refresh())
-	require.NoError(t, errors.Join(f.store().cleaner.Compact(ctx, nil), f.Put(key(2), nil), f.Delete(key(3))))
+	require.NoError(t, errors.Join(f.store().compactor.Compact(ctx, nil), f.Put(key(2), nil), f.Delete(key(3))))
 
 	disk.Limit(0, false)
 	require.NoError(t, reader.Refresh())

@@ -14,10 +14,10 @@ func (db *DB) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
 			return err
 		}
 	}
-	g := read.NewGatherer()
+	g := read.NewMultiGet()
 	defer g.Release()
-	if len(keys) <= read.MaxGatheredKeys {
-		err := db.run(func(s *store) error { return g.Gather(&s.state, nil, keys) })
+	if len(keys) <= read.MaxRoundKeys {
+		err := db.run(func(s *store) error { return g.Fetch(&s.state, nil, keys) })
 		if err != nil {
 			return err
 		} else if g.Len() == len(keys) {
@@ -27,8 +27,8 @@ func (db *DB) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
 	// More than one round takes a view, to be of one moment.
 	return db.withView(func(v view) error {
 		for done := 0; done < len(keys); done += g.Len() {
-			rest := keys[done:min(done+read.MaxGatheredKeys, len(keys))]
-			if err := v.store.run(func(s *store) error { return g.Gather(&s.state, v.View, rest) }); err != nil {
+			rest := keys[done:min(done+read.MaxRoundKeys, len(keys))]
+			if err := v.store.run(func(s *store) error { return g.Fetch(&s.state, v.View, rest) }); err != nil {
 				return err
 			}
 			if err := g.Deliver(done, fn); err != nil {

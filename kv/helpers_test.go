@@ -246,13 +246,13 @@ func sizeBesideReserve(t testing.TB, dir string) int64 {
 	return size
 }
 
-// cleanByHand does the work that is due in a store without background jobs.
-func cleanByHand(s *store) (err error) {
+// compactByHand does the work that is due in a store without background jobs.
+func compactByHand(s *store) (err error) {
 	for more := true; more && err == nil; {
-		more, err = s.cleaner.Tend(ctx)
+		more, err = s.compactor.Maintain(ctx)
 	}
 	return err
 }
 
-// carriedBytes measures the deletes that cleaning has had to keep.
-func carriedBytes(s *store) int64 { return s.state.Stats().Sizes.Carried }
+// retainedBytes measures the deletes that cleaning has had to keep.
+func retainedBytes(s *store) int64 { return s.state.Stats().Sizes.Retained }

@@ -108,7 +108,7 @@ func TestCloseEndsTheWaitForALease(t *testing.T) {
 	holder := admit.Contender{Leases: &f.store().leases}
 	defer holder.Withdraw()
 	for holder.Lease() == nil {
-		holder.Lost(&admit.Claim{Keys: map[string]bool{string(key(0)): true}}, time.Hour)
+		holder.Lost(&admit.ReadSet{Keys: map[string]bool{string(key(0)): true}}, time.Hour)
 	}
 	written := make(chan error, 1)
 	go func() { written <- f.Put(key(0), nil) }()

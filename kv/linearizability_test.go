@@ -325,7 +325,7 @@ func TestLinearizableWhileKeysExpire(t *testing.T) {
 		h.check(t, func() (err error) {
 			defer opened.Store(false)
 			for h.events.Load() < events && err == nil {
-				err = h.store().cleaner.Reap(ctx)
+				err = h.store().compactor.Reap(ctx)
 				time.Sleep(time.Millisecond)
 			}
 			return err

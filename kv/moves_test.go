@@ -38,13 +38,13 @@ func stageMove(t *testing.T, beforeRound func(*fixture)) *staged {
 	f.fill(100, 101, 0)
 	beforeRound(f)
 	s := &staged{fixture: f, want: contents(t, f), before: folderFiles(t, f.dir)}
-	_, err := f.store().cleaner.Tend(ctx)
+	_, err := f.store().compactor.Maintain(ctx)
 	require.NoError(t, err)
 	s.after = folderFiles(t, f.dir)
 	s.copied, err = f.Locate(key(0))
 	require.NoError(t, err)
 	require.NotContains(t, s.before, s.copied.File, "the key has moved")
-	require.Positive(t, f.catalog().Sizes().Carried)
+	require.Positive(t, f.catalog().Sizes().Retained)
 	return s
 }
 
@@ -111,9 +111,9 @@ func TestCloseEndsACompactBetweenRounds(t *testing.T) {
 	var f *fixture
 	closed := make(chan error, 1)
 	f = newFixture(t, Options{Sync: SyncNever, ManualCompaction: true, Logger: loggerOf(func(line string) {
-		if strings.Contains(line, "msg=compacted") && f.store().cleaner.Rounds() == 1 {
+		if strings.Contains(line, "msg=compacted") && f.store().compactor.Rounds() == 1 {
 			go func() { closed <- f.Close() }()
-			for f.store().cleaner.Closing() == nil {
+			for f.store().compactor.Closing() == nil {
 				time.Sleep(time.Millisecond)
 			}
 		}
@@ -124,5 +124,5 @@ func TestCloseEndsACompactBetweenRounds(t *testing.T) {
 	}
 	require.ErrorIs(t, f.Compact(ctx), ErrClosed)
 	require.NoError(t, <-closed)
-	require.EqualValues(t, 1, f.store().cleaner.Rounds())
+	require.EqualValues(t, 1, f.store().compactor.Rounds())
 }

@@ -42,7 +42,7 @@ func (s *store) rememberOrder() error {
 func (s *store) checkOrder(r *commit.Request) error {
 	if s.ordered {
 		return checkOrderedKey(r.LongestPutKey())
-	} else if r.Erases() {
+	} else if r.DeletesRange() {
 		return ErrUnordered
 	}
 	return nil

@@ -134,7 +134,7 @@ func TestADamagedTreeIsFoundAndRebuiltAndGetNeverReadsIt(t *testing.T) {
 		f := newFixture(t, ordered, noBackground)
 		f.fill(0, 3000, 0)
 		f.reopen()
-		_, pages := f.catalog().Order().Save()
+		_, pages := f.catalog().Tree().Save()
 		path := filepath.Join(f.dir, "index.pages")
 		data, err := os.ReadFile(path)
 		require.NoError(t, err)
@@ -165,7 +165,7 @@ func TestADamagedTreeIsFoundAndRebuiltAndGetNeverReadsIt(t *testing.T) {
 func TestCheckFindsATreeWithTheWrongKeys(t *testing.T) {
 	f := newFixture(t, ordered, noBackground)
 	f.fill(0, 100, 0)
-	order := f.catalog().Order()
+	order := f.catalog().Tree()
 	require.NoError(t, order.Delete(tree.Hint{}, key(5)))
 	require.NoError(t, order.Insert(tree.Hint{}, key(500)))
 	require.NoError(t, f.Close())
@@ -185,13 +185,13 @@ func TestRecoveryPrunesTheKeysThatCleaningDropped(t *testing.T) {
 		f.reopen()
 		f.advance(time.Second)
 		require.NoError(t, f.DeleteRange(Span{To: key(300)}))
-		require.NoError(t, f.store().cleaner.Compact(ctx, nil))
+		require.NoError(t, f.store().compactor.Compact(ctx, nil))
 		require.Zero(t, f.Stats().Checkpoints)
 
 		reader := f.reader()
 		require.False(t, reader.Recovery().IndexRebuilt)
 		c, _ := reader.current.Load().state.Catalog()
-		require.EqualValues(t, 300, c.Order().Len())
+		require.EqualValues(t, 300, c.Tree().Len())
 		requireRange(t, reader, filled(300, 600, 0), Span{})
 	}
 }

@@ -102,7 +102,7 @@ func TestLeaseDelaysOnlyOverlappingTransactions(t *testing.T) {
 	slow := admit.Contender{Leases: &f.store().leases}
 	defer slow.Withdraw()
 	for slow.Lease() == nil {
-		slow.Lost(&admit.Claim{Keys: map[string]bool{string(key(0)): true}}, time.Hour)
+		slow.Lost(&admit.ReadSet{Keys: map[string]bool{string(key(0)): true}}, time.Hour)
 	}
 	attempts := 0
 	require.NoError(t, f.Update(func(tx *Tx) (err error) {
@@ -174,7 +174,7 @@ func TestDamagedZoneDoesNotStopTheReapingOfOthers(t *testing.T) {
 	(&specimen{fixture: f, files: folderFiles(t, f.dir)}).flipAt(p, 12)
 	f.open()
 	f.advance(time.Hour)
-	require.ErrorIs(t, f.store().cleaner.Reap(ctx), ErrCorrupt)
+	require.ErrorIs(t, f.store().compactor.Reap(ctx), ErrCorrupt)
 	require.EqualValues(t, 2, f.Len())
 }
 

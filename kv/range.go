@@ -59,7 +59,7 @@ func (db *DB) DeleteRange(s Span) error {
 
 // DeleteRange adds a DB.DeleteRange. It removes the keys that the span has at Apply, and
 // those that the batch has put so far. Len and Size count it as one write.
-func (b *Batch) DeleteRange(s Span) { b.spoil(b.erase(s.own())) }
+func (b *Batch) DeleteRange(s Span) { b.spoil(b.deleteRange(s.own())) }
 
 func ranged(source viewSource, s Span, withValues bool) walk {
 	span := s.own()

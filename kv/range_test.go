@@ -93,7 +93,7 @@ func TestRangeIsOfOneMomentWhateverItsLoopDoes(t *testing.T) {
 				require.NoError(t, f.DeleteRange(Span{From: key(n / 4), To: key(n - 500)}))
 			case 700:
 				require.NoError(t, f.Compact(ctx))
-				require.NoError(t, f.store().mend(0, ErrCorrupt))
+				require.NoError(t, f.store().rebuildIndex(0, ErrCorrupt))
 			case 1500:
 				require.NoError(t, f.DeleteRange(Span{}))
 				f.fill(0, 100, 2)
@@ -109,8 +109,8 @@ func TestRangeIsOfOneMomentWhateverItsLoopDoes(t *testing.T) {
 
 func TestRangeSkipsWhatHasExpiredByItsOwnClock(t *testing.T) {
 	for name, remove := range map[string]func(*store) error{
-		"reaped":  func(s *store) error { return s.cleaner.Reap(ctx) },
-		"cleaned": func(s *store) error { _, err := s.cleaner.Tend(ctx); return err },
+		"reaped":  func(s *store) error { return s.compactor.Reap(ctx) },
+		"cleaned": func(s *store) error { _, err := s.compactor.Maintain(ctx); return err },
 	} {
 		f := newFixture(t, ordered, noBackground)
 		for i := range 2000 {
@@ -124,7 +124,7 @@ func TestRangeSkipsWhatHasExpiredByItsOwnClock(t *testing.T) {
 		require.NoError(t, remove(f.store()))
 		require.Equal(t, name == "cleaned", f.Stats().Compactions > 0)
 		require.Less(t, f.Len(), int64(2000), name)
-		require.EqualValues(t, f.Len(), f.catalog().Order().Len(), name)
+		require.EqualValues(t, f.Len(), f.catalog().Tree().Len(), name)
 		requireRange(t, before, filled(0, 2010, 0), Span{Reverse: true})
 		require.NoError(t, before.Close())
 	}

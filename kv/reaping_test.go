@@ -40,10 +40,10 @@ func TestWritersMoveWhileManyKeysAreReaped(t *testing.T) {
 		go func() { written <- f.Put(key(-1), make([]byte, 8<<10)) }()
 		eventually(t, "the Put returns", func() bool { return len(written) == 1 })
 	}
-	require.NoError(t, f.store().cleaner.Reap(ctx))
+	require.NoError(t, f.store().compactor.Reap(ctx))
 	require.Len(t, written, 1)
 	require.NoError(t, <-written)
-	stalls, _ := f.store().pacer.Stalls()
+	stalls, _ := f.store().throttle.Stalls()
 	require.Positive(t, stalls, "the pacer was not engaged")
 	require.EqualValues(t, 1, f.Len())
 }

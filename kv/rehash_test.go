@@ -50,7 +50,7 @@ func TestRehashOutlivesTheSegmentsThatItWalks(t *testing.T) {
 	hasher, err := hashing.New(hashing.Universal)
 	require.NoError(t, errors.Join(err, s.writer.RequestHasher(hasher)))
 	_, err = s.writer.StepRehash(24)
-	require.NoError(t, errors.Join(err, s.cleaner.Compact(ctx, nil)))
+	require.NoError(t, errors.Join(err, s.compactor.Compact(ctx, nil)))
 	require.True(t, f.Stats().Rehashing)
 	require.NoError(t, finishRehash(ctx, s))
 	require.Equal(t, filled(0, 5000, 1), contents(t, f))

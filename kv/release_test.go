@@ -140,7 +140,7 @@ func isAsNamed(t *testing.T, name string, reader *DB) bool {
 			bytes.Contains(folderFiles(t, reader.folder.Path)[unlisted[0]], key(sampleKeys)) && slotsOutsideTheLog(t, reader) == 0
 	case "mid-move-listed": // the victims are still there, and the checkpoint points into them
 		_, unlisted := segmentFiles(t, reader)
-		return len(unlisted) > 0 && slotsOutsideTheLog(t, reader) > 0 && carriedBytes(reader.current.Load()) > 0
+		return len(unlisted) > 0 && slotsOutsideTheLog(t, reader) > 0 && retainedBytes(reader.current.Load()) > 0
 	}
 	return false
 }

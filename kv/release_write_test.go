@@ -134,7 +134,7 @@ func sampleMove(t *testing.T) (copied, listed map[string][]byte) {
 	}
 	require.NoError(t, f.store().checkpoints.Run(false))
 	armed = true
-	require.NoError(t, cleanByHand(f.store()))
+	require.NoError(t, compactByHand(f.store()))
 	require.NotNil(t, listed, "no move was due")
 	return copied, listed
 }

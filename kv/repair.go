@@ -109,7 +109,7 @@ func guessSettings(dir vfs.Dir, survey *wal.Survey, env environment) settings.Se
 	guess := settings.Settings{Hash: hashing.Universal}
 	if old := catalog.OpenWithoutLog(dir, survey.StoreID, newBudget(dir, Options{ReadOnly: true}, env)); old != nil {
 		defer old.Close()
-		guess.Ordered = old.Order() != nil
+		guess.Ordered = old.Tree() != nil
 	}
 	return guess
 }

@@ -61,7 +61,7 @@ func (v *salvager) take(f wal.Finding) error {
 	} else {
 		v.report.Records++
 	}
-	if r.Before != 0 {
+	if r.StoredOrigin != 0 {
 		if hides, err := v.hides(&r); !hides {
 			return err
 		}
@@ -82,14 +82,14 @@ func (v *salvager) take(f wal.Finding) error {
 // key. Without a manifest its original may have been read, and has then done its work. If
 // not, the segment that it came from is gone, so comparing segments is enough.
 func (v *salvager) hides(r *wal.Record) (bool, error) {
-	if v.hasRead(r.Before) {
+	if v.hasRead(r.StoredOrigin) {
 		return false, nil
 	} else if at, lost := v.lost[string(r.Key)]; lost {
-		return at < r.Before, nil
+		return at < r.StoredOrigin, nil
 	} else if err := v.ready.flush(); err != nil {
 		return false, err
 	}
-	later := slices.IndexFunc(v.segments, func(s salvagedSegment) bool { return s.old > r.Before })
+	later := slices.IndexFunc(v.segments, func(s salvagedSegment) bool { return s.old > r.StoredOrigin })
 	found, err := v.db.current.Load().state.Locate(r.Key)
 	if err == ErrNotFound { // or expired, and the delete then does no harm
 		return true, nil

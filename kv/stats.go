@@ -110,8 +110,8 @@ func (s *store) stats() Stats {
 		OverflowPages: int64(table.OverflowPages), Rehashing: table.Rehashing,
 		Rehashes: int64(table.Rehashes), Reseeds: int64(table.Reseeds),
 		LiveBytes: now.Sizes.Live, DeadBytes: now.Sizes.Dead, IndexBytes: now.Sizes.Index, Segments: int64(now.Segments),
-		PinnedViews: int64(now.Views), PinnedBytes: now.RetiredBytes, PinnedRecords: int64(now.Remembered + now.Departed),
-		Syncs: s.state.Log().Syncs(), Checkpoints: s.checkpoints.Count(), Compactions: s.cleaner.Rounds(),
+		PinnedViews: int64(now.Views), PinnedBytes: now.RetiredBytes, PinnedRecords: int64(now.Remembered + now.DeletedKeys),
+		Syncs: s.state.Log().Syncs(), Checkpoints: s.checkpoints.Count(), Compactions: s.compactor.Rounds(),
 		FloodAlarms: int64(now.Alarms), IndexRebuilds: s.writer.Rebuilds(), BackgroundError: s.events.LastFailure(),
 	}
 	stats.Compress, stats.Dictionaries = s.compressor.On(), int64(s.state.Dictionaries().Len())
@@ -121,7 +121,7 @@ func (s *store) stats() Stats {
 	stats.MemoryBytes, stats.SpilledBytes = s.env.memory.Usage()
 	stats.Ordered, stats.OrderBytes = now.Ordered, now.OrderBytes
 	stats.Format = s.state.Log().Format()
-	stats.WriteStalls, _ = s.pacer.Stalls()
+	stats.WriteStalls, _ = s.throttle.Stalls()
 	stats.DiskBytes = stats.LiveBytes + stats.DeadBytes + stats.IndexBytes + stats.PinnedBytes
 	return stats
 }

@@ -34,13 +34,13 @@ type store struct {
 	liveAtOpen int64 // bytes
 
 	// Each part calls only those before it, and takes its lock before theirs.
-	pacer       admit.Pacer
+	throttle    admit.Throttle
 	leases      admit.Leases
 	state       read.State
 	writer      *commit.Writer
 	checkpoints *checkpoint.Checkpointer
 	space       *space.Manager
-	cleaner     *compaction.Cleaner
+	compactor   *compaction.Compactor
 	compressor  *compress.Compressor
 	background  background
 
@@ -64,12 +64,12 @@ func (s *store) wire() error {
 	})
 	s.space = space.New(space.Config{
 		Dir: s.dir, Log: s.state.Log(), Writer: s.writer, Memory: s.env.memory, Patience: 2 * s.env.tick,
-		WithoutCheckpoints: s.checkpoints.Exclude, Compact: func() bool { return s.cleaner.MakeRoom(s.ctx) },
+		WithoutCheckpoints: s.checkpoints.Exclude, Compact: func() bool { return s.compactor.MakeRoom(s.ctx) },
 	})
 	s.liveAtOpen = s.state.Stats().Sizes.Live
-	s.cleaner = compaction.New(compaction.Config{
+	s.compactor = compaction.New(compaction.Config{
 		Policy: compaction.Policy{MinGarbage: s.env.minGarbage},
-		State:  &s.state, Writer: s.writer, Space: s.space, Pacer: &s.pacer, Events: &s.events,
+		State:  &s.state, Writer: s.writer, Space: s.space, Throttle: &s.throttle, Events: &s.events,
 		Manual: s.options.ManualCompaction, Paced: s.env.background, Rest: s.env.tick,
 	})
 	s.totals.load(s)
@@ -85,14 +85,14 @@ func (s *store) run(op func(*store) error) error {
 	if err == nil || err == ErrNotFound || !fault.IsInIndex(err) {
 		return err
 	}
-	if err := s.mend(rebuilds, err); err != nil {
+	if err := s.rebuildIndex(rebuilds, err); err != nil {
 		return err
 	}
 	return op(s)
 }
 
-func (s *store) mend(rebuilds int64, damage error) error {
-	err := s.checkpoints.Exclude(func() error { return s.writer.Mend(s.ctx, rebuilds, damage) })
+func (s *store) rebuildIndex(rebuilds int64, damage error) error {
+	err := s.checkpoints.Exclude(func() error { return s.writer.RebuildIndex(s.ctx, rebuilds, damage) })
 	if err == nil {
 		s.background.requestCheckpoint()
 	}
@@ -109,7 +109,7 @@ func (s *store) close() (err error) {
 		s.background.wait()
 		// Twice the garbage that this handle has made, which is what it wrote and what it killed.
 		now := s.state.Stats()
-		s.cleaner.Finish(2 * (now.Published + max(0, s.liveAtOpen-now.Sizes.Live)))
+		s.compactor.Finish(2 * (now.Published + max(0, s.liveAtOpen-now.Sizes.Live)))
 		s.writer.Stop()
 		if !s.options.ReadOnly {
 			if !s.writer.HasFailed() {

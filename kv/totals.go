@@ -22,8 +22,8 @@ func (t *totals) now(s *store) tally.Totals {
 	if s.options.ReadOnly {
 		return *t.loaded.Load()
 	}
-	copied, reaped := s.cleaner.Written()
-	_, stalled := s.pacer.Stalls()
+	copied, reaped := s.compactor.Written()
+	_, stalled := s.throttle.Stalls()
 	return t.loaded.Load().Plus(tally.Totals{
 		Writers: s.state.Stats().Published - reaped, Cleaning: copied + reaped, Checkpoints: s.checkpoints.Bytes(), Stalled: stalled,
 	})

@@ -63,7 +63,7 @@ func (db *DB) Update(fn func(tx *Tx) error) error {
 		switch err := db.write(tx.request(), contender.Lease()); {
 		case err != commit.ErrConflict && err != commit.ErrExpired:
 			return err
-		case err == commit.ErrConflict && !contender.Lost(tx.claim(), time.Since(began)):
+		case err == commit.ErrConflict && !contender.Lost(tx.readSet(), time.Since(began)):
 			return errAlwaysConflicts
 		case err == commit.ErrExpired && !expiries.lost(s.env.now()):
 			return errAlwaysExpires
@@ -94,9 +94,9 @@ func (tx *Tx) request() *commit.Request {
 	return r
 }
 
-// claim returns what the transaction has read.
-func (tx *Tx) claim() *admit.Claim {
-	claim := &admit.Claim{Keys: make(map[string]bool, len(tx.reads))}
+// readSet returns what the transaction has read.
+func (tx *Tx) readSet() *admit.ReadSet {
+	claim := &admit.ReadSet{Keys: make(map[string]bool, len(tx.reads))}
 	for _, read := range tx.reads {
 		claim.Keys[string(read.Key)] = true
 	}

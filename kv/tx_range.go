@@ -26,10 +26,10 @@ func (tx *Tx) DeleteRange(s Span) error {
 	span := s.own()
 	if err := tx.beginOrder(); err != nil {
 		return err
-	} else if err := tx.pending.erase(span); err != nil {
+	} else if err := tx.pending.deleteRange(span); err != nil {
 		return err
 	}
-	tx.order.own.Erase(span)
+	tx.order.own.DeleteRange(span)
 	return nil
 }
 
@@ -146,7 +146,7 @@ func (r *txRange) step(stored *Entry) (e Entry, visible, reached bool) {
 	}
 	if order > 0 {
 		read.Span, _, r.bound = r.span.Cut(stored.Key, r.bound)
-		return *stored, !r.own.Erases(stored.Key), true
+		return *stored, !r.own.DeletedByRange(stored.Key), true
 	}
 	var rest keyspan.Span
 	read.Span, rest, r.bound = r.span.Cut(own.Key, r.bound)

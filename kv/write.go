@@ -99,11 +99,11 @@ func (s *store) admit(r *commit.Request, own *admit.Lease) error {
 	if err := s.checkOrder(r); err != nil {
 		return err
 	}
-	if s.pacer.Engaged() {
-		s.pacer.Admit(r.Size())
+	if s.throttle.Engaged() {
+		s.throttle.Admit(r.Size())
 	}
 	for _, lease := range s.leases.Before(own) {
-		if r.Touches(lease.Claim()) {
+		if r.Touches(lease.ReadSet()) {
 			if lease.Wait(); s.ctx.Err() != nil {
 				return ErrClosed
 			}

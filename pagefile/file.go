@@ -61,7 +61,7 @@ func (f *File) Slack() int64 { return f.inner.Slack() }
 func (f *File) DirtyBytes() int64 { return f.inner.DirtyBytes() }
 
 // Reserve ensures that the next n absent pages can be written without error.
-func (f *File) Reserve(n uint64) error { return f.inner.Reserve(n) }
+func (f *File) Reserve(n uint64) error { return f.inner.EnsureFrames(n) }
 
 // PlaceAddress returns the file and the offset of an address in the mapping.
 func (f *File) PlaceAddress(address uintptr) (file string, offset int64) {
@@ -91,4 +91,4 @@ func (c *Checkpoint) Finish(readers sync.Locker) error { return c.inner.Finish(r
 
 // Reclaim deletes the unpinned checkpoints before the newest, and cuts free places off the
 // end of the file if trim is set.
-func (f *File) Reclaim(trim bool) error { return f.inner.Reclaim(trim) }
+func (f *File) Reclaim(trim bool) error { return f.inner.DeleteOldCheckpoints(trim) }

@@ -82,10 +82,10 @@ func (l *Log) MayRevive() bool { return l.inner.MayRevive() }
 func (l *Log) Roll() error { return l.inner.Roll() }
 
 // WantsReserve reports whether ReserveAhead has work to do.
-func (l *Log) WantsReserve() bool { return l.inner.WantsReserve() }
+func (l *Log) WantsReserve() bool { return l.inner.WantsPreallocation() }
 
 // ReserveAhead claims space before Append needs it.
-func (l *Log) ReserveAhead() { l.inner.ReserveAhead() }
+func (l *Log) ReserveAhead() { l.inner.Preallocate() }
 
 // Sync makes durable every commit that was appended before the call.
 func (l *Log) Sync() error { return l.inner.Sync() }

@@ -55,13 +55,13 @@ func (f *Frames) BeyondLimit() bool { return f.beyondLimit() > 0 }
 // SetStrict says whether Reserve and Take fail rather than overdraw. At first they do not.
 func (f *Frames) SetStrict(strict bool) { f.strict = strict }
 
-// Reserve ensures that the next n calls of Take succeed.
-func (f *Frames) Reserve(n uint64) error {
+// EnsureFree ensures that the next n calls of Take succeed.
+func (f *Frames) EnsureFree(n uint64) error {
 	for f.pools[withinLimit].free() < n {
 		if grown, err := f.growWithinLimit(); err != nil {
 			return err
 		} else if !grown {
-			return f.reserveBeyondLimit(n - f.pools[withinLimit].free())
+			return f.ensureBeyondLimit(n - f.pools[withinLimit].free())
 		}
 	}
 	return nil
@@ -82,7 +82,7 @@ func (f *Frames) growWithinLimit() (grown bool, err error) {
 	return true, nil
 }
 
-func (f *Frames) reserveBeyondLimit(n uint64) error {
+func (f *Frames) ensureBeyondLimit(n uint64) error {
 	spill, overdraft := &f.pools[spilled], &f.pools[overdrawn]
 	if spill.free() >= n || !f.strict && spill.free()+overdraft.free() >= n {
 		return nil
@@ -116,7 +116,7 @@ func (f *Frames) growSpill(size uint64) (err error) {
 
 // Take returns a frame with any contents.
 func (f *Frames) Take() (Frame, error) {
-	if err := f.Reserve(1); err != nil {
+	if err := f.EnsureFree(1); err != nil {
 		return 0, err
 	}
 	kind := withinLimit

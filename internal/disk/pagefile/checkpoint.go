@@ -255,10 +255,10 @@ func (c *Checkpoint) thaw(a frozenArray, i uint64) {
 	}
 }
 
-// Reclaim deletes the checkpoints before the newest, unless they are pinned, and
+// DeleteOldCheckpoints deletes the checkpoints before the newest, unless they are pinned, and
 // cuts free places off the end of the file if trim is set. The newest must be
 // durable, and the arrays in use must list no place that it does not.
-func (f *File) Reclaim(trim bool) error {
+func (f *File) DeleteOldCheckpoints(trim bool) error {
 	var errs []error
 	f.checkpoints = slices.DeleteFunc(f.checkpoints, func(c checkpoint) bool {
 		if c.number == f.newest {

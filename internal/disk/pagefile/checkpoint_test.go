@@ -68,7 +68,7 @@ func (f filledFile) checkpoint(t require.TestingT, pack bool, meanwhile func()) 
 	meanwhile()
 	require.NoError(t, c.Write(pack))
 	require.NoError(t, c.Finish(new(sync.Mutex)))
-	require.NoError(t, f.Reclaim(pack))
+	require.NoError(t, f.DeleteOldCheckpoints(pack))
 }
 
 func TestPowerCutLeavesOneCheckpointOrTheNext(t *testing.T) {
@@ -127,7 +127,7 @@ func TestPinnedPagesAreKeptUntilTheReaderCloses(t *testing.T) {
 	require.ErrorIs(t, reader.StillNewest(), ErrSuperseded)
 
 	require.NoError(t, reader.Close())
-	require.NoError(t, writer.Reclaim(false))
+	require.NoError(t, writer.DeleteOldCheckpoints(false))
 	writer.checkpoint(t, true, func() {})
 	require.EqualValues(t, len(fills{})*PageSize, writer.Size())
 	require.Equal(t, fills{5, 5, 5, 5, 5, 5, 5, 5}, writer.fills(t))

@@ -237,8 +237,8 @@ func (f *File) Size() int64 { return f.size.Load() }
 // DirtyBytes returns the size of the pages that no finished checkpoint holds.
 func (f *File) DirtyBytes() int64 { return int64(f.frames.InUse()) * PageSize }
 
-// Reserve ensures that the next n absent pages can be written without error.
-func (f *File) Reserve(n uint64) error { return f.frames.Reserve(n) }
+// EnsureFrames ensures that the next n absent pages can be written without error.
+func (f *File) EnsureFrames(n uint64) error { return f.frames.EnsureFree(n) }
 
 // PlaceAddress returns the file and the offset of an address in the mapping. The
 // file is empty if the address is not the page file's. Anyone may call it.

@@ -48,10 +48,10 @@ func (l *Log) Follow() bool {
 // ErrFarBehind means that a read-only log is better opened anew than followed.
 var ErrFarBehind = errors.New("the log has changed too much to be followed")
 
-// NextMove returns the next of the moves that take the segments to those that the manifest
+// NextCompaction returns the next of the moves that take the segments to those that the manifest
 // listed at the last Follow, or nil. First comes one for each new segment of survivors. The
 // last has no survivors and all the victims, whose first records it also returns.
-func (l *Log) NextMove() (m *Move, victims []Position, err error) {
+func (l *Log) NextCompaction() (m *Compaction, victims []Position, err error) {
 	segments, listed := l.Segments(), l.follower.listed
 	for _, entry := range listed {
 		if _, known := slices.BinarySearch(segments.starts, entry.start); known {
@@ -63,9 +63,9 @@ func (l *Log) NextMove() (m *Move, victims []Position, err error) {
 		if err != nil {
 			return nil, nil, err
 		}
-		return &Move{log: l, survivors: seg, end: entry.end}, nil, nil
+		return &Compaction{log: l, survivors: seg, end: entry.end}, nil, nil
 	}
-	m = &Move{log: l, survivors: new(segment), end: headerSize}
+	m = &Compaction{log: l, survivors: new(segment), end: headerSize}
 	for _, seg := range segments.list {
 		i, found := slices.BinarySearchFunc(listed, seg.start, func(entry listing, start Position) int { return cmp.Compare(entry.start, start) })
 		if !found && i < len(listed) {

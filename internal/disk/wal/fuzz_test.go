@@ -26,7 +26,7 @@ func FuzzRecord(f *testing.F) {
 	for _, r := range []Record{
 		{Kind: Put, Key: []byte("key"), Value: []byte("value"), Last: true},
 		{Kind: Put, Key: make([]byte, 200), Value: make([]byte, 300), Expires: 1},
-		{Kind: Delete, Since: 7, Before: 50, Position: 100}, {Kind: Put, Since: 96, Position: 100}, {Kind: leap, Value: make([]byte, 8)},
+		{Kind: Delete, Reach: 7, StoredOrigin: 50, Position: 100}, {Kind: Put, Reach: 96, Position: 100}, {Kind: leap, Value: make([]byte, 8)},
 		{Kind: Delete}, {Kind: Lost}, {Kind: seal, Value: make([]byte, 8)},
 	} {
 		f.Add(encoded(r, 0))

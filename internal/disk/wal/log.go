@@ -56,7 +56,7 @@ type Log struct {
 	end      atomic.Uint64
 	synced   atomic.Uint64
 	vacant   atomic.Uint64 // as in the manifest
-	frugal   atomic.Bool
+	tight    atomic.Bool
 
 	// These belong to the appender.
 	resumed bool
@@ -128,7 +128,7 @@ func (l *Log) Append(records []Record) error {
 	at := l.End()
 	offset := seg.offset(at)
 	if offset+size+sealSize > seg.size.Load() {
-		if err := seg.reserve(offset+size+sealSize, l.reserveStep(), l.reservePiece(size)); err != nil {
+		if err := seg.preallocate(offset+size+sealSize, l.preallocationStep(), l.preallocationPiece(size)); err != nil {
 			return err
 		}
 	}

@@ -82,7 +82,7 @@ func TestPowerCutKeepsWholeCommitsAndAllThatWereSynced(t *testing.T) {
 			synced, dropped := 0, 0
 			for seed := range uint64(sizes.commits) {
 				l.add()
-				l.ReserveAhead()
+				l.Preallocate()
 				if seed%5 == 3 {
 					require.NoError(t, l.Sync())
 					synced = l.commits
@@ -112,7 +112,7 @@ func TestReservingBesideTheAppenderOverwritesNoRecord(t *testing.T) {
 	go func() {
 		defer reserver.Done()
 		for !done.Load() {
-			l.ReserveAhead()
+			l.Preallocate()
 		}
 	}()
 	defer done.Store(true)

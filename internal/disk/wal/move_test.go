@@ -12,7 +12,7 @@ import (
 // replace moves the records of segment i, and keeps them all.
 func (n *numberedLog) replace(i int) {
 	records, _ := n.Segments().Records(i)
-	m, err := n.BeginMove([]Position{records.Start}, 0)
+	m, err := n.BeginCompaction([]Position{records.Start}, 0)
 	require.NoError(n.t, err)
 	var r Record
 	for cursor := n.Segments().Walk(records.Start, records.End); ; {

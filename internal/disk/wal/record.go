@@ -13,9 +13,9 @@ type Position uint64
 
 // Limits of the record format.
 const (
-	MaxKeySize   = 1<<16 - 1
-	MaxValueSize = 1 << 30
-	PackedHead   = 8
+	MaxKeySize     = 1<<16 - 1
+	MaxValueSize   = 1 << 30
+	CompressedHead = 8
 )
 
 // Kind says what a record does to its key.
@@ -37,16 +37,16 @@ const (
 type Record struct {
 	Key, Value []byte
 	Expires    int64 // Unix nanoseconds, or zero for never
-	// Since is a position before which the log has no version of the key that this record
+	// Reach is a position before which the log has no version of the key that this record
 	// must hide. It is stored rounded down. Zero says nothing.
-	Since Position
-	// Before is set in a Delete that has been moved, to where it first stood. It leaves
+	Reach Position
+	// StoredOrigin is set in a Delete that has been moved, to where it first stood. It leaves
 	// alone any later version of the key.
-	Before Position
-	Kind   Kind
-	// Packed says that the Value of a Put is compressed. The head check then covers its
+	StoredOrigin Position
+	Kind         Kind
+	// Compressed says that the Value of a Put is compressed. The head check then covers its
 	// first PackedHead bytes.
-	Packed bool
+	Compressed bool
 
 	// Append and the readers set the rest.
 	Last     bool  // the record ends its commit
@@ -60,11 +60,11 @@ const (
 	lengthsOffset   = 9
 	minRecordSize   = lengthsOffset + 2
 
-	flagExpires = 0x08
-	flagLast    = 0x10
-	flagSince   = 0x20
-	flagPacked  = 0x40
-	flagBefore  = 0x80
+	flagExpires    = 0x08
+	flagLast       = 0x10
+	flagReach      = 0x20
+	flagCompressed = 0x40
+	flagOrigin     = 0x80
 
 	sealSize = minRecordSize + 8 // the value is the next segment's salt
 	gapMask  = 63
@@ -72,8 +72,8 @@ const (
 
 // Origin returns the position whose older versions of the key the record hides.
 func (r *Record) Origin() Position {
-	if r.Before != 0 {
-		return r.Before
+	if r.StoredOrigin != 0 {
+		return r.StoredOrigin
 	}
 	return r.Position
 }
@@ -86,10 +86,10 @@ func (r *Record) EncodedSize() int32 {
 	if r.Expires != 0 {
 		size += 8
 	}
-	if r.Before != 0 {
+	if r.StoredOrigin != 0 {
 		size += 8
 	}
-	if r.Since != 0 {
+	if r.Reach != 0 {
 		size++
 	}
 	return int32(size)
@@ -113,8 +113,8 @@ func (r *Record) encodeHead(dst []byte, salt uint64) {
 	if r.Last {
 		flags |= flagLast
 	}
-	if r.Packed {
-		flags |= flagPacked
+	if r.Compressed {
+		flags |= flagCompressed
 	}
 	n := lengthsOffset
 	n += binary.PutUvarint(dst[n:], uint64(len(r.Key)))
@@ -124,22 +124,22 @@ func (r *Record) encodeHead(dst []byte, salt uint64) {
 		binary.LittleEndian.PutUint64(dst[n:], uint64(r.Expires))
 		n += 8
 	}
-	if r.Before != 0 {
-		flags |= flagBefore
-		binary.LittleEndian.PutUint64(dst[n:], uint64(r.Before))
+	if r.StoredOrigin != 0 {
+		flags |= flagOrigin
+		binary.LittleEndian.PutUint64(dst[n:], uint64(r.StoredOrigin))
 		n += 8
 	}
-	if r.Since != 0 {
+	if r.Reach != 0 {
 		// How many low bits of the origin to clear. Inheriting it loses nothing more.
-		flags |= flagSince
-		dst[n] = byte(bits.Len64(uint64(r.Origin() ^ min(r.Since, r.Origin()))))
+		flags |= flagReach
+		dst[n] = byte(bits.Len64(uint64(r.Origin() ^ min(r.Reach, r.Origin()))))
 		n++
 	}
 	dst[flagsOffset] = flags
 	n += copy(dst[n:], r.Key)
 	headCheck := machine.CRC(checksumSeed(salt, r.Position), dst[flagsOffset:n])
 	binary.LittleEndian.PutUint32(dst, machine.CRC(headCheck, r.Value))
-	if r.Packed {
+	if r.Compressed {
 		headCheck = machine.CRC(headCheck, r.Value[:r.valueInHead()])
 	}
 	binary.LittleEndian.PutUint32(dst[headCheckOffset:], headCheck)
@@ -147,8 +147,8 @@ func (r *Record) encodeHead(dst []byte, salt uint64) {
 
 // valueInHead returns how much of the value the head check covers.
 func (r *Record) valueInHead() int {
-	if r.Packed {
-		return min(len(r.Value), PackedHead)
+	if r.Compressed {
+		return min(len(r.Value), CompressedHead)
 	}
 	return 0
 }
@@ -160,8 +160,8 @@ func (r *Record) parse(src []byte, at Position) bool {
 		return false
 	}
 	flags := src[flagsOffset]
-	kind := Kind(flags &^ (flagExpires | flagLast | flagSince | flagPacked | flagBefore))
-	if r.Packed = flags&flagPacked != 0; kind < Put || kind > leap || r.Packed && kind != Put {
+	kind := Kind(flags &^ (flagExpires | flagLast | flagReach | flagCompressed | flagOrigin))
+	if r.Compressed = flags&flagCompressed != 0; kind < Put || kind > leap || r.Compressed && kind != Put {
 		return false
 	}
 	keySize, valueSize, n := uint64(src[lengthsOffset]), uint64(src[lengthsOffset+1]), minRecordSize
@@ -170,17 +170,17 @@ func (r *Record) parse(src []byte, at Position) bool {
 			return false
 		}
 	}
-	r.Kind, r.Last, r.Position, r.Expires, r.Before, r.Since = kind, flags&flagLast != 0, at, 0, 0, 0
-	if flags&(flagExpires|flagBefore) != 0 {
+	r.Kind, r.Last, r.Position, r.Expires, r.StoredOrigin, r.Reach = kind, flags&flagLast != 0, at, 0, 0, 0
+	if flags&(flagExpires|flagOrigin) != 0 {
 		if n = r.parseRareFields(src, n); n == 0 {
 			return false
 		}
 	}
-	if flags&flagSince != 0 {
+	if flags&flagReach != 0 {
 		if len(src) <= n {
 			return false
 		}
-		r.Since = max(1, r.Origin()>>(src[n]&63)<<(src[n]&63))
+		r.Reach = max(1, r.Origin()>>(src[n]&63)<<(src[n]&63))
 		n++
 	}
 	keyEnd := n + int(keySize)
@@ -200,11 +200,11 @@ func (r *Record) parseRareFields(src []byte, n int) int {
 		}
 		r.Expires, n = int64(binary.LittleEndian.Uint64(src[n:])), n+8
 	}
-	if src[flagsOffset]&flagBefore != 0 {
+	if src[flagsOffset]&flagOrigin != 0 {
 		if len(src) < n+8 || r.Kind != Delete {
 			return 0
 		}
-		if r.Before, n = Position(binary.LittleEndian.Uint64(src[n:])), n+8; r.Before > r.Position {
+		if r.StoredOrigin, n = Position(binary.LittleEndian.Uint64(src[n:])), n+8; r.StoredOrigin > r.Position {
 			return 0
 		}
 	}

@@ -18,7 +18,7 @@ type Retired struct {
 // Retire durably drops the segments that end at or before a position. It is a Move without
 // survivors.
 func (l *Log) Retire(before Position) ([]Retired, error) {
-	m := &Move{log: l, survivors: new(segment), end: headerSize}
+	m := &Compaction{log: l, survivors: new(segment), end: headerSize}
 	for _, seg := range l.Segments().list {
 		if seg.ended.Load() != nil && seg.ending().limit() <= before {
 			m.victims = append(m.victims, seg)

@@ -40,7 +40,7 @@ func (l *Log) roll(commit, gap int64) error {
 	}
 	sealed := l.tail == clean || l.tail == torn
 	if sealed {
-		if err := old.reserve(old.offset(at)+sealSize, 1, vfs.HugePage); err != nil {
+		if err := old.preallocate(old.offset(at)+sealSize, 1, vfs.HugePage); err != nil {
 			return err
 		}
 	}
@@ -135,11 +135,11 @@ func (l *Log) createSegment(id identity, commit int64) (seg *segment, err error)
 		return nil, err
 	}
 	need, want := headerSize+commit+sealSize, l.SegmentSize()
-	if !vfs.MapsPastEnd && l.frugal.Load() { // there the mapping itself takes disk space
+	if !vfs.MapsPastEnd && l.tight.Load() { // there the mapping itself takes disk space
 		want /= 16
 	}
 	if err = seg.mapRoom(need, want); err == nil {
-		err = seg.reserve(need, l.reserveStep(), vfs.HugePage)
+		err = seg.preallocate(need, l.preallocationStep(), vfs.HugePage)
 	}
 	if err == nil {
 		_, err = seg.file.WriteAt(seg.header.encode(), 0)

@@ -8,9 +8,9 @@ import (
 )
 
 // recordingPacer sleeps on paper.
-func recordingPacer(during func()) (*Pacer, *[]time.Duration) {
+func recordingPacer(during func()) (*Throttle, *[]time.Duration) {
 	var waits []time.Duration
-	return &Pacer{sleep: func(d time.Duration) time.Duration {
+	return &Throttle{sleep: func(d time.Duration) time.Duration {
 		waits = append(waits, d)
 		during()
 		return d
@@ -35,7 +35,7 @@ func TestWritersWaitInProportionToTheirBytesAndInSlices(t *testing.T) {
 }
 
 func TestSmallWriterDoesNotPayForALargeOne(t *testing.T) {
-	var p *Pacer
+	var p *Throttle
 	p, _ = recordingPacer(func() {
 		before, _ := p.Stalls()
 		p.Admit(1)
@@ -47,7 +47,7 @@ func TestSmallWriterDoesNotPayForALargeOne(t *testing.T) {
 }
 
 func TestWaitEndsWithThePressure(t *testing.T) {
-	var p *Pacer
+	var p *Throttle
 	p, waits := recordingPacer(func() { p.SetPressure(0) })
 	p.SetPressure(1000)
 	p.Admit(1 << 30)
@@ -65,7 +65,7 @@ func TestPriceRisesSmoothlyAndNeverStopsAWriter(t *testing.T) {
 func leaseOn(ls *Leases, key string) *Contender {
 	c := &Contender{Leases: ls}
 	for c.Lease() == nil {
-		c.Lost(&Claim{Keys: map[string]bool{key: true}}, time.Hour)
+		c.Lost(&ReadSet{Keys: map[string]bool{key: true}}, time.Hour)
 	}
 	return c
 }

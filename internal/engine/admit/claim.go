@@ -7,17 +7,17 @@ import (
 	"github.com/scatterkv/scatter/internal/base/keyspan"
 )
 
-// Claim is what a transaction has read.
-type Claim struct {
+// ReadSet is what a transaction has read.
+type ReadSet struct {
 	Keys  map[string]bool
 	Spans keyspan.Union
 }
 
 // HasKey reports whether a write of the key would disturb the transaction.
-func (c *Claim) HasKey(key []byte) bool { return c.Keys[string(key)] || c.Spans.Contains(key) }
+func (c *ReadSet) HasKey(key []byte) bool { return c.Keys[string(key)] || c.Spans.Contains(key) }
 
 // MeetsSpan reports whether the deletion of a span might.
-func (c *Claim) MeetsSpan(span keyspan.Span) bool {
+func (c *ReadSet) MeetsSpan(span keyspan.Span) bool {
 	for key := range c.Keys {
 		if span.Contains([]byte(key)) {
 			return true
@@ -26,14 +26,14 @@ func (c *Claim) MeetsSpan(span keyspan.Span) bool {
 	return c.Spans.Overlaps(span)
 }
 
-func (c *Claim) add(other *Claim) {
+func (c *ReadSet) add(other *ReadSet) {
 	maps.Copy(c.Keys, other.Keys)
 	for _, span := range other.Spans {
 		c.Spans.Add(span)
 	}
 }
 
-func (c *Claim) overlaps(other *Claim) bool {
+func (c *ReadSet) overlaps(other *ReadSet) bool {
 	if len(c.Keys) > len(other.Keys) {
 		c, other = other, c
 	}

@@ -20,14 +20,14 @@ type Leases struct {
 
 // Lease is one transaction's claim.
 type Lease struct {
-	claim   atomic.Pointer[Claim] // replaced, never changed
+	readSet atomic.Pointer[ReadSet] // replaced, never changed
 	ended   chan struct{}
 	closing <-chan struct{}
 	end     func()
 }
 
-// Claim returns what the lease covers.
-func (l *Lease) Claim() *Claim { return l.claim.Load() }
+// ReadSet returns what the lease covers.
+func (l *Lease) ReadSet() *ReadSet { return l.readSet.Load() }
 
 // Wait returns when the lease has ended.
 func (l *Lease) Wait() {
@@ -59,9 +59,9 @@ func (ls *Leases) edit(change func([]*Lease) []*Lease) {
 }
 
 // take returns once the older leases on any of the keys have ended.
-func (ls *Leases) take(claim *Claim) *Lease {
+func (ls *Leases) take(claim *ReadSet) *Lease {
 	l := &Lease{ended: make(chan struct{}), closing: ls.Closing}
-	l.claim.Store(claim)
+	l.readSet.Store(claim)
 	l.end = sync.OnceFunc(func() {
 		ls.edit(func(list []*Lease) []*Lease {
 			return slices.DeleteFunc(list, func(other *Lease) bool { return other == l })
@@ -70,7 +70,7 @@ func (ls *Leases) take(claim *Claim) *Lease {
 	})
 	ls.edit(func(list []*Lease) []*Lease { return append(list, l) })
 	for _, older := range ls.Before(l) {
-		if older.Claim().overlaps(claim) {
+		if older.ReadSet().overlaps(claim) {
 			older.Wait()
 		}
 	}
@@ -83,7 +83,7 @@ type Contender struct {
 
 	losses  int
 	fastest time.Duration // of its attempts
-	claim   Claim
+	readSet ReadSet
 	leased  time.Duration // the length of its leases so far
 	lease   *Lease
 	timer   *time.Timer
@@ -96,7 +96,7 @@ const Patience = 5 * time.Second
 func (c *Contender) Lease() *Lease { return c.lease }
 
 // Lost prepares the next attempt, and reports whether there should be one. It keeps read.
-func (c *Contender) Lost(read *Claim, took time.Duration) bool {
+func (c *Contender) Lost(read *ReadSet, took time.Duration) bool {
 	const freeLosses, shortestLease = 2, 5 * time.Millisecond
 	if c.losses++; c.losses == 1 || took < c.fastest {
 		c.fastest = took
@@ -104,11 +104,11 @@ func (c *Contender) Lost(read *Claim, took time.Duration) bool {
 	if c.losses <= freeLosses {
 		return true
 	}
-	read.add(&c.claim)
-	c.claim = *read
+	read.add(&c.readSet)
+	c.readSet = *read
 	// Writers that were already under way can beat a lease, but only once each.
 	if slices.Contains(c.Leases.Before(nil), c.lease) {
-		c.lease.claim.Store(read)
+		c.lease.readSet.Store(read)
 		return true
 	}
 	if c.Withdraw(); c.leased >= max(Patience, 8*c.fastest) {

@@ -43,13 +43,13 @@ type Catalog struct {
 	frames *memory.Frames
 	pages  *pagefile.File
 	index  *hash.Index
-	order  *tree.Tree // nil unless the store is ordered
+	tree   *tree.Tree // nil unless the store is ordered
 
-	end    wal.Position
-	ledger ledger
-	zones  Zones
+	end      wal.Position
+	segments SegmentTable
+	expiry   ExpiryRanges
 
-	unswapped wal.Span
+	unindexed wal.Span
 	sumOnly   bool // the ledger's accounts are not exact, only its sums
 
 	stored summary // of the last checkpoint that was written
@@ -64,14 +64,14 @@ type summary struct {
 }
 
 func (c *Catalog) summary() summary {
-	return summary{c.end, c.ledger.size, c.index.Stats(), c.order != nil}
+	return summary{c.end, c.segments.size, c.index.Stats(), c.tree != nil}
 }
 
 // Index returns the hash index, whose locations are positions in the log.
 func (c *Catalog) Index() *hash.Index { return c.index }
 
-// Zones returns where the records that expire are. They are the writer's.
-func (c *Catalog) Zones() *Zones { return &c.zones }
+// ExpiryRanges returns where the records that expire are. They are the writer's.
+func (c *Catalog) ExpiryRanges() *ExpiryRanges { return &c.expiry }
 
 // End returns the position before which the catalog reflects the log.
 func (c *Catalog) End() wal.Position { return c.end }
@@ -79,15 +79,15 @@ func (c *Catalog) End() wal.Position { return c.end }
 // FollowLog takes in the changes of segment that no commit has followed. Every commit must
 // have been applied, and readers must be shut out.
 func (c *Catalog) FollowLog() {
-	if c.end = c.log.End(); c.ledger.segments != c.log.Segments() {
+	if c.end = c.log.End(); c.segments.list != c.log.Segments() {
 		c.followSegments()
 	}
 }
 
 // followSegments reports whether a segment has gone in which records were live.
 func (c *Catalog) followSegments() (vacated bool) {
-	for _, a := range c.ledger.follow(c.log.Segments()) {
-		c.zones.dropWithin(a.Records)
+	for _, a := range c.segments.follow(c.log.Segments()) {
+		c.expiry.dropWithin(a.Records)
 		vacated = vacated || a.Live > 0
 	}
 	return vacated
@@ -95,8 +95,8 @@ func (c *Catalog) followSegments() (vacated bool) {
 
 // see counts a record that is new to the catalog, live or not.
 func (c *Catalog) see(r *wal.Record) {
-	if c.ledger.see(r) && r.Expires != 0 {
-		c.zones.note(r)
+	if c.segments.see(r) && r.Expires != 0 {
+		c.expiry.note(r)
 	}
 }
 
@@ -110,45 +110,45 @@ func (c *Catalog) replace(home hash.Home, old, new version) (err error) {
 	case old.at != 0:
 		err = c.index.Delete(home, uint64(old.at))
 	}
-	c.ledger.book(old, -1)
-	c.ledger.book(new, 1)
+	c.segments.book(old, -1)
+	c.segments.book(new, 1)
 	return err
 }
 
 // Sizes are sums in bytes.
 type Sizes struct {
 	Live, Dead int64 // records
-	Carried    int64 // of Dead
+	Retained   int64 // of Dead
 	Index      int64 // the file of pages
 }
 
 // Sizes takes constant time.
 func (c *Catalog) Sizes() Sizes {
-	return Sizes{c.ledger.live, c.ledger.size - c.ledger.live, c.ledger.carried, c.pages.Size()}
+	return Sizes{c.segments.live, c.segments.size - c.segments.live, c.segments.retained, c.pages.Size()}
 }
 
-// Needs returns the dictionaries of all the records, live or dead. Readers may call it.
-func (c *Catalog) Needs() (needed codec.Mask) {
-	for i := range c.ledger.accounts {
-		needed |= c.ledger.accounts[i].Dictionaries
+// Dictionaries returns the dictionaries of all the records, live or dead. Readers may call it.
+func (c *Catalog) Dictionaries() (needed codec.Mask) {
+	for i := range c.segments.stats {
+		needed |= c.segments.stats[i].Dictionaries
 	}
 	return needed
 }
 
 // Saved returns how much larger the log would be if no record were packed. Readers may call it.
 func (c *Catalog) Saved() (saved int64) {
-	for i := range c.ledger.accounts {
-		saved += c.ledger.accounts[i].Saved
+	for i := range c.segments.stats {
+		saved += c.segments.stats[i].Saved
 	}
 	return saved
 }
 
-// Accounts returns a copy of the ledger, in the order of the log. It is for the writer.
-func (c *Catalog) Accounts() []Account { return slices.Clone(c.ledger.accounts) }
+// SegmentStats returns a copy of the ledger, in the order of the log. It is for the writer.
+func (c *Catalog) SegmentStats() []SegmentStats { return slices.Clone(c.segments.stats) }
 
 // Unsaved returns the bytes of the log that have come since the last checkpoint began and
 // are still there, and those of the pages that no finished one holds. It is for the writer.
-func (c *Catalog) Unsaved() (tail, dirty int64) { return c.ledger.unsaved, c.pages.DirtyBytes() }
+func (c *Catalog) Unsaved() (tail, dirty int64) { return c.segments.unsaved, c.pages.DirtyBytes() }
 
 // StepRehash does the share of a rehash that falls to a commit of so many records.
 // That ends it long before the next one is due.

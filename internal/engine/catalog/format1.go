@@ -11,7 +11,7 @@ import (
 // adoptFormat1 makes the ledger that a checkpoint of format 1 lacks. That has only the sum
 // of the live bytes, which is all that a reader of a log of the same format needs.
 func (c *Catalog) adoptFormat1(name string, liveBytes int64) error {
-	l, segments := &c.ledger, c.log.Segments()
+	l, segments := &c.segments, c.log.Segments()
 	if !c.log.Legacy() {
 		// The log has been migrated, and perhaps cleaned, with no checkpoint since.
 		if err := c.dropVacated(); err != nil {
@@ -26,7 +26,7 @@ func (c *Catalog) adoptFormat1(name string, liveBytes int64) error {
 	if !c.sumOnly {
 		progress = c.config.Events.Begin(events.Converting, c.bytesBefore(c.end))
 	}
-	for i := range l.accounts {
+	for i := range l.stats {
 		records, survivors := segments.Records(i)
 		if records.End = min(records.End, c.end); survivors || records.Start >= records.End {
 			continue
@@ -36,10 +36,10 @@ func (c *Catalog) adoptFormat1(name string, liveBytes int64) error {
 				return err
 			}
 		}
-		l.accounts[i].Records = records
+		l.stats[i].Records = records
 	}
 	if c.sumOnly {
-		l.accounts[0].Live = liveBytes
+		l.stats[0].Live = liveBytes
 	}
 	l.follow(segments) // for the sums
 	l.markSaved()
@@ -54,17 +54,17 @@ func (c *Catalog) count(records wal.Span, progress *events.Progress) error {
 		more, err := cursor.Next(&r)
 		if fault.IsInLog(err) {
 			// What follows may be live or dead, so it must count as some of each.
-			c.ledger.of(records.Start).Live += int64(records.End-cursor.Position()) - 1
+			c.segments.of(records.Start).Live += int64(records.End-cursor.Position()) - 1
 			return nil
 		} else if !more {
 			return err
 		}
 		progress.Advance(int64(r.Size))
-		c.ledger.see(&r)
+		c.segments.see(&r)
 		if live, err := c.refersTo(&r); err != nil {
 			return err
 		} else if live {
-			c.ledger.book(versionOf(&r), 1)
+			c.segments.book(versionOf(&r), 1)
 		}
 	}
 }

@@ -73,7 +73,7 @@ func (s *Swap) Prepare(c *Catalog) error {
 			return err
 		}
 	}
-	if c.order != nil {
+	if c.tree != nil {
 		return s.prepareOrder(c)
 	}
 	return nil
@@ -93,7 +93,7 @@ func (s *Swap) Apply(c *Catalog) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
 	// Views count on the whole run from here on, so a rebuild must too.
 	if last := &s.entries[len(s.entries)-1].copy; last.Position != 0 {
-		c.unswapped.Start = last.Position + wal.Position(last.Size)
+		c.unindexed.Start = last.Position + wal.Position(last.Size)
 	}
 	for i := range s.entries {
 		e := &s.entries[i]
@@ -105,7 +105,7 @@ func (s *Swap) Apply(c *Catalog) (err error) {
 				return err
 			}
 		}
-		if c.order != nil && e.removes() {
+		if c.tree != nil && e.removes() {
 			if err := s.order.apply(c, i, e.copy.Key, e.original, version{}); err != nil {
 				return err
 			}
@@ -118,12 +118,12 @@ func (s *Swap) Apply(c *Catalog) (err error) {
 // the catalog's. Readers must be shut out.
 func (c *Catalog) ExpectSurvivors(survivors wal.Span, born wal.Position) {
 	if c.FollowLog(); survivors.Start < survivors.End {
-		c.unswapped, c.ledger.of(survivors.Start).Born = survivors, born
+		c.unindexed, c.segments.of(survivors.Start).Born = survivors, born
 	}
 }
 
-// Unswapped returns the survivors that no swap has come to yet.
-func (c *Catalog) Unswapped() wal.Span { return c.unswapped }
+// Unindexed returns the survivors that no swap has come to yet.
+func (c *Catalog) Unindexed() wal.Span { return c.unindexed }
 
 // dropVacated removes the slots that refer to segments which are gone. Each of those keys
 // has been moved, replaced or removed since the checkpoint, so replay restores what is left.

@@ -192,7 +192,7 @@ func (c *Catalog) rebuildIndex(ctx context.Context, end wal.Position) (rebuilt *
 	}
 	fresh := empty(c.config, c.log)
 	defer fresh.closeUnless(&rebuilt, &err)
-	fresh.index, fresh.unswapped = hash.New(fresh.pages, hasher, fresh.indexConfig()), c.unswapped
+	fresh.index, fresh.unindexed = hash.New(fresh.pages, hasher, fresh.indexConfig()), c.unindexed
 	fresh.followSegments()
 	replayed, err = fresh.replay(ctx, events.Rebuilding, end)
 	if err == nil && !c.config.Log.ReadOnly {

@@ -23,9 +23,9 @@ const (
 	DropOrder
 )
 
-// Order returns the tree, which has exactly the keys of the index, or nil if there is none.
+// Tree returns the tree, which has exactly the keys of the index, or nil if there is none.
 // Readers may use it as its package allows.
-func (c *Catalog) Order() *tree.Tree { return c.order }
+func (c *Catalog) Tree() *tree.Tree { return c.tree }
 
 // chooseOrder settles the wish, before replay. A checkpoint's tree counts only if the
 // manifest has order too, since nothing else has kept long keys out of the log.
@@ -34,9 +34,9 @@ func (c *Catalog) chooseOrder() error {
 	if c.config.Order == KeepOrder && stored.Ordered {
 		c.config.Order = AddOrder
 	}
-	if c.order != nil && (c.config.Order != AddOrder || !stored.Ordered) {
-		c.order.Close()
-		c.order = nil
+	if c.tree != nil && (c.config.Order != AddOrder || !stored.Ordered) {
+		c.tree.Close()
+		c.tree = nil
 	}
 	return err
 }
@@ -47,9 +47,9 @@ func (c *Catalog) completeOrder(ctx context.Context) (err error) {
 	switch {
 	case c.config.Order != AddOrder:
 		return nil
-	case c.order == nil:
+	case c.tree == nil:
 		return c.buildOrder(ctx)
-	case c.order.Len() != c.index.Len():
+	case c.tree.Len() != c.index.Len():
 		return c.pruneOrder()
 	}
 	return nil
@@ -57,11 +57,11 @@ func (c *Catalog) completeOrder(ctx context.Context) (err error) {
 
 // buildOrder makes the tree from the live records.
 func (c *Catalog) buildOrder(ctx context.Context) error {
-	c.order = tree.New(c.pages)
+	c.tree = tree.New(c.pages)
 	progress := c.config.Events.Begin(events.BuildingOrder, c.bytesBefore(c.end))
 	var r wal.Record
 	missing := error(fault.InIndex("", 0, "the index has keys that the log does not"))
-	for cursor := c.log.Segments().Walk(0, c.end); c.order.Len() < c.index.Len(); {
+	for cursor := c.log.Segments().Walk(0, c.end); c.tree.Len() < c.index.Len(); {
 		if more, err := cursor.Next(&r); err != nil {
 			missing = err // which matters only if it hides a live key
 			cursor.SkipDamage()
@@ -76,7 +76,7 @@ func (c *Catalog) buildOrder(ctx context.Context) error {
 		if live && len(r.Key) > tree.MaxKeySize {
 			return tooLongForOrder(r.Key)
 		} else if live {
-			err = c.order.Insert(tree.Hint{}, r.Key)
+			err = c.tree.Insert(tree.Hint{}, r.Key)
 		}
 		if err != nil {
 			return err
@@ -92,7 +92,7 @@ func tooLongForOrder(key []byte) error {
 
 // FitsOrder returns an error if the records put a key that the tree could not hold.
 func (c *Catalog) FitsOrder(records []wal.Record) error {
-	for i := 0; c.order != nil && i < len(records); i++ {
+	for i := 0; c.tree != nil && i < len(records); i++ {
 		if r := &records[i]; r.Kind != wal.Delete && len(r.Key) > tree.MaxKeySize {
 			return tooLongForOrder(r.Key)
 		}
@@ -105,20 +105,20 @@ func (c *Catalog) FitsOrder(records []wal.Record) error {
 func (c *Catalog) pruneOrder() error {
 	enough := errors.New("the tree is no larger than the index")
 	for _, exact := range []bool{false, true} {
-		err := c.order.Each(keyspan.Span{}, func(key []byte) error {
-			if c.order.Len() <= c.index.Len() {
+		err := c.tree.Each(keyspan.Span{}, func(key []byte) error {
+			if c.tree.Len() <= c.index.Len() {
 				return enough
 			} else if has, err := c.hasKey(key, exact); has || err != nil {
 				return err
 			}
-			return c.order.Delete(tree.Hint{}, key)
+			return c.tree.Delete(tree.Hint{}, key)
 		})
 		if err != nil && err != enough {
 			return err
 		}
 	}
-	if c.order.Len() != c.index.Len() {
-		return fault.InIndex("", 0, "the tree has %d keys, and the index %d", c.order.Len(), c.index.Len())
+	if c.tree.Len() != c.index.Len() {
+		return fault.InIndex("", 0, "the tree has %d keys, and the index %d", c.tree.Len(), c.index.Len())
 	}
 	return nil
 }
@@ -131,7 +131,7 @@ func (c *Catalog) hasKey(key []byte, exact bool) (bool, error) {
 		return len(candidates) > 0, err
 	}
 	var r wal.Record
-	if err = Pick(c.log.Segments(), candidates, key, &r); fault.IsInIndex(err) {
+	if err = FindRecord(c.log.Segments(), candidates, key, &r); fault.IsInIndex(err) {
 		return false, err
 	}
 	return err != fault.ErrNotFound, nil
@@ -139,12 +139,12 @@ func (c *Catalog) hasKey(key []byte, exact bool) (bool, error) {
 
 // verifyOrder compares the tree with an index that has been made from the log.
 func (c *Catalog) verifyOrder(ctx context.Context, expected *Catalog) error {
-	if err := c.order.Verify(); err != nil {
+	if err := c.tree.Verify(); err != nil {
 		return err
-	} else if want := expected.index.Len(); c.order.Len() != want {
-		return fault.InIndex("", 0, "the log has %d keys, but the tree %d", want, c.order.Len())
+	} else if want := expected.index.Len(); c.tree.Len() != want {
+		return fault.InIndex("", 0, "the log has %d keys, but the tree %d", want, c.tree.Len())
 	}
-	return c.order.Each(keyspan.Span{}, func(key []byte) error {
+	return c.tree.Each(keyspan.Span{}, func(key []byte) error {
 		if has, err := expected.hasKey(key, true); err != nil {
 			return err
 		} else if !has {
@@ -166,7 +166,7 @@ func (o *reordering) reset() { *o = reordering{hints: o.hints[:0]} }
 func (o *reordering) prepare(c *Catalog, key []byte, comesOrGoes bool) (err error) {
 	var hint tree.Hint
 	if comesOrGoes {
-		hint, err = c.order.Prepare(key)
+		hint, err = c.tree.Prepare(key)
 		o.changes, o.keyBytes = o.changes+1, o.keyBytes+uint64(len(key))
 	}
 	o.hints = append(o.hints, hint)
@@ -178,7 +178,7 @@ func (o *reordering) reserve(c *Catalog) error {
 	if o.changes == 0 {
 		return nil
 	}
-	return c.pages.Reserve(c.index.Frames(uint64(len(o.hints))) + c.order.Frames(o.changes, o.keyBytes))
+	return c.pages.EnsureFrames(c.index.Frames(uint64(len(o.hints))) + c.tree.Frames(o.changes, o.keyBytes))
 }
 
 // apply follows Catalog.replace for record i. A key that is too long can only be one that
@@ -188,9 +188,9 @@ func (o *reordering) apply(c *Catalog, i int, key []byte, old, new version) erro
 	case (old.at == 0) == (new.at == 0) || len(key) > tree.MaxKeySize:
 		return nil
 	case old.at == 0:
-		return c.order.Insert(o.hints[i], key)
+		return c.tree.Insert(o.hints[i], key)
 	}
-	return c.order.Delete(o.hints[i], key)
+	return c.tree.Delete(o.hints[i], key)
 }
 
 // prepareOrder readies the leaves of the keys that the plan adds or removes.

@@ -85,7 +85,7 @@ func (p *Plan) Find(c *Catalog, key []byte, r *wal.Record) (planned bool, err er
 	if err != nil {
 		return false, err
 	}
-	return false, Pick(c.log.Segments(), candidates, key, r)
+	return false, FindRecord(c.log.Segments(), candidates, key, r)
 }
 
 // Resolve finds the changes of the records added since the last call. After an error,
@@ -109,7 +109,7 @@ func (p *Plan) Resolve(c *Catalog) error {
 // ResolveAndPreparePut is the first two stages for a plan of one Put, within the memory limit.
 // Its bucket changes whatever it replaces, so that is prepared while the slot comes from memory.
 func (p *Plan) ResolveAndPreparePut(c *Catalog) error {
-	if c.order != nil { // the tree changes only for a new key
+	if c.tree != nil { // the tree changes only for a new key
 		if err := p.Resolve(c); err != nil {
 			return err
 		}
@@ -175,16 +175,16 @@ func (ch *change) findOld(c *Catalog, key []byte) error {
 		return err
 	}
 	segments := c.log.Segments()
-	if err = Pick(segments, candidates, key, &old); err != nil {
+	if err = FindRecord(segments, candidates, key, &old); err != nil {
 		if err == fault.ErrNotFound {
-			c.index.NoteStranger()
+			c.index.NoteFalseCandidate()
 		}
 		if candidates, err = ch.home.AppendCandidates(few[:0], false); err == nil {
-			err = Pick(segments, candidates, key, &old)
+			err = FindRecord(segments, candidates, key, &old)
 		}
 	}
 	if err == nil {
-		ch.old, ch.since = versionOf(&old), max(old.Since, 1)
+		ch.old, ch.since = versionOf(&old), max(old.Reach, 1)
 	} else if fault.IsInLog(err) && ch.findDamaged(segments, candidates, key) {
 		ch.since = 1
 	} else if err != fault.ErrNotFound {
@@ -228,7 +228,7 @@ func (p *Plan) KeepCurrent() {
 // end of the log. Older versions of such a key have a delete of their own to hide them.
 func (p *Plan) Link(c *Catalog) {
 	for i := range p.changes {
-		p.Records[i].Since = cmp.Or(p.changes[i].since, c.end)
+		p.Records[i].Reach = cmp.Or(p.changes[i].since, c.end)
 	}
 }
 
@@ -279,7 +279,7 @@ func (p *Plan) insertions() (n uint64) {
 
 // Prepare readies the pages, beside the readers.
 func (p *Plan) Prepare(c *Catalog) error {
-	if c.order != nil { // first, so that its misses overlap with the rest
+	if c.tree != nil { // first, so that its misses overlap with the rest
 		if err := p.prepareOrder(c); err != nil {
 			return err
 		}
@@ -308,7 +308,7 @@ func (p *Plan) Prepare(c *Catalog) error {
 	if p.order.changes > 0 {
 		return p.order.reserve(c)
 	}
-	return c.index.Reserve(uint64(len(p.changes)))
+	return c.index.EnsureFrames(uint64(len(p.changes)))
 }
 
 // Apply takes in a plan that is the next commits of the log. Readers must be shut out.
@@ -316,7 +316,7 @@ func (p *Plan) Prepare(c *Catalog) error {
 func (p *Plan) Apply(c *Catalog) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
 	last := &p.Records[len(p.Records)-1]
-	if c.end = max(c.end, last.Position+wal.Position(last.Size)); c.ledger.segments != c.log.Segments() {
+	if c.end = max(c.end, last.Position+wal.Position(last.Size)); c.segments.list != c.log.Segments() {
 		c.followSegments()
 	}
 	return p.apply(c)
@@ -336,7 +336,7 @@ func (p *Plan) apply(c *Catalog) error {
 		if err := c.replace(ch.home, ch.old, now); err != nil {
 			return err
 		}
-		if c.order != nil {
+		if c.tree != nil {
 			if err := p.order.apply(c, i, r.Key, ch.old, now); err != nil {
 				return err
 			}

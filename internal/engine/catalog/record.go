@@ -7,9 +7,9 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/wal"
 )
 
-// Pick fills r with the candidate that holds the key, its value unverified, or returns
+// FindRecord fills r with the candidate that holds the key, its value unverified, or returns
 // fault.ErrNotFound. A damaged candidate may be the key's, unless another one is.
-func Pick(segments *wal.Segments, candidates []uint64, key []byte, r *wal.Record) error {
+func FindRecord(segments *wal.Segments, candidates []uint64, key []byte, r *wal.Record) error {
 	verdict := fault.ErrNotFound
 	for _, at := range candidates {
 		if err := segments.ReadHead(wal.Position(at), r); err != nil {
@@ -23,8 +23,8 @@ func Pick(segments *wal.Segments, candidates []uint64, key []byte, r *wal.Record
 	return verdict
 }
 
-// ReadValue verifies the value of a record whose head has been read.
-func ReadValue(segments *wal.Segments, r *wal.Record) error {
+// VerifyValue verifies the value of a record whose head has been read.
+func VerifyValue(segments *wal.Segments, r *wal.Record) error {
 	if r.Kind == wal.Lost {
 		return LostValue(segments.Place(r.Position))
 	}
@@ -39,6 +39,6 @@ func LostValue(file string, offset int64) *fault.Damage {
 // AllLive reports whether every value from one position to another is known to be live.
 // Readers may call it.
 func (c *Catalog) AllLive(first, last wal.Position) bool {
-	a := c.ledger.of(first)
+	a := c.segments.of(first)
 	return !c.sumOnly && a.Records.Has(first) && a.Records.Has(last) && !a.HasDeadValues()
 }

@@ -19,9 +19,9 @@ type Replayed struct{ Records, Bytes int64 }
 // the tombstones are read again: a key that was put again has its slot to show for it.
 func (c *Catalog) replay(ctx context.Context, message string, end wal.Position) (_ Replayed, err error) {
 	defer c.Catch(fault.Arm(), &err)
-	r := replayer{ctx: ctx, catalog: c, progress: c.config.Events.Begin(message, c.bytesBefore(end)-c.ledger.size)}
+	r := replayer{ctx: ctx, catalog: c, progress: c.config.Events.Begin(message, c.bytesBefore(end)-c.segments.size)}
 	r.plan.Reset(replayChunk)
-	for i, a := range c.Accounts() {
+	for i, a := range c.SegmentStats() {
 		if r.Records > 0 {
 			if err := r.addTombstones(a); err != nil {
 				return r.Replayed, err
@@ -63,7 +63,7 @@ func (r *replayer) addAll(records wal.Span) error {
 	for cursor := r.catalog.log.Segments().Walk(records.Start, records.End); ; {
 		if more, err := cursor.Next(&record); !more {
 			return err
-		} else if r.catalog.unswapped.Has(record.Position) {
+		} else if r.catalog.unindexed.Has(record.Position) {
 			continue
 		}
 		r.progress.Advance(int64(record.Size))
@@ -74,10 +74,10 @@ func (r *replayer) addAll(records wal.Span) error {
 }
 
 // addTombstones passes over damage, as long as it finds all that the account has counted.
-func (r *replayer) addTombstones(a Account) error {
+func (r *replayer) addTombstones(a SegmentStats) error {
 	var record wal.Record
 	var damage error
-	for cursor := r.catalog.log.Segments().Walk(a.Records.Start, a.Records.End); a.Deletes > 0; {
+	for cursor := r.catalog.log.Segments().Walk(a.Records.Start, a.Records.End); a.Tombstones > 0; {
 		more, err := cursor.Next(&record)
 		switch {
 		case err != nil:
@@ -86,7 +86,7 @@ func (r *replayer) addTombstones(a Account) error {
 		case !more:
 			return damage
 		case record.Kind == wal.Delete:
-			a.Deletes -= int64(record.Size)
+			a.Tombstones -= int64(record.Size)
 			if err := r.add(&record); err != nil {
 				return err
 			}

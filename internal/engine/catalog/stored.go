@@ -36,12 +36,12 @@ func (c *Catalog) Freeze() (*Frozen, error) {
 		return nil, err
 	}
 	meta := envelope.AppendUint64(nil, 0, uint64(c.end)) // format 1 began with its end, which is never zero
-	meta = c.ledger.append(c.zones.append(envelope.AppendBytes(meta, state)))
-	if c.order != nil {
-		state, pages := c.order.Save()
+	meta = c.segments.append(c.expiry.append(envelope.AppendBytes(meta, state)))
+	if c.tree != nil {
+		state, pages := c.tree.Save()
 		meta, arrays = envelope.AppendBytes(meta, state), append(arrays, pages)
 	}
-	c.ledger.markSaved()
+	c.segments.markSaved()
 	return &Frozen{catalog: c, pages: c.pages.Freeze(c.log.StoreID(), meta, arrays), summary: c.summary()}, nil
 }
 
@@ -68,7 +68,7 @@ func (f *Frozen) Thaw() error {
 }
 
 // Reclaim deletes the checkpoints before this one, which must have been written.
-func (f *Frozen) Reclaim(trim bool) error { return f.catalog.pages.Reclaim(trim) }
+func (f *Frozen) Reclaim(trim bool) error { return f.catalog.pages.DeleteOldCheckpoints(trim) }
 
 // load fills an empty catalog from a checkpoint. Of format 1 it returns the sum of the live
 // bytes, which is all that that has for a ledger.
@@ -80,10 +80,10 @@ func (c *Catalog) load(state *pagefile.State) (liveBytes int64, err error) {
 		end, liveBytes = wal.Position(second), 0
 	}
 	zones, sound := readZones(body, end)
-	var accounts ledger
+	var accounts SegmentTable
 	if sound && !format1 {
 		accounts, sound = readLedger(body, end)
-		sound = sound && len(accounts.accounts) > 0
+		sound = sound && len(accounts.stats) > 0
 	}
 	arrays := state.Arrays
 	var order *tree.Tree
@@ -98,8 +98,8 @@ func (c *Catalog) load(state *pagefile.State) (liveBytes int64, err error) {
 	if err != nil {
 		return 0, fault.InIndex(state.Name, 0, "%v", err)
 	}
-	c.index, c.end, c.ledger, c.zones = loaded, end, accounts, zones
-	c.order, c.stored.ordered = order, order != nil
+	c.index, c.end, c.segments, c.expiry = loaded, end, accounts, zones
+	c.tree, c.stored.ordered = order, order != nil
 	return liveBytes, nil
 }
 
@@ -107,10 +107,10 @@ func (c *Catalog) load(state *pagefile.State) (liveBytes int64, err error) {
 // now, so that replay can go on from the first record that it has not seen.
 func (c *Catalog) reconcile(name string, format1LiveBytes int64) (err error) {
 	defer c.Catch(fault.Arm(), &err)
-	if len(c.ledger.accounts) == 0 {
+	if len(c.segments.stats) == 0 {
 		return c.adoptFormat1(name, format1LiveBytes)
 	}
-	for _, a := range c.ledger.accounts {
+	for _, a := range c.segments.stats {
 		c.stored.size += a.Size()
 	}
 	c.stored.end, c.stored.shape = c.end, c.index.Stats()

@@ -36,18 +36,18 @@ func (c *Catalog) Verify(ctx context.Context, opened Recovery, found func(*fault
 		return records, cmp.Or(ctx.Err(), err)
 	}
 	defer expected.Close()
-	if want := expected.index.Len(); pagesSound && (slots != want || c.index.Len() != want || c.ledger.live != expected.ledger.live) {
+	if want := expected.index.Len(); pagesSound && (slots != want || c.index.Len() != want || c.segments.live != expected.segments.live) {
 		found(fault.InIndex(opened.Checkpoint, 0, "the log has %d keys in %d bytes, but the index counts %d in %d and holds %d",
-			want, expected.ledger.live, c.index.Len(), c.ledger.live, slots))
+			want, expected.segments.live, c.index.Len(), c.segments.live, slots))
 	}
-	agree := func(a, b Account) bool {
-		return a.Records == b.Records && a.Live == b.Live && a.Expiring == b.Expiring && a.Deletes == b.Deletes && a.Carried == b.Carried &&
+	agree := func(a, b SegmentStats) bool {
+		return a.Records == b.Records && a.Live == b.Live && a.Expiring == b.Expiring && a.Tombstones == b.Tombstones && a.Retained == b.Retained &&
 			a.Saved == b.Saved && a.Dictionaries == b.Dictionaries
 	}
-	if pagesSound && c.ledger.live == expected.ledger.live && !c.sumOnly && !slices.EqualFunc(c.ledger.accounts, expected.ledger.accounts, agree) {
+	if pagesSound && c.segments.live == expected.segments.live && !c.sumOnly && !slices.EqualFunc(c.segments.stats, expected.segments.stats, agree) {
 		found(fault.InIndex(opened.Checkpoint, 0, "the index's account of the segments is not what the log gives"))
 	}
-	if c.order != nil {
+	if c.tree != nil {
 		if err := c.verifyOrder(ctx, expected); fault.IsInIndex(err) {
 			damage := fault.Find(err)
 			damage.File = cmp.Or(damage.File, opened.Checkpoint)

@@ -103,8 +103,8 @@ func (k *Checkpointer) Retry() error {
 	})
 }
 
-// Tend checkpoints if one is due, or if changes have paused for some ticks.
-func (k *Checkpointer) Tend() error {
+// Maintain checkpoints if one is due, or if changes have paused for some ticks.
+func (k *Checkpointer) Maintain() error {
 	if idle := k.idleness.tick(k.changed.Swap(false)); !idle && !k.due.Load() || k.config.Writer.Writable() != nil {
 		return nil
 	}

@@ -53,7 +53,7 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 	}
 	defer w.state.Clock().Release()
 	var expanded []wal.Record
-	if first := group[0]; first.Erases() {
+	if first := group[0]; first.DeletesRange() {
 		if expanded, first.err = first.Batch.expand(c, first.appendRecords(nil, w.state.Clock()), w.config.MaxBatch); first.err != nil {
 			group = group[1:]
 		}
@@ -64,9 +64,9 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 	}
 	w.plan.Reset(records)
 	for _, r := range group {
-		if r.err = w.judge(c, r); r.err != nil {
+		if r.err = w.validate(c, r); r.err != nil {
 			continue
-		} else if r.Erases() {
+		} else if r.DeletesRange() {
 			w.plan.Records = expanded
 		} else {
 			w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
@@ -138,5 +138,5 @@ func (w *Writer) announce(c *catalog.Catalog) {
 func progress(c *catalog.Catalog) Progress {
 	sizes := c.Sizes()
 	tail, dirty := c.Unsaved()
-	return Progress{Live: sizes.Live, Dead: sizes.Dead, Carried: sizes.Carried, Tail: tail, Dirty: dirty, BeyondLimit: c.BeyondLimit()}
+	return Progress{Live: sizes.Live, Dead: sizes.Dead, Retained: sizes.Retained, Tail: tail, Dirty: dirty, BeyondLimit: c.BeyondLimit()}
 }

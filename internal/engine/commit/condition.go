@@ -38,9 +38,9 @@ var (
 	ErrExpired  = errors.New("a key has expired")
 )
 
-// judge returns nil if the conditions hold after the requests that are in the plan. They
+// validate returns nil if the conditions hold after the requests that are in the plan. They
 // then go on holding until the plan is published.
-func (w *Writer) judge(c *catalog.Catalog, r *Request) error {
+func (w *Writer) validate(c *catalog.Catalog, r *Request) error {
 	for i := range r.Conditions {
 		want := &r.Conditions[i]
 		got, err := w.read(c, want)
@@ -54,7 +54,7 @@ func (w *Writer) judge(c *catalog.Catalog, r *Request) error {
 		}
 	}
 	for _, want := range r.Spans {
-		if err := w.judgeSpan(c, want); err != nil {
+		if err := w.validateSpan(c, want); err != nil {
 			return err
 		}
 	}
@@ -81,13 +81,13 @@ func (w *Writer) read(c *catalog.Catalog, want *Condition) (got Condition, err e
 	case want.Found == Absent || want.Found == Exists:
 		return Condition{Found: Exists}, nil
 	case !planned:
-		if err := catalog.ReadValue(w.log.Segments(), &r); err != nil {
+		if err := catalog.VerifyValue(w.log.Segments(), &r); err != nil {
 			return got, err
 		}
 	}
 	got = Condition{Found: Present, Value: r.Value, Expires: r.Expires}
-	if r.Packed {
-		got.Value, err = w.state.Unpack(nil, &r)
+	if r.Compressed {
+		got.Value, err = w.state.Decompress(nil, &r)
 	}
 	return got, err
 }

@@ -11,10 +11,10 @@ import (
 // These are the steps of a wal.Move that concern the writer. One runs at a time.
 
 // Accounts returns what each segment holds.
-func (w *Writer) Accounts() (accounts []catalog.Account, err error) {
+func (w *Writer) Accounts() (accounts []catalog.SegmentStats, err error) {
 	err = w.upkeep(func(c *catalog.Catalog) error {
 		w.state.FollowLog()
-		accounts = c.Accounts()
+		accounts = c.SegmentStats()
 		return nil
 	})
 	return accounts, err
@@ -22,24 +22,24 @@ func (w *Writer) Accounts() (accounts []catalog.Account, err error) {
 
 // BeginMove starts to replace the segments whose records start there, and returns the
 // accounts as they are once those have ended. If it recodes, the copies may all be plain.
-func (w *Writer) BeginMove(victims []wal.Position, recodes bool) (m *wal.Move, accounts []catalog.Account, err error) {
+func (w *Writer) BeginMove(victims []wal.Position, recodes bool) (m *wal.Compaction, accounts []catalog.SegmentStats, err error) {
 	err = w.upkeep(func(c *catalog.Catalog) error {
 		var growth int64
-		for _, a := range c.Accounts() {
+		for _, a := range c.SegmentStats() {
 			if recodes && slices.Contains(victims, a.Records.Start) {
 				growth += a.Saved
 			}
 		}
-		m, err = w.log.BeginMove(victims, growth)
+		m, err = w.log.BeginCompaction(victims, growth)
 		w.state.FollowLog()
-		accounts = c.Accounts()
+		accounts = c.SegmentStats()
 		return w.NoteSyncFailure(err)
 	})
 	return m, accounts, err
 }
 
 // CommitMove makes a move durable, beside the writer, and then shows it to the readers.
-func (w *Writer) CommitMove(m *wal.Move, born wal.Position) error {
+func (w *Writer) CommitMove(m *wal.Compaction, born wal.Position) error {
 	if err := w.Writable(); err != nil {
 		_ = m.Abandon() // or the next Open deletes the file
 		return err
@@ -50,7 +50,7 @@ func (w *Writer) CommitMove(m *wal.Move, born wal.Position) error {
 }
 
 // EnterMove shows the readers a move that is durable.
-func (w *Writer) EnterMove(m *wal.Move, born wal.Position) error {
+func (w *Writer) EnterMove(m *wal.Compaction, born wal.Position) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if err := w.failed(); err != nil {
@@ -78,11 +78,11 @@ func (w *Writer) Swap(swap *catalog.Swap) error {
 }
 
 // FinishMove retires the victims, unless some still have live records. It returns those.
-func (w *Writer) FinishMove(m *wal.Move, victims []wal.Position) (unfinished []catalog.Account, err error) {
+func (w *Writer) FinishMove(m *wal.Compaction, victims []wal.Position) (unfinished []catalog.SegmentStats, err error) {
 	var retired []wal.Retired
 	defer func() { w.state.Retire(retired) }() // outside the lock
 	err = w.upkeep(func(c *catalog.Catalog) error {
-		unfinished = slices.DeleteFunc(c.Accounts(), func(a catalog.Account) bool { return a.Live == 0 || !slices.Contains(victims, a.Records.Start) })
+		unfinished = slices.DeleteFunc(c.SegmentStats(), func(a catalog.SegmentStats) bool { return a.Live == 0 || !slices.Contains(victims, a.Records.Start) })
 		if len(unfinished) == 0 {
 			retired = w.state.LeaveMove(m)
 			w.config.Watch(progress(c))

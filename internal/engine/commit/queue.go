@@ -13,26 +13,26 @@ import (
 //  3. It wakes their writers, and hands the lead to the first who came meanwhile.
 type queue struct {
 	mu      sync.Mutex // guards waiting and led
-	waiting []*ticket  // the leader, or the next one, is first
+	waiting []*waiter  // the leader, or the next one, is first
 	led     bool
 
 	// The rest belongs to the leader.
-	group    []*ticket
+	group    []*waiter
 	requests []*Request
 	writers  int           // how many took part in the last round, or just missed it
 	lastTook time.Duration // the last commit
 }
 
-type ticket struct {
+type waiter struct {
 	Request
 	wake chan bool // true to lead, false when done
 }
 
-var tickets = sync.Pool{New: func() any { return &ticket{wake: make(chan bool, 1)} }}
+var waiters = sync.Pool{New: func() any { return &waiter{wake: make(chan bool, 1)} }}
 
 // submit returns the err that commit has given the request.
 func (q *queue) submit(r *Request, commit func(group []*Request)) error {
-	t := tickets.Get().(*ticket)
+	t := waiters.Get().(*waiter)
 	t.Request = *r
 	q.mu.Lock()
 	q.waiting = append(q.waiting, t)
@@ -44,7 +44,7 @@ func (q *queue) submit(r *Request, commit func(group []*Request)) error {
 	}
 	err := t.err
 	t.Request = Request{}
-	tickets.Put(t)
+	waiters.Put(t)
 	return err
 }
 
@@ -83,7 +83,7 @@ func (q *queue) gather() {
 	q.group, q.requests = q.group[:0], q.requests[:0]
 	var size int64
 	for _, t := range q.waiting {
-		if size += t.Size(); (size > maxGroupSize || t.Erases()) && len(q.group) > 0 {
+		if size += t.Size(); (size > maxGroupSize || t.DeletesRange()) && len(q.group) > 0 {
 			break
 		}
 		q.group, q.requests = append(q.group, t), append(q.requests, &t.Request)

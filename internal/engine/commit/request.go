@@ -17,7 +17,7 @@ type Request struct {
 	Batch      *Batch
 	Conditions []Condition
 	Spans      []SpanCondition
-	Packing    *Packing // nil if no value is packed
+	Compressed *CompressedValues // nil if no value is packed
 
 	err error // the outcome
 }
@@ -72,7 +72,7 @@ func (r *Request) Touches(claim Claim) bool {
 		return claim.HasKey(bytes.Clone(r.Record.Key)) // a copy, so that the caller's does not escape
 	}
 	return slices.ContainsFunc(r.Batch.AppendRecords(nil, 0), func(record wal.Record) bool { return claim.HasKey(record.Key) }) ||
-		slices.ContainsFunc(r.Batch.erasures, func(e erasure) bool { return claim.MeetsSpan(e.span) })
+		slices.ContainsFunc(r.Batch.rangeDeletes, func(e rangeDelete) bool { return claim.MeetsSpan(e.span) })
 }
 
 func (r *Request) appendRecords(dst []wal.Record, clock *read.Clock) []wal.Record {
@@ -82,8 +82,8 @@ func (r *Request) appendRecords(dst []wal.Record, clock *read.Clock) []wal.Recor
 	} else {
 		dst = append(dst, r.Record)
 	}
-	if r.Packing != nil {
-		r.Packing.substitute(dst[first:])
+	if r.Compressed != nil {
+		r.Compressed.substitute(dst[first:])
 	}
 	return dst
 }
@@ -92,7 +92,7 @@ func (r *Request) appendRecords(dst []wal.Record, clock *read.Clock) []wal.Recor
 type Batch struct {
 	writes        []batchWrite
 	bytes         batchBytes
-	erasures      []erasure
+	rangeDeletes  []rangeDelete
 	longestPutKey int
 }
 
@@ -127,7 +127,7 @@ func (b *Batch) LastValue() []byte {
 func (b *Batch) Reset() { *b = Batch{writes: b.writes[:0], bytes: b.bytes.emptied()} }
 
 // Len returns the number of writes and erasures.
-func (b *Batch) Len() int { return len(b.writes) + len(b.erasures) }
+func (b *Batch) Len() int { return len(b.writes) + len(b.rangeDeletes) }
 
 // AppendRecords appends the writes as records, which point into the batch.
 func (b *Batch) AppendRecords(dst []wal.Record, now int64) []wal.Record {

@@ -17,15 +17,15 @@ type SpanCondition struct {
 	Keys int
 }
 
-// judgeSpan rests on the conditions on keys having held.
-func (w *Writer) judgeSpan(c *catalog.Catalog, want SpanCondition) error {
+// validateSpan rests on the conditions on keys having held.
+func (w *Writer) validateSpan(c *catalog.Catalog, want SpanCondition) error {
 	// The tree does not have the plan's keys yet.
 	for i := range w.plan.Records {
 		if r := &w.plan.Records[i]; r.Kind != wal.Delete && want.Span.Contains(r.Key) {
 			return ErrConflict
 		}
 	}
-	return c.Order().Each(want.Span, func(key []byte) error {
+	return c.Tree().Each(want.Span, func(key []byte) error {
 		got, err := w.read(c, &Condition{Key: key, Found: Exists})
 		if got.Found == Exists {
 			if want.Keys--; want.Keys < 0 {
@@ -36,27 +36,27 @@ func (w *Writer) judgeSpan(c *catalog.Catalog, want SpanCondition) error {
 	})
 }
 
-// erasure is the deletion of a span, before a batch's write of that number.
-type erasure struct {
+// rangeDelete is the deletion of a span, before a batch's write of that number.
+type rangeDelete struct {
 	span   keyspan.Span
 	before int
 }
 
-// Erase appends the deletion of a span, and keeps its bounds. The store must be ordered.
-func (b *Batch) Erase(span keyspan.Span) {
-	b.erasures = append(b.erasures, erasure{span, len(b.writes)})
+// DeleteRange appends the deletion of a span, and keeps its bounds. The store must be ordered.
+func (b *Batch) DeleteRange(span keyspan.Span) {
+	b.rangeDeletes = append(b.rangeDeletes, rangeDelete{span, len(b.writes)})
 }
 
-// Erases reports whether the request deletes a span. It must then be the first of its
+// DeletesRange reports whether the request deletes a span. It must then be the first of its
 // commit, for the catalog to have all the keys that it is to delete.
-func (r *Request) Erases() bool { return r.Batch != nil && len(r.Batch.erasures) > 0 }
+func (r *Request) DeletesRange() bool { return r.Batch != nil && len(r.Batch.rangeDeletes) > 0 }
 
 // expand turns a batch's records and erasures into records alone: a delete for each key
 // that the catalog has in a span, and then the writes that no later erasure undoes.
 func (b *Batch) expand(c *catalog.Catalog, records []wal.Record, limit int64) ([]wal.Record, error) {
 	var erased keyspan.Union
 	var size int64
-	erasures, kept := b.erasures, len(records)
+	erasures, kept := b.rangeDeletes, len(records)
 	for i := len(records) - 1; i >= -1; i-- {
 		for ; len(erasures) > 0 && erasures[len(erasures)-1].before > i; erasures = erasures[:len(erasures)-1] {
 			erased.Add(erasures[len(erasures)-1].span)
@@ -92,7 +92,7 @@ func (b *Batch) expand(c *catalog.Catalog, records []wal.Record, limit int64) ([
 
 func eachKey(c *catalog.Catalog, spans keyspan.Union, visit func(key []byte) error) error {
 	for _, span := range spans {
-		if err := c.Order().Each(span, visit); err != nil {
+		if err := c.Tree().Each(span, visit); err != nil {
 			return err
 		}
 	}

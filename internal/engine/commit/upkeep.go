@@ -66,18 +66,18 @@ func (w *Writer) Reap(expired []wal.Record) (written int64, err error) {
 }
 
 // BeginZone returns the first zone that is due, among those that start in [from, to).
-func (w *Writer) BeginZone(from, to wal.Position) (zone catalog.Zone, found bool, err error) {
+func (w *Writer) BeginZone(from, to wal.Position) (zone catalog.ExpiryRange, found bool, err error) {
 	err = w.upkeep(func(c *catalog.Catalog) error {
-		zone, found = c.Zones().Begin(from, to, w.state.Clock().Now())
+		zone, found = c.ExpiryRanges().Begin(from, to, w.state.Clock().Now())
 		return nil
 	})
 	return zone, found, err
 }
 
 // SettleZone replaces that zone by the part of it that still has live records which expire.
-func (w *Writer) SettleZone(begun, left catalog.Zone) error {
+func (w *Writer) SettleZone(begun, left catalog.ExpiryRange) error {
 	return w.upkeep(func(c *catalog.Catalog) error {
-		c.Zones().Settle(begun, left)
+		c.ExpiryRanges().Settle(begun, left)
 		return nil
 	})
 }
@@ -110,10 +110,10 @@ func (w *Writer) Thaw(frozen *catalog.Frozen) (err error) {
 // Rebuilds returns how many times Mend has rebuilt the index.
 func (w *Writer) Rebuilds() int64 { return w.rebuilds.Load() }
 
-// Mend rebuilds an index that was found damaged, unless that has been done since the count
+// RebuildIndex rebuilds an index that was found damaged, unless that has been done since the count
 // of rebuilds was read. The caller keeps out checkpoints. Readers use the old index until
 // the new one is ready.
-func (w *Writer) Mend(ctx context.Context, rebuilds int64, damage error) error {
+func (w *Writer) RebuildIndex(ctx context.Context, rebuilds int64, damage error) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	switch {

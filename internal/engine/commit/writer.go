@@ -47,7 +47,7 @@ type Config struct {
 // Progress is the store after a change, in bytes.
 type Progress struct {
 	Live, Dead  int64 // records
-	Carried     int64 // of Dead: deletes that cleaning has found necessary
+	Retained    int64 // of Dead: deletes that cleaning has found necessary
 	Tail, Dirty int64 // log and pages that no checkpoint holds
 	BeyondLimit bool  // those pages are more than the memory limit holds
 }

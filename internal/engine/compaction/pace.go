@@ -13,8 +13,8 @@ type watch struct {
 // observe returns the pressure, and whether the cleaner may have work. Below the ceiling
 // of an ebb there is no pressure.
 func (w *watch) observe(p commit.Progress, ceiling int64) (pressure float64, wake bool) {
-	size, excess := p.Live+p.Dead, w.excess(p.Live, p.Dead-p.Carried)
-	if excess <= 0 || size-p.Carried <= ceiling || size < w.calm || w.calm == 0 {
+	size, excess := p.Live+p.Dead, w.excess(p.Live, p.Dead-p.Retained)
+	if excess <= 0 || size-p.Retained <= ceiling || size < w.calm || w.calm == 0 {
 		w.calm = size
 	} else {
 		// Garbage that appears at once, as by a mass expiry, is not the next writer's doing.

@@ -25,7 +25,7 @@ func (p Policy) band(live int64) int64 { return max(live/10, 4*p.MinGarbage) }
 
 // candidate is a segment, and what cleaning it would copy.
 type candidate struct {
-	catalog.Account
+	catalog.SegmentStats
 	cost int64
 }
 
@@ -34,21 +34,21 @@ func (c candidate) gain() int64 { return c.Size() - c.cost }
 // liveShare is never zero, so that it can divide.
 func (c candidate) liveShare() float64 { return float64(c.cost+1) / float64(c.Size()+1) }
 
-// outlook is the log at one moment, as the policy sees it.
-type outlook struct {
+// logStats is the log at one moment, as the policy sees it.
+type logStats struct {
 	candidates []candidate // oldest first; the active segment last, unless it is spoiled
 	blockers   blockers
 	active     wal.Position // its first record
 	end        wal.Position
 	segment    int64 // the size of a new one
 
-	live, garbage, carried, expired int64
+	live, garbage, retained, expired int64
 }
 
-// newOutlook leaves the spoiled segments out of the candidates.
-func newOutlook(accounts []catalog.Account, spoiled map[wal.Position]bool, now, segmentSize int64) *outlook {
+// newLogStats leaves the spoiled segments out of the candidates.
+func newLogStats(accounts []catalog.SegmentStats, spoiled map[wal.Position]bool, now, segmentSize int64) *logStats {
 	last := accounts[len(accounts)-1].Records
-	o := &outlook{blockers: newBlockers(accounts, nil), active: last.Start, end: last.End, segment: segmentSize}
+	o := &logStats{blockers: newBlockers(accounts, nil), active: last.Start, end: last.End, segment: segmentSize}
 	for _, a := range accounts {
 		c := candidate{a, a.Live}
 		if a.LastExpiry <= now {
@@ -56,8 +56,8 @@ func newOutlook(accounts []catalog.Account, spoiled map[wal.Position]bool, now, 
 		}
 		o.live += c.cost
 		// Carried deletes have been found necessary once. Others may well not be.
-		if a.Carried > 0 && o.blockers.within(a.Hidden) {
-			c.cost, o.carried = c.cost+a.Carried, o.carried+a.Carried
+		if a.Retained > 0 && o.blockers.within(a.Hidden) {
+			c.cost, o.retained = c.cost+a.Retained, o.retained+a.Retained
 		}
 		if !spoiled[a.Records.Start] {
 			o.candidates, o.garbage = append(o.candidates, c), o.garbage+c.gain()
@@ -66,19 +66,19 @@ func newOutlook(accounts []catalog.Account, spoiled map[wal.Position]bool, now, 
 	return o
 }
 
-func (o *outlook) where(keep func(candidate) bool) []candidate {
+func (o *logStats) where(keep func(candidate) bool) []candidate {
 	return slices.DeleteFunc(slices.Clone(o.candidates), func(c candidate) bool { return !keep(c) })
 }
 
 // budget is what one round may copy.
-func (o *outlook) budget() int64 { return o.segment + o.segment/4 }
+func (o *logStats) budget() int64 { return o.segment + o.segment/4 }
 
 // take returns the first of the candidates, and as many more as fit a short round.
-func (o *outlook) take(candidates []candidate, budget int64) (victims []wal.Position) {
+func (o *logStats) take(candidates []candidate, budget int64) (victims []wal.Position) {
 	const maxVictims, segmentsWalked = 256, 16
 	var cost, size int64
 	for _, c := range candidates {
-		if cost += c.cost; c.Live+c.Deletes > 0 {
+		if cost += c.cost; c.Live+c.Tombstones > 0 {
 			size += c.Size()
 		}
 		if len(victims) > 0 && (cost > budget || size > segmentsWalked*o.segment || len(victims) == maxVictims) {
@@ -90,8 +90,8 @@ func (o *outlook) take(candidates []candidate, budget int64) (victims []wal.Posi
 }
 
 // routine returns the victims of the round that is due, if one is.
-func (p Policy) routine(o *outlook) []wal.Position {
-	for _, rule := range []func(*outlook) []candidate{p.nearlyDead, p.overAllowance, p.hidingPlaces, fragments} {
+func (p Policy) routine(o *logStats) []wal.Position {
+	for _, rule := range []func(*logStats) []candidate{p.nearlyDead, p.overAllowance, p.tombstoneBlockers, fragments} {
 		if candidates := rule(o); len(candidates) > 0 {
 			return o.take(candidates, o.budget())
 		}
@@ -99,9 +99,9 @@ func (p Policy) routine(o *outlook) []wal.Position {
 	return nil
 }
 
-// owed is routine without the rounds that merely pay.
-func (p Policy) owed(o *outlook) []wal.Position {
-	if len(p.overAllowance(o)) == 0 && len(p.hidingPlaces(o)) == 0 && len(fragments(o)) == 0 {
+// urgent is routine without the rounds that merely pay.
+func (p Policy) urgent(o *logStats) []wal.Position {
+	if len(p.overAllowance(o)) == 0 && len(p.tombstoneBlockers(o)) == 0 && len(fragments(o)) == 0 {
 		return nil
 	}
 	return p.routine(o)
@@ -109,7 +109,7 @@ func (p Policy) owed(o *outlook) []wal.Position {
 
 // nearlyDead segments cost so little that waiting gains nothing. Cleaning them early also
 // keeps the tail short, so that a few hot keys need no checkpoints.
-func (p Policy) nearlyDead(o *outlook) []candidate {
+func (p Policy) nearlyDead(o *logStats) []candidate {
 	candidates := o.where(func(c candidate) bool { return c.cost <= c.Size()/32 && c.Records.Start != o.active })
 	var gain int64
 	for _, c := range candidates {
@@ -124,7 +124,7 @@ func (p Policy) nearlyDead(o *outlook) []candidate {
 // overAllowance orders segments by benefit over cost, (1 − u) · age / u for the live share
 // u: space that has been dead for long is unlikely to grow by waiting. The rule is that of
 // Rosenblum and Ousterhout's log-structured file system, as RAMCloud has it.
-func (p Policy) overAllowance(o *outlook) []candidate {
+func (p Policy) overAllowance(o *logStats) []candidate {
 	if o.garbage <= p.allowance(o.live) {
 		return nil
 	}
@@ -137,21 +137,21 @@ func (p Policy) overAllowance(o *outlook) []candidate {
 	return candidates
 }
 
-// hidingPlaces are the segments for whose sake deletes are carried, once those are many.
+// tombstoneBlockers are the segments for whose sake deletes are carried, once those are many.
 // Their survivors move past the deletes, so each is cleaned for this once.
-func (p Policy) hidingPlaces(o *outlook) []candidate {
-	if o.carried <= max(o.live/16, p.MinGarbage) {
+func (p Policy) tombstoneBlockers(o *logStats) []candidate {
+	if o.retained <= max(o.live/16, p.MinGarbage) {
 		return nil
 	}
 	return o.where(func(c candidate) bool {
 		return c.HasDeadValues() && slices.ContainsFunc(o.candidates, func(carrier candidate) bool {
-			return carrier.Carried > 0 && carrier.Hidden.Start < c.Records.End && c.Records.Start < carrier.Hidden.End
+			return carrier.Retained > 0 && carrier.Hidden.Start < c.Records.End && c.Records.Start < carrier.Hidden.End
 		})
 	})
 }
 
 // fragments are the short segments that crashes and cheap rounds leave, once they are many.
-func fragments(o *outlook) []candidate {
+func fragments(o *logStats) []candidate {
 	const many = 24
 	if short := o.where(func(c candidate) bool { return c.Size() < o.segment/16 && c.Records.Start != o.active }); len(short) > many {
 		return short
@@ -166,7 +166,7 @@ type fullCompaction struct {
 	dirty map[wal.Position]bool
 }
 
-func (job *fullCompaction) next(o *outlook) []wal.Position {
+func (job *fullCompaction) next(o *logStats) []wal.Position {
 	if job.dirty == nil {
 		job.dirty = map[wal.Position]bool{}
 		for _, c := range o.candidates {
@@ -184,7 +184,7 @@ func (job *fullCompaction) next(o *outlook) []wal.Position {
 // for as long as one of them may hold its key.
 type blockers []wal.Span
 
-func newBlockers(accounts []catalog.Account, except []wal.Position) (b blockers) {
+func newBlockers(accounts []catalog.SegmentStats, except []wal.Position) (b blockers) {
 	for _, a := range accounts {
 		if a.HasDeadValues() && !slices.Contains(except, a.Records.Start) {
 			b = append(b, a.Records)

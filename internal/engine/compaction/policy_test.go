@@ -21,8 +21,8 @@ const (
 var policy = Policy{MinGarbage: segment}
 
 // logOf makes a full segment of each account, and an empty active one.
-func logOf(accounts ...catalog.Account) []catalog.Account {
-	accounts = append(accounts, catalog.Account{})
+func logOf(accounts ...catalog.SegmentStats) []catalog.SegmentStats {
+	accounts = append(accounts, catalog.SegmentStats{})
 	for i := range accounts {
 		a := &accounts[i]
 		if a.Records, a.Born = (wal.Span{Start: startOf(i), End: startOf(i) + segment}), startOf(i); i == len(accounts)-1 {
@@ -34,12 +34,16 @@ func logOf(accounts ...catalog.Account) []catalog.Account {
 
 func startOf(i int) wal.Position { return wal.Position(i+1) * stride }
 
-func live(percent int64) catalog.Account { return catalog.Account{Live: segment * percent / 100} }
+func live(percent int64) catalog.SegmentStats {
+	return catalog.SegmentStats{Live: segment * percent / 100}
+}
 
-func times(n int, a catalog.Account) []catalog.Account { return slices.Repeat([]catalog.Account{a}, n) }
+func times(n int, a catalog.SegmentStats) []catalog.SegmentStats {
+	return slices.Repeat([]catalog.SegmentStats{a}, n)
+}
 
-func chosen(choose func(*outlook) []wal.Position, accounts ...catalog.Account) (numbers []int) {
-	for _, start := range choose(newOutlook(logOf(accounts...), nil, now, segment)) {
+func chosen(choose func(*logStats) []wal.Position, accounts ...catalog.SegmentStats) (numbers []int) {
+	for _, start := range choose(newLogStats(logOf(accounts...), nil, now, segment)) {
 		numbers = append(numbers, int(start/stride)-1)
 	}
 	return numbers
@@ -52,7 +56,7 @@ func TestNothingIsCopiedWithinTheAllowance(t *testing.T) {
 
 func TestDataThatDoesNotChangeIsLeftAlone(t *testing.T) {
 	require.Equal(t, []int{8, 9, 10}, chosen(policy.routine, append(times(8, live(100)), live(1), live(0), live(2), live(50))...))
-	require.Empty(t, chosen(policy.owed, append(times(8, live(100)), live(1), live(0))...), "Close does only what is owed")
+	require.Empty(t, chosen(policy.urgent, append(times(8, live(100)), live(1), live(0))...), "Close does only what is owed")
 }
 
 func TestOldGarbageGoesBeforeYoung(t *testing.T) {
@@ -61,14 +65,14 @@ func TestOldGarbageGoesBeforeYoung(t *testing.T) {
 }
 
 func TestExpiredSegmentCostsNoCopy(t *testing.T) {
-	brief := catalog.Account{Live: segment, Expiring: segment, LastExpiry: now}
+	brief := catalog.SegmentStats{Live: segment, Expiring: segment, LastExpiry: now}
 	require.Equal(t, []int{1, 2}, chosen(policy.routine, live(100), brief, brief))
 	brief.LastExpiry++
 	require.Empty(t, chosen(policy.routine, live(100), brief, brief))
 }
 
 func TestCarriedDeletesFreeWhatKeepsThemAlive(t *testing.T) {
-	carrier := catalog.Account{Deletes: segment, Carried: segment, Hidden: wal.Span{Start: startOf(1), End: startOf(3)}}
+	carrier := catalog.SegmentStats{Tombstones: segment, Retained: segment, Hidden: wal.Span{Start: startOf(1), End: startOf(3)}}
 	require.Empty(t, chosen(policy.routine, live(99), live(100), live(99), live(99), carrier), "a few are carried")
 	require.Equal(t, []int{2}, chosen(policy.routine, live(99), live(100), live(99), live(99), carrier, carrier))
 	require.Equal(t, []int{4, 5}, chosen(policy.routine, live(99), live(100), live(100), live(99), carrier, carrier), "and then go")

@@ -73,8 +73,8 @@ func (r *reaper) reapNext(ctx context.Context, s *sweep) error {
 	return err
 }
 
-func (r *reaper) reapZone(ctx context.Context, zone catalog.Zone) error {
-	left := catalog.Zone{From: zone.To, Due: math.MaxInt64}
+func (r *reaper) reapZone(ctx context.Context, zone catalog.ExpiryRange) error {
+	left := catalog.ExpiryRange{From: zone.To, Due: math.MaxInt64}
 	var expired []wal.Record
 	sift := func(live []wal.Record) error {
 		now := r.State.Clock().Now()
@@ -87,7 +87,7 @@ func (r *reaper) reapZone(ctx context.Context, zone catalog.Zone) error {
 		}
 		return nil
 	}
-	for sieve := r.State.Sieve(zone.From, zone.To, false); !sieve.Done(); expired = expired[:0] {
+	for sieve := r.State.LiveRecords(zone.From, zone.To, false); !sieve.Done(); expired = expired[:0] {
 		if err := cmp.Or(r.closing(), r.Writer.Writable(), ctx.Err()); err != nil {
 			return err
 		} else if err := sieve.Step(sift); err != nil {

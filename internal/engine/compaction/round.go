@@ -20,16 +20,16 @@ import (
 //     records, and retires the victims. After an error it is called again.
 type round struct {
 	*Config
-	move     *wal.Move
+	move     *wal.Compaction
 	starts   []wal.Position // of the victims
-	victims  []catalog.Account
+	victims  []catalog.SegmentStats
 	blockers blockers
 	recode   Recode // or nil
 	foreign  bool   // the writer in another process has made the move
 
 	origins origins
 	copies  int
-	spoiled wal.Position // the victim whose damage stopped the copying
+	damaged wal.Position // the victim whose damage stopped the copying
 	lost    error        // the last value that was found damaged
 }
 
@@ -39,19 +39,19 @@ func beginRound(config *Config, victims []wal.Position, recode Recode) (*round, 
 		return nil, err
 	}
 	r := &round{Config: config, move: move, recode: recode, starts: victims, blockers: newBlockers(accounts, victims)}
-	r.victims = slices.DeleteFunc(accounts, func(a catalog.Account) bool { return !slices.Contains(victims, a.Records.Start) })
+	r.victims = slices.DeleteFunc(accounts, func(a catalog.SegmentStats) bool { return !slices.Contains(victims, a.Records.Start) })
 	return r, nil
 }
 
 func (r *round) copy(ctx context.Context) error {
 	var born wal.Position
 	for _, victim := range r.victims {
-		if victim.Live+victim.Deletes == 0 {
+		if victim.Live+victim.Tombstones == 0 {
 			continue
 		}
 		if err := r.copyFrom(ctx, victim.Records); err != nil {
 			if fault.IsInLog(err) {
-				r.spoiled = victim.Records.Start
+				r.damaged = victim.Records.Start
 			}
 			return errors.Join(err, r.move.Abandon())
 		}
@@ -66,7 +66,7 @@ func (r *round) copy(ctx context.Context) error {
 }
 
 func (r *round) copyFrom(ctx context.Context, records wal.Span) error {
-	for sieve := r.State.Sieve(records.Start, records.End, true); !sieve.Done(); {
+	for sieve := r.State.LiveRecords(records.Start, records.End, true); !sieve.Done(); {
 		if err := cmp.Or(r.Writer.Writable(), ctx.Err()); err != nil {
 			return err
 		}
@@ -86,25 +86,25 @@ func (r *round) copyFrom(ctx context.Context, records wal.Span) error {
 
 // keep copies what the log still needs of a live record or a delete.
 func (r *round) keep(segments *wal.Segments, record *wal.Record, now int64) error {
-	hides := r.blockers.within(wal.Span{Start: record.Since, End: record.Origin()})
+	hides := r.blockers.within(wal.Span{Start: record.Reach, End: record.Origin()})
 	if record.Kind == wal.Delete || record.Expires != 0 && record.Expires <= now {
 		if !hides {
 			return nil
 		}
-		return r.move.Add(&wal.Record{Kind: wal.Delete, Key: record.Key, Since: record.Since, Before: record.Origin()})
+		return r.move.Add(&wal.Record{Kind: wal.Delete, Key: record.Key, Reach: record.Reach, StoredOrigin: record.Origin()})
 	}
 	r.origins.add(record.Position, record.Size)
 	r.copies++
 	if head := *record; segments.Read(head.Position, record) != nil {
 		// Copying would give the damage a good checksum.
 		r.lost = segments.Read(head.Position, record)
-		*record = wal.Record{Kind: wal.Lost, Key: head.Key, Expires: head.Expires, Since: head.Since}
+		*record = wal.Record{Kind: wal.Lost, Key: head.Key, Expires: head.Expires, Reach: head.Reach}
 	} else if r.recode != nil && record.Kind == wal.Put {
 		r.lost = cmp.Or(r.recode(record), r.lost)
 	}
 	// A record of format 1 has no reach, and on a full disk must not grow by gaining one.
-	if !hides && (record.Since != 0 || !r.Space.Tight()) {
-		record.Since = r.move.Survivors().End
+	if !hides && (record.Reach != 0 || !r.Space.Tight()) {
+		record.Reach = r.move.Survivors().End
 	}
 	return r.move.Add(record)
 }
@@ -133,7 +133,7 @@ const swapsPerTurn = 256
 
 // swapCopies goes on from the first survivor that the catalog has not seen.
 func (r *round) swapCopies() error {
-	survivors, from, origins := r.move.Survivors(), r.State.Unswapped(), r.origins
+	survivors, from, origins := r.move.Survivors(), r.State.Unindexed(), r.origins
 	if from.Start >= from.End {
 		return nil
 	}
@@ -177,7 +177,7 @@ func (r *round) swapCopies() error {
 // dropExpired takes out of the index what is still live in a victim after the swaps.
 func (r *round) dropExpired(records wal.Span) error {
 	var swap catalog.Swap
-	for sieve := r.State.Sieve(records.Start, records.End, false); !sieve.Done(); {
+	for sieve := r.State.LiveRecords(records.Start, records.End, false); !sieve.Done(); {
 		swap.Reset()
 		err := sieve.Step(func(live []wal.Record) error {
 			for i := range live {

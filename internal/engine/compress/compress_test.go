@@ -10,7 +10,7 @@ import (
 )
 
 func TestEffortGivesUpOnOneSizeAndComesBack(t *testing.T) {
-	var e effort
+	var e backoff
 	tries := func(size, values int, shrink bool) (n int) {
 		for range values {
 			if e.shouldTry(size) {
@@ -60,7 +60,7 @@ func TestNames(t *testing.T) {
 }
 
 func TestSlotsAreTakenInTurnAndNeverWhileNeeded(t *testing.T) {
-	s := Shelf{books: []book{{id: codec.Slots - 2}}}
+	s := DictionaryFiles{files: []dictionaryFile{{id: codec.Slots - 2}}}
 	require.Equal(t, codec.Slots-1, s.freeSlot(0))
 	require.Equal(t, 2, s.freeSlot(1<<(codec.Slots-1)|1<<1))
 	require.Zero(t, s.freeSlot(^codec.Mask(1)))

@@ -43,8 +43,8 @@ type Config struct {
 	On         bool // pack new values
 	State      *read.State
 	Writer     *commit.Writer
-	Cleaner    *compaction.Cleaner
-	Shelf      *Shelf
+	Compactor  *compaction.Compactor
+	Files      *DictionaryFiles
 	Events     *events.Log
 	Memory     *memory.Budget
 	SampleSize int    // of a large sample; a conversion takes twice as much
@@ -54,21 +54,21 @@ type Config struct {
 // Compressor stands before the writer of one store.
 type Compressor struct {
 	config  Config
-	effort  effort
+	backoff backoff
 	sampler sampler
 
 	mu sync.Mutex // guards the shelf; held through a lesson or a conversion
 
-	// packing is held for reading from the packing of a request to the end of its commit.
+	// compressing is held for reading from the packing of a request to the end of its commit.
 	// So once current has changed, the log says whether the last one is needed.
-	packing sync.RWMutex
-	current *codec.Dictionary // changed under both locks
+	compressing sync.RWMutex
+	current     *codec.Dictionary // changed under both locks
 }
 
 // New returns a compressor, and gives the readers their dictionaries. It changes no file.
 func New(config Config) *Compressor {
 	c := &Compressor{config: config, sampler: sampler{large: config.SampleSize}}
-	config.State.SetDictionaries(config.Shelf.Set())
+	config.State.SetDictionaries(config.Files.Set())
 	c.chooseCurrent()
 	return c
 }
@@ -77,7 +77,7 @@ func New(config Config) *Compressor {
 func (c *Compressor) chooseCurrent() {
 	if c.On() {
 		// One that is not needed may not be durable either.
-		c.current = c.config.Shelf.newest(c.config.State.Needs())
+		c.current = c.config.Files.newest(c.config.State.DictionariesInUse())
 	}
 	c.sampler.restart(c.current != nil)
 }
@@ -93,14 +93,14 @@ func (c *Compressor) Resume() error {
 	defer c.mu.Unlock()
 	c.config.Events.Failure("tend the dictionaries", c.findStrays())
 	c.chooseCurrent()
-	mended, err := c.config.Shelf.mend(c.config.State.Needs())
+	mended, err := c.config.Files.repair(c.config.State.DictionariesInUse())
 	for _, damage := range mended {
 		c.config.Events.Note(slog.LevelWarn, "mended a dictionary from its twin", slog.String("cause", damage.Error()))
 	}
 	if errors.Is(err, vfs.ErrSyncFailed) {
 		return err
 	}
-	c.config.Events.Failure("tend the dictionaries", errors.Join(err, c.tidy()))
+	c.config.Events.Failure("tend the dictionaries", errors.Join(err, c.removeUnused()))
 	return nil
 }
 
@@ -116,29 +116,29 @@ func (c *Compressor) locked(do func() error) error {
 // Finish waits for the work in progress. The writer must have stopped.
 func (c *Compressor) Finish() { _ = c.locked(func() error { return nil }) }
 
-var packings = sync.Pool{New: func() any { return new(commit.Packing) }}
+var packings = sync.Pool{New: func() any { return new(commit.CompressedValues) }}
 
 // Commit is the writer's, with the values packed first. It leaves the request as it was.
 func (c *Compressor) Commit(r *commit.Request) error {
 	if !c.On() {
 		return c.config.Writer.Commit(r)
 	}
-	c.packing.RLock()
-	defer c.packing.RUnlock()
+	c.compressing.RLock()
+	defer c.compressing.RUnlock()
 	defer func() {
 		const maxKept = 256 << 10
-		if r.Packing != nil && r.Packing.Reset() <= maxKept {
-			packings.Put(r.Packing)
+		if r.Compressed != nil && r.Compressed.Reset() <= maxKept {
+			packings.Put(r.Compressed)
 		}
-		r.Packing = nil
+		r.Compressed = nil
 	}()
 	r.EachValue(func(i int, key, value []byte) {
 		if !c.consider(key, value) {
 			return
-		} else if r.Packing == nil {
-			r.Packing = packings.Get().(*commit.Packing)
+		} else if r.Compressed == nil {
+			r.Compressed = packings.Get().(*commit.CompressedValues)
 		}
-		c.effort.note(len(value), r.Packing.Add(i, value, c.current))
+		c.backoff.note(len(value), r.Compressed.Add(i, value, c.current))
 	})
 	return c.config.Writer.Commit(r)
 }
@@ -150,28 +150,28 @@ func (c *Compressor) consider(key, value []byte) bool {
 	} else if c.sampler.offer(key, value) {
 		c.config.Wake()
 	}
-	return c.effort.shouldTry(len(value))
+	return c.backoff.shouldTry(len(value))
 }
 
-// Tend holds a lesson if a sample is ready, and removes the dictionaries that are spent.
-func (c *Compressor) Tend() error {
+// Maintain holds a lesson if a sample is ready, and removes the dictionaries that are spent.
+func (c *Compressor) Maintain() error {
 	return c.locked(func() error {
 		if sample := c.sampler.ready(); sample != nil {
-			learnt, err := c.learn(sample)
+			learnt, err := c.train(sample)
 			if c.sampler.next(learnt, c.current != nil); err != nil {
 				return err
 			}
 		}
-		return c.tidy()
+		return c.removeUnused()
 	})
 }
 
-// maxLearnt bounds the dictionaries' memory to 1.5 MiB, and leaves slots for conversions.
-const maxLearnt = 16
+// maxTrained bounds the dictionaries' memory to 1.5 MiB, and leaves slots for conversions.
+const maxTrained = 16
 
-func (c *Compressor) learn(sample *codec.Sample) (learnt bool, err error) {
-	shelf, needed := c.config.Shelf, c.config.State.Needs()
-	if bits.OnesCount32(uint32(shelf.taken())) >= maxLearnt {
+func (c *Compressor) train(sample *codec.Sample) (learnt bool, err error) {
+	shelf, needed := c.config.Files, c.config.State.DictionariesInUse()
+	if bits.OnesCount32(uint32(shelf.taken())) >= maxTrained {
 		return false, nil
 	}
 	d := sample.Improve(shelf.freeSlot(needed), c.current)
@@ -185,22 +185,22 @@ func (c *Compressor) learn(sample *codec.Sample) (learnt bool, err error) {
 // makeCurrent takes a new dictionary, or nil.
 func (c *Compressor) makeCurrent(d *codec.Dictionary) error {
 	if d != nil {
-		if err := c.config.Shelf.add(d); err != nil {
+		if err := c.config.Files.add(d); err != nil {
 			return err
 		}
-		c.config.State.SetDictionaries(c.config.Shelf.Set())
+		c.config.State.SetDictionaries(c.config.Files.Set())
 		c.config.Events.Note(slog.LevelInfo, "learnt a dictionary", slog.Int("bytes", len(d.Text())))
 	}
-	c.packing.Lock()
-	defer c.packing.Unlock()
+	c.compressing.Lock()
+	defer c.compressing.Unlock()
 	c.current = d
-	c.effort.reset()
+	c.backoff.reset()
 	return nil
 }
 
-func (c *Compressor) tidy() error {
-	shelf := c.config.Shelf
-	if shelf.hasOnly(c.current.ID().Mask() | c.config.State.Needs()) {
+func (c *Compressor) removeUnused() error {
+	shelf := c.config.Files
+	if shelf.hasOnly(c.current.ID().Mask() | c.config.State.DictionariesInUse()) {
 		return nil
 	}
 	needed, err := c.config.Writer.MayNeed()

@@ -18,25 +18,25 @@ import (
 func (c *Compressor) Compact(ctx context.Context) error {
 	return c.locked(func() error {
 		err := c.convert(ctx)
-		if vfs.IsFull(err) && (c.On() || c.config.State.Needs() != 0) { // room first
-			if err = c.config.Cleaner.Compact(ctx, nil); err == nil {
+		if vfs.IsFull(err) && (c.On() || c.config.State.DictionariesInUse() != 0) { // room first
+			if err = c.config.Compactor.Compact(ctx, nil); err == nil {
 				err = c.convert(ctx)
 			}
 		}
 		if err != nil {
 			return err
 		}
-		return c.tidy()
+		return c.removeUnused()
 	})
 }
 
 func (c *Compressor) convert(ctx context.Context) error {
 	if c.On() {
-		if err := c.relearn(ctx); err != nil {
+		if err := c.retrain(ctx); err != nil {
 			return err
 		}
-	} else if c.config.State.Needs() == 0 {
-		return c.config.Cleaner.Compact(ctx, nil)
+	} else if c.config.State.DictionariesInUse() == 0 {
+		return c.config.Compactor.Compact(ctx, nil)
 	}
 	return c.recodeAll(ctx)
 }
@@ -49,11 +49,11 @@ func (c *Compressor) recodeAll(ctx context.Context) error {
 	if c.On() {
 		k.dictionary, k.searcher = c.current, codec.NewSearcher(c.current)
 	}
-	return c.config.Cleaner.Compact(ctx, k.recode)
+	return c.config.Compactor.Compact(ctx, k.recode)
 }
 
-// relearn makes current a dictionary of the live values alone.
-func (c *Compressor) relearn(ctx context.Context) error {
+// retrain makes current a dictionary of the live values alone.
+func (c *Compressor) retrain(ctx context.Context) error {
 	slot, err := c.vacateSlot(ctx)
 	if err != nil {
 		return err
@@ -63,7 +63,7 @@ func (c *Compressor) relearn(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return c.makeCurrent(sample.Learn(slot))
+	return c.makeCurrent(sample.Train(slot))
 }
 
 var errNoSlot = errors.New("no dictionary can be learnt: the log still needs as many as a store can have")
@@ -72,10 +72,10 @@ var errNoSlot = errors.New("no dictionary can be learnt: the log still needs as 
 // left one in use. If those have taken every slot, it first finishes the last conversion.
 func (c *Compressor) vacateSlot(ctx context.Context) (int, error) {
 	for recoded := false; ; recoded = true {
-		if err := c.tidy(); err != nil {
+		if err := c.removeUnused(); err != nil {
 			return 0, err
 		}
-		if slot := c.config.Shelf.freeSlot(c.config.State.Needs()); slot != 0 {
+		if slot := c.config.Files.freeSlot(c.config.State.DictionariesInUse()); slot != 0 {
 			return slot, nil
 		} else if recoded {
 			return 0, errNoSlot
@@ -108,7 +108,7 @@ func (c *Compressor) sampleLive(ctx context.Context) (*codec.Sample, error) {
 			if left, skip = left-1, skip-1; skip > 0 || sample.Size() >= want {
 				continue
 			}
-			if value, err = c.readHelped(view, value[:0], e.Key); fault.IsInLog(err) || err == nil && len(value) == 0 {
+			if value, err = c.readSample(view, value[:0], e.Key); fault.IsInLog(err) || err == nil && len(value) == 0 {
 				continue
 			} else if err != nil {
 				return nil, err
@@ -122,10 +122,10 @@ func (c *Compressor) sampleLive(ctx context.Context) (*codec.Sample, error) {
 	return sample, nil
 }
 
-// readHelped appends the key's value, unless that is too large to be compressed with a dictionary.
-func (c *Compressor) readHelped(view *read.View, dst, key []byte) ([]byte, error) {
+// readSample appends the key's value, unless that is too large to be compressed with a dictionary.
+func (c *Compressor) readSample(view *read.View, dst, key []byte) ([]byte, error) {
 	var head read.Head
-	if _, err := c.config.State.Read(view, nil, key, &head, true); err != nil || head.ValueSize > codec.MaxHelped {
+	if _, err := c.config.State.Read(view, nil, key, &head, true); err != nil || head.ValueSize > codec.MaxDictionaryValue {
 		return dst, err
 	}
 	return c.config.State.Read(view, dst, key, nil, false)
@@ -136,35 +136,35 @@ type recoder struct {
 	state         *read.State
 	dictionary    *codec.Dictionary
 	searcher      *codec.Searcher
-	effort        effort
+	backoff       backoff
 	plain, packed *memory.Workspace
 }
 
 func (k *recoder) recode(r *wal.Record) error {
-	wasPacked := r.Packed
+	wasPacked := r.Compressed
 	if wasPacked {
-		if k.searcher != nil && codec.PlainSize(r) > codec.MaxHelped {
+		if k.searcher != nil && codec.PlainSize(r) > codec.MaxDictionaryValue {
 			return nil
 		}
 		plain, err := k.plain.Take(codec.PlainSize(r))
 		if err == nil {
-			plain, err = k.state.Unpack(plain[:0], r)
+			plain, err = k.state.Decompress(plain[:0], r)
 		}
 		if err != nil {
 			return err
 		}
-		r.Value, r.Packed = plain, false
+		r.Value, r.Compressed = plain, false
 	}
 	if k.searcher == nil || len(r.Value) < codec.MinValue || codec.IsLongNoise(r.Value) {
 		return nil
 	}
-	room, err := k.packed.Take(codec.PackRoom(len(r.Value)))
+	room, err := k.packed.Take(codec.MaxCompressedSize(len(r.Value)))
 	if err != nil || !wasPacked && k.isHopeless(room[:0], r.Value) {
 		return err // only for a large value, which was plain
 	}
-	packed, shrank := k.searcher.Pack(room[:0], r.Value)
-	if k.effort.note(len(r.Value), shrank); shrank {
-		r.Value, r.Packed = packed, true
+	packed, shrank := k.searcher.Compress(room[:0], r.Value)
+	if k.backoff.note(len(r.Value), shrank); shrank {
+		r.Value, r.Compressed = packed, true
 	}
 	return nil
 }
@@ -172,9 +172,9 @@ func (k *recoder) recode(r *wal.Record) error {
 // isHopeless spares noise the search: while that is failing, a value must first shrink in
 // the quick way.
 func (k *recoder) isHopeless(room, value []byte) bool {
-	if len(value) > codec.MaxHelped || k.effort.shouldTry(len(value)) {
+	if len(value) > codec.MaxDictionaryValue || k.backoff.shouldTry(len(value)) {
 		return false
 	}
-	_, shrank := k.dictionary.Pack(room, value)
+	_, shrank := k.dictionary.Compress(room, value)
 	return !shrank
 }

@@ -10,7 +10,7 @@ import (
 // the records. After an error every dictionary is kept. Nothing may be writing yet.
 func (c *Compressor) findStrays() error {
 	s := c.config.State
-	shared := c.config.Shelf.shared() & s.Needs()
+	shared := c.config.Files.shared() & s.DictionariesInUse()
 	if shared == 0 {
 		return nil
 	}
@@ -20,14 +20,14 @@ func (c *Compressor) findStrays() error {
 		for cursor := s.Log().Segments().Walk(0, s.Log().End()); ; {
 			if more, err := cursor.Next(&r); !more {
 				return err
-			} else if r.Packed {
+			} else if r.Compressed {
 				id, _, _ := codec.Describe(r.Value)
 				used[id] = true
 			}
 		}
 	})
 	if err == nil {
-		c.config.Shelf.markStrays(shared, used)
+		c.config.Files.markStrays(shared, used)
 	}
 	return err
 }

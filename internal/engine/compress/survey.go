@@ -14,13 +14,13 @@ import (
 // Walk is the survey's, with plain values. One that cannot be unpacked is found damaged.
 // It returns the flaws of the dictionaries that it has used.
 func Walk(dir vfs.Dir, survey *wal.Survey, budget *memory.Budget, visit func(wal.Finding) error) ([]*fault.Damage, error) {
-	shelf, set := new(Shelf), new(codec.Set)
+	shelf, set := new(DictionaryFiles), new(codec.Set)
 	used := idSet{0: true}
 	var found []*codec.Dictionary
 	room := budget.NewWorkspace()
 	defer room.Close()
 	err := survey.Walk(func(f wal.Finding) error {
-		if f.Record == nil || !f.Record.Packed || f.Damage != nil {
+		if f.Record == nil || !f.Record.Compressed || f.Damage != nil {
 			return visit(f)
 		}
 		// A writer may be adding dictionaries.
@@ -38,10 +38,10 @@ func Walk(dir vfs.Dir, survey *wal.Survey, budget *memory.Budget, visit func(wal
 		if err != nil {
 			return err
 		}
-		if plain, err = set.Unpack(plain[:0], r.Value); err != nil {
+		if plain, err = set.Decompress(plain[:0], r.Value); err != nil {
 			f.Damage, f.Unsynced = fault.At(f.File, f.Offset, "%v", err), false // no crash tears a record so
 		}
-		r.Value, r.Packed, f.Record = plain, false, &r
+		r.Value, r.Compressed, f.Record = plain, false, &r
 		return visit(f)
 	})
 	return shelf.flaws(used), err
@@ -52,7 +52,7 @@ func Walk(dir vfs.Dir, survey *wal.Survey, budget *memory.Budget, visit func(wal
 // records' checksums.
 func (c *Compressor) Verify(ctx context.Context, end wal.Position, found func(*fault.Damage)) error {
 	s := c.config.State
-	if s.Needs() == 0 {
+	if s.DictionariesInUse() == 0 {
 		return nil
 	}
 	used := idSet{}
@@ -63,12 +63,12 @@ func (c *Compressor) Verify(ctx context.Context, end wal.Position, found func(*f
 		more, err := cursor.Next(&r)
 		if !more || ctx.Err() != nil {
 			return cmp.Or(err, ctx.Err())
-		} else if !r.Packed {
+		} else if !r.Compressed {
 			continue
 		}
 		if id, _, _ := codec.Describe(r.Value); !used[id] {
 			used[id] = true
-			for _, flaw := range c.config.Shelf.flaws(idSet{id: true}) {
+			for _, flaw := range c.config.Files.flaws(idSet{id: true}) {
 				found(flaw)
 			}
 		}
@@ -76,7 +76,7 @@ func (c *Compressor) Verify(ctx context.Context, end wal.Position, found func(*f
 		if err != nil {
 			return err
 		}
-		if _, err := s.Unpack(plain[:0], &r); err != nil {
+		if _, err := s.Decompress(plain[:0], &r); err != nil {
 			found(fault.Find(err))
 		}
 	}

@@ -6,21 +6,21 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/wal"
 )
 
-// extent says which records a view can see.
-type extent struct {
+// visibility says which records a view can see.
+type visibility struct {
 	serial    uint64                                // views are numbered as they open
 	log       interface{ Holds(wal.Position) bool } // the segments then
 	end       wal.Position
-	unswapped wal.Span
+	unindexed wal.Span
 }
 
 // holds reports whether the position had been published when the view was opened.
 // Later survivors have positions before its end too, in the gaps.
-func (x *extent) holds(at wal.Position) bool {
-	return at < x.end && !x.unswapped.Has(at) && x.log.Holds(at)
+func (x *visibility) holds(at wal.Position) bool {
+	return at < x.end && !x.unindexed.Has(at) && x.log.Holds(at)
 }
 
-func (x *extent) sees(e replacement) bool { return x.serial <= e.lastView && x.holds(e.at) }
+func (x *visibility) sees(e replacement) bool { return x.serial <= e.lastView && x.holds(e.at) }
 
 // replacement is a record that has left the index.
 type replacement struct {
@@ -74,7 +74,7 @@ func (h history) prune(r run, keep func(replacement) bool) {
 
 // appendSeen appends the positions of the key's replaced records that a view sees, and
 // now and then another key's.
-func (h history) appendSeen(dst []uint64, key []byte, view *extent) []uint64 {
+func (h history) appendSeen(dst []uint64, key []byte, view *visibility) []uint64 {
 	if len(h) == 0 {
 		return dst
 	}

@@ -24,7 +24,7 @@ func TestHistoryServesEveryViewAndKeepsNothingElse(t *testing.T) {
 		for range 500 {
 			switch k := random.IntN(len(current)); random.IntN(4) {
 			case 0:
-				v := &View{extent: extent{log: unbroken{}, end: end}}
+				v := &View{visibility: visibility{log: unbroken{}, end: end}}
 				require.True(t, vs.add(v))
 				had[v] = current
 			case 1:
@@ -47,7 +47,7 @@ func TestHistoryServesEveryViewAndKeepsNothingElse(t *testing.T) {
 					if at != 0 && at != current[k] {
 						want, needed[at] = []uint64{uint64(at)}, true
 					}
-					require.Equal(t, want, vs.history.appendSeen(nil, []byte{byte(k)}, &v.extent), "seed %d", seed)
+					require.Equal(t, want, vs.history.appendSeen(nil, []byte{byte(k)}, &v.visibility), "seed %d", seed)
 				}
 			}
 			require.Len(t, vs.history, len(needed), "seed %d", seed)

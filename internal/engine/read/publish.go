@@ -44,7 +44,7 @@ func (s *State) FollowLog() {
 }
 
 // EnterMove lets the readers reach the survivors of a move that has been committed.
-func (s *State) EnterMove(m *wal.Move, born wal.Position) {
+func (s *State) EnterMove(m *wal.Compaction, born wal.Position) {
 	s.gate.Lock()
 	defer s.gate.Unlock()
 	m.Enter()
@@ -52,7 +52,7 @@ func (s *State) EnterMove(m *wal.Move, born wal.Position) {
 }
 
 // LeaveMove takes the victims out of the log, and returns them for Retire.
-func (s *State) LeaveMove(m *wal.Move) []wal.Retired {
+func (s *State) LeaveMove(m *wal.Compaction) []wal.Retired {
 	s.gate.Lock()
 	defer s.gate.Unlock()
 	defer s.catalog.Load().FollowLog()

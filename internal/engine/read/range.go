@@ -27,14 +27,14 @@ type Range struct {
 	limit, given int
 	done         bool
 
-	bound    []byte // of rest
-	present  keyspan.List
-	merged   [][]byte
-	gatherer Gatherer
-	entries  []Entry
+	bound   []byte // of rest
+	present keyspan.List
+	merged  [][]byte
+	values  MultiGet
+	entries []Entry
 }
 
-var ranges = sync.Pool{New: func() any { return &Range{gatherer: Gatherer{values: []byte{}}} }}
+var ranges = sync.Pool{New: func() any { return &Range{values: MultiGet{values: []byte{}}} }}
 
 // Range is for one goroutine until Release. The store must be ordered, and the span's
 // bounds must not change.
@@ -46,9 +46,9 @@ func (v *View) Range(span keyspan.Span, withValues bool) *Range {
 
 // Release gives the range's memory to the next one.
 func (r *Range) Release() {
-	if cap(r.gatherer.values) <= MaxGatheredBytes {
+	if cap(r.values.values) <= MaxRoundBytes {
 		r.view, r.rest = nil, keyspan.Span{}
-		clear(r.gatherer.homes)
+		clear(r.values.homes)
 		ranges.Put(r)
 	}
 }
@@ -72,9 +72,9 @@ func (r *Range) Next() ([]Entry, error) {
 		r.done = err == nil
 		return nil, err
 	}
-	g := &r.gatherer
+	g := &r.values
 	// The keys before a damaged one are given first; the next round meets it again.
-	if err := g.gather(r.view.state, r.view, keys, r.limit*bytesPerKey, !r.withValues); err != nil && g.Len() == 0 {
+	if err := g.fetch(r.view.state, r.view, keys, r.limit*bytesPerKey, !r.withValues); err != nil && g.Len() == 0 {
 		if fault.IsInLog(err) {
 			err = &DamagedKey{bytes.Clone(keys[0]), err}
 		}
@@ -102,16 +102,16 @@ func (r *Range) propose() (keys [][]byte, err error) {
 	defer s.leave(&pass, fault.Arm(), &err)
 	if err := s.usable(r.view); err != nil {
 		return nil, err
-	} else if err := s.catalog.Load().Order().Read(&r.present, r.rest, r.limit); err != nil {
+	} else if err := s.catalog.Load().Tree().Read(&r.present, r.rest, r.limit); err != nil {
 		return nil, err
 	}
 	s.views.mu.RLock()
 	defer s.views.mu.RUnlock()
 	if r.view.closed.Load() { // and its departed keys may be gone
 		return nil, fault.ErrClosed
-	} else if s.views.departed.keys.Len() == 0 {
+	} else if s.views.deleted.keys.Len() == 0 {
 		return r.present.Keys, nil
 	}
-	r.merged = s.views.departed.merge(r.merged[:0], r.present.Keys, r.rest, r.limit)
+	r.merged = s.views.deleted.merge(r.merged[:0], r.present.Keys, r.rest, r.limit)
 	return r.merged, nil
 }

@@ -37,11 +37,11 @@ func (s *State) Read(v *View, dst, key []byte, head *Head, headOnly bool) (value
 	verified := !headOnly && len(candidates) == 1 &&
 		segments.Read(wal.Position(candidates[0]), &r) == nil && r.Kind == wal.Put && bytes.Equal(r.Key, key)
 	if !verified {
-		err = catalog.Pick(segments, candidates, key, &r)
+		err = catalog.FindRecord(segments, candidates, key, &r)
 	}
 	if err != nil {
 		if err == fault.ErrNotFound {
-			s.catalog.Load().Index().NoteStranger()
+			s.catalog.Load().Index().NoteFalseCandidate()
 		}
 		if segments, err = s.findAmongAll(&pass, v, key, &r); err != nil {
 			return dst, err
@@ -66,12 +66,12 @@ func (s *State) Read(v *View, dst, key []byte, head *Head, headOnly bool) (value
 		}
 	}
 	if !verified {
-		if err := catalog.ReadValue(segments, &r); err != nil {
+		if err := catalog.VerifyValue(segments, &r); err != nil {
 			return dst, err
 		}
 	}
-	if r.Packed {
-		return s.unpack(v, segments, dst, &r)
+	if r.Compressed {
+		return s.decompress(v, segments, dst, &r)
 	}
 	return append(dst, r.Value...), nil
 }
@@ -100,5 +100,5 @@ func (s *State) findAmongAll(pass *gate.Pass, v *View, key []byte, r *wal.Record
 	if err != nil {
 		return nil, err
 	}
-	return segments, catalog.Pick(segments, candidates, key, r)
+	return segments, catalog.FindRecord(segments, candidates, key, r)
 }

@@ -19,8 +19,8 @@ type Stats struct {
 	Ordered    bool
 	OrderBytes int64
 
-	Views, Remembered, Departed int
-	RetiredBytes                int64
+	Views, Remembered, DeletedKeys int
+	RetiredBytes                   int64
 }
 
 // Len returns the number of keys in the index.
@@ -30,11 +30,11 @@ func (s *State) Len() uint64 {
 	return s.catalog.Load().Index().Len()
 }
 
-// Unswapped returns the survivors of a move that the index does not refer to yet.
-func (s *State) Unswapped() wal.Span {
+// Unindexed returns the survivors of a move that the index does not refer to yet.
+func (s *State) Unindexed() wal.Span {
 	pass := s.gate.Enter()
 	defer pass.Leave()
-	return s.catalog.Load().Unswapped()
+	return s.catalog.Load().Unindexed()
 }
 
 // Stats reads only counters, after Close too.
@@ -46,9 +46,9 @@ func (s *State) Stats() Stats {
 	c := s.catalog.Load()
 	stats := Stats{
 		Index: c.Index().Stats(), Alarms: c.Index().Alarms(), Sizes: c.Sizes(), Segments: s.log.Segments().Len(),
-		Saved: c.Saved(), Published: s.published, Views: len(s.views.open), Remembered: len(s.views.history), Departed: s.views.departed.keys.Len(), RetiredBytes: s.retired.bytes.Load(),
+		Saved: c.Saved(), Published: s.published, Views: len(s.views.open), Remembered: len(s.views.history), DeletedKeys: s.views.deleted.keys.Len(), RetiredBytes: s.retired.bytes.Load(),
 	}
-	if order := c.Order(); order != nil {
+	if order := c.Tree(); order != nil {
 		stats.Ordered, stats.OrderBytes = true, order.Bytes()
 	}
 	return stats
@@ -71,7 +71,7 @@ func (s *State) Locate(key []byte) (p Placement, err error) {
 		return p, err
 	}
 	var r wal.Record
-	verdict := catalog.Pick(segments, candidates, key, &r)
+	verdict := catalog.FindRecord(segments, candidates, key, &r)
 	if verdict == nil && r.Expires != 0 && r.Expires <= s.clock.Now() {
 		verdict = fault.ErrNotFound
 	}

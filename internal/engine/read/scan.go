@@ -15,7 +15,7 @@ type Entry struct {
 
 // Scan gives the unexpired keys of a view, a few at a time, in the order of the log.
 type Scan struct {
-	sieve      Sieve
+	records    LiveRecordIterator
 	withValues bool
 	entries    []Entry
 	buffer     []byte
@@ -23,24 +23,24 @@ type Scan struct {
 
 // Scan covers the records before a position.
 func (v *View) Scan(before wal.Position, withValues bool) *Scan {
-	sieve := Sieve{state: v.state, view: v, segments: v.segments, cursor: *v.segments.Walk(0, min(before, v.end))}
-	return &Scan{sieve: sieve, withValues: withValues, buffer: []byte{}}
+	sieve := LiveRecordIterator{state: v.state, view: v, segments: v.segments, cursor: *v.segments.Walk(0, min(before, v.end))}
+	return &Scan{records: sieve, withValues: withValues, buffer: []byte{}}
 }
 
 // Done reports whether every key has been given.
-func (s *Scan) Done() bool { return s.sieve.done }
+func (s *Scan) Done() bool { return s.records.done }
 
 // Next returns the next keys, perhaps none. They are valid until the next call.
 func (s *Scan) Next() ([]Entry, error) {
 	s.entries, s.buffer = s.entries[:0], s.buffer[:0]
-	err := s.sieve.Step(s.copyOut)
+	err := s.records.Step(s.copyOut)
 	return s.entries, err
 }
 
 func (s *Scan) copyOut(live []wal.Record) (err error) {
 	for i := range live {
 		r := &live[i]
-		if r.Expires != 0 && r.Expires <= s.sieve.view.now {
+		if r.Expires != 0 && r.Expires <= s.records.view.now {
 			continue
 		}
 		key, value := s.keep(r.Key), []byte(nil)
@@ -57,13 +57,13 @@ func (s *Scan) copyOut(live []wal.Record) (err error) {
 }
 
 func (s *Scan) keepValue(r *wal.Record) (_ []byte, err error) {
-	if err := catalog.ReadValue(s.sieve.segments, r); err != nil {
+	if err := catalog.VerifyValue(s.records.segments, r); err != nil {
 		return nil, err
-	} else if !r.Packed {
+	} else if !r.Compressed {
 		return s.keep(r.Value), nil
 	}
 	start := len(s.buffer)
-	s.buffer, err = s.sieve.state.unpack(s.sieve.view, s.sieve.segments, s.buffer, r)
+	s.buffer, err = s.records.state.decompress(s.records.view, s.records.segments, s.buffer, r)
 	return slices.Clip(s.buffer[start:]), err
 }
 

@@ -30,7 +30,7 @@ func (s *Stream) Done() bool { return s.scan.Done() }
 func (s *Stream) Next() (entries []Entry, large *LargeEntry, err error) {
 	scan := s.scan
 	scan.entries, scan.buffer = scan.entries[:0], scan.buffer[:0]
-	err = scan.sieve.Step(func(live []wal.Record) (err error) {
+	err = scan.records.Step(func(live []wal.Record) (err error) {
 		last := len(live) - 1 // a step ends with its first large record
 		if last < 0 || codec.PlainSize(&live[last]) < memory.LargeValue {
 			return scan.copyOut(live)
@@ -45,19 +45,19 @@ func (s *Stream) Next() (entries []Entry, large *LargeEntry, err error) {
 
 // open verifies the record's value. It returns nil if the key has expired.
 func (s *Stream) open(r *wal.Record) (*LargeEntry, error) {
-	view := s.scan.sieve.view
+	view := s.scan.records.view
 	if r.Expires != 0 && r.Expires <= view.now {
 		return nil, nil
-	} else if err := catalog.ReadValue(view.segments, r); err != nil {
+	} else if err := catalog.VerifyValue(view.segments, r); err != nil {
 		return nil, err
 	}
 	e := &LargeEntry{Key: bytes.Clone(r.Key), Expires: r.Expires, view: view, unread: r.Value}
-	if !r.Packed {
+	if !r.Compressed {
 		return e, nil
 	}
 	room, err := s.plain.Take(codec.PlainSize(r))
 	if err == nil {
-		e.unread, err = view.state.unpack(view, view.segments, room[:0], r)
+		e.unread, err = view.state.decompress(view, view.segments, room[:0], r)
 	}
 	return e, err
 }

@@ -17,35 +17,35 @@ func (s *State) SetDictionaries(set *codec.Set) {
 // Dictionaries returns the readers' set.
 func (s *State) Dictionaries() *codec.Set { return s.dictionaries.Load() }
 
-// Needs returns the dictionaries of the records that the catalog has seen.
-func (s *State) Needs() codec.Mask {
+// DictionariesInUse returns the dictionaries of the records that the catalog has seen.
+func (s *State) DictionariesInUse() codec.Mask {
 	pass := s.gate.Enter()
 	defer pass.Leave()
-	return s.catalog.Load().Needs()
+	return s.catalog.Load().Dictionaries()
 }
 
 // LacksDictionary reports whether a record, whose head has been verified, is packed with a
 // dictionary that the readers do not have.
 func (s *State) LacksDictionary(r *wal.Record) bool {
-	if !r.Packed {
+	if !r.Compressed {
 		return false
 	}
 	id, _, _ := codec.Describe(r.Value)
 	return s.Dictionaries().Find(id).ID() != id
 }
 
-// Unpack appends the plain value of a verified, packed record of the present. The caller
+// Decompress appends the plain value of a verified, packed record of the present. The caller
 // keeps its segment from being retired.
-func (s *State) Unpack(dst []byte, r *wal.Record) ([]byte, error) {
-	return s.unpack(nil, s.log.Segments(), dst, r)
+func (s *State) Decompress(dst []byte, r *wal.Record) ([]byte, error) {
+	return s.decompress(nil, s.log.Segments(), dst, r)
 }
 
-func (s *State) unpack(v *View, segments *wal.Segments, dst []byte, r *wal.Record) ([]byte, error) {
+func (s *State) decompress(v *View, segments *wal.Segments, dst []byte, r *wal.Record) ([]byte, error) {
 	set := s.dictionaries.Load()
 	if v != nil {
 		set = v.dictionaries
 	}
-	dst, err := set.Unpack(dst, r.Value)
+	dst, err := set.Decompress(dst, r.Value)
 	if err != nil {
 		file, offset := segments.Place(r.Position)
 		return dst, fault.At(file, offset, "%v", err)

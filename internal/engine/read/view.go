@@ -17,7 +17,7 @@ type View struct {
 	state        *State
 	segments     *wal.Segments // stay mapped until the view is closed
 	dictionaries *codec.Set
-	extent
+	visibility
 	now    int64 // keys expire by this clock
 	closed atomic.Bool
 
@@ -31,12 +31,12 @@ type View struct {
 type views struct {
 	count atomic.Int64 // of open
 
-	mu       sync.RWMutex // guards the rest
-	open     []*View      // oldest first
-	opened   uint64       // how many ever have been
-	history  history
-	departed departed
-	refused  bool
+	mu      sync.RWMutex // guards the rest
+	open    []*View      // oldest first
+	opened  uint64       // how many ever have been
+	history history
+	deleted deletedKeys
+	refused bool
 }
 
 // OpenView returns a view of the present.
@@ -47,7 +47,7 @@ func (s *State) OpenView() (*View, error) {
 		return nil, s.unusable
 	}
 	c, segments := s.catalog.Load(), s.log.Segments()
-	v := &View{state: s, segments: segments, extent: extent{log: segments, end: c.End(), unswapped: c.Unswapped()}, now: s.clock.Now()}
+	v := &View{state: s, segments: segments, visibility: visibility{log: segments, end: c.End(), unindexed: c.Unindexed()}, now: s.clock.Now()}
 	v.dictionaries = s.dictionaries.Load()
 	if !s.views.add(v) {
 		return nil, fault.ErrClosed
@@ -109,7 +109,7 @@ func (vs *views) remove(v *View) (unused bool) {
 		})
 	}
 	if v.owned = nil; len(vs.open) == 0 {
-		vs.history, vs.departed = nil, departed{}
+		vs.history, vs.deleted = nil, deletedKeys{}
 	}
 	return vs.refused && len(vs.open) == 0
 }
@@ -137,7 +137,7 @@ func (vs *views) remember(p publication) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
 	p.EachReplaced(vs.replaced)
-	p.EachRemoved(func(key []byte) { vs.departed.note(key, vs.history) })
+	p.EachRemoved(func(key []byte) { vs.deleted.note(key, vs.history) })
 }
 
 func (vs *views) replaced(key []byte, at wal.Position) {
@@ -150,7 +150,7 @@ func (vs *views) replaced(key []byte, at wal.Position) {
 // isCurrent reports whether the view holds every record of the index. The caller is probing.
 func (v *View) isCurrent() bool {
 	c := v.state.catalog.Load()
-	return v.end == c.End() && v.segments == v.state.log.Segments() && v.unswapped == c.Unswapped()
+	return v.end == c.End() && v.segments == v.state.log.Segments() && v.unindexed == c.Unindexed()
 }
 
 // appendCandidates appends the positions where the view may have the key's record. The
@@ -165,5 +165,5 @@ func (v *View) appendCandidates(dst []uint64, home hash.Home, key []byte) ([]uin
 	if v.closed.Load() { // and its history may be gone
 		return dst, fault.ErrClosed
 	}
-	return vs.history.appendSeen(dst, key, &v.extent), err
+	return vs.history.appendSeen(dst, key, &v.visibility), err
 }

@@ -49,15 +49,15 @@ func (m *Manager) measure(c *catalog.Catalog, g growth) need {
 
 // segment is what a segment holds, and what compacting it would take.
 type segment struct {
-	catalog.Account
+	catalog.SegmentStats
 	slack int64 // whole blocks of its file that follow its records
 	alone bool  // it is one large record, so wholly live or wholly dead, and never copied for a gain
 }
 
 func (m *Manager) segments(c *catalog.Catalog) (list []segment) {
 	files := m.config.Log.Segments()
-	for _, a := range c.Accounts() {
-		s := segment{Account: a, slack: files.Slack(a.Records.Start) / block * block}
+	for _, a := range c.SegmentStats() {
+		s := segment{SegmentStats: a, slack: files.Slack(a.Records.Start) / block * block}
 		if a.Live > m.config.Log.SegmentSize() {
 			var first wal.Record
 			s.alone = files.ReadHead(a.Records.Start, &first) == nil && int64(first.Size) == a.Size()
@@ -100,7 +100,7 @@ func victims(segments []segment) (list []victim) {
 	for _, s := range segments {
 		v := victim{s, s.Live}
 		if mayRetain {
-			v.cost += 2 * s.Deletes
+			v.cost += 2 * s.Tombstones
 		}
 		list, mayRetain = append(list, v), mayRetain || s.HasDeadValues()
 	}

@@ -16,7 +16,7 @@ const size = 100 * block
 func logOf(percents ...[2]int64) (list []segment) {
 	for i, p := range percents {
 		records := wal.Span{Start: wal.Position(i) * size, End: wal.Position(i+1) * size}
-		list = append(list, segment{Account: catalog.Account{Records: records, Live: p[0] * size / 100, Deletes: p[1] * size / 100}})
+		list = append(list, segment{SegmentStats: catalog.SegmentStats{Records: records, Live: p[0] * size / 100, Tombstones: p[1] * size / 100}})
 	}
 	return list
 }

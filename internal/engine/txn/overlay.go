@@ -26,7 +26,7 @@ type Overlay struct {
 	keys     keyspan.Set
 	versions map[string]*version // the last of each key
 	serial   int                 // of the last write
-	erased   keyspan.Union
+	deleted  keyspan.Union
 	lent     bool // a Moment shares the memory of erased
 }
 
@@ -44,17 +44,17 @@ func (o *Overlay) supersede(w Write) {
 	o.versions[string(w.Key)] = &version{w, o.serial, o.versions[string(w.Key)]}
 }
 
-// Erase notes the deletion of a span.
-func (o *Overlay) Erase(span keyspan.Span) {
+// DeleteRange notes the deletion of a span.
+func (o *Overlay) DeleteRange(span keyspan.Span) {
 	for key := range o.keys.In(span) {
 		if !o.versions[string(key)].Deletes {
 			o.supersede(Write{Key: key, Deletes: true})
 		}
 	}
 	if o.lent {
-		o.erased, o.lent = slices.Clone(o.erased), false
+		o.deleted, o.lent = slices.Clone(o.deleted), false
 	}
-	o.erased.Add(span)
+	o.deleted.Add(span)
 }
 
 // Deletes reports whether the writes so far leave the key absent, whatever the store holds.
@@ -62,20 +62,20 @@ func (o *Overlay) Deletes(key []byte) bool {
 	if last := o.versions[string(key)]; last != nil {
 		return last.Deletes
 	}
-	return o.erased.Contains(key)
+	return o.deleted.Contains(key)
 }
 
 // Moment is an overlay without its later writes.
 type Moment struct {
 	overlay *Overlay
 	serial  int
-	erased  keyspan.Union
+	deleted keyspan.Union
 }
 
 // Now returns the present moment.
 func (o *Overlay) Now() Moment {
 	o.lent = true
-	return Moment{o, o.serial, o.erased}
+	return Moment{o, o.serial, o.deleted}
 }
 
 // First returns the write of the span's first written key, or nil.
@@ -90,5 +90,5 @@ func (m Moment) First(span keyspan.Span) *Write {
 	return nil
 }
 
-// Erases reports whether the key is in a span that has been deleted.
-func (m Moment) Erases(key []byte) bool { return m.erased.Contains(key) }
+// DeletedByRange reports whether the key is in a span that has been deleted.
+func (m Moment) DeletedByRange(key []byte) bool { return m.deleted.Contains(key) }

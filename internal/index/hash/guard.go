@@ -9,11 +9,11 @@ import (
 
 // Work is counted in slots passed, which take about a nanosecond each.
 const (
-	patience     = 16      // a search of no more is not looked at
-	sampledSlots = 4096    // of longer ones, one is looked at in so many slots
-	strangerWork = 256     // to read the record of another key with the same code
-	keyWork      = 256     // to give a key its new code and move it; no write takes less
-	leastWaste   = 1 << 24 // that is worth new secrets, however small the table
+	patience           = 16      // a search of no more is not looked at
+	sampledSlots       = 4096    // of longer ones, one is looked at in so many slots
+	falseCandidateWork = 256     // to read the record of another key with the same code
+	keyWork            = 256     // to give a key its new code and move it; no write takes less
+	leastWaste         = 1 << 24 // that is worth new secrets, however small the table
 )
 
 // guard says when the keys need new secrets. That is at either of two signs:
@@ -90,7 +90,7 @@ func (g *guard) noteSharedCode(h Home, keys int) {
 		g.alarm(reseedHelps)
 	}
 	if reseedHelps {
-		g.addWaste(int64(keys-1) * strangerWork) // the caller will read their records
+		g.addWaste(int64(keys-1) * falseCandidateWork) // the caller will read their records
 	}
 }
 
@@ -121,11 +121,11 @@ func (g *guard) addWaste(work int64) {
 	}
 }
 
-// NoteStranger tells the flood guard that a search's first candidate was another key.
+// NoteFalseCandidate tells the flood guard that a search's first candidate was another key.
 // Anyone may call it at any time.
-func (x *Index) NoteStranger() {
+func (x *Index) NoteFalseCandidate() {
 	if partsSharedCodes(x.guard.hasher.Load()) {
-		x.guard.addWaste(strangerWork)
+		x.guard.addWaste(falseCandidateWork)
 	}
 }
 

@@ -122,8 +122,10 @@ func (x *Index) Prepare(h Home) error {
 	return err
 }
 
-// Reserve readies the memory for so many insertions into prepared homes.
-func (x *Index) Reserve(insertions uint64) error { return x.pages.Reserve(x.Frames(insertions)) }
+// EnsureFrames readies the memory for so many insertions into prepared homes.
+func (x *Index) EnsureFrames(insertions uint64) error {
+	return x.pages.EnsureFrames(x.Frames(insertions))
+}
 
 // Frames bounds the pages that they take.
 func (x *Index) Frames(insertions uint64) uint64 {

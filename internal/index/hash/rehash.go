@@ -207,7 +207,7 @@ func (x *Index) move(bucket uint64) (err error) {
 	if r.targets, err = x.current.prepareAll(r.targets[:0], r.slots); err != nil {
 		return err
 	}
-	if err := x.Reserve(uint64(len(r.slots))); err != nil {
+	if err := x.EnsureFrames(uint64(len(r.slots))); err != nil {
 		return err
 	}
 

@@ -56,9 +56,9 @@ const (
 	// MaxText is the size of the largest dictionary. A copy from further back than 64 KiB
 	// would take two bytes more.
 	MaxText = 60 << 10
-	// MaxHelped is the largest value that is packed with a dictionary. A larger one has
+	// MaxDictionaryValue is the largest value that is packed with a dictionary. A larger one has
 	// enough to copy from in itself, and S2 is several times faster without.
-	MaxHelped = 32 << 10
+	MaxDictionaryValue = 32 << 10
 	// MinValue is the size of the smallest value that is worth trying.
 	MinValue = 16
 )
@@ -97,17 +97,17 @@ func (d *Dictionary) Text() []byte {
 	return d.text
 }
 
-// Pack appends the packed value to dst. If that would save too little, it appends nothing
+// Compress appends the packed value to dst. If that would save too little, it appends nothing
 // and reports false.
-func (d *Dictionary) Pack(dst, value []byte) ([]byte, bool) {
-	if len(value) > MaxHelped {
+func (d *Dictionary) Compress(dst, value []byte) ([]byte, bool) {
+	if len(value) > MaxDictionaryValue {
 		d = nil
 	}
 	if IsLongNoise(value) {
 		return dst, false
 	}
 	start := len(dst)
-	dst = appendID(slices.Grow(dst, PackRoom(len(value))), d.ID())
+	dst = appendID(slices.Grow(dst, MaxCompressedSize(len(value))), d.ID())
 	if d == nil {
 		dst = dst[:len(dst)+len(s2.Encode(dst[len(dst):cap(dst)], value))]
 	} else {
@@ -116,16 +116,16 @@ func (d *Dictionary) Pack(dst, value []byte) ([]byte, bool) {
 	return keepIfShorter(dst, start, len(value))
 }
 
-// PackRoom returns the room in dst with which Pack allocates nothing for a value of that size.
-func PackRoom(plainSize int) int { return idSize + s2.MaxEncodedLen(plainSize) }
+// MaxCompressedSize returns the room in dst with which Pack allocates nothing for a value of that size.
+func MaxCompressedSize(plainSize int) int { return idSize + s2.MaxEncodedLen(plainSize) }
 
 // IsLongNoise reports whether a long value is not worth room of its own size, because a piece
 // from its middle does not shrink. Pack refuses such a value.
 func IsLongNoise(value []byte) bool {
-	if len(value) <= 32*MaxHelped {
+	if len(value) <= 32*MaxDictionaryValue {
 		return false
 	}
-	_, shrank := (*Dictionary)(nil).Pack(nil, value[len(value)/2:][:2*MaxHelped])
+	_, shrank := (*Dictionary)(nil).Compress(nil, value[len(value)/2:][:2*MaxDictionaryValue])
 	return !shrank
 }
 
@@ -145,12 +145,12 @@ func Describe(packed []byte) (id ID, plainSize int, ok bool) {
 	if len(packed) <= idSize {
 		return 0, 0, false
 	}
-	size, n := binary.Uvarint(packed[idSize:min(len(packed), wal.PackedHead)])
+	size, n := binary.Uvarint(packed[idSize:min(len(packed), wal.CompressedHead)])
 	if n <= 0 || size > wal.MaxValueSize || int(size) <= len(packed) {
 		return 0, 0, false
 	}
 	id = ID(packed[0]) | ID(packed[1])<<8 | ID(packed[2])<<16
-	if id != 0 && (id.Slot() == 0 || size > MaxHelped) {
+	if id != 0 && (id.Slot() == 0 || size > MaxDictionaryValue) {
 		return 0, 0, false
 	}
 	return id, int(size), true
@@ -159,7 +159,7 @@ func Describe(packed []byte) (id ID, plainSize int, ok bool) {
 // PlainSize returns the length of a record's value as it was given. It needs only the
 // record's head to be verified.
 func PlainSize(r *wal.Record) int {
-	if r.Packed {
+	if r.Compressed {
 		if _, size, ok := Describe(r.Value); ok {
 			return size
 		}
@@ -210,9 +210,9 @@ func (e MissingError) Error() string {
 	return fmt.Sprintf("the value's dictionary, %06x, is missing or damaged in both copies", uint32(e))
 }
 
-// Unpack appends the plain value to dst, and allocates nothing if dst has room. After an
+// Decompress appends the plain value to dst, and allocates nothing if dst has room. After an
 // error it returns dst as it was.
-func (s *Set) Unpack(dst, packed []byte) ([]byte, error) {
+func (s *Set) Decompress(dst, packed []byte) ([]byte, error) {
 	id, size, ok := Describe(packed)
 	if !ok {
 		return dst, ErrMalformed

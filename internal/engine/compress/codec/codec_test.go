@@ -50,14 +50,14 @@ func TestWhatIsPackedUnpacks(t *testing.T) {
 		searcher, shrunk := NewSearcher(d), 0
 		rapid.Check(t, func(t *rapid.T) {
 			value := patchwork(t, d.Text())
-			for _, pack := range []func(dst, value []byte) ([]byte, bool){d.Pack, searcher.Pack} {
+			for _, pack := range []func(dst, value []byte) ([]byte, bool){d.Compress, searcher.Compress} {
 				packed, ok := pack([]byte("ab"), value)
 				if !ok {
 					require.Equal(t, "ab", string(packed))
 					continue
 				}
 				shrunk++
-				plain, err := set.Unpack([]byte("cd"), packed[2:])
+				plain, err := set.Decompress([]byte("cd"), packed[2:])
 				require.NoError(t, err)
 				require.True(t, bytes.Equal(append([]byte("cd"), value...), plain))
 			}
@@ -67,18 +67,18 @@ func TestWhatIsPackedUnpacks(t *testing.T) {
 }
 
 func TestADictionaryHelpsAndASearchHelpsMore(t *testing.T) {
-	d := sampleOf(300, order).Learn(1)
+	d := sampleOf(300, order).Train(1)
 	value := order(5000)
-	_, ok := (*Dictionary)(nil).Pack(nil, value)
+	_, ok := (*Dictionary)(nil).Compress(nil, value)
 	require.False(t, ok)
-	quick, ok := d.Pack(nil, value)
+	quick, ok := d.Compress(nil, value)
 	require.True(t, ok)
-	tight, _ := NewSearcher(d).Pack(nil, value)
+	tight, _ := NewSearcher(d).Compress(nil, value)
 	require.Less(t, len(quick), len(value)/2)
 	require.Less(t, len(tight), len(quick))
 
 	set, room := NewSet(d), make([]byte, 0, len(value))
-	require.Zero(t, testing.AllocsPerRun(10, func() { _, _ = set.Unpack(room, tight) }))
+	require.Zero(t, testing.AllocsPerRun(10, func() { _, _ = set.Decompress(room, tight) }))
 }
 
 func TestImproveWantsAClearGain(t *testing.T) {
@@ -97,7 +97,7 @@ func TestADictionaryHoldsOnlyWhatKeysShare(t *testing.T) {
 		s.Add([]byte("vault"), bytes.Repeat([]byte(secret), 20))
 	}
 	s.Add([]byte("copy"), []byte(secret))
-	require.NotContains(t, string(s.Learn(1).Text()), secret[:gramSize])
+	require.NotContains(t, string(s.Train(1).Text()), secret[:gramSize])
 
 	// Every gram of it is common, and it is still no phrase.
 	c := sampleOf(300, func(i int) []byte {
@@ -105,44 +105,44 @@ func TestADictionaryHoldsOnlyWhatKeysShare(t *testing.T) {
 		return slices.Concat(noise(i, 8), []byte(secret[from:from+gramSize]), noise(i+300, 8))
 	})
 	c.Add([]byte("vault"), []byte(secret))
-	require.NotContains(t, string(c.Learn(1).Text()), secret)
+	require.NotContains(t, string(c.Train(1).Text()), secret)
 
 	s.Add([]byte("third"), []byte(secret))
-	require.Contains(t, string(s.Learn(1).Text()), secret)
+	require.Contains(t, string(s.Train(1).Text()), secret)
 }
 
 func TestUnpackRefuses(t *testing.T) {
-	d := sampleOf(300, order).Learn(1)
-	packed, _ := d.Pack(nil, order(1))
+	d := sampleOf(300, order).Train(1)
+	packed, _ := d.Compress(nil, order(1))
 	for _, set := range []*Set{NewSet(), NewSet(NewDictionary(1, noise(1, len(d.Text()))))} {
-		_, err := set.Unpack(nil, packed)
+		_, err := set.Decompress(nil, packed)
 		require.Equal(t, MissingError(d.ID()), err)
 	}
 	set := NewSet(d)
 	for n := range packed {
-		_, err := set.Unpack(nil, packed[:n])
+		_, err := set.Decompress(nil, packed[:n])
 		require.Equal(t, ErrMalformed, err)
 	}
 	huge := binary.AppendUvarint(appendID(nil, 0), wal.MaxValueSize+1)
-	require.Zero(t, testing.AllocsPerRun(1, func() { _, _ = set.Unpack(nil, huge) }))
+	require.Zero(t, testing.AllocsPerRun(1, func() { _, _ = set.Decompress(nil, huge) }))
 }
 
 func FuzzUnpack(f *testing.F) {
-	d := sampleOf(300, order).Learn(1)
+	d := sampleOf(300, order).Train(1)
 	set, searcher := NewSet(d), NewSearcher(d)
 	for _, packer := range []*Dictionary{d, nil} {
-		packed, _ := packer.Pack(nil, bytes.Repeat(order(1), 3))
+		packed, _ := packer.Compress(nil, bytes.Repeat(order(1), 3))
 		f.Add(packed)
 	}
 	f.Add(order(2))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		if _, size, ok := Describe(data); !ok || size < 1<<20 {
-			plain, err := set.Unpack(nil, data)
+			plain, err := set.Decompress(nil, data)
 			require.True(t, err != nil && plain == nil || ok && len(plain) == size)
 		}
-		for _, pack := range []func(dst, value []byte) ([]byte, bool){d.Pack, searcher.Pack} {
+		for _, pack := range []func(dst, value []byte) ([]byte, bool){d.Compress, searcher.Compress} {
 			if packed, ok := pack(nil, data); ok {
-				plain, err := set.Unpack(nil, packed)
+				plain, err := set.Decompress(nil, packed)
 				require.NoError(t, err)
 				require.Equal(t, data, plain)
 			}

@@ -21,10 +21,10 @@ const (
 	minScore   = 0.05
 )
 
-// learn finds the phrases of some values, and takes the best until the text is full. A
+// train finds the phrases of some values, and takes the best until the text is full. A
 // phrase is worth the number of values that hold each of its grams, leaving out the grams
 // that the text has already. The best come last, where copies from them are shortest.
-func learn(data []byte, ends []int32) []byte {
+func train(data []byte, ends []int32) []byte {
 	c := newCorpus(data, ends)
 	candidates := c.phrases()
 	heap.Init(&candidates)

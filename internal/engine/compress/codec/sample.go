@@ -36,14 +36,14 @@ func (s *Sample) value(i int) []byte {
 	return s.data[s.ends[i-1]:s.ends[i]]
 }
 
-// Learn returns a dictionary for values like the sample's, or nil if they share too little.
-func (s *Sample) Learn(slot int) *Dictionary { return NewDictionary(slot, learn(s.data, s.ends)) }
+// Train returns a dictionary for values like the sample's, or nil if they share too little.
+func (s *Sample) Train(slot int) *Dictionary { return NewDictionary(slot, train(s.data, s.ends)) }
 
 // Improve is Learn, but returns nil unless the result packs clearly better than the rival.
 // It judges by the last values, from which it does not learn.
 func (s *Sample) Improve(slot int, rival *Dictionary) *Dictionary {
 	taught := len(s.ends) * 7 / 8
-	d := NewDictionary(slot, learn(s.data, s.ends[:taught]))
+	d := NewDictionary(slot, train(s.data, s.ends[:taught]))
 	if d == nil || s.storedSize(taught, d) > s.storedSize(taught, rival)*15/16 {
 		return nil
 	}
@@ -54,7 +54,7 @@ func (s *Sample) storedSize(from int, d *Dictionary) (size int) {
 	var packed []byte
 	for i := from; i < len(s.ends); i++ {
 		var ok bool
-		if packed, ok = d.Pack(packed[:0], s.value(i)); ok {
+		if packed, ok = d.Compress(packed[:0], s.value(i)); ok {
 			size += len(packed)
 		} else {
 			size += len(s.value(i))

@@ -37,7 +37,7 @@ const (
 
 // NewSearcher returns a searcher that packs with d, which may be nil.
 func NewSearcher(d *Dictionary) *Searcher {
-	s := &Searcher{dictionary: d, window: slices.Clone(d.Text()), earlier: make([]int32, len(d.Text())+MaxHelped)}
+	s := &Searcher{dictionary: d, window: slices.Clone(d.Text()), earlier: make([]int32, len(d.Text())+MaxDictionaryValue)}
 	for at := 0; at+minCopy <= len(s.window); at++ {
 		s.link(at)
 	}
@@ -53,10 +53,10 @@ func (s *Searcher) link(at int) {
 	s.earlier[at], *head = *head, int32(at+1)
 }
 
-// Pack is Dictionary.Pack.
-func (s *Searcher) Pack(dst, value []byte) ([]byte, bool) {
-	if len(value) > MaxHelped {
-		return s.dictionary.Pack(dst, value)
+// Compress is Dictionary.Pack.
+func (s *Searcher) Compress(dst, value []byte) ([]byte, bool) {
+	if len(value) > MaxDictionaryValue {
+		return s.dictionary.Compress(dst, value)
 	}
 	base := len(s.dictionary.Text())
 	s.window = append(s.window[:base], value...)

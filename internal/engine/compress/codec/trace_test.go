@@ -23,7 +23,7 @@ func TestUnpackCanBeTraced(t *testing.T) {
 	}
 	// A long literal after a copy left the copy's offset in place of the frame pointer.
 	value := append(bytes.Repeat([]byte("01234567"), 8), noise(1, 20)...)
-	packed, ok := (*Dictionary)(nil).Pack(nil, value)
+	packed, ok := (*Dictionary)(nil).Compress(nil, value)
 	require.True(t, ok)
 
 	var readers sync.WaitGroup
@@ -34,7 +34,7 @@ func TestUnpackCanBeTraced(t *testing.T) {
 			defer readers.Done()
 			var set Set
 			for room := make([]byte, 0, len(value)); !done.Load(); {
-				if plain, err := set.Unpack(room, packed); err != nil || !bytes.Equal(value, plain) {
+				if plain, err := set.Decompress(room, packed); err != nil || !bytes.Equal(value, plain) {
 					assert.Fail(t, "the value came back wrong", "error: %v", err)
 					return
 				}

@@ -13,12 +13,12 @@ import (
 
 // These bound how long one round keeps a writer waiting, and its memory.
 const (
-	MaxGatheredKeys  = 1024
-	MaxGatheredBytes = 4 << 20
+	MaxRoundKeys  = 1024
+	MaxRoundBytes = 4 << 20
 )
 
-// Gatherer copies values out of the mappings, so that callbacks run holding nothing.
-type Gatherer struct {
+// MultiGet copies values out of the mappings, so that callbacks run holding nothing.
+type MultiGet struct {
 	homes      []hash.Home
 	candidates []uint64
 	limits     []int // for each key, where its candidates end
@@ -29,27 +29,27 @@ type Gatherer struct {
 
 const absent = -1
 
-var gatherers = sync.Pool{New: func() any { return &Gatherer{values: []byte{}} }}
+var multiGets = sync.Pool{New: func() any { return &MultiGet{values: []byte{}} }}
 
-// NewGatherer returns a gatherer, for one goroutine until Release.
-func NewGatherer() *Gatherer { return gatherers.Get().(*Gatherer) }
+// NewMultiGet returns a gatherer, for one goroutine until Release.
+func NewMultiGet() *MultiGet { return multiGets.Get().(*MultiGet) }
 
 // Release gives the gatherer's memory to the next user.
-func (g *Gatherer) Release() {
-	if cap(g.values) <= 2*MaxGatheredBytes {
+func (g *MultiGet) Release() {
+	if cap(g.values) <= 2*MaxRoundBytes {
 		clear(g.homes)
-		gatherers.Put(g)
+		multiGets.Put(g)
 	}
 }
 
-// Gather reads the values of a prefix of the keys, as of one moment. In a view the prefix
+// Fetch reads the values of a prefix of the keys, as of one moment. In a view the prefix
 // is not empty.
-func (g *Gatherer) Gather(s *State, v *View, keys [][]byte) error {
-	return g.gather(s, v, keys, MaxGatheredBytes, false)
+func (g *MultiGet) Fetch(s *State, v *View, keys [][]byte) error {
+	return g.fetch(s, v, keys, MaxRoundBytes, false)
 }
 
-// gather stops after so many bytes. After an error, the keys before it have been done.
-func (g *Gatherer) gather(s *State, v *View, keys [][]byte, maxBytes int, headsOnly bool) (err error) {
+// fetch stops after so many bytes. After an error, the keys before it have been done.
+func (g *MultiGet) fetch(s *State, v *View, keys [][]byte, maxBytes int, headsOnly bool) (err error) {
 	g.values, g.ends, g.expiries = g.values[:0], g.ends[:0], g.expiries[:0]
 	pass := s.gate.Enter()
 	defer s.leave(&pass, fault.Arm(), &err)
@@ -79,7 +79,7 @@ func (g *Gatherer) gather(s *State, v *View, keys [][]byte, maxBytes int, headsO
 			segments.Read(wal.Position(candidates[0]), &r) == nil && r.Kind == wal.Put && bytes.Equal(r.Key, key)
 		found := verified
 		if !verified && len(candidates) > 0 {
-			err := catalog.Pick(segments, candidates, key, &r)
+			err := catalog.FindRecord(segments, candidates, key, &r)
 			if err != nil && v == nil {
 				return nil // the first candidate was not enough
 			} else if err != nil {
@@ -93,15 +93,15 @@ func (g *Gatherer) gather(s *State, v *View, keys [][]byte, maxBytes int, headsO
 			g.ends, g.expiries = append(g.ends, absent), append(g.expiries, 0)
 			continue
 		} else if headsOnly {
-			r.Value, r.Packed = nil, false
+			r.Value, r.Compressed = nil, false
 		} else if !verified {
-			if err := catalog.ReadValue(segments, &r); err != nil {
+			if err := catalog.VerifyValue(segments, &r); err != nil {
 				return err
 			}
 		}
-		if !r.Packed {
+		if !r.Compressed {
 			g.values = append(g.values, r.Value...)
-		} else if g.values, err = s.unpack(v, segments, g.values, &r); err != nil {
+		} else if g.values, err = s.decompress(v, segments, g.values, &r); err != nil {
 			return err
 		}
 		if g.ends, g.expiries = append(g.ends, len(g.values)), append(g.expiries, r.Expires); len(g.values) > maxBytes {
@@ -113,15 +113,15 @@ func (g *Gatherer) gather(s *State, v *View, keys [][]byte, maxBytes int, headsO
 
 // readAhead starts the disk on the candidates from one on, as far as a round can take them.
 // It expects them to be like the record that was read last.
-func (g *Gatherer) readAhead(segments *wal.Segments, from, lastSize int) {
+func (g *MultiGet) readAhead(segments *wal.Segments, from, lastSize int) {
 	const leastSize, mostSize = 128, 16 << 10 // a longer record asks for the rest itself
 	size, rest := min(max(lastSize, leastSize), mostSize), g.candidates[from:]
-	for _, at := range rest[:min(len(rest), 1+MaxGatheredBytes/max(size, lastSize))] {
+	for _, at := range rest[:min(len(rest), 1+MaxRoundBytes/max(size, lastSize))] {
 		segments.WillNeed(wal.Position(at), size)
 	}
 }
 
-func (g *Gatherer) probe(s *State, v *View, keys [][]byte) (segments *wal.Segments, err error) {
+func (g *MultiGet) probe(s *State, v *View, keys [][]byte) (segments *wal.Segments, err error) {
 	if err := s.usable(v); err != nil {
 		return nil, err
 	}
@@ -150,10 +150,10 @@ func (g *Gatherer) probe(s *State, v *View, keys [][]byte) (segments *wal.Segmen
 }
 
 // Len returns the length of that prefix.
-func (g *Gatherer) Len() int { return len(g.ends) }
+func (g *MultiGet) Len() int { return len(g.ends) }
 
 // Deliver calls fn for the keys that were present, numbering the keys from first.
-func (g *Gatherer) Deliver(first int, fn func(i int, value []byte) error) error {
+func (g *MultiGet) Deliver(first int, fn func(i int, value []byte) error) error {
 	start := 0
 	for i, end := range g.ends {
 		if end == absent {

@@ -4,9 +4,9 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
-// reserve extends the file to at least size bytes, in steps. Storing into a hole on a full
+// preallocate extends the file to at least size bytes, in steps. Storing into a hole on a full
 // disk would fault.
-func (s *segment) reserve(size, step, piece int64) error {
+func (s *segment) preallocate(size, step, piece int64) error {
 	if size <= s.size.Load() {
 		return nil
 	}
@@ -42,35 +42,35 @@ func (s *segment) claim(size, piece int64) (int64, error) {
 	return vfs.Extend(s.file, s.size.Load(), size, piece)
 }
 
-// reserveAhead is how far ReserveAhead stays in front of the appender.
-const reserveAhead = 2 * vfs.HugePage
+// preallocationLead is how far ReserveAhead stays in front of the appender.
+const preallocationLead = 2 * vfs.HugePage
 
-// WantsReserve reports whether ReserveAhead has work to do.
-func (l *Log) WantsReserve() bool {
+// WantsPreallocation reports whether ReserveAhead has work to do.
+func (l *Log) WantsPreallocation() bool {
 	seg := l.Segments().active()
-	return seg.size.Load() < min(seg.offset(l.End())+reserveAhead, int64(len(seg.data))) && len(seg.data) >= vfs.HugePage && !l.frugal.Load()
+	return seg.size.Load() < min(seg.offset(l.End())+preallocationLead, int64(len(seg.data))) && len(seg.data) >= vfs.HugePage && !l.tight.Load()
 }
 
-// ReserveAhead claims space before Append needs it. Called from another goroutine, it
+// Preallocate claims space before Append needs it. Called from another goroutine, it
 // makes a load in batches a fifth faster. If it fails, Append will try for itself.
-func (l *Log) ReserveAhead() {
-	for l.WantsReserve() {
+func (l *Log) Preallocate() {
+	for l.WantsPreallocation() {
 		seg := l.Segments().active()
 		before := seg.size.Load()
 		// A whole step or nothing more: the last of the room is for Append to claim.
 		next := min(vfs.RoundUp(before+1, vfs.HugePage), int64(len(seg.data)))
-		if seg.reserve(next, 1, vfs.HugePage) != nil || seg.size.Load() == before {
+		if seg.preallocate(next, 1, vfs.HugePage) != nil || seg.size.Load() == before {
 			return
 		}
 	}
 }
 
-// SetFrugal says whether the disk is so full that the log should claim only what it needs.
-func (l *Log) SetFrugal(frugal bool) { l.frugal.Store(frugal) }
+// SetTight says whether the disk is so full that the log should claim only what it needs.
+func (l *Log) SetTight(frugal bool) { l.tight.Store(frugal) }
 
-// reserveStep lets a small log stay small and gives a large one huge pages.
-func (l *Log) reserveStep() int64 {
-	if l.frugal.Load() {
+// preallocationStep lets a small log stay small and gives a large one huge pages.
+func (l *Log) preallocationStep() int64 {
+	if l.tight.Load() {
 		return 4 << 10
 	}
 	step := int64(64 << 10)
@@ -80,10 +80,10 @@ func (l *Log) reserveStep() int64 {
 	return step
 }
 
-// reservePiece returns the size of the writes that claim space for a commit. Huge pages
+// preallocationPiece returns the size of the writes that claim space for a commit. Huge pages
 // are for those who do not sync each small commit: Linux walks all of one to sync any
 // part, which costs such a writer a tenth.
-func (l *Log) reservePiece(commitSize int64) int64 {
+func (l *Log) preallocationPiece(commitSize int64) int64 {
 	if commitSize < 2<<10 && l.End() == l.Synced() {
 		return 16 << 10
 	}

@@ -8,39 +8,39 @@ import (
 	"github.com/scatterkv/scatter/internal/engine/compress/codec"
 )
 
-// Packing is packed values, which the log gets in place of some of a request's.
-type Packing struct {
+// CompressedValues is packed values, which the log gets in place of some of a request's.
+type CompressedValues struct {
 	data   []byte
-	values []packedValue
-	large  []largePackedValue
+	values []compressedValue
+	large  []largeCompressedValue
 }
 
-type packedValue struct{ write, end int }
+type compressedValue struct{ write, end int }
 
-// largePackedValue lies outside the heap, so that only the bytes in use take memory, and only
+// largeCompressedValue lies outside the heap, so that only the bytes in use take memory, and only
 // until Reset.
-type largePackedValue struct {
+type largeCompressedValue struct {
 	write int
 	bytes []byte
 	room  vfs.Mapping
 }
 
 // Add packs the value of the request's write of that number, if it shrinks.
-func (p *Packing) Add(write int, value []byte, d *codec.Dictionary) (shrank bool) {
+func (p *CompressedValues) Add(write int, value []byte, d *codec.Dictionary) (shrank bool) {
 	if len(value) >= memory.LargeValue {
 		return p.addLarge(write, value, d)
 	}
-	if p.data, shrank = d.Pack(p.data, value); shrank {
-		p.values = append(p.values, packedValue{write, len(p.data)})
+	if p.data, shrank = d.Compress(p.data, value); shrank {
+		p.values = append(p.values, compressedValue{write, len(p.data)})
 	}
 	return shrank
 }
 
-func (p *Packing) addLarge(write int, value []byte, d *codec.Dictionary) (shrank bool) {
+func (p *CompressedValues) addLarge(write int, value []byte, d *codec.Dictionary) (shrank bool) {
 	if codec.IsLongNoise(value) {
 		return false
 	}
-	room, err := vfs.Anonymous(0, codec.PackRoom(len(value)))
+	room, err := vfs.Anonymous(0, codec.MaxCompressedSize(len(value)))
 	if err != nil {
 		return false // the plain value needs no memory
 	}
@@ -49,16 +49,16 @@ func (p *Packing) addLarge(write int, value []byte, d *codec.Dictionary) (shrank
 			_ = room.Close()
 		}
 	}()
-	packed, shrank := d.Pack(room.Bytes()[:0], value)
+	packed, shrank := d.Compress(room.Bytes()[:0], value)
 	if shrank {
-		p.large = append(p.large, largePackedValue{write, packed, room})
+		p.large = append(p.large, largeCompressedValue{write, packed, room})
 	}
 	return shrank
 }
 
 // Reset must follow the commit. It empties the packing, and returns how many bytes it keeps
 // for the next use.
-func (p *Packing) Reset() int {
+func (p *CompressedValues) Reset() int {
 	for _, v := range p.large {
 		_ = v.room.Close() // the system refuses to unmap only what is not mapped
 	}
@@ -67,13 +67,13 @@ func (p *Packing) Reset() int {
 	return cap(p.data) + 16*cap(p.values)
 }
 
-func (p *Packing) substitute(records []wal.Record) {
+func (p *CompressedValues) substitute(records []wal.Record) {
 	start := 0
 	for _, v := range p.values {
-		records[v.write].Value, records[v.write].Packed, start = p.data[start:v.end], true, v.end
+		records[v.write].Value, records[v.write].Compressed, start = p.data[start:v.end], true, v.end
 	}
 	for _, v := range p.large {
-		records[v.write].Value, records[v.write].Packed = v.bytes, true
+		records[v.write].Value, records[v.write].Compressed = v.bytes, true
 	}
 }
 
@@ -94,10 +94,10 @@ func (r *Request) EachValue(visit func(write int, key, value []byte)) {
 // records that the catalog has not seen, that is all of them.
 func (w *Writer) MayNeed() (needed codec.Mask, err error) {
 	err = w.upkeep(func(c *catalog.Catalog) error {
-		if unseen := c.Unswapped(); w.log.MayRevive() || unseen.Start < unseen.End {
+		if unseen := c.Unindexed(); w.log.MayRevive() || unseen.Start < unseen.End {
 			needed = ^needed
 		} else {
-			needed = c.Needs()
+			needed = c.Dictionaries()
 		}
 		return nil
 	})

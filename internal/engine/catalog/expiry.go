@@ -9,8 +9,8 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/wal"
 )
 
-// Zone is a stretch of the log with records that expire.
-type Zone struct {
+// ExpiryRange is a stretch of the log with records that expire.
+type ExpiryRange struct {
 	From, To wal.Position
 	Due      int64 // no live record in it expires before
 	// These are Due and From of the records added since the reaper last began on it.
@@ -18,45 +18,45 @@ type Zone struct {
 	fromSince wal.Position
 }
 
-// Zones tells the reaper where to look, at a cost that does not grow with the
+// ExpiryRanges tells the reaper where to look, at a cost that does not grow with the
 // number of keys. Its zones are in the order of the log.
-type Zones []Zone
+type ExpiryRanges []ExpiryRange
 
 // note is told of each record that expires.
-func (e *Zones) note(r *wal.Record) {
+func (e *ExpiryRanges) note(r *wal.Record) {
 	const zoneSize = 8 << 20
 	i := len(*e) - 1
 	if i >= 0 && r.Position < (*e)[i].From { // among survivors
-		i, _ = slices.BinarySearchFunc(*e, r.Position+1, func(z Zone, at wal.Position) int { return cmp.Compare(z.From, at) })
+		i, _ = slices.BinarySearchFunc(*e, r.Position+1, func(z ExpiryRange, at wal.Position) int { return cmp.Compare(z.From, at) })
 		i--
 	}
 	if i < 0 || r.Position >= (*e)[i].To && r.Position-(*e)[i].From > zoneSize {
 		i++
-		*e = slices.Insert(*e, i, Zone{From: r.Position, Due: math.MaxInt64, dueSince: math.MaxInt64, fromSince: math.MaxInt64})
+		*e = slices.Insert(*e, i, ExpiryRange{From: r.Position, Due: math.MaxInt64, dueSince: math.MaxInt64, fromSince: math.MaxInt64})
 	}
 	z := &(*e)[i]
 	z.To, z.Due, z.dueSince = max(z.To, r.Position+wal.Position(r.Size)), min(z.Due, r.Expires), min(z.dueSince, r.Expires)
 	z.fromSince = min(z.fromSince, r.Position)
 }
 
-func (e *Zones) dropWithin(span wal.Span) {
-	*e = slices.DeleteFunc(*e, func(z Zone) bool { return span.Start <= z.From && z.To <= span.End })
+func (e *ExpiryRanges) dropWithin(span wal.Span) {
+	*e = slices.DeleteFunc(*e, func(z ExpiryRange) bool { return span.Start <= z.From && z.To <= span.End })
 }
 
 // Begin returns the first zone that is due, among those that start in [from, to).
-func (e Zones) Begin(from, to wal.Position, now int64) (Zone, bool) {
+func (e ExpiryRanges) Begin(from, to wal.Position, now int64) (ExpiryRange, bool) {
 	for i, z := range e {
 		if z.From >= from && z.From < to && z.Due <= now {
 			e[i].dueSince, e[i].fromSince = math.MaxInt64, math.MaxInt64
 			return z, true
 		}
 	}
-	return Zone{}, false
+	return ExpiryRange{}, false
 }
 
 // Settle replaces what Begin returned by what is left of it.
-func (e *Zones) Settle(begun, left Zone) {
-	i := slices.IndexFunc(*e, func(z Zone) bool { return z.From == begun.From })
+func (e *ExpiryRanges) Settle(begun, left ExpiryRange) {
+	i := slices.IndexFunc(*e, func(z ExpiryRange) bool { return z.From == begun.From })
 	if i < 0 {
 		return // its segment has been retired, or the catalog rebuilt
 	}
@@ -66,7 +66,7 @@ func (e *Zones) Settle(begun, left Zone) {
 	}
 }
 
-func (e Zones) append(data []byte) []byte {
+func (e ExpiryRanges) append(data []byte) []byte {
 	data = envelope.AppendUint64(data, uint64(len(e)))
 	for _, z := range e {
 		data = envelope.AppendUint64(data, uint64(z.From), uint64(z.To), uint64(z.Due))
@@ -74,10 +74,10 @@ func (e Zones) append(data []byte) []byte {
 	return data
 }
 
-func readZones(body *envelope.Body, end wal.Position) (e Zones, sound bool) {
+func readZones(body *envelope.Body, end wal.Position) (e ExpiryRanges, sound bool) {
 	var last wal.Position
 	for range body.Count(24) {
-		z := Zone{wal.Position(body.Uint64()), wal.Position(body.Uint64()), int64(body.Uint64()), math.MaxInt64, math.MaxInt64}
+		z := ExpiryRange{wal.Position(body.Uint64()), wal.Position(body.Uint64()), int64(body.Uint64()), math.MaxInt64, math.MaxInt64}
 		if z.From < last || z.To <= z.From || z.To > end {
 			return nil, false
 		}

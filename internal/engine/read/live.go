@@ -10,10 +10,10 @@ import (
 	"github.com/scatterkv/scatter/internal/index/hash"
 )
 
-// Sieve walks the log and keeps the live records: those of a view or, without one,
+// LiveRecordIterator walks the log and keeps the live records: those of a view or, without one,
 // those that the index refers to at the moment of asking. Scans, compaction and the
 // reaper are built on it. The walk is sequential, and no rehash can disturb it.
-type Sieve struct {
+type LiveRecordIterator struct {
 	state       *State
 	view        *View
 	segments    *wal.Segments
@@ -26,22 +26,22 @@ type Sieve struct {
 	candidates []uint64
 }
 
-// Sieve walks [from, to) of the present. It passes every delete too, or none. It skips the
+// LiveRecords walks [from, to) of the present. It passes every delete too, or none. It skips the
 // segments that are retired meanwhile.
-func (s *State) Sieve(from, to wal.Position, withDeletes bool) *Sieve {
+func (s *State) LiveRecords(from, to wal.Position, withDeletes bool) *LiveRecordIterator {
 	segments := s.log.Segments()
-	return &Sieve{state: s, segments: segments, cursor: *segments.Walk(from, to), withDeletes: withDeletes}
+	return &LiveRecordIterator{state: s, segments: segments, cursor: *segments.Walk(from, to), withDeletes: withDeletes}
 }
 
 // Done reports whether the walk has ended.
-func (w *Sieve) Done() bool { return w.done }
+func (w *LiveRecordIterator) Done() bool { return w.done }
 
 // Segments returns the segments that the records are in.
-func (w *Sieve) Segments() *wal.Segments { return w.segments }
+func (w *LiveRecordIterator) Segments() *wal.Segments { return w.segments }
 
 // Step gives use the live ones among the next few records, their values unverified. It may
 // read and change them, but must take no lock. A step that fails can be taken again.
-func (w *Sieve) Step(use func(live []wal.Record) error) (err error) {
+func (w *LiveRecordIterator) Step(use func(live []wal.Record) error) (err error) {
 	s, start := w.state, w.cursor
 	defer func() {
 		if err != nil {
@@ -67,7 +67,7 @@ func (w *Sieve) Step(use func(live []wal.Record) error) (err error) {
 	return use(w.live)
 }
 
-func (w *Sieve) readRecords() error {
+func (w *LiveRecordIterator) readRecords() error {
 	const maxRecords, maxBytes = 128, 256 << 10
 	w.live = slices.Grow(w.live[:0], maxRecords)
 	for plainBytes := 0; len(w.live) < maxRecords && plainBytes < maxBytes; {
@@ -86,12 +86,12 @@ func (w *Sieve) readRecords() error {
 
 // allLive spares the index where nothing has died. What a view holds and is live now was live
 // then, and within a segment a view holds all the records up to some position.
-func (w *Sieve) allLive(c *catalog.Catalog) bool {
+func (w *LiveRecordIterator) allLive(c *catalog.Catalog) bool {
 	first, last := w.live[0].Position, w.live[len(w.live)-1].Position
 	return c.AllLive(first, last) && (w.view == nil || w.view.holds(last))
 }
 
-func (w *Sieve) keepLive() (err error) {
+func (w *LiveRecordIterator) keepLive() (err error) {
 	if err := w.state.usable(w.view); err != nil {
 		return err
 	}

@@ -43,15 +43,15 @@ func List(dir vfs.Dir) ([]string, error) {
 	return slices.DeleteFunc(names, func(name string) bool { return !Owns(name) }), err
 }
 
-// Shelf is the dictionaries in a folder. It is for one goroutine at a time.
-type Shelf struct {
+// DictionaryFiles is the dictionaries in a folder. It is for one goroutine at a time.
+type DictionaryFiles struct {
 	dir   vfs.Dir
 	store envelope.StoreID
-	books []book // oldest first
+	files []dictionaryFile // oldest first
 }
 
-// book is a dictionary that has files, or may have.
-type book struct {
+// dictionaryFile is a dictionary that has files, or may have.
+type dictionaryFile struct {
 	id         codec.ID
 	dictionary *codec.Dictionary // nil if no copy is whole
 	serial     uint64            // a newer one has a higher
@@ -60,35 +60,35 @@ type book struct {
 }
 
 // mayBeIn reports whether the dictionary may be one of those that a mask stands for.
-func (b *book) mayBeIn(slots codec.Mask) bool { return slots.Has(b.id.Slot()) && !b.stray }
+func (b *dictionaryFile) mayBeIn(slots codec.Mask) bool { return slots.Has(b.id.Slot()) && !b.stray }
 
 // idSet is a set of whole ids, which tell apart the dictionaries of one slot.
 type idSet map[codec.ID]bool
 
 // Load reads the dictionaries. Damage to them is no error: see flaws.
-func Load(dir vfs.Dir, store envelope.StoreID) (*Shelf, error) {
+func Load(dir vfs.Dir, store envelope.StoreID) (*DictionaryFiles, error) {
 	names, err := List(dir)
 	if err != nil {
 		return nil, err
 	}
-	s := &Shelf{dir: dir, store: store}
+	s := &DictionaryFiles{dir: dir, store: store}
 	for _, name := range names {
 		id, _ := parseName(name)
-		if slices.ContainsFunc(s.books, func(b book) bool { return b.id == id }) {
+		if slices.ContainsFunc(s.files, func(b dictionaryFile) bool { return b.id == id }) {
 			continue
 		}
 		b, err := s.read(id)
 		if err != nil {
 			return nil, err
 		}
-		s.books = append(s.books, b)
+		s.files = append(s.files, b)
 	}
-	slices.SortStableFunc(s.books, func(a, b book) int { return cmp.Compare(a.serial, b.serial) })
+	slices.SortStableFunc(s.files, func(a, b dictionaryFile) int { return cmp.Compare(a.serial, b.serial) })
 	return s, nil
 }
 
 // read fails only if a copy that might be the one whole copy cannot be read.
-func (s *Shelf) read(id codec.ID) (b book, failure error) {
+func (s *DictionaryFiles) read(id codec.ID) (b dictionaryFile, failure error) {
 	b.id = id
 	for n := 1; n <= copies; n++ {
 		name := fileName(id, n)
@@ -111,7 +111,7 @@ func (s *Shelf) read(id codec.ID) (b book, failure error) {
 	return b, failure
 }
 
-func (b *book) decode(name string, data []byte, store envelope.StoreID) error {
+func (b *dictionaryFile) decode(name string, data []byte, store envelope.StoreID) error {
 	owner, body, err := envelope.Open(name, magic, data)
 	if err != nil {
 		return err
@@ -126,16 +126,16 @@ func (b *book) decode(name string, data []byte, store envelope.StoreID) error {
 	return nil
 }
 
-func (s *Shelf) write(b *book, name string) error {
+func (s *DictionaryFiles) write(b *dictionaryFile, name string) error {
 	text := b.dictionary.Text()
 	data := envelope.AppendUint64(envelope.Begin(magic, s.store, 16+len(text)), b.serial)
 	return s.dir.Replace(name, envelope.Finish(envelope.AppendBytes(data, text)))
 }
 
 // Set returns the dictionaries that have a whole copy.
-func (s *Shelf) Set() *codec.Set {
+func (s *DictionaryFiles) Set() *codec.Set {
 	var all []*codec.Dictionary
-	for _, b := range s.books {
+	for _, b := range s.files {
 		all = append(all, b.dictionary)
 	}
 	return codec.NewSet(all...)
@@ -143,8 +143,8 @@ func (s *Shelf) Set() *codec.Set {
 
 // flaws returns the damage to the copies of the dictionaries in use. Any other may be half
 // written, or half removed.
-func (s *Shelf) flaws(used idSet) (flaws []*fault.Damage) {
-	for _, b := range s.books {
+func (s *DictionaryFiles) flaws(used idSet) (flaws []*fault.Damage) {
+	for _, b := range s.files {
 		if used[b.id] {
 			flaws = append(flaws, b.flaws...)
 		}
@@ -154,9 +154,9 @@ func (s *Shelf) flaws(used idSet) (flaws []*fault.Damage) {
 
 // newest returns the latest of some dictionaries, or nil. It passes over a shared slot, where
 // the latest may be a stray.
-func (s *Shelf) newest(among codec.Mask) *codec.Dictionary {
+func (s *DictionaryFiles) newest(among codec.Mask) *codec.Dictionary {
 	among &^= s.shared()
-	for _, b := range slices.Backward(s.books) {
+	for _, b := range slices.Backward(s.files) {
 		if b.mayBeIn(among) && b.dictionary != nil {
 			return b.dictionary
 		}
@@ -165,9 +165,9 @@ func (s *Shelf) newest(among codec.Mask) *codec.Dictionary {
 }
 
 // shared returns the slots that have several dictionaries, known strays aside.
-func (s *Shelf) shared() (slots codec.Mask) {
+func (s *DictionaryFiles) shared() (slots codec.Mask) {
 	var seen codec.Mask
-	for _, b := range s.books {
+	for _, b := range s.files {
 		if !b.stray {
 			slots |= seen & b.id.Mask()
 			seen |= b.id.Mask()
@@ -177,21 +177,21 @@ func (s *Shelf) shared() (slots codec.Mask) {
 }
 
 // markStrays is given every id that the log uses in some slots.
-func (s *Shelf) markStrays(slots codec.Mask, used idSet) {
-	for i := range s.books {
-		if b := &s.books[i]; b.mayBeIn(slots) && !used[b.id] {
+func (s *DictionaryFiles) markStrays(slots codec.Mask, used idSet) {
+	for i := range s.files {
+		if b := &s.files[i]; b.mayBeIn(slots) && !used[b.id] {
 			b.stray = true
 		}
 	}
 }
 
 // hasOnly reports whether keepOnly would remove nothing.
-func (s *Shelf) hasOnly(kept codec.Mask) bool {
-	return !slices.ContainsFunc(s.books, func(b book) bool { return !b.mayBeIn(kept) })
+func (s *DictionaryFiles) hasOnly(kept codec.Mask) bool {
+	return !slices.ContainsFunc(s.files, func(b dictionaryFile) bool { return !b.mayBeIn(kept) })
 }
 
-func (s *Shelf) taken() (slots codec.Mask) {
-	for _, b := range s.books {
+func (s *DictionaryFiles) taken() (slots codec.Mask) {
+	for _, b := range s.files {
 		slots |= b.id.Mask()
 	}
 	return slots
@@ -199,10 +199,10 @@ func (s *Shelf) taken() (slots codec.Mask) {
 
 // freeSlot returns zero if there is none. It takes the slots in turn, so that a reader who
 // finds the same names twice knows that none came and went between.
-func (s *Shelf) freeSlot(needed codec.Mask) int {
+func (s *DictionaryFiles) freeSlot(needed codec.Mask) int {
 	last, taken := 0, s.taken()|needed
-	if len(s.books) > 0 {
-		last = s.books[len(s.books)-1].id.Slot()
+	if len(s.files) > 0 {
+		last = s.files[len(s.files)-1].id.Slot()
 	}
 	for i := range codec.Slots {
 		if slot := (last + 1 + i) % codec.Slots; slot != 0 && !taken.Has(slot) {
@@ -213,12 +213,12 @@ func (s *Shelf) freeSlot(needed codec.Mask) int {
 }
 
 // add makes both copies durable. After an error the dictionary is there to be removed.
-func (s *Shelf) add(d *codec.Dictionary) error {
-	b := book{id: d.ID(), dictionary: d, serial: 1}
-	if len(s.books) > 0 {
-		b.serial += s.books[len(s.books)-1].serial
+func (s *DictionaryFiles) add(d *codec.Dictionary) error {
+	b := dictionaryFile{id: d.ID(), dictionary: d, serial: 1}
+	if len(s.files) > 0 {
+		b.serial += s.files[len(s.files)-1].serial
 	}
-	s.books = append(s.books, b)
+	s.files = append(s.files, b)
 	for n := 1; n <= copies; n++ {
 		if err := s.write(&b, fileName(b.id, n)); err != nil {
 			return err
@@ -227,11 +227,11 @@ func (s *Shelf) add(d *codec.Dictionary) error {
 	return nil
 }
 
-// mend rewrites the flawed copies of some dictionaries from their twins, and returns the
+// repair rewrites the flawed copies of some dictionaries from their twins, and returns the
 // damage that it has undone.
-func (s *Shelf) mend(among codec.Mask) (mended []*fault.Damage, err error) {
-	for i := range s.books {
-		if b := &s.books[i]; b.mayBeIn(among) && b.dictionary != nil && len(b.flaws) > 0 {
+func (s *DictionaryFiles) repair(among codec.Mask) (mended []*fault.Damage, err error) {
+	for i := range s.files {
+		if b := &s.files[i]; b.mayBeIn(among) && b.dictionary != nil && len(b.flaws) > 0 {
 			if err := s.write(b, b.flaws[0].File); err != nil {
 				return mended, err
 			}
@@ -242,8 +242,8 @@ func (s *Shelf) mend(among codec.Mask) (mended []*fault.Damage, err error) {
 }
 
 // keepOnly removes the other dictionaries. One whose files stay keeps its slot.
-func (s *Shelf) keepOnly(kept codec.Mask) (err error) {
-	s.books = slices.DeleteFunc(s.books, func(b book) bool {
+func (s *DictionaryFiles) keepOnly(kept codec.Mask) (err error) {
+	s.files = slices.DeleteFunc(s.files, func(b dictionaryFile) bool {
 		if b.mayBeIn(kept) {
 			return false
 		}

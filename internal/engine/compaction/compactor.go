@@ -42,19 +42,19 @@ import (
 // Config is what a cleaner works with.
 type Config struct {
 	Policy
-	State  *read.State
-	Writer *commit.Writer
-	Space  *space.Manager
-	Pacer  *admit.Pacer
-	Events *events.Log
+	State    *read.State
+	Writer   *commit.Writer
+	Space    *space.Manager
+	Throttle *admit.Throttle
+	Events   *events.Log
 
 	Manual bool          // clean only in Compact, and to make room
 	Paced  bool          // Tend is called whenever Observe asks, so writers may wait for it
 	Rest   time.Duration // after an error, at least; and the longest time between calls of Tend
 }
 
-// Cleaner reclaims the space of one store.
-type Cleaner struct {
+// Compactor reclaims the space of one store.
+type Compactor struct {
 	config         Config
 	watch          watch
 	rounds, copied atomic.Int64
@@ -65,29 +65,29 @@ type Cleaner struct {
 	reaper reaper
 
 	mu        sync.Mutex
-	ebb       ebb
+	burst     deleteBurst
 	committed *round // and not finished
 	recode    Recode // of the Compact that is running
-	spoiled   map[wal.Position]bool
+	damaged   map[wal.Position]bool
 	damage    error // the last that spoiled a segment
 	restUntil time.Time
 }
 
 // New returns a cleaner.
-func New(config Config) *Cleaner {
-	k := &Cleaner{config: config, watch: watch{Policy: config.Policy}, spoiled: map[wal.Position]bool{}}
+func New(config Config) *Compactor {
+	k := &Compactor{config: config, watch: watch{Policy: config.Policy}, damaged: map[wal.Position]bool{}}
 	k.reaper.Config, k.reaper.closing = &k.config, k.Closing
 	return k
 }
 
 // Rounds returns how many rounds have been completed.
-func (k *Cleaner) Rounds() int64 { return k.rounds.Load() }
+func (k *Compactor) Rounds() int64 { return k.rounds.Load() }
 
 // Written returns the bytes of log that they have written, and those that the reaper has.
-func (k *Cleaner) Written() (copied, reaped int64) { return k.copied.Load(), k.reaper.written.Load() }
+func (k *Compactor) Written() (copied, reaped int64) { return k.copied.Load(), k.reaper.written.Load() }
 
 // Observe is told of each change. It paces the writers, and reports whether to call Tend.
-func (k *Cleaner) Observe(p commit.Progress) bool {
+func (k *Compactor) Observe(p commit.Progress) bool {
 	if k.config.Manual || !k.config.Paced {
 		return false
 	}
@@ -97,11 +97,11 @@ func (k *Cleaner) Observe(p commit.Progress) bool {
 	if k.stuck.Load() {
 		pressure = 0
 	}
-	k.config.Pacer.SetPressure(pressure)
+	k.config.Throttle.SetPressure(pressure)
 	return wake
 }
 
-func (k *Cleaner) locked(do func() error) error {
+func (k *Compactor) locked(do func() error) error {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	if err := cmp.Or(k.Closing(), k.config.Writer.Writable()); err != nil {
@@ -111,16 +111,16 @@ func (k *Cleaner) locked(do func() error) error {
 }
 
 // Closing returns fault.ErrClosed once Finish has been called.
-func (k *Cleaner) Closing() error {
+func (k *Compactor) Closing() error {
 	if k.closing.Load() {
 		return fault.ErrClosed
 	}
 	return nil
 }
 
-// Tend does a little of the work that is due, and reports whether there is more. It logs
+// Maintain does a little of the work that is due, and reports whether there is more. It logs
 // its errors, except those that the caller can act on.
-func (k *Cleaner) Tend(ctx context.Context) (more bool, err error) {
+func (k *Compactor) Maintain(ctx context.Context) (more bool, err error) {
 	// Cleaning first: it drops expired keys without writing a delete for each.
 	err = k.locked(func() (err error) {
 		more, err = k.tendLog(ctx)
@@ -137,7 +137,7 @@ func (k *Cleaner) Tend(ctx context.Context) (more bool, err error) {
 	return more || reaping, nil
 }
 
-func (k *Cleaner) tendLog(ctx context.Context) (more bool, err error) {
+func (k *Compactor) tendLog(ctx context.Context) (more bool, err error) {
 	began := time.Now()
 	if k.config.Manual && k.committed == nil || began.Before(k.restUntil) {
 		return false, nil
@@ -152,20 +152,20 @@ func (k *Cleaner) tendLog(ctx context.Context) (more bool, err error) {
 	} else if err != nil {
 		k.restUntil = time.Now().Add(k.config.Rest + 10*time.Since(began))
 	}
-	if err != nil || freed == 0 && len(k.spoiled) > 0 {
+	if err != nil || freed == 0 && len(k.damaged) > 0 {
 		k.stuck.Store(true)
-		k.config.Pacer.SetPressure(0)
+		k.config.Throttle.SetPressure(0)
 	}
 	k.config.Events.Failure("compaction", err)
 	return more && err == nil, nil
 }
 
 // due returns the victims of the round that Tend is to do, if there is one.
-func (k *Cleaner) due(o *outlook) []wal.Position {
+func (k *Compactor) due(o *logStats) []wal.Position {
 	if k.config.Manual {
 		return nil
 	}
-	ceiling := k.ebb.ceiling(k.config.Policy, o, time.Now(), 2*k.config.Rest)
+	ceiling := k.burst.ceiling(k.config.Policy, o, time.Now(), 2*k.config.Rest)
 	if !k.config.Paced || ceiling > 0 && !k.config.Space.HasRoom() {
 		ceiling = 0 // nobody would call again, or the disk is full
 	}
@@ -182,13 +182,13 @@ type Recode func(*wal.Record) error
 // Compact reaps, and then leaves no record in the log that was dead at the call. It
 // returns damage only after it has cleaned what it can. With a Recode, it takes every live
 // record through that.
-func (k *Cleaner) Compact(ctx context.Context, recode Recode) error {
+func (k *Compactor) Compact(ctx context.Context, recode Recode) error {
 	damage := k.Reap(ctx)
 	if damage != nil && !fault.IsInLog(damage) {
 		return damage
 	}
 	return k.locked(func() error {
-		clear(k.spoiled)
+		clear(k.damaged)
 		k.damage = nil
 		job := fullCompaction{all: recode != nil}
 		k.recode = recode
@@ -208,7 +208,7 @@ func (k *Cleaner) Compact(ctx context.Context, recode Recode) error {
 }
 
 // Reap deletes the keys that have expired.
-func (k *Cleaner) Reap(ctx context.Context) error {
+func (k *Compactor) Reap(ctx context.Context) error {
 	if err := cmp.Or(k.Closing(), k.config.Writer.Writable()); err != nil {
 		return err
 	}
@@ -216,7 +216,7 @@ func (k *Cleaner) Reap(ctx context.Context) error {
 }
 
 // MakeRoom does a round on a full disk, and reports whether there was one to do.
-func (k *Cleaner) MakeRoom(ctx context.Context) (made bool) {
+func (k *Compactor) MakeRoom(ctx context.Context) (made bool) {
 	_ = k.locked(func() error {
 		made = k.compactTight(ctx)
 		return nil
@@ -226,9 +226,9 @@ func (k *Cleaner) MakeRoom(ctx context.Context) (made bool) {
 
 // Follow repeats in a read-only store the rounds that the writer had finished by the last
 // Writer.Follow, so that it lets their victims go. After an error the store must be opened anew.
-func (k *Cleaner) Follow() error {
+func (k *Compactor) Follow() error {
 	for {
-		move, victims, err := k.config.State.Log().NextMove()
+		move, victims, err := k.config.State.Log().NextCompaction()
 		if move == nil {
 			return err
 		} else if err := k.config.Writer.EnterMove(move, 0); err != nil {
@@ -243,16 +243,16 @@ func (k *Cleaner) Follow() error {
 
 // Finish is for Close. It stops other callers, and cleans while that is owed, until it has
 // freed so many bytes. Or a store that is never open for long would grow for ever.
-func (k *Cleaner) Finish(share int64) {
+func (k *Compactor) Finish(share int64) {
 	k.closing.Store(true)
 	k.stuck.Store(true)
-	k.config.Pacer.SetPressure(0)
+	k.config.Throttle.SetPressure(0)
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	for cleaned := !k.config.Manual && k.config.Paced; cleaned && share > 0 && k.config.Writer.Writable() == nil; {
 		var freed int64
 		var err error
-		freed, cleaned, err = k.clean(context.Background(), k.config.owed)
+		freed, cleaned, err = k.clean(context.Background(), k.config.urgent)
 		k.config.Events.Failure("compaction", err)
 		share, cleaned = share-max(freed, k.config.MinGarbage/8), cleaned && err == nil
 	}
@@ -260,13 +260,13 @@ func (k *Cleaner) Finish(share int64) {
 
 // compactTight is a round on victims that the space manager chooses. It reports whether
 // another is worth asking for.
-func (k *Cleaner) compactTight(ctx context.Context) bool {
+func (k *Compactor) compactTight(ctx context.Context) bool {
 	k.config.State.ReleaseRetired()
 	if k.committed != nil {
 		_, err := k.finish()
 		return err == nil
 	}
-	found, err := k.config.Space.Compact(k.spoiled, func(victims []wal.Position) error {
+	found, err := k.config.Space.Compact(k.damaged, func(victims []wal.Position) error {
 		err := k.commit(ctx, victims)
 		if err == nil {
 			_, err = k.finish()
@@ -278,13 +278,13 @@ func (k *Cleaner) compactTight(ctx context.Context) bool {
 
 // clean finishes the last round if an error cut it short, and else does one on the victims
 // that choose returns, if there are any.
-func (k *Cleaner) clean(ctx context.Context, choose func(*outlook) []wal.Position) (freed int64, cleaned bool, err error) {
+func (k *Compactor) clean(ctx context.Context, choose func(*logStats) []wal.Position) (freed int64, cleaned bool, err error) {
 	if k.committed == nil {
 		accounts, err := k.config.Writer.Accounts()
 		if err != nil {
 			return 0, false, err
 		}
-		o := newOutlook(accounts, k.spoiled, k.config.State.Clock().Now(), k.config.State.Log().SegmentSize())
+		o := newLogStats(accounts, k.damaged, k.config.State.Clock().Now(), k.config.State.Log().SegmentSize())
 		k.expired.Store(o.expired)
 		victims := choose(o)
 		if len(victims) == 0 {
@@ -300,7 +300,7 @@ func (k *Cleaner) clean(ctx context.Context, choose func(*outlook) []wal.Positio
 }
 
 // finish completes the round that has been committed.
-func (k *Cleaner) finish() (freed int64, err error) {
+func (k *Compactor) finish() (freed int64, err error) {
 	r := k.committed
 	if err := r.finish(); err != nil {
 		return 0, err
@@ -319,15 +319,15 @@ func (k *Cleaner) finish() (freed int64, err error) {
 	return retired - copied, nil
 }
 
-func (k *Cleaner) commit(ctx context.Context, victims []wal.Position) error {
+func (k *Compactor) commit(ctx context.Context, victims []wal.Position) error {
 	r, err := beginRound(&k.config, victims, k.recode)
 	if err != nil {
 		return err
 	}
 	if err = r.copy(ctx); err == nil {
 		k.committed = r
-	} else if r.spoiled != 0 {
-		k.spoiled[r.spoiled], k.damage = true, err
+	} else if r.damaged != 0 {
+		k.damaged[r.damaged], k.damage = true, err
 	}
 	return err
 }

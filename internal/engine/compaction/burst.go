@@ -2,9 +2,9 @@ package compaction
 
 import "time"
 
-// ebb notices a storm of deletes. Cleaning during one would copy records that are about to
+// deleteBurst notices a storm of deletes. Cleaning during one would copy records that are about to
 // die, and some of them several times.
-type ebb struct {
+type deleteBurst struct {
 	peak     int64 // the live bytes when it began
 	mark     int64 // what they had fallen to at markedAt
 	markedAt time.Time
@@ -13,9 +13,9 @@ type ebb struct {
 // ceiling returns the size of log up to which cleaning may wait, or zero if it may not. It
 // may while the live bytes fall by a sixty-fourth within each period, and the log is no
 // larger than it might have been before they fell.
-func (e *ebb) ceiling(p Policy, o *outlook, now time.Time, period time.Duration) int64 {
+func (e *deleteBurst) ceiling(p Policy, o *logStats, now time.Time, period time.Duration) int64 {
 	if now.Sub(e.markedAt) > period || o.live > e.peak {
-		*e = ebb{o.live, o.live, now}
+		*e = deleteBurst{o.live, o.live, now}
 	} else if o.live < e.mark-e.peak/64 {
 		e.mark, e.markedAt = o.live, now
 	}

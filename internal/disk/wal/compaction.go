@@ -10,7 +10,7 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
-// Move replaces some segments, the victims, by one that holds their survivors. It is for
+// Compaction replaces some segments, the victims, by one that holds their survivors. It is for
 // one goroutine, and one runs at a time:
 //
 //  1. BeginMove, as the appender, takes the gap before the active segment.
@@ -18,7 +18,7 @@ import (
 //     keys has a higher position, and replay in the order of positions stays right.
 //  3. Commit makes the exchange durable, in one replacement of the manifest.
 //  4. Enter and Retire make it in Segments. Between them, both copies can be read.
-type Move struct {
+type Compaction struct {
 	log       *Log
 	victims   []*segment
 	survivors *segment // without a file until there are some
@@ -26,10 +26,10 @@ type Move struct {
 	buffer    []byte   // the bytes before end that are not yet in the file
 }
 
-// BeginMove starts to replace the segments whose Records start at the positions. If the
+// BeginCompaction starts to replace the segments whose Records start at the positions. If the
 // active one is among them, it ends here. The copies' values may be longer by growth bytes in all.
-func (l *Log) BeginMove(victims []Position, growth int64) (*Move, error) {
-	m, segments := &Move{log: l}, l.Segments()
+func (l *Log) BeginCompaction(victims []Position, growth int64) (*Compaction, error) {
+	m, segments := &Compaction{log: l}, l.Segments()
 	room := 2 * growth
 	for _, at := range victims {
 		// Not by the position itself: in an empty segment, that may be the next one's first.
@@ -62,12 +62,12 @@ func (l *Log) gap() Span {
 }
 
 // Survivors returns where the records that have been added are.
-func (m *Move) Survivors() Span { return Span{m.survivors.start + headerSize, m.end} }
+func (m *Compaction) Survivors() Span { return Span{m.survivors.start + headerSize, m.end} }
 
-func (m *Move) isEmpty() bool { return m.end == m.survivors.start+headerSize }
+func (m *Compaction) isEmpty() bool { return m.end == m.survivors.start+headerSize }
 
 // Add copies a record, and sets its Position, Size and Last.
-func (m *Move) Add(r *Record) error {
+func (m *Compaction) Add(r *Record) error {
 	if m.isEmpty() {
 		m.buffer = m.survivors.header.encode()
 	}
@@ -91,13 +91,13 @@ func (m *Move) Add(r *Record) error {
 	return nil
 }
 
-func (m *Move) flush(n int) error {
+func (m *Compaction) flush(n int) error {
 	err := m.write(m.buffer[:n])
 	m.buffer = m.buffer[:copy(m.buffer, m.buffer[n:])]
 	return err
 }
 
-func (m *Move) write(data []byte) (err error) {
+func (m *Compaction) write(data []byte) (err error) {
 	seg := m.survivors
 	if seg.file == nil {
 		if seg.file, err = m.log.config.Dir.Recreate(seg.name()); err != nil {
@@ -112,7 +112,7 @@ func (m *Move) write(data []byte) (err error) {
 // Commit first syncs the log, since the records that were left behind are dead only if
 // those that replaced them last. After an error the move is over, and the log is as it was
 // unless the error matches vfs.ErrSyncFailed.
-func (m *Move) Commit() error {
+func (m *Compaction) Commit() error {
 	l, seg := m.log, m.survivors
 	err := m.store()
 	if err == nil {
@@ -145,7 +145,7 @@ func (m *Move) Commit() error {
 }
 
 // store makes the survivors durable and readable.
-func (m *Move) store() (err error) {
+func (m *Compaction) store() (err error) {
 	seg := m.survivors
 	if m.isEmpty() {
 		return nil
@@ -162,7 +162,7 @@ func (m *Move) store() (err error) {
 }
 
 // Abandon ends a move that has not been committed.
-func (m *Move) Abandon() error {
+func (m *Compaction) Abandon() error {
 	if m.isEmpty() {
 		return nil
 	}
@@ -170,10 +170,10 @@ func (m *Move) Abandon() error {
 }
 
 // Close ends a move that has been committed, for a log that is only to be closed.
-func (m *Move) Close() error { return m.survivors.close() }
+func (m *Compaction) Close() error { return m.survivors.close() }
 
 // Enter adds the survivors to Segments. It follows Commit.
-func (m *Move) Enter() {
+func (m *Compaction) Enter() {
 	if !m.isEmpty() {
 		m.log.editList(func(list []*segment) []*segment {
 			return slices.Insert(list, slices.IndexFunc(list, func(seg *segment) bool { return seg.start > m.survivors.start }), m.survivors)
@@ -182,7 +182,7 @@ func (m *Move) Enter() {
 }
 
 // Retire takes the victims out of Segments.
-func (m *Move) Retire() (retired []Retired) {
+func (m *Compaction) Retire() (retired []Retired) {
 	m.log.editList(func(list []*segment) []*segment {
 		return slices.DeleteFunc(list, func(seg *segment) bool { return slices.Contains(m.victims, seg) })
 	})

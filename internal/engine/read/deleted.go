@@ -6,12 +6,12 @@ import (
 	"github.com/scatterkv/scatter/internal/base/keyspan"
 )
 
-// departed is the keys that have left the tree while an open view may have them. The history
+// deletedKeys is the keys that have left the tree while an open view may have them. The history
 // knows their records, but only by hash. A key too many costs a range only a lookup.
-type departed struct{ keys keyspan.Set }
+type deletedKeys struct{ keys keyspan.Set }
 
 // note follows the history's own note of the key's record.
-func (d *departed) note(key []byte, h history) {
+func (d *deletedKeys) note(key []byte, h history) {
 	if !h.mayHave(key) {
 		return
 	}
@@ -24,7 +24,7 @@ func (d *departed) note(key []byte, h history) {
 
 // merge appends the first keys of a span, at most so many, from among the departed and the
 // tree's first so many.
-func (d *departed) merge(dst, present [][]byte, span keyspan.Span, limit int) [][]byte {
+func (d *deletedKeys) merge(dst, present [][]byte, span keyspan.Span, limit int) [][]byte {
 	for key := range d.keys.In(span) {
 		for ; len(present) > 0 && span.Compare(present[0], key) < 0; present = present[1:] {
 			dst = append(dst, present[0])

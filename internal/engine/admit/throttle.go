@@ -19,9 +19,9 @@ import (
 	"time"
 )
 
-// Pacer slows each writer in proportion to what it writes. There is no queue, so the
+// Throttle slows each writer in proportion to what it writes. There is no queue, so the
 // writer of a large value delays nobody but itself.
-type Pacer struct {
+type Throttle struct {
 	price  atomic.Int64 // nanoseconds for a KiB; zero without pressure
 	unpaid atomic.Int64 // bytes of small writes, which wait together
 
@@ -43,7 +43,7 @@ func priceOf(pressure float64) int64 {
 }
 
 // SetPressure takes effect at once, on those who are waiting too.
-func (p *Pacer) SetPressure(pressure float64) {
+func (p *Throttle) SetPressure(pressure float64) {
 	if pressure <= 0 && !p.Engaged() {
 		return
 	} else if price := priceOf(pressure); price != p.price.Load() {
@@ -52,10 +52,10 @@ func (p *Pacer) SetPressure(pressure float64) {
 }
 
 // Engaged reports whether Admit would do anything.
-func (p *Pacer) Engaged() bool { return p.price.Load() != 0 }
+func (p *Throttle) Engaged() bool { return p.price.Load() != 0 }
 
 // Admit charges a writer for so many bytes.
-func (p *Pacer) Admit(size int64) {
+func (p *Throttle) Admit(size int64) {
 	price := p.price.Load()
 	if price == 0 {
 		return
@@ -77,7 +77,7 @@ func (p *Pacer) Admit(size int64) {
 
 func bytesFor(d time.Duration, price int64) int64 { return int64(d) << 10 / price }
 
-func (p *Pacer) wait(d time.Duration) time.Duration {
+func (p *Throttle) wait(d time.Duration) time.Duration {
 	if p.sleep != nil {
 		return p.sleep(d)
 	}
@@ -87,6 +87,6 @@ func (p *Pacer) wait(d time.Duration) time.Duration {
 }
 
 // Stalls returns how often writers have waited, and for how long in all.
-func (p *Pacer) Stalls() (count int64, total time.Duration) {
+func (p *Throttle) Stalls() (count int64, total time.Duration) {
 	return p.stalls.Load(), time.Duration(p.stalled.Load())
 }

@@ -21,11 +21,11 @@ func TestCleaningWaitsOnlyForAStormOfDeletes(t *testing.T) {
 		"not while the log grows": {{1, 500, 400, 0, true}, {1, 400, 510, 0, false}},
 		"not for expiry":          {{1, 300, 340, 340, false}},
 	} {
-		var e ebb
+		var e deleteBurst
 		clock := time.Unix(now, 0)
 		for i, l := range append([]look{{live: 640}}, looks...) {
 			clock = clock.Add(l.tenths * time.Second / 10)
-			o := &outlook{live: l.live * segment, garbage: l.garbage * segment, expired: l.expired * segment}
+			o := &logStats{live: l.live * segment, garbage: l.garbage * segment, expired: l.expired * segment}
 			require.Equal(t, l.waits, e.ceiling(policy, o, clock, time.Second) > 0, "%s, look %d", name, i)
 		}
 	}
