@@ -8,7 +8,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/disk/pagefile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
-	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 	"github.com/scatterkv/scatter/internal/engine/compress"
 	"github.com/scatterkv/scatter/internal/engine/settings"
 	"github.com/scatterkv/scatter/internal/engine/space"
@@ -69,7 +69,7 @@ func requireEmpty(dir vfs.Dir) error {
 }
 
 func isStoreFile(name string) bool {
-	return wal.Owns(name) || pagefile.Owns(name) || compress.Owns(name) || name == space.Name || name == tally.Name
+	return logfile.Owns(name) || pagefile.Owns(name) || compress.Owns(name) || name == space.Name || name == tally.Name
 }
 
 func fillFolder(dir vfs.Dir, env environment, fill func(*DB) error) (orderDropped bool, err error) {

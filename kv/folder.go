@@ -10,7 +10,7 @@ import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/pagefile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
-	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
 const (
@@ -81,9 +81,9 @@ func holdsStore(dir vfs.Dir, mayCreate bool) (bool, error) {
 	}
 	incomplete := slices.Contains(names, incompleteName)
 	names = slices.DeleteFunc(names, func(name string) bool { return name == incompleteName })
-	presence, err := wal.Inspect(dir, names)
+	presence, err := logfile.Inspect(dir, names)
 	switch {
-	case err != nil || presence == wal.Present:
+	case err != nil || presence == logfile.Present:
 		return err == nil, err
 	case incomplete && len(names) > 0:
 		return false, errIncomplete
@@ -91,7 +91,7 @@ func holdsStore(dir vfs.Dir, mayCreate bool) (bool, error) {
 		return false, fault.At(names[slices.IndexFunc(names, pagefile.Owns)], 0, "there is an index, but its log and manifest are missing")
 	case !mayCreate:
 		return false, errNoStore
-	case presence == wal.Foreign:
+	case presence == logfile.Foreign:
 		return false, fmt.Errorf("the folder is not a store and is not empty: it holds %q", names[0])
 	}
 	return false, nil

@@ -120,7 +120,7 @@ func sampleMove(t *testing.T) (copied, listed map[string][]byte) {
 	armed := false
 	f = newSample(t, "", func(env *environment) {
 		env.fs = aroundRenames{env.fs, func(rename func() error) error {
-			if !armed || !calledFrom("wal.(*Move).Commit") {
+			if !armed || !calledFrom("wal.(*Compaction).Commit") {
 				return rename()
 			}
 			armed, copied = false, folderFiles(t, f.dir)

@@ -6,6 +6,7 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
 // Config says where a log is and how it grows.
@@ -35,11 +36,11 @@ const (
 )
 
 // Owns reports whether a file of that name belongs to a log.
-func Owns(name string) bool { return wal.Owns(name) }
+func Owns(name string) bool { return logfile.Owns(name) }
 
 // Inspect judges the folder by names, a listing of it.
 func Inspect(dir vfs.Dir, names []string) (Presence, error) {
-	presence, err := wal.Inspect(dir, names)
+	presence, err := logfile.Inspect(dir, names)
 	return Presence(presence), err
 }
 

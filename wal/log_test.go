@@ -10,11 +10,12 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
 func TestConstantsAreThoseOfTheLog(t *testing.T) {
 	require.Equal(t,
-		[]int{wal.MaxKeySize, wal.MaxValueSize, int(wal.Put), int(wal.Delete), int(wal.Lost), int(wal.Absent), int(wal.Present), int(wal.Foreign)},
+		[]int{wal.MaxKeySize, wal.MaxValueSize, int(wal.Put), int(wal.Delete), int(wal.Lost), int(logfile.Absent), int(logfile.Present), int(logfile.Foreign)},
 		[]int{MaxKeySize, MaxValueSize, int(Put), int(Delete), int(Lost), int(Absent), int(Present), int(Foreign)})
 }
 

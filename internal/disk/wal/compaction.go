@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
 // Compaction replaces some segments, the victims, by one that holds their survivors. It is for
@@ -39,51 +39,52 @@ func (l *Log) BeginCompaction(victims []Position, growth int64) (*Compaction, er
 		}
 		seg := segments.list[i]
 		// A copy is less than twice the size of its record.
-		m.victims, room = append(m.victims, seg), room+2*seg.offset(min(seg.ending().end, l.End()))
+		m.victims, room = append(m.victims, seg), room+2*seg.offset(min(seg.ending().End, l.End()))
 	}
 	if gap := l.gap(); slices.Contains(m.victims, segments.active()) || l.tail != clean || int64(gap.End-gap.Start) < room {
 		if err := l.roll(0, room); err != nil {
 			return nil, err
 		}
 	}
-	m.survivors = &segment{header: header{identity{start: l.gap().Start}, l.store, envelope.Version, true}}
-	m.end = m.survivors.start + headerSize
-	return m, binary.Read(l.config.Random, binary.LittleEndian, &m.survivors.salt)
+	m.survivors = &segment{Header: logfile.NewHeader(l.store, logfile.Identity{Start: l.gap().Start})}
+	m.survivors.Survivors = true
+	m.end = m.survivors.Start + headerSize
+	return m, binary.Read(l.config.Random, binary.LittleEndian, &m.survivors.Salt)
 }
 
 // gap returns the positions before the active segment that no record has ever had.
 func (l *Log) gap() Span {
 	list := l.Segments().list
-	gap := Span{Position(l.vacant.Load()), list[len(list)-1].start}
+	gap := Span{Position(l.vacant.Load()), list[len(list)-1].Start}
 	if len(list) > 1 {
-		gap.Start = max(gap.Start, list[len(list)-2].ending().limit())
+		gap.Start = max(gap.Start, list[len(list)-2].ending().Limit())
 	}
 	return gap
 }
 
 // Survivors returns where the records that have been added are.
-func (m *Compaction) Survivors() Span { return Span{m.survivors.start + headerSize, m.end} }
+func (m *Compaction) Survivors() Span { return Span{m.survivors.Start + headerSize, m.end} }
 
-func (m *Compaction) isEmpty() bool { return m.end == m.survivors.start+headerSize }
+func (m *Compaction) isEmpty() bool { return m.end == m.survivors.Start+headerSize }
 
 // Add copies a record, and sets its Position, Size and Last.
 func (m *Compaction) Add(r *Record) error {
 	if m.isEmpty() {
-		m.buffer = m.survivors.header.encode()
+		m.buffer = m.survivors.Header.Encode()
 	}
 	r.Position, r.Size, r.Last = m.end, r.EncodedSize(), true
 	m.end += Position(r.Size)
 	n := len(m.buffer)
 	if len(r.Value) >= vfs.HugePage { // goes from mapping to file, and takes no memory
 		m.buffer = slices.Grow(m.buffer, int(r.Size)-len(r.Value))[:n+int(r.Size)-len(r.Value)]
-		r.encodeHead(m.buffer[n:], m.survivors.salt)
+		r.EncodeHead(m.buffer[n:], m.survivors.Salt)
 		if err := m.flush(len(m.buffer)); err != nil {
 			return err
 		}
 		return m.write(r.Value)
 	}
 	m.buffer = slices.Grow(m.buffer, int(r.Size))[:n+int(r.Size)]
-	r.encode(m.buffer[n:], m.survivors.salt)
+	r.Encode(m.buffer[n:], m.survivors.Salt)
 	// Whole huge pages, which the system then caches and maps as such.
 	if piece := vfs.HugePage - int(m.survivors.size.Load()%vfs.HugePage); len(m.buffer) >= piece {
 		return m.flush(piece)
@@ -100,7 +101,7 @@ func (m *Compaction) flush(n int) error {
 func (m *Compaction) write(data []byte) (err error) {
 	seg := m.survivors
 	if seg.file == nil {
-		if seg.file, err = m.log.config.Dir.Recreate(seg.name()); err != nil {
+		if seg.file, err = m.log.config.Dir.Recreate(seg.Name()); err != nil {
 			return err
 		}
 	}
@@ -122,17 +123,17 @@ func (m *Compaction) Commit() error {
 		return errors.Join(l.noteSyncFailure(err), m.Abandon())
 	}
 	var vacant Position
-	err = l.saveManifest(func(list *manifest) bool {
+	err = l.saveManifest(func(list *logfile.Manifest) bool {
 		l.describe(list)
 		for _, victim := range m.victims {
-			list.vacant = max(list.vacant, victim.ending().limit())
-			list.segments = slices.DeleteFunc(list.segments, func(entry listing) bool { return entry.start == victim.start })
+			list.Vacant = max(list.Vacant, victim.ending().Limit())
+			list.Segments = slices.DeleteFunc(list.Segments, func(entry logfile.Listing) bool { return entry.Start == victim.Start })
 		}
 		if !m.isEmpty() {
-			after := slices.IndexFunc(list.segments, func(entry listing) bool { return entry.start > seg.start })
-			list.segments = slices.Insert(list.segments, after, listing{seg.identity, seg.ending()})
+			after := slices.IndexFunc(list.Segments, func(entry logfile.Listing) bool { return entry.Start > seg.Start })
+			list.Segments = slices.Insert(list.Segments, after, logfile.Listing{Identity: seg.Identity, Ending: seg.ending()})
 		}
-		vacant = list.vacant
+		vacant = list.Vacant
 		return true
 	})
 	if errors.Is(err, vfs.ErrSyncFailed) { // the manifest may list the survivors
@@ -157,7 +158,7 @@ func (m *Compaction) store() (err error) {
 		return err
 	}
 	m.buffer = nil
-	seg.ended.Store(&ending{end: m.end})
+	seg.ended.Store(&logfile.Ending{End: m.end})
 	return errors.Join(seg.mapBytes(seg.size.Load()), seg.closeFile())
 }
 
@@ -176,7 +177,7 @@ func (m *Compaction) Close() error { return m.survivors.close() }
 func (m *Compaction) Enter() {
 	if !m.isEmpty() {
 		m.log.editList(func(list []*segment) []*segment {
-			return slices.Insert(list, slices.IndexFunc(list, func(seg *segment) bool { return seg.start > m.survivors.start }), m.survivors)
+			return slices.Insert(list, slices.IndexFunc(list, func(seg *segment) bool { return seg.Start > m.survivors.Start }), m.survivors)
 		})
 	}
 }
@@ -187,12 +188,12 @@ func (m *Compaction) Retire() (retired []Retired) {
 		return slices.DeleteFunc(list, func(seg *segment) bool { return slices.Contains(m.victims, seg) })
 	})
 	for _, seg := range m.victims {
-		retired = append(retired, Retired{m.log, seg, seg.start, seg.ending().limit()})
+		retired = append(retired, Retired{m.log, seg, seg.Start, seg.ending().Limit()})
 	}
 	m.log.follower.outgrown = slices.DeleteFunc(m.log.follower.outgrown, func(seg *segment) bool {
-		gone := !m.log.Segments().Holds(seg.start)
+		gone := !m.log.Segments().Holds(seg.Start)
 		if gone {
-			retired = append(retired, Retired{m.log, seg, seg.start, seg.start})
+			retired = append(retired, Retired{m.log, seg, seg.Start, seg.Start})
 		}
 		return gone
 	})

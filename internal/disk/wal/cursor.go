@@ -39,11 +39,11 @@ func (c *Cursor) Next(r *Record) (bool, error) {
 		c.requested = seg.readAhead(c.at, min(c.end, c.stop))
 	}
 	src := seg.written(c.at)
-	if !r.parse(src, c.at) || !r.headIntact(src, seg.salt) {
+	if !r.Parse(src, c.at) || !r.HeadIntact(src, seg.Salt) {
 		return false, seg.damage(c.at, badHead)
 	}
 	next := c.at + Position(r.Size)
-	if r.endsSegment() || next > c.stop {
+	if r.IsSeal() || next > c.stop {
 		return false, seg.damage(c.at, "the segment does not end where the manifest says")
 	}
 	c.at = next
@@ -57,7 +57,7 @@ func (c *Cursor) SkipDamage() {
 	end := min(c.end, c.stop)
 	var r Record
 	for c.at++; c.at < end && len(seg.written(c.at)) > 0; c.at++ {
-		if src := seg.written(c.at); r.parse(src, c.at) && r.headIntact(src, seg.salt) {
+		if src := seg.written(c.at); r.Parse(src, c.at) && r.HeadIntact(src, seg.Salt) {
 			return
 		}
 	}
@@ -68,7 +68,7 @@ func (c *Cursor) SkipDamage() {
 func (c *Cursor) enter() bool {
 	for ; ; c.index++ {
 		seg := c.segments.list[c.index]
-		if c.at, c.stop, c.requested = max(c.at, seg.start+headerSize), seg.ending().end, 0; c.at < c.stop {
+		if c.at, c.stop, c.requested = max(c.at, seg.Start+headerSize), seg.ending().End, 0; c.at < c.stop {
 			return true
 		} else if c.index == len(c.segments.list)-1 {
 			return false

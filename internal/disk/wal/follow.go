@@ -7,25 +7,26 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
 // follower is what a read-only log has gathered by following its writer.
 type follower struct {
 	bytes    int64
-	listed   []listing  // by the manifest, at the last Follow
-	outgrown []*segment // shorter mappings of segments in the list, which a reader may still be in
+	listed   []logfile.Listing // by the manifest, at the last Follow
+	outgrown []*segment        // shorter mappings of segments in the list, which a reader may still be in
 }
 
 // Follow moves the end of a read-only log on to the writer's, at the cost of what has been
 // appended since. It reports false, and leaves End alone, if the log is better opened anew,
 // or has to be. One goroutine at a time may call it, and NextMove.
 func (l *Log) Follow() bool {
-	m, err := readManifest(l.config.Dir)
+	m, err := logfile.ReadManifest(l.config.Dir)
 	if err != nil || !l.canFollow(&m) {
 		return false
 	}
 	old := l.Segments().active()
-	r := recovery{config: l.config, store: l.store, mark: max(m.end, readMark(l.config.Dir, l.store))}
+	r := recovery{config: l.config, store: l.store, mark: max(m.End, logfile.ReadMark(l.config.Dir, l.store))}
 	end, err := r.continueFrom(old, l.End())
 	for _, seg := range r.list {
 		_ = seg.closeFile() // it was only read
@@ -33,7 +34,7 @@ func (l *Log) Follow() bool {
 	if err == nil {
 		end = r.visibleEnd(end)
 	}
-	if err != nil || r.dangling || end < max(m.end, l.End()) || !l.adopt(r.list, end) {
+	if err != nil || r.dangling || end < max(m.End, l.End()) || !l.adopt(r.list, end) {
 		for _, seg := range r.list {
 			if seg != old {
 				_ = seg.unmap()
@@ -41,7 +42,7 @@ func (l *Log) Follow() bool {
 		}
 		return false
 	}
-	l.follower.listed = m.segments
+	l.follower.listed = m.Segments
 	return true
 }
 
@@ -54,22 +55,22 @@ var ErrFarBehind = errors.New("the log has changed too much to be followed")
 func (l *Log) NextCompaction() (m *Compaction, victims []Position, err error) {
 	segments, listed := l.Segments(), l.follower.listed
 	for _, entry := range listed {
-		if _, known := slices.BinarySearch(segments.starts, entry.start); known {
+		if _, known := slices.BinarySearch(segments.starts, entry.Start); known {
 			continue
-		} else if entry.end == 0 || !l.affords(int64(entry.end-entry.start)) {
+		} else if entry.End == 0 || !l.affords(int64(entry.End-entry.Start)) {
 			return nil, nil, ErrFarBehind
 		}
 		seg, err := openEnded(l.config.Dir, l.store, entry)
 		if err != nil {
 			return nil, nil, err
 		}
-		return &Compaction{log: l, survivors: seg, end: entry.end}, nil, nil
+		return &Compaction{log: l, survivors: seg, end: entry.End}, nil, nil
 	}
 	m = &Compaction{log: l, survivors: new(segment), end: headerSize}
 	for _, seg := range segments.list {
-		i, found := slices.BinarySearchFunc(listed, seg.start, func(entry listing, start Position) int { return cmp.Compare(entry.start, start) })
+		i, found := slices.BinarySearchFunc(listed, seg.Start, func(entry logfile.Listing, start Position) int { return cmp.Compare(entry.Start, start) })
 		if !found && i < len(listed) {
-			m.victims, victims = append(m.victims, seg), append(victims, seg.start+headerSize)
+			m.victims, victims = append(m.victims, seg), append(victims, seg.Start+headerSize)
 		}
 	}
 	if len(victims) == 0 {
@@ -88,16 +89,16 @@ func (l *Log) affords(bytes int64) bool {
 	return true
 }
 
-func (l *Log) canFollow(m *manifest) bool {
+func (l *Log) canFollow(m *logfile.Manifest) bool {
 	const maxOutgrown = 64
-	return m.store == l.store && bytes.Equal(m.settings, l.Settings()) && len(l.follower.outgrown) < maxOutgrown &&
-		l.End() >= l.Segments().active().start
+	return m.Store == l.store && bytes.Equal(m.Settings, l.Settings()) && len(l.follower.outgrown) < maxOutgrown &&
+		l.End() >= l.Segments().active().Start
 }
 
 // continueFrom finds the end after a position in a segment, which it maps anew if the file
 // has outgrown the mapping.
 func (r *recovery) continueFrom(old *segment, from Position) (Position, error) {
-	seg, err := openSegment(r.config.Dir, r.store, old.identity, vfs.ReadOnly)
+	seg, err := openSegment(r.config.Dir, r.store, old.Identity, vfs.ReadOnly)
 	if err != nil {
 		return 0, err
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/scatterkv/scatter/internal/base/machine"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
 // Config says where a log is and how it grows.
@@ -106,7 +107,7 @@ func (l *Log) Room() int64 {
 func (l *Log) Legacy() bool { return l.legacy }
 
 // Format returns the version of the file format that the log has now.
-func (l *Log) Format() int { return int(l.Segments().active().version) }
+func (l *Log) Format() int { return int(l.Segments().active().Version) }
 
 // Append writes one or more records as a commit, and sets their Position, Size
 // and Last. The commit then survives the death of the process; it survives a
@@ -138,12 +139,12 @@ func (l *Log) Append(records []Record) error {
 	const seldom, maxBuffer = 64 << 10, 1 << 20
 	var err error
 	if at-l.Synced() >= seldom || size > maxBuffer {
-		if err = encodeAll(seg.data[offset:offset+size], records, at, seg.salt); err != nil {
+		if err = encodeAll(seg.data[offset:offset+size], records, at, seg.Salt); err != nil {
 			err = seg.writeAfterFault(records, at, size, err)
 		}
 	} else {
 		l.buffer = slices.Grow(l.buffer[:0], int(size))[:size]
-		if err = encodeAll(l.buffer, records, at, seg.salt); err == nil {
+		if err = encodeAll(l.buffer, records, at, seg.Salt); err == nil {
 			_, err = seg.file.WriteAt(l.buffer, offset)
 		}
 	}
@@ -168,7 +169,7 @@ func encodeAll(dst []byte, records []Record, at Position, salt uint64) (err erro
 	for i := range records {
 		r := &records[i]
 		r.Position = at
-		r.encode(dst, salt)
+		r.Encode(dst, salt)
 		dst, at = dst[r.Size:], at+Position(r.Size)
 	}
 	return nil
@@ -188,7 +189,7 @@ func (s *segment) writeAfterFault(records []Record, at Position, size int64, cau
 		r := &records[i]
 		r.Position, at = at, at+Position(r.Size)
 		head := make([]byte, int(r.Size)-len(r.Value))
-		r.encodeHead(head, s.salt)
+		r.EncodeHead(head, s.Salt)
 		_, _ = w.Write(head) // Flush reports the first error
 		_, _ = w.Write(r.Value)
 	}
@@ -202,7 +203,7 @@ func (l *Log) Close(settle bool) error {
 	if l.resumed && settle {
 		err := l.Sync()
 		if err == nil {
-			err = l.saveManifest(func(m *manifest) bool { return l.describe(m) || m.end != l.manifest.saved.end })
+			err = l.saveManifest(func(m *logfile.Manifest) bool { return l.describe(m) || m.End != l.manifest.saved.End })
 			if vfs.IsFull(err) { // the seals and the mark say as much
 				err = nil
 			}
@@ -220,6 +221,6 @@ func (l *Log) Close(settle bool) error {
 	for _, seg := range slices.Concat(l.Segments().list, l.follower.outgrown) {
 		errs = append(errs, seg.close())
 	}
-	l.syncer.mark.close()
+	l.syncer.mark.Close()
 	return errors.Join(errs...)
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
 const recordsPerCommit = 3
@@ -132,7 +133,7 @@ func TestReservingBesideTheAppenderOverwritesNoRecord(t *testing.T) {
 
 // The rows of the table at Open.
 func TestTheMarkTellsDamageFromATornTail(t *testing.T) {
-	const inKey, inValue = minRecordSize, minRecordSize + 10
+	const inKey, inValue = logfile.MinRecordSize, logfile.MinRecordSize + 10
 	for _, c := range []struct {
 		name            string
 		synced          bool
@@ -191,7 +192,7 @@ func TestAMarkThatEndsNoCommitIsDamage(t *testing.T) {
 		if in := l.Segments().Holds; !in(mark-3) && !in(mark+3) && mark%10_000 != 0 {
 			continue // most of a gap
 		}
-		l.syncer.mark.write(mark)
+		l.syncer.mark.Write(mark)
 		config := l.config
 		config.Dir.FS = disk.Kill(1)
 		if boundaries[mark] {
@@ -202,6 +203,6 @@ func TestAMarkThatEndsNoCommitIsDamage(t *testing.T) {
 		}
 		_, err := Open(config, envelope.StoreID{}, 0)
 		require.NotNil(t, fault.Find(err), "mark %d: %v", mark, err)
-		require.Equal(t, mark < l.End(), fault.Find(err).File == markName, "mark %d: %v", mark, err)
+		require.Equal(t, mark < l.End(), fault.Find(err).File == logfile.MarkName, "mark %d: %v", mark, err)
 	}
 }

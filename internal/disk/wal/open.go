@@ -8,7 +8,13 @@ import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
+
+// Create makes an empty log in a folder that has none.
+func Create(config Config, settings []byte) error {
+	return logfile.Create(config.Dir, config.Random, settings)
+}
 
 // Open finds the end of the log, and changes no file. A writer then calls Resume.
 //
@@ -23,7 +29,7 @@ import (
 //	seal, next segment unusable  error               end of the log
 func Open(config Config, store envelope.StoreID, durable Position) (*Log, error) {
 	const maxAttempts = 1000
-	m, err := readManifest(config.Dir)
+	m, err := logfile.ReadManifest(config.Dir)
 	for attempt := 1; err == nil; attempt++ {
 		l, dangling, openErr := openFrom(m, config, store, durable)
 		if openErr == nil && !dangling || !config.ReadOnly {
@@ -31,7 +37,7 @@ func Open(config Config, store envelope.StoreID, durable Position) (*Log, error)
 		}
 		// The writer may have retired segments since a reader read the list.
 		before := m
-		if m, err = readManifest(config.Dir); err == nil && slices.Equal(m.segments, before.segments) {
+		if m, err = logfile.ReadManifest(config.Dir); err == nil && slices.Equal(m.Segments, before.Segments) {
 			return l, openErr
 		} else if l != nil {
 			_ = l.Close(false) // it was only read
@@ -44,12 +50,12 @@ func Open(config Config, store envelope.StoreID, durable Position) (*Log, error)
 }
 
 // openFrom also reports whether the log ends at a seal that leads nowhere.
-func openFrom(m manifest, config Config, store envelope.StoreID, durable Position) (_ *Log, dangling bool, err error) {
-	if store != m.store {
+func openFrom(m logfile.Manifest, config Config, store envelope.StoreID, durable Position) (_ *Log, dangling bool, err error) {
+	if store != m.Store {
 		durable = 0
 	}
-	durable = max(durable, m.end)
-	r := recovery{config: config, store: m.store, mark: max(durable, readMark(config.Dir, m.store))}
+	durable = max(durable, m.End)
+	r := recovery{config: config, store: m.Store, mark: max(durable, logfile.ReadMark(config.Dir, m.Store))}
 	defer func() {
 		if err != nil {
 			for _, seg := range r.list {
@@ -57,27 +63,27 @@ func openFrom(m manifest, config Config, store envelope.StoreID, durable Positio
 			}
 		}
 	}()
-	if err := r.openListed(m.segments); err != nil {
+	if err := r.openListed(m.Segments); err != nil {
 		return nil, false, err
 	}
 	end, err := r.findEnd(durable)
 	if err != nil {
 		return nil, false, err
 	}
-	l := &Log{config: config, store: m.store, legacy: r.list[len(r.list)-1].version == 1}
+	l := &Log{config: config, store: m.Store, legacy: r.list[len(r.list)-1].Version == 1}
 	l.manifest.saved = m
 	l.segments.Store(newSegments(r.list))
 	l.end.Store(uint64(end))
 	l.synced.Store(uint64(r.mark))
-	l.vacant.Store(uint64(m.vacant))
-	l.syncer.inherited, l.syncer.mark = end, markFile{dir: config.Dir, store: m.store}
+	l.vacant.Store(uint64(m.Vacant))
+	l.syncer.inherited, l.syncer.mark = end, logfile.MarkFile{Dir: config.Dir, Store: m.Store}
 	if err := l.measureTornTail(); err != nil {
 		return nil, false, err
 	}
 	l.end.Store(uint64(r.visibleEnd(end)))
 	// Only a writer's unsynced segments need their files.
 	for i, seg := range r.list {
-		if config.ReadOnly || i+1 < len(r.list) && r.list[i+1].start <= r.mark {
+		if config.ReadOnly || i+1 < len(r.list) && r.list[i+1].Start <= r.mark {
 			_ = seg.closeFile() // nothing was written through it
 		}
 	}
@@ -95,15 +101,15 @@ type recovery struct {
 // visibleEnd keeps a reader from what the writer hides until it is synced. It is asked after
 // the reading: a writer that arrives later has added nothing to it.
 func (r *recovery) visibleEnd(end Position) Position {
-	if r.config.ReadOnly && unsyncedIsHidden(r.config.Dir) {
-		if mark := readMark(r.config.Dir, r.store); mark != 0 {
+	if r.config.ReadOnly && logfile.UnsyncedIsHidden(r.config.Dir) {
+		if mark := logfile.ReadMark(r.config.Dir, r.store); mark != 0 {
 			return min(end, max(mark, r.mark))
 		}
 	}
 	return end
 }
 
-func (r *recovery) openListed(listed []listing) error {
+func (r *recovery) openListed(listed []logfile.Listing) error {
 	last := len(listed) - 1
 	for _, entry := range listed[:last] {
 		seg, err := openEnded(r.config.Dir, r.store, entry)
@@ -112,17 +118,17 @@ func (r *recovery) openListed(listed []listing) error {
 		}
 		r.list = append(r.list, seg)
 	}
-	return r.openUnlisted(listed[last].identity)
+	return r.openUnlisted(listed[last].Identity)
 }
 
 // openEnded maps a segment whose length is known, and keeps no descriptor for it.
-func openEnded(dir vfs.Dir, store envelope.StoreID, entry listing) (*segment, error) {
-	seg, err := openSegment(dir, store, entry.identity, vfs.ReadOnly)
+func openEnded(dir vfs.Dir, store envelope.StoreID, entry logfile.Listing) (*segment, error) {
+	seg, err := openSegment(dir, store, entry.Identity, vfs.ReadOnly)
 	if err != nil {
 		return nil, err
 	}
-	seg.ended.Store(&entry.ending)
-	if length := seg.offset(entry.limit()); seg.size.Load() < length {
+	seg.ended.Store(&entry.Ending)
+	if length := seg.offset(entry.Limit()); seg.size.Load() < length {
 		err = seg.shortened(length)
 	} else {
 		err = seg.mapBytes(length)
@@ -134,7 +140,7 @@ func openEnded(dir vfs.Dir, store envelope.StoreID, entry listing) (*segment, er
 }
 
 // openUnlisted opens a segment whose length the manifest does not give.
-func (r *recovery) openUnlisted(id identity) error {
+func (r *recovery) openUnlisted(id logfile.Identity) error {
 	mode := vfs.ReadWrite
 	if r.config.ReadOnly {
 		mode = vfs.ReadOnly
@@ -155,7 +161,7 @@ func (r *recovery) openUnlisted(id identity) error {
 }
 
 func (s *segment) shortened(length int64) error {
-	return fault.At(s.name(), s.size.Load(), "the log segment is cut short: it had at least %d bytes", length)
+	return fault.At(s.Name(), s.size.Load(), "the log segment is cut short: it had at least %d bytes", length)
 }
 
 // findEnd reads on from a commit boundary in the last listed segment.
@@ -166,7 +172,7 @@ func (r *recovery) findEnd(from Position) (Position, error) {
 			return 0, seg.shortened(seg.offset(from))
 		}
 		end, next, err := seg.scan(from, r.mark)
-		if err != nil || next.start == 0 {
+		if err != nil || next.Start == 0 {
 			return end, seg.placeFault(err)
 		}
 		if err := r.openUnlisted(next); err != nil {
@@ -176,43 +182,43 @@ func (r *recovery) findEnd(from Position) (Position, error) {
 			}
 			return 0, err
 		}
-		seg.ended.Store(&ending{end, true})
-		from = next.start + headerSize
+		seg.ended.Store(&logfile.Ending{End: end, Sealed: true})
+		from = next.Start + headerSize
 	}
 }
 
 // scan returns the end of the segment's last whole commit and, if a seal follows,
 // the segment that it names.
-func (s *segment) scan(from, mark Position) (end Position, next identity, err error) {
+func (s *segment) scan(from, mark Position) (end Position, next logfile.Identity, err error) {
 	defer fault.Catch(fault.Arm(), &err)
 	var r Record
 	var requested Position
 	for at, end := from, from; ; at += Position(r.Size) {
 		if at >= requested && s.offset(at) < s.size.Load() {
-			requested = s.readAhead(at, s.start+Position(s.size.Load()))
+			requested = s.readAhead(at, s.Start+Position(s.size.Load()))
 		}
 		src := s.written(at)
-		sound := r.parse(src, at) && r.headIntact(src, s.salt)
-		if sound && (at >= mark || r.endsSegment()) {
-			sound = r.intact(src, s.salt)
+		sound := r.Parse(src, at) && r.HeadIntact(src, s.Salt)
+		if sound && (at >= mark || r.IsSeal()) {
+			sound = r.Intact(src, s.Salt)
 		}
 		switch {
-		case sound && r.endsSegment() && at == end && at < r.successor().start && r.successor().start < math.MaxInt64-headerSize:
-			next = r.successor()
-			return end, next, checkMark(mark, end, next.start+headerSize)
-		case sound && !r.endsSegment():
+		case sound && r.IsSeal() && at == end && at < r.Successor().Start && r.Successor().Start < math.MaxInt64-headerSize:
+			next = r.Successor()
+			return end, next, logfile.CheckMark(mark, end, next.Start+headerSize)
+		case sound && !r.IsSeal():
 			if r.Last {
-				if err := checkMark(mark, end, at+Position(r.Size)); err != nil {
-					return 0, identity{}, err
+				if err := logfile.CheckMark(mark, end, at+Position(r.Size)); err != nil {
+					return 0, logfile.Identity{}, err
 				}
 				end = at + Position(r.Size)
 			}
 		case end >= mark:
-			return end, identity{}, nil
+			return end, logfile.Identity{}, nil
 		case len(src) == 0:
-			return 0, identity{}, s.shortened(s.size.Load() + 1)
+			return 0, logfile.Identity{}, s.shortened(s.size.Load() + 1)
 		default:
-			return 0, identity{}, s.damage(at, "a record that had been synced is damaged or cut short")
+			return 0, logfile.Identity{}, s.damage(at, "a record that had been synced is damaged or cut short")
 		}
 	}
 }
@@ -241,9 +247,9 @@ func (l *Log) measureTornTail() error {
 	}
 	names, err := l.config.Dir.List()
 	for _, name := range names {
-		if start, ok := parseSegmentName(name); ok && start > seg.start {
+		if start, ok := logfile.ParseSegmentName(name); ok && start > seg.Start {
 			if f, err := l.config.Dir.Open(name, vfs.ReadOnly); err == nil {
-				if found, _ := readHeader(f, name); !found.survivors { // the figure is only for a report
+				if found, _ := logfile.ReadHeader(f, name); !found.Survivors { // the figure is only for a report
 					used, _ := usedSize(f, headerSize)
 					l.torn += max(0, used-headerSize)
 				}
@@ -267,11 +273,11 @@ func (l *Log) Resume() error {
 		return err
 	}
 	for _, name := range names {
-		if start, ok := parseSegmentName(name); ok && !slices.Contains(segments.starts, start) {
+		if start, ok := logfile.ParseSegmentName(name); ok && !slices.Contains(segments.starts, start) {
 			_ = dir.Remove(name) // a stray file costs only space, and a reader may hold it
 		}
 	}
-	l.syncer.named = segments.active().start
+	l.syncer.named = segments.active().Start
 	l.resumed = true
 	if l.tail != clean {
 		// On a full disk, Append tries again and reports it.

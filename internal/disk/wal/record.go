@@ -1,245 +1,29 @@
 package wal
 
-import (
-	"encoding/binary"
-	"math/bits"
+import "github.com/scatterkv/scatter/internal/disk/wal/logfile"
 
-	"github.com/scatterkv/scatter/internal/base/machine"
+// Records are defined in package logfile, with their encoding.
+type (
+	Record   = logfile.Record
+	Kind     = logfile.Kind
+	Position = logfile.Position
 )
-
-// Position is the number of bytes that the log held before a given byte. No
-// record has position zero.
-type Position uint64
-
-// Limits of the record format.
-const (
-	MaxKeySize     = 1<<16 - 1
-	MaxValueSize   = 1 << 30
-	CompressedHead = 8
-)
-
-// Kind says what a record does to its key.
-type Kind uint8
 
 const (
-	// Put gives the key a value.
-	Put Kind = 1 + iota
-	// Delete removes the key.
-	Delete
-	// Lost stands in for a Put whose value was found damaged when it had to move.
-	Lost
-	seal // ends a segment of format 1; the next one starts after it
-	leap // ends a segment; the next one starts after a gap
+	Put    = logfile.Put
+	Delete = logfile.Delete
+	Lost   = logfile.Lost
+
+	MaxKeySize     = logfile.MaxKeySize
+	MaxValueSize   = logfile.MaxValueSize
+	CompressedHead = logfile.CompressedHead
+
+	headerSize = logfile.HeaderSize
+	sealSize   = logfile.SealSize
 )
 
-// Record is one entry of the log. The slices of a record that was read point into
-// the segment's mapping.
-type Record struct {
-	Key, Value []byte
-	Expires    int64 // Unix nanoseconds, or zero for never
-	// Reach is a position before which the log has no version of the key that this record
-	// must hide. It is stored rounded down. Zero says nothing.
-	Reach Position
-	// StoredOrigin is set in a Delete that has been moved, to where it first stood. It leaves
-	// alone any later version of the key.
-	StoredOrigin Position
-	Kind         Kind
-	// Compressed says that the Value of a Put is compressed. The head check then covers its
-	// first PackedHead bytes.
-	Compressed bool
+// Span is the positions from Start up to, and without, End.
+type Span struct{ Start, End Position }
 
-	// Append and the readers set the rest.
-	Last     bool  // the record ends its commit
-	Size     int32 // bytes in the log
-	Position Position
-}
-
-const (
-	headCheckOffset = 4
-	flagsOffset     = 8
-	lengthsOffset   = 9
-	minRecordSize   = lengthsOffset + 2
-
-	flagExpires    = 0x08
-	flagLast       = 0x10
-	flagReach      = 0x20
-	flagCompressed = 0x40
-	flagOrigin     = 0x80
-
-	sealSize = minRecordSize + 8 // the value is the next segment's salt
-	gapMask  = 63
-)
-
-// Origin returns the position whose older versions of the key the record hides.
-func (r *Record) Origin() Position {
-	if r.StoredOrigin != 0 {
-		return r.StoredOrigin
-	}
-	return r.Position
-}
-
-func (r *Record) endsSegment() bool { return r.Kind >= seal }
-
-// EncodedSize returns the Size that appending will give the record.
-func (r *Record) EncodedSize() int32 {
-	size := lengthsOffset + varintSize(len(r.Key)) + varintSize(len(r.Value)) + len(r.Key) + len(r.Value)
-	if r.Expires != 0 {
-		size += 8
-	}
-	if r.StoredOrigin != 0 {
-		size += 8
-	}
-	if r.Reach != 0 {
-		size++
-	}
-	return int32(size)
-}
-
-func varintSize(n int) int { return (bits.Len(uint(n)|1) + 6) / 7 }
-
-func checksumSeed(salt uint64, at Position) uint32 {
-	return uint32((salt ^ uint64(at)) * 0x9E3779B97F4A7C15 >> 32)
-}
-
-// encode writes r, whose Size and Position are set, to the front of dst.
-func (r *Record) encode(dst []byte, salt uint64) {
-	copy(dst[int(r.Size)-len(r.Value):r.Size], r.Value)
-	r.encodeHead(dst, salt)
-}
-
-// encodeHead is encode without the value.
-func (r *Record) encodeHead(dst []byte, salt uint64) {
-	flags := byte(r.Kind)
-	if r.Last {
-		flags |= flagLast
-	}
-	if r.Compressed {
-		flags |= flagCompressed
-	}
-	n := lengthsOffset
-	n += binary.PutUvarint(dst[n:], uint64(len(r.Key)))
-	n += binary.PutUvarint(dst[n:], uint64(len(r.Value)))
-	if r.Expires != 0 {
-		flags |= flagExpires
-		binary.LittleEndian.PutUint64(dst[n:], uint64(r.Expires))
-		n += 8
-	}
-	if r.StoredOrigin != 0 {
-		flags |= flagOrigin
-		binary.LittleEndian.PutUint64(dst[n:], uint64(r.StoredOrigin))
-		n += 8
-	}
-	if r.Reach != 0 {
-		// How many low bits of the origin to clear. Inheriting it loses nothing more.
-		flags |= flagReach
-		dst[n] = byte(bits.Len64(uint64(r.Origin() ^ min(r.Reach, r.Origin()))))
-		n++
-	}
-	dst[flagsOffset] = flags
-	n += copy(dst[n:], r.Key)
-	headCheck := machine.CRC(checksumSeed(salt, r.Position), dst[flagsOffset:n])
-	binary.LittleEndian.PutUint32(dst, machine.CRC(headCheck, r.Value))
-	if r.Compressed {
-		headCheck = machine.CRC(headCheck, r.Value[:r.valueInHead()])
-	}
-	binary.LittleEndian.PutUint32(dst[headCheckOffset:], headCheck)
-}
-
-// valueInHead returns how much of the value the head check covers.
-func (r *Record) valueInHead() int {
-	if r.Compressed {
-		return min(len(r.Value), CompressedHead)
-	}
-	return 0
-}
-
-// parse fills r from the front of src, and reports whether a record of that shape
-// can exist and fits. It verifies no checksum.
-func (r *Record) parse(src []byte, at Position) bool {
-	if len(src) < minRecordSize {
-		return false
-	}
-	flags := src[flagsOffset]
-	kind := Kind(flags &^ (flagExpires | flagLast | flagReach | flagCompressed | flagOrigin))
-	if r.Compressed = flags&flagCompressed != 0; kind < Put || kind > leap || r.Compressed && kind != Put {
-		return false
-	}
-	keySize, valueSize, n := uint64(src[lengthsOffset]), uint64(src[lengthsOffset+1]), minRecordSize
-	if keySize|valueSize >= 0x80 {
-		if keySize, valueSize, n = parseLongLengths(src); n == 0 {
-			return false
-		}
-	}
-	r.Kind, r.Last, r.Position, r.Expires, r.StoredOrigin, r.Reach = kind, flags&flagLast != 0, at, 0, 0, 0
-	if flags&(flagExpires|flagOrigin) != 0 {
-		if n = r.parseRareFields(src, n); n == 0 {
-			return false
-		}
-	}
-	if flags&flagReach != 0 {
-		if len(src) <= n {
-			return false
-		}
-		r.Reach = max(1, r.Origin()>>(src[n]&63)<<(src[n]&63))
-		n++
-	}
-	keyEnd := n + int(keySize)
-	end := keyEnd + int(valueSize)
-	if end > len(src) {
-		return false
-	}
-	r.Key, r.Value, r.Size = src[n:keyEnd:keyEnd], src[keyEnd:end:end], int32(end)
-	return kind < seal || keySize == 0 && valueSize == 8 && end == sealSize
-}
-
-// parseRareFields returns the offset after the fields at n, or zero.
-func (r *Record) parseRareFields(src []byte, n int) int {
-	if src[flagsOffset]&flagExpires != 0 {
-		if len(src) < n+8 {
-			return 0
-		}
-		r.Expires, n = int64(binary.LittleEndian.Uint64(src[n:])), n+8
-	}
-	if src[flagsOffset]&flagOrigin != 0 {
-		if len(src) < n+8 || r.Kind != Delete {
-			return 0
-		}
-		if r.StoredOrigin, n = Position(binary.LittleEndian.Uint64(src[n:])), n+8; r.StoredOrigin > r.Position {
-			return 0
-		}
-	}
-	return n
-}
-
-// successor returns the segment that a seal names. The low bits of its salt give the gap.
-func (r *Record) successor() identity {
-	next := identity{r.Position + sealSize, binary.LittleEndian.Uint64(r.Value)}
-	if r.Kind == leap {
-		next.start += 1 << (next.salt & gapMask)
-	}
-	return next
-}
-
-// parseLongLengths returns the lengths and the offset after them, or zeros.
-func parseLongLengths(src []byte) (keySize, valueSize uint64, end int) {
-	keySize, n := binary.Uvarint(src[lengthsOffset:])
-	if n <= 0 || keySize > MaxKeySize {
-		return 0, 0, 0
-	}
-	valueSize, m := binary.Uvarint(src[lengthsOffset+n:])
-	if m <= 0 || valueSize > MaxValueSize {
-		return 0, 0, 0
-	}
-	return keySize, valueSize, lengthsOffset + n + m
-}
-
-// intact verifies all of r, which was parsed from src.
-func (r *Record) intact(src []byte, salt uint64) bool {
-	return machine.CRC(checksumSeed(salt, r.Position), src[flagsOffset:r.Size]) == binary.LittleEndian.Uint32(src)
-}
-
-// headIntact verifies all of r but its value.
-func (r *Record) headIntact(src []byte, salt uint64) bool {
-	head := src[flagsOffset : int(r.Size)-len(r.Value)+r.valueInHead()]
-	return machine.CRC(checksumSeed(salt, r.Position), head) == binary.LittleEndian.Uint32(src[headCheckOffset:])
-}
+// Has reports whether a position lies in the span.
+func (s Span) Has(at Position) bool { return s.Start <= at && at < s.End }

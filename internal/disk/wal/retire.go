@@ -20,7 +20,7 @@ type Retired struct {
 func (l *Log) Retire(before Position) ([]Retired, error) {
 	m := &Compaction{log: l, survivors: new(segment), end: headerSize}
 	for _, seg := range l.Segments().list {
-		if seg.ended.Load() != nil && seg.ending().limit() <= before {
+		if seg.ended.Load() != nil && seg.ending().Limit() <= before {
 			m.victims = append(m.victims, seg)
 		}
 	}
@@ -34,7 +34,7 @@ func (l *Log) Retire(before Position) ([]Retired, error) {
 // Survey that has no manifest would take the file for part of the log.
 func (r Retired) Unlink() {
 	if vfs.MapsPastEnd && !r.log.config.ReadOnly {
-		_ = r.log.config.Dir.Remove(r.segment.name()) // Release tries again
+		_ = r.log.config.Dir.Remove(r.segment.Name()) // Release tries again
 	}
 }
 
@@ -44,5 +44,5 @@ func (r Retired) Release() error {
 	if r.log.config.ReadOnly {
 		return r.segment.unmap()
 	}
-	return errors.Join(r.segment.unmap(), r.log.config.Dir.Remove(r.segment.name()))
+	return errors.Join(r.segment.unmap(), r.log.config.Dir.Remove(r.segment.Name()))
 }

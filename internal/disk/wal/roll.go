@@ -4,11 +4,10 @@ import (
 	"encoding/binary"
 	"errors"
 	"math"
-	"math/bits"
 	"slices"
 
-	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
 // tail is what lies after the end of the active segment. Only a clean one is continued.
@@ -33,9 +32,8 @@ func (l *Log) roll(commit, gap int64) error {
 	if err := binary.Read(l.config.Random, binary.LittleEndian, &salt); err != nil {
 		return err
 	}
-	salt = salt&^gapMask | uint64(bits.Len64(uint64(max(gap, segmentsPerGap*l.SegmentSize())-1)))
-	record := Record{Kind: leap, Value: binary.LittleEndian.AppendUint64(nil, salt), Last: true, Size: sealSize, Position: at}
-	if record.successor().start > math.MaxInt64/2 {
+	record := logfile.NewSeal(at, salt, max(gap, segmentsPerGap*l.SegmentSize()))
+	if record.Successor().Start > math.MaxInt64/2 {
 		return errors.New("the log has run out of positions; back the store up and restore it")
 	}
 	sealed := l.tail == clean || l.tail == torn
@@ -44,7 +42,7 @@ func (l *Log) roll(commit, gap int64) error {
 			return err
 		}
 	}
-	next, err := l.createSegment(record.successor(), commit)
+	next, err := l.createSegment(record.Successor(), commit)
 	if err != nil {
 		return err
 	}
@@ -60,7 +58,7 @@ func (l *Log) roll(commit, gap int64) error {
 	}
 	l.tail = clean
 	if sealed {
-		l.activate(next, ending{at, true})
+		l.activate(next, logfile.Ending{End: at, Sealed: true})
 	}
 	return nil
 }
@@ -69,7 +67,7 @@ func (l *Log) roll(commit, gap int64) error {
 // recovery ends the log before the seal.
 func (l *Log) seal(old *segment, record *Record) error {
 	encoded := make([]byte, sealSize)
-	record.encode(encoded, old.salt)
+	record.Encode(encoded, old.Salt)
 	_, err := old.file.WriteAt(encoded, old.offset(record.Position))
 	if err != nil {
 		l.tail = failed
@@ -81,17 +79,17 @@ func (l *Log) seal(old *segment, record *Record) error {
 // commit is durably out of the log before anything follows it, a reader who has taken it in
 // can go on reading it, and format 1 is refused before it could meet a newer record.
 func (l *Log) cut(next *segment) error {
-	old, end := l.Segments().active(), ending{end: l.End()}
+	old, end := l.Segments().active(), logfile.Ending{End: l.End()}
 	if err := l.Sync(); err != nil {
 		return err
 	}
 	if err := l.noteSyncFailure(l.persist(next)); err != nil {
 		return err
 	}
-	err := l.saveManifest(func(m *manifest) bool {
+	err := l.saveManifest(func(m *logfile.Manifest) bool {
 		l.describe(m)
-		m.segments[len(m.segments)-1].ending = end
-		m.end, m.segments = next.start+headerSize, append(m.segments, listing{identity: next.identity})
+		m.Segments[len(m.Segments)-1].Ending = end
+		m.End, m.Segments = next.Start+headerSize, append(m.Segments, logfile.Listing{Identity: next.Identity})
 		return true
 	})
 	if err != nil {
@@ -101,7 +99,7 @@ func (l *Log) cut(next *segment) error {
 	defer l.syncer.mu.Unlock()
 	l.activate(next, end)
 	l.synced.Store(uint64(l.End()))
-	l.syncer.named = next.start
+	l.syncer.named = next.Start
 	old.resizing.Lock()
 	defer old.resizing.Unlock()
 	_ = old.closeFile() // it has been synced
@@ -117,10 +115,10 @@ func (l *Log) persist(seg *segment) error {
 }
 
 // activate ends the active segment and puts next in its place.
-func (l *Log) activate(next *segment, e ending) {
+func (l *Log) activate(next *segment, e logfile.Ending) {
 	l.Segments().active().ended.Store(&e)
 	l.editList(func(list []*segment) []*segment { return append(list, next) })
-	l.end.Store(uint64(next.start + headerSize))
+	l.end.Store(uint64(next.Start + headerSize))
 }
 
 func (l *Log) editList(edit func([]*segment) []*segment) {
@@ -129,9 +127,9 @@ func (l *Log) editList(edit func([]*segment) []*segment) {
 	l.segments.Store(newSegments(edit(slices.Clone(l.Segments().list))))
 }
 
-func (l *Log) createSegment(id identity, commit int64) (seg *segment, err error) {
-	seg = &segment{header: header{id, l.store, envelope.Version, false}}
-	if seg.file, err = l.config.Dir.Recreate(seg.name()); err != nil {
+func (l *Log) createSegment(id logfile.Identity, commit int64) (seg *segment, err error) {
+	seg = &segment{Header: logfile.NewHeader(l.store, id)}
+	if seg.file, err = l.config.Dir.Recreate(seg.Name()); err != nil {
 		return nil, err
 	}
 	need, want := headerSize+commit+sealSize, l.SegmentSize()
@@ -142,7 +140,7 @@ func (l *Log) createSegment(id identity, commit int64) (seg *segment, err error)
 		err = seg.preallocate(need, l.preallocationStep(), vfs.HugePage)
 	}
 	if err == nil {
-		_, err = seg.file.WriteAt(seg.header.encode(), 0)
+		_, err = seg.file.WriteAt(seg.Header.Encode(), 0)
 	}
 	if err != nil {
 		return nil, errors.Join(err, l.discard(seg))
@@ -151,5 +149,5 @@ func (l *Log) createSegment(id identity, commit int64) (seg *segment, err error)
 }
 
 func (l *Log) discard(seg *segment) error {
-	return errors.Join(seg.close(), l.config.Dir.Remove(seg.name()))
+	return errors.Join(seg.close(), l.config.Dir.Remove(seg.Name()))
 }

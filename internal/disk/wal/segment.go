@@ -7,88 +7,21 @@ import (
 	"io"
 	"io/fs"
 	"math"
-	"strconv"
-	"strings"
 	"sync"
 	"sync/atomic"
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
-
-const (
-	segmentMagic   = "SCTR-LOG"
-	survivorsMagic = "SCTR-MOV"
-	segmentSuffix  = ".log"
-	headerSize     = envelope.Overhead + 16 // the start and the salt
-)
-
-// identity is what the manifest, or the seal before it, knows of a segment.
-type identity struct {
-	start Position
-	salt  uint64
-}
-
-func (id identity) name() string { return fmt.Sprintf("%016x%s", uint64(id.start), segmentSuffix) }
-
-func parseSegmentName(name string) (start Position, ok bool) {
-	n, err := strconv.ParseUint(strings.TrimSuffix(name, segmentSuffix), 16, 63)
-	return Position(n), err == nil && identity{start: Position(n)}.name() == name
-}
-
-// header is how a segment's file begins.
-type header struct {
-	identity
-	store     envelope.StoreID
-	version   uint32
-	survivors bool // it was filled by a Move, not appended to
-}
-
-func (h header) encode() []byte {
-	magic := segmentMagic
-	if h.survivors {
-		magic = survivorsMagic
-	}
-	return envelope.Finish(envelope.AppendUint64(envelope.BeginVersion(h.version, magic, h.store, 16), uint64(h.start), h.salt))
-}
-
-func readHeader(f vfs.File, name string) (header, error) {
-	data, err := vfs.ReadAll(f, headerSize)
-	if err != nil {
-		return header{}, err
-	}
-	magic := segmentMagic
-	if bytes.HasPrefix(data, []byte(survivorsMagic)) {
-		magic = survivorsMagic
-	}
-	store, body, err := envelope.Open(name, magic, data)
-	if err != nil {
-		return header{}, err
-	}
-	return header{identity{Position(body.Uint64()), body.Uint64()}, store, body.Version, magic == survivorsMagic}, nil
-}
-
-// ending says where the records of a segment stop.
-type ending struct {
-	end    Position
-	sealed bool // a seal stands there
-}
-
-// limit returns the position after the last byte that means anything.
-func (e ending) limit() Position {
-	if e.sealed {
-		return e.end + sealSize
-	}
-	return e.end
-}
 
 // unended is the ending of the active segment.
-var unended = ending{end: math.MaxInt64}
+var unended = logfile.Ending{End: math.MaxInt64}
 
 type segment struct {
-	header
-	ended   atomic.Pointer[ending] // nil while it is active
+	logfile.Header
+	ended   atomic.Pointer[logfile.Ending] // nil while it is active
 	mapping vfs.Mapping
 	data    []byte // all of mapping; the active segment's reaches past its file
 
@@ -98,21 +31,21 @@ type segment struct {
 }
 
 // openSegment opens a segment's file and checks its header, but does not map it.
-func openSegment(dir vfs.Dir, store envelope.StoreID, want identity, mode vfs.Mode) (*segment, error) {
-	f, err := dir.Open(want.name(), mode)
+func openSegment(dir vfs.Dir, store envelope.StoreID, want logfile.Identity, mode vfs.Mode) (*segment, error) {
+	f, err := dir.Open(want.Name(), mode)
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil, fault.At(want.name(), 0, "the log segment is missing")
+		return nil, fault.At(want.Name(), 0, "the log segment is missing")
 	} else if err != nil {
 		return nil, err
 	}
 	s := &segment{file: f}
-	s.header, err = readHeader(f, want.name())
+	s.Header, err = logfile.ReadHeader(f, want.Name())
 	switch {
 	case err != nil:
-	case s.store != store:
-		err = fault.At(want.name(), 0, "the log segment belongs to another store")
-	case s.identity != want:
-		err = fault.At(want.name(), 0, "this is not the log segment that was written under this name")
+	case s.Store != store:
+		err = fault.At(want.Name(), 0, "the log segment belongs to another store")
+	case s.Identity != want:
+		err = fault.At(want.Name(), 0, "this is not the log segment that was written under this name")
 	default:
 		err = s.measure()
 	}
@@ -122,7 +55,7 @@ func openSegment(dir vfs.Dir, store envelope.StoreID, want identity, mode vfs.Mo
 	return s, nil
 }
 
-func (s *segment) ending() ending {
+func (s *segment) ending() logfile.Ending {
 	if e := s.ended.Load(); e != nil {
 		return *e
 	}
@@ -137,7 +70,7 @@ func (s *segment) measure() error {
 
 func (s *segment) mapBytes(length int64) error {
 	if length > math.MaxInt {
-		return fmt.Errorf("%s: %d bytes are too many to map on this platform", s.name(), length)
+		return fmt.Errorf("%s: %d bytes are too many to map on this platform", s.Name(), length)
 	}
 	mapping, err := s.file.Map(0, int(length))
 	if err == nil {
@@ -160,17 +93,17 @@ func (s *segment) mapRoom(need, want int64) error {
 	}
 }
 
-func (s *segment) offset(at Position) int64 { return int64(at - s.start) }
+func (s *segment) offset(at Position) int64 { return int64(at - s.Start) }
 
 // written returns the bytes from a position to the end of the file. The mapping may be
 // longer, and a damaged length must not lead there.
 func (s *segment) written(at Position) []byte {
 	end := min(Position(s.size.Load()), Position(len(s.data)))
-	return s.data[min(at-s.start, end):end]
+	return s.data[min(at-s.Start, end):end]
 }
 
 func (s *segment) damage(at Position, reason string) *fault.Damage {
-	return fault.At(s.name(), s.offset(at), "%s", reason)
+	return fault.At(s.Name(), s.offset(at), "%s", reason)
 }
 
 // trimAndClose gives back the zeros after length. They do no harm, so it is no

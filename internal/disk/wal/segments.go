@@ -1,9 +1,7 @@
 package wal
 
 import (
-	"bytes"
 	"cmp"
-	"slices"
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/base/machine"
@@ -21,8 +19,8 @@ type Segments struct {
 func newSegments(list []*segment) *Segments {
 	s := &Segments{list: list, starts: make([]Position, len(list))}
 	for i, seg := range list {
-		if s.starts[i] = seg.start; i < len(list)-1 {
-			s.ended += seg.offset(seg.ending().limit())
+		if s.starts[i] = seg.Start; i < len(list)-1 {
+			s.ended += seg.offset(seg.ending().Limit())
 		}
 	}
 	s.directory = newDirectory(s.starts)
@@ -35,30 +33,24 @@ func (s *Segments) Len() int { return len(s.list) }
 // Start returns the first position that has not been retired.
 func (s *Segments) Start() Position { return s.starts[0] }
 
-// Span is the positions from Start up to, and without, End.
-type Span struct{ Start, End Position }
-
-// Has reports whether a position lies in the span.
-func (s Span) Has(at Position) bool { return s.Start <= at && at < s.End }
-
 // Records returns where the records of segment i are, and whether a Move put them there.
 // The span of the active segment has no end to speak of.
 func (s *Segments) Records(i int) (records Span, survivors bool) {
 	seg := s.list[i]
-	return Span{seg.start + headerSize, seg.ending().end}, seg.survivors
+	return Span{seg.Start + headerSize, seg.ending().End}, seg.Survivors
 }
 
 // Holds reports whether a position lies in one of the segments, and not in a gap.
 func (s *Segments) Holds(at Position) bool {
 	seg := s.list[s.Search(at)]
-	return seg.start <= at && at < seg.ending().limit()
+	return seg.Start <= at && at < seg.ending().Limit()
 }
 
 // Overhead returns the bytes that headers and seals take.
 func (s *Segments) Overhead() (bytes int64) {
 	for _, seg := range s.list {
 		e := seg.ending()
-		bytes += headerSize + int64(e.limit()-e.end)
+		bytes += headerSize + int64(e.Limit()-e.End)
 	}
 	return bytes
 }
@@ -67,7 +59,7 @@ func (s *Segments) Overhead() (bytes int64) {
 // zero for the active segment.
 func (s *Segments) Slack(at Position) int64 {
 	seg := s.list[s.Search(at)]
-	return max(0, seg.size.Load()-seg.offset(seg.ending().limit()))
+	return max(0, seg.size.Load()-seg.offset(seg.ending().Limit()))
 }
 
 // Boundary returns the start of the segment that holds a position, or of the second
@@ -85,7 +77,7 @@ func (s *Segments) Search(at Position) int { return s.directory.search(at) }
 // which are none for a position outside the log.
 func (s *Segments) from(at Position) (*segment, []byte) {
 	seg := s.list[s.Search(at)]
-	if offset := at - seg.start; offset < Position(len(seg.data)) {
+	if offset := at - seg.Start; offset < Position(len(seg.data)) {
 		return seg, seg.data[offset:]
 	}
 	return seg, nil
@@ -94,11 +86,11 @@ func (s *Segments) from(at Position) (*segment, []byte) {
 // Read fills r with the record at a position, and verifies all of it.
 func (s *Segments) Read(at Position, r *Record) error {
 	seg, src := s.from(at)
-	if r.parse(src, at) {
+	if r.Parse(src, at) {
 		if r.Size >= longRecord {
 			seg.willNeed(r)
 		}
-		if r.intact(src, seg.salt) {
+		if r.Intact(src, seg.Salt) {
 			return nil
 		}
 	}
@@ -114,7 +106,7 @@ func (s *Segments) VerifyValue(r *Record) error {
 	if r.Size >= longRecord {
 		seg.willNeed(r)
 	}
-	if !r.intact(src, seg.salt) {
+	if !r.Intact(src, seg.Salt) {
 		return seg.damage(r.Position, badValue)
 	}
 	return nil
@@ -123,7 +115,7 @@ func (s *Segments) VerifyValue(r *Record) error {
 // ReadHead is Read without verifying the value.
 func (s *Segments) ReadHead(at Position, r *Record) error {
 	seg, mapped := s.from(at)
-	if src := seg.written(at); r.parse(src, at) && r.headIntact(src, seg.salt) {
+	if src := seg.written(at); r.Parse(src, at) && r.HeadIntact(src, seg.Salt) {
 		return nil
 	}
 	if mapped == nil {
@@ -138,23 +130,16 @@ func (s *Segments) ReadHead(at Position, r *Record) error {
 func (s *Segments) HeldKey(at Position, key []byte, r *Record) bool {
 	seg := s.list[s.Search(at)]
 	src := seg.written(at)
-	if !r.parse(src, at) || len(r.Key) != len(key) {
-		return false
-	} else if bytes.Equal(r.Key, key) {
-		return r.intact(src, seg.salt)
-	}
-	keyEnd := int(r.Size) - len(r.Value)
-	head := slices.Concat(src[:keyEnd-len(key)], key, r.Value[:r.valueInHead()])
-	return r.headIntact(head, seg.salt)
+	return r.Parse(src, at) && r.WrittenWith(key, src, seg.Salt)
 }
 
 // VerifySeals verifies the one kind of record that a Cursor does not return.
 func (s *Segments) VerifySeals() error {
 	var r Record
 	for _, seg := range s.list[:len(s.list)-1] {
-		if e := seg.ending(); !e.sealed {
+		if e := seg.ending(); !e.Sealed {
 			continue
-		} else if err := cmp.Or(s.ReadHead(e.end, &r), s.Read(e.end, &r)); err != nil {
+		} else if err := cmp.Or(s.ReadHead(e.End, &r), s.Read(e.End, &r)); err != nil {
 			return err
 		}
 	}
@@ -177,7 +162,7 @@ func (s *Segments) Address(at Position) *byte {
 // Place returns the file and the offset of a position.
 func (s *Segments) Place(at Position) (file string, offset int64) {
 	seg := s.list[s.Search(at)]
-	return seg.name(), seg.offset(at)
+	return seg.Name(), seg.offset(at)
 }
 
 // PlaceAddress is Place for an address in a mapping. The file is empty if the
@@ -185,7 +170,7 @@ func (s *Segments) Place(at Position) (file string, offset int64) {
 func (s *Segments) PlaceAddress(address uintptr) (file string, offset int64) {
 	for _, seg := range s.list {
 		if offset, inside := machine.OffsetIn(seg.data, address); inside {
-			return seg.name(), offset
+			return seg.Name(), offset
 		}
 	}
 	return "", 0

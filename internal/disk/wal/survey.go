@@ -9,6 +9,7 @@ import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
 // Survey reads whatever can be read of a log that may be damaged. It needs no
@@ -20,9 +21,9 @@ type Survey struct {
 	StoreID        envelope.StoreID
 
 	dir    vfs.Dir
-	starts []Position          // of the segments, found or expected, in order
-	salts  map[Position]uint64 // from the manifest and the seals, for damaged headers
-	ends   map[Position]ending // from the manifest
+	starts []Position                  // of the segments, found or expected, in order
+	salts  map[Position]uint64         // from the manifest and the seals, for damaged headers
+	ends   map[Position]logfile.Ending // from the manifest
 	mark   Position
 }
 
@@ -48,24 +49,24 @@ func NewSurvey(dir vfs.Dir) (*Survey, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Survey{dir: dir, salts: map[Position]uint64{}, ends: map[Position]ending{}}
-	m, err := readManifest(dir)
+	s := &Survey{dir: dir, salts: map[Position]uint64{}, ends: map[Position]logfile.Ending{}}
+	m, err := logfile.ReadManifest(dir)
 	if s.ManifestDamage = fault.Find(err); err != nil && s.ManifestDamage == nil {
 		return nil, err
 	}
 	owners := readOwners(dir, names)
 	if s.ManifestDamage == nil && owners.disown(m) {
-		m, s.ManifestDamage = manifest{}, fault.At(manifestName, 0, "the manifest belongs to another store")
+		m, s.ManifestDamage = logfile.Manifest{}, fault.At(logfile.ManifestName, 0, "the manifest belongs to another store")
 	}
-	s.Settings, s.StoreID = m.settings, m.store
-	for i, seg := range m.segments {
-		if s.starts, s.salts[seg.start] = append(s.starts, seg.start), seg.salt; i < len(m.segments)-1 {
-			s.ends[seg.start] = seg.ending
+	s.Settings, s.StoreID = m.Settings, m.Store
+	for i, seg := range m.Segments {
+		if s.starts, s.salts[seg.Start] = append(s.starts, seg.Start), seg.Salt; i < len(m.Segments)-1 {
+			s.ends[seg.Start] = seg.Ending
 		}
 	}
 	for _, name := range names {
-		start, ok := parseSegmentName(name)
-		if ok && (m.segments == nil || start > m.last().start && !owners.survivors[start]) {
+		start, ok := logfile.ParseSegmentName(name)
+		if ok && (m.Segments == nil || start > m.Last().Start && !owners.survivors[start]) {
 			s.starts = append(s.starts, start)
 		}
 	}
@@ -75,28 +76,28 @@ func NewSurvey(dir vfs.Dir) (*Survey, error) {
 	if s.ManifestDamage != nil {
 		s.StoreID = owners.commonest
 	}
-	s.mark = max(m.end, readMark(dir, s.StoreID))
+	s.mark = max(m.End, logfile.ReadMark(dir, s.StoreID))
 	return s, nil
 }
 
 // owners is what the headers of a folder's segments say of whose they are.
 type owners struct {
-	of        map[identity]envelope.StoreID
+	of        map[logfile.Identity]envelope.StoreID
 	votes     map[envelope.StoreID]int
 	commonest envelope.StoreID
 	survivors map[Position]bool // which count only if the manifest lists them
 }
 
 func readOwners(dir vfs.Dir, names []string) owners {
-	o := owners{of: map[identity]envelope.StoreID{}, votes: map[envelope.StoreID]int{}, survivors: map[Position]bool{}}
+	o := owners{of: map[logfile.Identity]envelope.StoreID{}, votes: map[envelope.StoreID]int{}, survivors: map[Position]bool{}}
 	for _, name := range names {
-		if _, ok := parseSegmentName(name); !ok {
+		if _, ok := logfile.ParseSegmentName(name); !ok {
 			continue
 		}
 		if f, err := dir.Open(name, vfs.ReadOnly); err == nil {
-			if found, err := readHeader(f, name); err == nil {
-				owner := found.store
-				o.of[found.identity], o.survivors[found.start] = owner, found.survivors
+			if found, err := logfile.ReadHeader(f, name); err == nil {
+				owner := found.Store
+				o.of[found.Identity], o.survivors[found.Start] = owner, found.Survivors
 				if o.votes[owner]++; o.votes[owner] > o.votes[o.commonest] {
 					o.commonest = owner
 				}
@@ -109,9 +110,9 @@ func readOwners(dir vfs.Dir, names []string) owners {
 
 // disown reports whether a manifest is in the wrong folder: it lacks segments of its own,
 // and another store has more here.
-func (o owners) disown(m manifest) bool {
-	lacks := slices.ContainsFunc(m.segments, func(seg listing) bool { return o.of[seg.identity] != m.store })
-	return lacks && o.votes[o.commonest] > o.votes[m.store]
+func (o owners) disown(m logfile.Manifest) bool {
+	lacks := slices.ContainsFunc(m.Segments, func(seg logfile.Listing) bool { return o.of[seg.Identity] != m.Store })
+	return lacks && o.votes[o.commonest] > o.votes[m.Store]
 }
 
 // Walk reports the log from its start to its end, and stops at visit's first
@@ -120,14 +121,14 @@ func (s *Survey) Walk(visit func(Finding) error) error {
 	starts := slices.Clone(s.starts)
 	for i := 0; i < len(starts); i++ {
 		w := segmentWalk{survey: s, visit: visit, last: i == len(starts)-1}
-		w.start = starts[i]
+		w.Start = starts[i]
 		next, err := w.run()
 		if err = errors.Join(err, w.close()); err != nil {
 			return err
 		}
-		if _, listed := s.ends[w.start]; !listed && s.ManifestDamage == nil {
+		if _, listed := s.ends[w.Start]; !listed && s.ManifestDamage == nil {
 			// What lies in the gap is of a move that was cut short, perhaps before its header.
-			starts = slices.DeleteFunc(starts, func(start Position) bool { return w.start < start && start < next })
+			starts = slices.DeleteFunc(starts, func(start Position) bool { return w.Start < start && start < next })
 		}
 		if next != 0 && w.expects(next) && !slices.Contains(starts, next) {
 			at, _ := slices.BinarySearch(starts, next)
@@ -147,22 +148,22 @@ type segmentWalk struct {
 // expects reports whether the segment that this one's seal names must exist. Cleaning may
 // have retired it, which only the manifest can say.
 func (w *segmentWalk) expects(next Position) bool {
-	if _, listed := w.survey.ends[w.start]; listed {
+	if _, listed := w.survey.ends[w.Start]; listed {
 		return false
 	} else if w.last {
 		return next < w.survey.mark
 	}
-	return w.survey.ManifestDamage == nil || w.version == 1
+	return w.survey.ManifestDamage == nil || w.Version == 1
 }
 
 // reached returns how far the segment is known to have gone, if it was read to a position
 // and had no seal.
 func (w *segmentWalk) reached(read Position) Position {
-	if e, listed := w.survey.ends[w.start]; listed {
-		return e.limit()
+	if e, listed := w.survey.ends[w.Start]; listed {
+		return e.Limit()
 	} else if w.last {
 		return w.survey.mark
-	} else if w.survivors {
+	} else if w.Survivors {
 		return read
 	}
 	return read + sealSize
@@ -176,10 +177,10 @@ func (w *segmentWalk) run() (next Position, err error) {
 			return 0, err
 		}
 		if w.data == nil {
-			return 0, w.report(w.start, max(w.start, w.reached(w.start)), nil, damage)
+			return 0, w.report(w.Start, max(w.Start, w.reached(w.Start)), nil, damage)
 		}
 		// The header held no record, so none is lost with it.
-		if err := w.report(w.start, w.start, nil, damage); err != nil {
+		if err := w.report(w.Start, w.Start, nil, damage); err != nil {
 			return 0, err
 		}
 	}
@@ -189,15 +190,15 @@ func (w *segmentWalk) run() (next Position, err error) {
 	}
 	var r Record
 	var requested Position
-	read, usedEnd := w.start+headerSize, w.start+Position(used)
-	if e, listed := w.survey.ends[w.start]; listed {
-		usedEnd = min(usedEnd, e.limit())
+	read, usedEnd := w.Start+headerSize, w.Start+Position(used)
+	if e, listed := w.survey.ends[w.Start]; listed {
+		usedEnd = min(usedEnd, e.Limit())
 	}
 	for at := read; at < usedEnd; {
 		if at >= requested {
 			requested = w.readAhead(at, usedEnd)
 		}
-		if ok, faulted := w.check(&r, at, (*Record).headIntact); faulted {
+		if ok, faulted := w.check(&r, at, (*Record).HeadIntact); faulted {
 			at += Position(4096 - w.offset(at)%4096)
 			continue
 		} else if !ok {
@@ -209,15 +210,15 @@ func (w *segmentWalk) run() (next Position, err error) {
 		}
 		read = at + Position(r.Size)
 		var damage *fault.Damage
-		if ok, _ := w.check(&r, at, (*Record).intact); !ok {
+		if ok, _ := w.check(&r, at, (*Record).Intact); !ok {
 			damage = w.damage(at, badValue)
 		}
-		if r.endsSegment() && damage != nil {
+		if r.IsSeal() && damage != nil {
 			return 0, w.report(at, at, nil, w.damage(at, "the seal of the segment is damaged"))
-		} else if r.endsSegment() {
-			next := r.successor()
-			w.survey.salts[next.start] = next.salt
-			return max(next.start, read), nil
+		} else if r.IsSeal() {
+			next := r.Successor()
+			w.survey.salts[next.Start] = next.Salt
+			return max(next.Start, read), nil
 		}
 		if err := w.report(at, read, &r, damage); err != nil {
 			return 0, err
@@ -229,22 +230,22 @@ func (w *segmentWalk) run() (next Position, err error) {
 
 // open maps the segment if its salt can be found, even when it returns damage.
 func (w *segmentWalk) open() (err error) {
-	if w.file, err = w.survey.dir.Open(w.name(), vfs.ReadOnly); errors.Is(err, fs.ErrNotExist) {
-		return w.damage(w.start, "the log segment is missing")
+	if w.file, err = w.survey.dir.Open(w.Name(), vfs.ReadOnly); errors.Is(err, fs.ErrNotExist) {
+		return w.damage(w.Start, "the log segment is missing")
 	} else if err != nil {
 		return err
 	}
-	salt, known := w.survey.salts[w.start]
-	found, headerErr := readHeader(w.file, w.name())
+	salt, known := w.survey.salts[w.Start]
+	found, headerErr := logfile.ReadHeader(w.file, w.Name())
 	switch {
 	case headerErr != nil && (!known || fault.Find(headerErr) == nil):
 		return headerErr
 	case headerErr != nil:
-		w.salt = salt
-	case found.store != w.survey.StoreID || found.start != w.start || known && found.salt != salt:
-		return w.damage(w.start, "the file is not this store's log segment")
+		w.Salt = salt
+	case found.Store != w.survey.StoreID || found.Start != w.Start || known && found.Salt != salt:
+		return w.damage(w.Start, "the file is not this store's log segment")
 	default:
-		w.header = found
+		w.Header = found
 	}
 	if err = w.measure(); err == nil && w.size.Load() >= headerSize {
 		err = w.mapBytes(w.size.Load())
@@ -257,7 +258,7 @@ func (w *segmentWalk) check(r *Record, at Position, holds func(*Record, []byte, 
 	err := func() (err error) {
 		defer fault.Catch(fault.Arm(), &err)
 		src := w.written(at)
-		ok = r.parse(src, at) && holds(r, src, w.salt)
+		ok = r.Parse(src, at) && holds(r, src, w.Salt)
 		return nil
 	}()
 	return ok, err != nil
@@ -273,7 +274,7 @@ func (w *segmentWalk) reportGap(from, to Position) error {
 func (w *segmentWalk) report(from, to Position, r *Record, damage *fault.Damage) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
 	return w.visit(Finding{
-		File: w.name(), Offset: w.offset(from), From: from, To: to,
+		File: w.Name(), Offset: w.offset(from), From: from, To: to,
 		Record: r, Damage: damage, Unsynced: from >= w.survey.mark,
 	})
 }

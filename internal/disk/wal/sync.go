@@ -10,6 +10,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
 // syncer is the state of Sync.
@@ -20,7 +21,7 @@ type syncer struct {
 	failure   error      // the first failed sync, which is final
 	named     Position   // the newest segment whose name is durable
 	inherited Position   // the end of what an earlier process wrote
-	mark      markFile
+	mark      logfile.MarkFile
 }
 
 // Syncs returns how many times Sync has had work to do.
@@ -49,7 +50,7 @@ func (l *Log) Sync() error {
 	}
 	for _, seg := range unsynced[:len(unsynced)-1] {
 		// Cutting a file splits its last huge page, which a few bytes are not worth.
-		length := seg.offset(seg.ending().limit())
+		length := seg.offset(seg.ending().Limit())
 		if seg.size.Load()-length < length/256 {
 			length = seg.size.Load()
 		}
@@ -57,7 +58,7 @@ func (l *Log) Sync() error {
 	}
 	l.synced.Store(uint64(end))
 	s.count.Add(1)
-	s.mark.write(end)
+	s.mark.Write(end)
 	return nil
 }
 
@@ -83,7 +84,7 @@ func (l *Log) CheckPresent() error {
 func (l *Log) checkPresent() error {
 	s, dir, segments := &l.syncer, l.config.Dir, l.Segments()
 	for _, seg := range segments.list[segments.Search(l.Synced()):] {
-		if name := seg.name(); s.failure == nil && dir.Missing(name) {
+		if name := seg.Name(); s.failure == nil && dir.Missing(name) {
 			s.failure = fmt.Errorf("%w: %s, or its folder, was removed while the store was open", vfs.ErrSyncFailed, dir.Join(name))
 		}
 	}
@@ -93,14 +94,14 @@ func (l *Log) checkPresent() error {
 func (l *Log) flush(unsynced []*segment, from Position) error {
 	s := &l.syncer
 	for _, seg := range unsynced {
-		if err := seg.rewrite(max(from, seg.start), min(s.inherited, seg.ending().limit())); err != nil {
+		if err := seg.rewrite(max(from, seg.Start), min(s.inherited, seg.ending().Limit())); err != nil {
 			return err
 		}
 		if err := vfs.Sync(seg.file); err != nil {
 			return err
 		}
 	}
-	if newest := unsynced[len(unsynced)-1].start; newest > s.named {
+	if newest := unsynced[len(unsynced)-1].Start; newest > s.named {
 		if err := l.config.Dir.Sync(); err != nil {
 			return err
 		}
@@ -123,21 +124,33 @@ func (s *segment) rewrite(from, to Position) (err error) {
 		_, err = s.file.WriteAt(block[:copy(block, s.data[offset:end])], offset)
 	}
 	if err == nil && !s.intact(from, to) {
-		return fmt.Errorf("%w: %s has lost unsynced records that it held at Open", vfs.ErrSyncFailed, s.name())
+		return fmt.Errorf("%w: %s has lost unsynced records that it held at Open", vfs.ErrSyncFailed, s.Name())
 	}
 	return err
 }
 
 // intact verifies [from, to), which begins with the header or with a record.
 func (s *segment) intact(from, to Position) bool {
-	if from == s.start && !bytes.HasPrefix(s.data, s.header.encode()) {
+	if from == s.Start && !bytes.HasPrefix(s.data, s.Header.Encode()) {
 		return false
 	}
 	var r Record
-	for at := max(from, s.start+headerSize); at < to; at += Position(r.Size) {
-		if src := s.data[s.offset(at):s.offset(to)]; !r.parse(src, at) || !r.intact(src, s.salt) {
+	for at := max(from, s.Start+headerSize); at < to; at += Position(r.Size) {
+		if src := s.data[s.offset(at):s.offset(to)]; !r.Parse(src, at) || !r.Intact(src, s.Salt) {
 			return false
 		}
 	}
 	return true
+}
+
+// HideUnsynced syncs, and from then on keeps readers in other processes from
+// seeing a commit before it is durable.
+func (l *Log) HideUnsynced() error {
+	if err := l.Sync(); err != nil {
+		return err
+	}
+	l.syncer.mu.Lock()
+	defer l.syncer.mu.Unlock()
+	l.syncer.mark.Lock(l.Synced())
+	return nil
 }

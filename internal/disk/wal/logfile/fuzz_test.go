@@ -1,4 +1,4 @@
-package wal
+package logfile
 
 import (
 	"bytes"
@@ -12,13 +12,13 @@ import (
 func encoded(r Record, salt uint64) []byte {
 	r.Size = r.EncodedSize()
 	data := make([]byte, r.Size)
-	r.encode(data, salt)
+	r.Encode(data, salt)
 	return data
 }
 
 // The example in docs/format.md.
 func TestRecordBytesAreFrozen(t *testing.T) {
-	r := Record{Kind: Put, Key: []byte("k"), Value: []byte("val"), Last: true, Position: headerSize}
+	r := Record{Kind: Put, Key: []byte("k"), Value: []byte("val"), Last: true, Position: HeaderSize}
 	require.Equal(t, "\x82\x39\xfe\xb1\x93\x34\xc5\x56\x11\x01\x03kval", string(encoded(r, 1)))
 }
 
@@ -34,24 +34,24 @@ func FuzzRecord(f *testing.F) {
 	f.Add(append([]byte("12345678\x01"), bytes.Repeat([]byte{0xFF}, 20)...))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		var r, again Record
-		if !r.parse(data, 100) {
+		if !r.Parse(data, 100) {
 			return
 		}
-		require.LessOrEqual(t, len(r.Key)+len(r.Value)+minRecordSize, int(r.Size))
+		require.LessOrEqual(t, len(r.Key)+len(r.Value)+MinRecordSize, int(r.Size))
 		require.LessOrEqual(t, int(r.Size), len(data))
 
 		data = encoded(r, 7)
-		require.True(t, again.parse(data, 100) && again.intact(data, 7) && again.headIntact(data, 7))
+		require.True(t, again.Parse(data, 100) && again.Intact(data, 7) && again.HeadIntact(data, 7))
 		r.Size = again.Size // the input may have spelled its lengths the long way
 		require.Equal(t, r, again)
-		require.False(t, again.intact(data, 8), "under another salt")
+		require.False(t, again.Intact(data, 8), "under another salt")
 		again.Position++
-		require.False(t, again.headIntact(data, 7), "at another position")
+		require.False(t, again.HeadIntact(data, 7), "at another position")
 	})
 }
 
 func FuzzManifest(f *testing.F) {
-	sample := manifest{settings: []byte("universal"), end: 1000, segments: []listing{{identity{0, 1}, ending{400, true}}, {identity: identity{500, 2}}}}
+	sample := Manifest{Settings: []byte("universal"), End: 1000, Segments: []Listing{{Identity{0, 1}, Ending{400, true}}, {Identity: Identity{500, 2}}}}
 	data := sample.encode()
 	f.Add(data[:len(data)-4])
 	f.Fuzz(func(t *testing.T, data []byte) {

@@ -1,4 +1,4 @@
-package wal
+package logfile
 
 import (
 	"encoding/binary"
@@ -7,7 +7,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
@@ -25,26 +24,26 @@ const (
 
 // Owns reports whether a file of that name belongs to a log.
 func Owns(name string) bool {
-	_, isSegment := parseSegmentName(name)
-	return isSegment || name == markName || strings.TrimSuffix(name, vfs.TempSuffix) == manifestName
+	_, isSegment := ParseSegmentName(name)
+	return isSegment || name == MarkName || strings.TrimSuffix(name, vfs.TempSuffix) == ManifestName
 }
 
 // Inspect judges the folder by names, a listing of it.
 func Inspect(dir vfs.Dir, names []string) (Presence, error) {
-	if slices.Contains(names, manifestName) {
+	if slices.Contains(names, ManifestName) {
 		return inspectManifest(dir, names)
 	}
 	presence := Absent
 	for _, name := range names {
-		start, isSegment := parseSegmentName(name)
+		start, isSegment := ParseSegmentName(name)
 		switch {
 		case isSegment && start > 0:
 			return Present, nil
 		case isSegment:
-			if head, err := dir.ReadFile(name, headerSize+1); err != nil || len(head) > headerSize {
+			if head, err := dir.ReadFile(name, HeaderSize+1); err != nil || len(head) > HeaderSize {
 				return Present, err
 			}
-		case name != manifestName+vfs.TempSuffix:
+		case name != ManifestName+vfs.TempSuffix:
 			presence = Foreign
 		}
 	}
@@ -53,10 +52,10 @@ func Inspect(dir vfs.Dir, names []string) (Presence, error) {
 
 // inspectManifest allows for other programs that have a file of that name.
 func inspectManifest(dir vfs.Dir, names []string) (Presence, error) {
-	if slices.ContainsFunc(names, func(name string) bool { _, ok := parseSegmentName(name); return ok }) {
+	if slices.ContainsFunc(names, func(name string) bool { _, ok := ParseSegmentName(name); return ok }) {
 		return Present, nil
 	}
-	if magic, err := dir.ReadFile(manifestName, len(manifestMagic)); err != nil || string(magic) == manifestMagic {
+	if magic, err := dir.ReadFile(ManifestName, len(manifestMagic)); err != nil || string(magic) == manifestMagic {
 		return Present, err
 	}
 	return Foreign, nil
@@ -64,27 +63,27 @@ func inspectManifest(dir vfs.Dir, names []string) (Presence, error) {
 
 // Create makes an empty log in a folder where it is Absent. The manifest comes
 // last, and with it the log exists.
-func Create(config Config, settings []byte) error {
-	m := manifest{settings: settings, end: headerSize, segments: make([]listing, 1)}
-	first := &m.segments[0]
-	if _, err := io.ReadFull(config.Random, m.store[:]); err != nil {
+func Create(dir vfs.Dir, random io.Reader, settings []byte) error {
+	m := Manifest{Settings: settings, End: HeaderSize, Segments: make([]Listing, 1)}
+	first := &m.Segments[0]
+	if _, err := io.ReadFull(random, m.Store[:]); err != nil {
 		return err
 	}
-	if err := binary.Read(config.Random, binary.LittleEndian, &first.salt); err != nil {
+	if err := binary.Read(random, binary.LittleEndian, &first.Salt); err != nil {
 		return err
 	}
-	f, err := config.Dir.Recreate(first.name())
+	f, err := dir.Recreate(first.Name())
 	if err != nil {
 		return err
 	}
-	if _, err = f.WriteAt(header{first.identity, m.store, envelope.Version, false}.encode(), 0); err == nil {
+	if _, err = f.WriteAt(NewHeader(m.Store, first.Identity).Encode(), 0); err == nil {
 		err = vfs.Sync(f)
 	}
 	if err = errors.Join(err, f.Close()); err != nil {
 		return err
 	}
-	if err := config.Dir.Sync(); err != nil {
+	if err := dir.Sync(); err != nil {
 		return err
 	}
-	return config.Dir.Replace(manifestName, m.encode())
+	return m.Write(dir)
 }
