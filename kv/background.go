@@ -34,7 +34,7 @@ func (b *background) prepare(s *store) {
 // observe is the one way by which a lower part reaches a higher one.
 func (b *background) observe(p commit.Progress) {
 	s := b.store
-	if s.state.Log().WantsPreallocation() {
+	if s.state.Log().Preallocator().Wanted() {
 		b.reserve.ring()
 	}
 	if s.checkpoints.Observe(p) {
@@ -67,7 +67,7 @@ func (b *background) start() {
 	if s.options.Sync != SyncAlways { // where its zeros would slow the next sync
 		b.every(s.env.tick, b.reserve, func(woken bool) {
 			if woken {
-				s.state.Log().Preallocate()
+				s.state.Log().Preallocator().Run()
 			}
 		})
 	}
@@ -112,7 +112,7 @@ func (b *background) watchFolder() {
 	if s.writer.Writable() != nil {
 		return
 	}
-	err := s.state.Log().CheckPresent()
+	err := s.state.Log().Syncer().CheckPresent()
 	if err == nil {
 		err = s.lock.Renew()
 	}

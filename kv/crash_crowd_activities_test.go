@@ -136,9 +136,9 @@ func (c *crowd) syncLog() {
 }
 
 func (c *crowd) reserve() {
-	if log := c.store().state.Log(); log.WantsPreallocation() {
+	if log := c.store().state.Log(); log.Preallocator().Wanted() {
 		c.reached["space reserved ahead"]++
-		log.Preallocate()
+		log.Preallocator().Run()
 	}
 }
 

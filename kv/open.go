@@ -108,7 +108,7 @@ func (s *store) holdSpaceBack() error {
 // applyOptions makes the store's files say what the options ask for. It may be repeated.
 func (s *store) applyOptions() error {
 	if s.options.Sync == SyncAlways {
-		if err := s.state.Log().HideUnsynced(); err != nil {
+		if err := s.state.Log().Syncer().HideUnsynced(); err != nil {
 			return err
 		}
 	}

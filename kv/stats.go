@@ -111,7 +111,7 @@ func (s *store) stats() Stats {
 		Rehashes: int64(table.Rehashes), Reseeds: int64(table.Reseeds),
 		LiveBytes: now.Sizes.Live, DeadBytes: now.Sizes.Dead, IndexBytes: now.Sizes.Index, Segments: int64(now.Segments),
 		PinnedViews: int64(now.Views), PinnedBytes: now.RetiredBytes, PinnedRecords: int64(now.Remembered + now.DeletedKeys),
-		Syncs: s.state.Log().Syncs(), Checkpoints: s.checkpoints.Count(), Compactions: s.compactor.Rounds(),
+		Syncs: s.state.Log().Syncer().Count(), Checkpoints: s.checkpoints.Count(), Compactions: s.compactor.Rounds(),
 		FloodAlarms: int64(now.Alarms), IndexRebuilds: s.writer.Rebuilds(), BackgroundError: s.events.LastFailure(),
 	}
 	stats.Compress, stats.Dictionaries = s.compressor.On(), int64(s.state.Dictionaries().Len())

@@ -83,10 +83,10 @@ func (l *Log) MayRevive() bool { return l.inner.MayRevive() }
 func (l *Log) Roll() error { return l.inner.Roll() }
 
 // WantsReserve reports whether ReserveAhead has work to do.
-func (l *Log) WantsReserve() bool { return l.inner.WantsPreallocation() }
+func (l *Log) WantsReserve() bool { return l.inner.Preallocator().Wanted() }
 
 // ReserveAhead claims space before Append needs it.
-func (l *Log) ReserveAhead() { l.inner.Preallocate() }
+func (l *Log) ReserveAhead() { l.inner.Preallocator().Run() }
 
 // Sync makes durable every commit that was appended before the call.
 func (l *Log) Sync() error { return l.inner.Sync() }
@@ -95,7 +95,7 @@ func (l *Log) Sync() error { return l.inner.Sync() }
 func (l *Log) SyncAndList() error { return l.inner.SyncAndList() }
 
 // HideUnsynced keeps readers in other processes from commits until they are synced.
-func (l *Log) HideUnsynced() error { return l.inner.HideUnsynced() }
+func (l *Log) HideUnsynced() error { return l.inner.Syncer().HideUnsynced() }
 
 // Settings returns the caller's bytes in the manifest.
 func (l *Log) Settings() []byte { return l.inner.Settings() }
@@ -116,7 +116,7 @@ func (l *Log) End() Position { return Position(l.inner.End()) }
 func (l *Log) Synced() Position { return Position(l.inner.Synced()) }
 
 // Syncs returns how many times Sync has had work to do.
-func (l *Log) Syncs() int64 { return l.inner.Syncs() }
+func (l *Log) Syncs() int64 { return l.inner.Syncer().Count() }
 
 // TornBytes returns how many bytes of unfinished writes Open found after End.
 func (l *Log) TornBytes() int64 { return l.inner.TornBytes() }

@@ -41,25 +41,15 @@ func (l *Log) BeginCompaction(victims []Position, growth int64) (*Compaction, er
 		// A copy is less than twice the size of its record.
 		m.victims, room = append(m.victims, seg), room+2*seg.offset(min(seg.ending().End, l.End()))
 	}
-	if gap := l.gap(); slices.Contains(m.victims, segments.active()) || l.tail != clean || int64(gap.End-gap.Start) < room {
-		if err := l.roll(0, room); err != nil {
+	if gap := l.roller.gap(); slices.Contains(m.victims, segments.active()) || l.roller.tail != clean || int64(gap.End-gap.Start) < room {
+		if err := l.roller.roll(0, room); err != nil {
 			return nil, err
 		}
 	}
-	m.survivors = &segment{Header: logfile.NewHeader(l.store, logfile.Identity{Start: l.gap().Start})}
+	m.survivors = &segment{Header: logfile.NewHeader(l.store, logfile.Identity{Start: l.roller.gap().Start})}
 	m.survivors.Survivors = true
 	m.end = m.survivors.Start + headerSize
 	return m, binary.Read(l.config.Random, binary.LittleEndian, &m.survivors.Salt)
-}
-
-// gap returns the positions before the active segment that no record has ever had.
-func (l *Log) gap() Span {
-	list := l.Segments().list
-	gap := Span{Position(l.vacant.Load()), list[len(list)-1].Start}
-	if len(list) > 1 {
-		gap.Start = max(gap.Start, list[len(list)-2].ending().Limit())
-	}
-	return gap
 }
 
 // Survivors returns where the records that have been added are.
@@ -120,11 +110,11 @@ func (m *Compaction) Commit() error {
 		err = l.Sync()
 	}
 	if err != nil {
-		return errors.Join(l.noteSyncFailure(err), m.Abandon())
+		return errors.Join(l.syncer.noteFailure(err), m.Abandon())
 	}
 	var vacant Position
-	err = l.saveManifest(func(list *logfile.Manifest) bool {
-		l.describe(list)
+	err = l.manifest.update(func(list *logfile.Manifest) bool {
+		l.manifest.describe(list)
 		for _, victim := range m.victims {
 			list.Vacant = max(list.Vacant, victim.ending().Limit())
 			list.Segments = slices.DeleteFunc(list.Segments, func(entry logfile.Listing) bool { return entry.Start == victim.Start })
@@ -141,7 +131,7 @@ func (m *Compaction) Commit() error {
 	} else if err != nil {
 		return errors.Join(err, m.Abandon())
 	}
-	l.vacant.Store(uint64(vacant))
+	l.manifest.vacant.Store(uint64(vacant))
 	return nil
 }
 
@@ -154,7 +144,7 @@ func (m *Compaction) store() (err error) {
 	if err := m.flush(len(m.buffer)); err != nil {
 		return err
 	}
-	if err := m.log.persist(seg); err != nil {
+	if err := persist(m.log.config.Dir, seg); err != nil {
 		return err
 	}
 	m.buffer = nil
@@ -167,7 +157,7 @@ func (m *Compaction) Abandon() error {
 	if m.isEmpty() {
 		return nil
 	}
-	return m.log.discard(m.survivors)
+	return discard(m.log.config.Dir, m.survivors)
 }
 
 // Close ends a move that has been committed, for a log that is only to be closed.
@@ -190,12 +180,5 @@ func (m *Compaction) Retire() (retired []Retired) {
 	for _, seg := range m.victims {
 		retired = append(retired, Retired{m.log, seg, seg.Start, seg.ending().Limit()})
 	}
-	m.log.follower.outgrown = slices.DeleteFunc(m.log.follower.outgrown, func(seg *segment) bool {
-		gone := !m.log.Segments().Holds(seg.Start)
-		if gone {
-			retired = append(retired, Retired{m.log, seg, seg.Start, seg.Start})
-		}
-		return gone
-	})
-	return retired
+	return append(retired, m.log.follower.retireOutgrown()...)
 }

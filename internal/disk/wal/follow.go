@@ -10,8 +10,10 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
-// follower is what a read-only log has gathered by following its writer.
-type follower struct {
+// Follower keeps a read-only log up with a writer in another process. It is for one goroutine
+// at a time.
+type Follower struct {
+	log      *Log
 	bytes    int64
 	listed   []logfile.Listing // by the manifest, at the last Follow
 	outgrown []*segment        // shorter mappings of segments in the list, which a reader may still be in
@@ -19,22 +21,22 @@ type follower struct {
 
 // Follow moves the end of a read-only log on to the writer's, at the cost of what has been
 // appended since. It reports false, and leaves End alone, if the log is better opened anew,
-// or has to be. One goroutine at a time may call it, and NextMove.
-func (l *Log) Follow() bool {
-	m, err := logfile.ReadManifest(l.config.Dir)
-	if err != nil || !l.canFollow(&m) {
+// or has to be.
+func (f *Follower) Follow() bool {
+	m, err := logfile.ReadManifest(f.log.config.Dir)
+	if err != nil || !f.canFollow(&m) {
 		return false
 	}
-	old := l.Segments().active()
-	r := recovery{config: l.config, store: l.store, mark: max(m.End, logfile.ReadMark(l.config.Dir, l.store))}
-	end, err := r.continueFrom(old, l.End())
+	old := f.log.Segments().active()
+	r := recovery{config: f.log.config, store: f.log.store, mark: max(m.End, logfile.ReadMark(f.log.config.Dir, f.log.store))}
+	end, err := r.continueFrom(old, f.log.End())
 	for _, seg := range r.list {
 		_ = seg.closeFile() // it was only read
 	}
 	if err == nil {
 		end = r.visibleEnd(end)
 	}
-	if err != nil || r.dangling || end < max(m.End, l.End()) || !l.adopt(r.list, end) {
+	if err != nil || r.dangling || end < max(m.End, f.log.End()) || !f.adopt(r.list, end) {
 		for _, seg := range r.list {
 			if seg != old {
 				_ = seg.unmap()
@@ -42,7 +44,7 @@ func (l *Log) Follow() bool {
 		}
 		return false
 	}
-	l.follower.listed = m.Segments
+	f.listed = m.Segments
 	return true
 }
 
@@ -52,21 +54,21 @@ var ErrFarBehind = errors.New("the log has changed too much to be followed")
 // NextCompaction returns the next of the moves that take the segments to those that the manifest
 // listed at the last Follow, or nil. First comes one for each new segment of survivors. The
 // last has no survivors and all the victims, whose first records it also returns.
-func (l *Log) NextCompaction() (m *Compaction, victims []Position, err error) {
-	segments, listed := l.Segments(), l.follower.listed
+func (f *Follower) NextCompaction() (m *Compaction, victims []Position, err error) {
+	segments, listed := f.log.Segments(), f.listed
 	for _, entry := range listed {
 		if _, known := slices.BinarySearch(segments.starts, entry.Start); known {
 			continue
-		} else if entry.End == 0 || !l.affords(int64(entry.End-entry.Start)) {
+		} else if entry.End == 0 || !f.affords(int64(entry.End-entry.Start)) {
 			return nil, nil, ErrFarBehind
 		}
-		seg, err := openEnded(l.config.Dir, l.store, entry)
+		seg, err := openEnded(f.log.config.Dir, f.log.store, entry)
 		if err != nil {
 			return nil, nil, err
 		}
-		return &Compaction{log: l, survivors: seg, end: entry.End}, nil, nil
+		return &Compaction{log: f.log, survivors: seg, end: entry.End}, nil, nil
 	}
-	m = &Compaction{log: l, survivors: new(segment), end: headerSize}
+	m = &Compaction{log: f.log, survivors: new(segment), end: headerSize}
 	for _, seg := range segments.list {
 		i, found := slices.BinarySearchFunc(listed, seg.Start, func(entry logfile.Listing, start Position) int { return cmp.Compare(entry.Start, start) })
 		if !found && i < len(listed) {
@@ -81,18 +83,18 @@ func (l *Log) NextCompaction() (m *Compaction, victims []Position, err error) {
 
 // affords counts so many bytes as followed, unless that adds up to so much that the newest
 // checkpoint is likely to be the shorter way.
-func (l *Log) affords(bytes int64) bool {
-	if l.follower.bytes+bytes > max(l.Size()/4, l.config.MinSegmentSize) {
+func (f *Follower) affords(bytes int64) bool {
+	if f.bytes+bytes > max(f.log.Size()/4, f.log.config.MinSegmentSize) {
 		return false
 	}
-	l.follower.bytes += bytes
+	f.bytes += bytes
 	return true
 }
 
-func (l *Log) canFollow(m *logfile.Manifest) bool {
+func (f *Follower) canFollow(m *logfile.Manifest) bool {
 	const maxOutgrown = 64
-	return m.Store == l.store && bytes.Equal(m.Settings, l.Settings()) && len(l.follower.outgrown) < maxOutgrown &&
-		l.End() >= l.Segments().active().Start
+	return m.Store == f.log.store && bytes.Equal(m.Settings, f.log.Settings()) && len(f.outgrown) < maxOutgrown &&
+		f.log.End() >= f.log.Segments().active().Start
 }
 
 // continueFrom finds the end after a position in a segment, which it maps anew if the file
@@ -117,17 +119,29 @@ func (r *recovery) continueFrom(old *segment, from Position) (Position, error) {
 }
 
 // adopt puts the segments in place of the active one, if the follower can afford them.
-func (l *Log) adopt(found []*segment, end Position) bool {
-	list := l.Segments().list
+func (f *Follower) adopt(found []*segment, end Position) bool {
+	list := f.log.Segments().list
 	old, next := list[len(list)-1], newSegments(append(slices.Clone(list[:len(list)-1]), found...))
-	added := next.ended + max(0, next.active().offset(end)) - l.Size()
-	if !l.affords(added) {
+	added := next.ended + max(0, next.active().offset(end)) - f.log.Size()
+	if !f.affords(added) {
 		return false
 	}
 	if found[0] != old {
-		l.follower.outgrown = append(l.follower.outgrown, old)
+		f.outgrown = append(f.outgrown, old)
 	}
-	l.segments.Store(next)
-	l.end.Store(uint64(end))
+	f.log.segments.Store(next)
+	f.log.end.Store(uint64(end))
 	return true
+}
+
+// retireOutgrown gives up the shorter mappings of segments that have left the log.
+func (f *Follower) retireOutgrown() (retired []Retired) {
+	f.outgrown = slices.DeleteFunc(f.outgrown, func(seg *segment) bool {
+		gone := !f.log.Segments().Holds(seg.Start)
+		if gone {
+			retired = append(retired, Retired{f.log, seg, seg.Start, seg.Start})
+		}
+		return gone
+	})
+	return retired
 }

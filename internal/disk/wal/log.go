@@ -56,18 +56,35 @@ type Log struct {
 	listMu   sync.Mutex               // orders the changes of segments
 	end      atomic.Uint64
 	synced   atomic.Uint64
-	vacant   atomic.Uint64 // as in the manifest
-	tight    atomic.Bool
 
 	// These belong to the appender.
 	resumed bool
-	tail    tail
+	roller  roller
 	buffer  []byte
 
-	syncer   syncer
-	manifest manifestState
-	follower follower
+	syncer       Syncer
+	manifest     manifestFile
+	preallocator Preallocator
+	follower     Follower
 }
+
+func newLog(config Config, m logfile.Manifest) *Log {
+	l := &Log{config: config, store: m.Store}
+	l.roller.log, l.syncer.log, l.manifest.log, l.preallocator.log, l.follower.log = l, l, l, l, l
+	l.syncer.mark = logfile.MarkFile{Dir: config.Dir, Store: m.Store}
+	l.manifest.saved = m
+	l.manifest.vacant.Store(uint64(m.Vacant))
+	return l
+}
+
+// Syncer returns the part that makes the log durable.
+func (l *Log) Syncer() *Syncer { return &l.syncer }
+
+// Preallocator returns the part that takes disk space ahead of Append.
+func (l *Log) Preallocator() *Preallocator { return &l.preallocator }
+
+// Follower returns the part that keeps a read-only log up with its writer.
+func (l *Log) Follower() *Follower { return &l.follower }
 
 // StoreID returns the id that all of the store's files carry.
 func (l *Log) StoreID() envelope.StoreID { return l.store }
@@ -120,8 +137,8 @@ func (l *Log) Append(records []Record) error {
 		size += int64(records[i].Size)
 	}
 	seg := l.Segments().active()
-	if l.tail != clean || size > l.Room() {
-		if err := l.roll(size, 0); err != nil {
+	if l.roller.tail != clean || size > l.Room() {
+		if err := l.roller.roll(size, 0); err != nil {
 			return err
 		}
 		seg = l.Segments().active()
@@ -129,7 +146,7 @@ func (l *Log) Append(records []Record) error {
 	at := l.End()
 	offset := seg.offset(at)
 	if offset+size+sealSize > seg.size.Load() {
-		if err := seg.preallocate(offset+size+sealSize, l.preallocationStep(), l.preallocationPiece(size)); err != nil {
+		if err := seg.preallocate(offset+size+sealSize, l.preallocator.step(), l.preallocator.piece(size)); err != nil {
 			return err
 		}
 	}
@@ -149,7 +166,7 @@ func (l *Log) Append(records []Record) error {
 		}
 	}
 	if err != nil {
-		l.tail = failed
+		l.roller.tail = failed
 		return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)
 	}
 	l.end.Store(uint64(at) + uint64(size))
@@ -162,7 +179,7 @@ func (l *Log) Append(records []Record) error {
 
 // MayRevive reports whether the commit of a failed Append may reappear at the next
 // Open. An Append that succeeds rules that out. It is for the appender.
-func (l *Log) MayRevive() bool { return l.tail == failed }
+func (l *Log) MayRevive() bool { return l.roller.tail == failed }
 
 func encodeAll(dst []byte, records []Record, at Position, salt uint64) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
@@ -196,6 +213,12 @@ func (s *segment) writeAfterFault(records []Record, at Position, size int64, cau
 	return w.Flush()
 }
 
+func (l *Log) editList(edit func([]*segment) []*segment) {
+	l.listMu.Lock()
+	defer l.listMu.Unlock()
+	l.segments.Store(newSegments(edit(slices.Clone(l.Segments().list))))
+}
+
 // Close releases everything, even if it fails. With settle, it first syncs a log that
 // was resumed, records its length and trims it. Nothing may be reading the log.
 func (l *Log) Close(settle bool) error {
@@ -203,7 +226,7 @@ func (l *Log) Close(settle bool) error {
 	if l.resumed && settle {
 		err := l.Sync()
 		if err == nil {
-			err = l.saveManifest(func(m *logfile.Manifest) bool { return l.describe(m) || m.End != l.manifest.saved.End })
+			err = l.manifest.update(func(m *logfile.Manifest) bool { return l.manifest.describe(m) || m.End != l.manifest.saved.End })
 			if vfs.IsFull(err) { // the seals and the mark say as much
 				err = nil
 			}
@@ -211,7 +234,7 @@ func (l *Log) Close(settle bool) error {
 		errs = append(errs, err)
 		// Cutting off torn bytes would need a sync of its own before the segment
 		// could be continued, so they are left for the next seal.
-		if seg := l.Segments().active(); err == nil && l.tail == clean {
+		if seg := l.Segments().active(); err == nil && l.roller.tail == clean {
 			errs = append(errs, seg.unmap(), seg.trimAndClose(seg.offset(l.End())))
 		}
 	}

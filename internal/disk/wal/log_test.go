@@ -83,7 +83,7 @@ func TestPowerCutKeepsWholeCommitsAndAllThatWereSynced(t *testing.T) {
 			synced, dropped := 0, 0
 			for seed := range uint64(sizes.commits) {
 				l.add()
-				l.Preallocate()
+				l.preallocator.Run()
 				if seed%5 == 3 {
 					require.NoError(t, l.Sync())
 					synced = l.commits
@@ -113,7 +113,7 @@ func TestReservingBesideTheAppenderOverwritesNoRecord(t *testing.T) {
 	go func() {
 		defer reserver.Done()
 		for !done.Load() {
-			l.Preallocate()
+			l.preallocator.Run()
 		}
 	}()
 	defer done.Store(true)

@@ -3,38 +3,43 @@ package wal
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
-type manifestState struct {
+// manifestFile keeps the manifest in step with the log.
+type manifestFile struct {
+	log    *Log
+	vacant atomic.Uint64 // saved.Vacant, for readers who must not wait for mu
+
 	mu    sync.Mutex // held through a replacement of the file
 	saved logfile.Manifest
 }
 
-// saveManifest replaces the file if change, given a copy, says that it should. After an
+// update replaces the file if change, given a copy, says that it should. After an
 // error the old one stands, unless that matches vfs.ErrSyncFailed: then either may.
-func (l *Log) saveManifest(change func(*logfile.Manifest) bool) error {
-	l.manifest.mu.Lock()
-	defer l.manifest.mu.Unlock()
-	m := l.manifest.saved
+func (f *manifestFile) update(change func(*logfile.Manifest) bool) error {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	m := f.saved
 	m.Segments = slices.Clone(m.Segments)
 	if !change(&m) {
 		return nil
 	}
-	if err := m.Write(l.config.Dir); err != nil {
-		return l.noteSyncFailure(err)
+	if err := m.Write(f.log.config.Dir); err != nil {
+		return f.log.syncer.noteFailure(err)
 	}
-	l.manifest.saved = m
+	f.saved = m
 	return nil
 }
 
 // describe extends m to the synced part of the log, and reports whether that
 // added a segment.
-func (l *Log) describe(m *logfile.Manifest) bool {
+func (f *manifestFile) describe(m *logfile.Manifest) bool {
 	known := len(m.Segments)
-	m.End = max(m.End, l.Synced())
-	list := l.Segments().list
+	m.End = max(m.End, f.log.Synced())
+	list := f.log.Segments().list
 	for i, seg := range list {
 		if seg.Start > m.Last().Start && seg.Start < m.End {
 			m.Segments[len(m.Segments)-1].Ending = list[i-1].ending()
@@ -50,7 +55,7 @@ func (l *Log) SyncAndList() error {
 	if err := l.Sync(); err != nil {
 		return err
 	}
-	return l.saveManifest(l.describe)
+	return l.manifest.update(l.manifest.describe)
 }
 
 // Settings returns the bytes that the log keeps for its owner.
@@ -62,7 +67,7 @@ func (l *Log) Settings() []byte {
 
 // SetSettings replaces them, atomically and durably.
 func (l *Log) SetSettings(settings []byte) error {
-	return l.saveManifest(func(m *logfile.Manifest) bool {
+	return l.manifest.update(func(m *logfile.Manifest) bool {
 		m.Settings = settings
 		return true
 	})

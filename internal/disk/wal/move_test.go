@@ -34,7 +34,7 @@ func TestMoveOfAnEmptySegmentSparesTheNext(t *testing.T) {
 	l := createNumbered(t, vfs.Dir{FS: disk, Path: "/log"}, 4<<10, 20)
 	l.add()
 	require.NoError(t, l.Roll())
-	l.tail = failed
+	l.roller.tail = failed
 	require.NoError(t, l.Roll())
 	l.replace(0)
 

@@ -70,15 +70,20 @@ func openFrom(m logfile.Manifest, config Config, store envelope.StoreID, durable
 	if err != nil {
 		return nil, false, err
 	}
-	l := &Log{config: config, store: m.Store, legacy: r.list[len(r.list)-1].Version == 1}
-	l.manifest.saved = m
+	l := newLog(config, m)
+	l.legacy = r.active().Version == 1
 	l.segments.Store(newSegments(r.list))
-	l.end.Store(uint64(end))
 	l.synced.Store(uint64(r.mark))
-	l.vacant.Store(uint64(m.Vacant))
-	l.syncer.inherited, l.syncer.mark = end, logfile.MarkFile{Dir: config.Dir, Store: m.Store}
-	if err := l.measureTornTail(); err != nil {
+	l.syncer.inherited = end
+	tornHere, tornLater, err := r.measureTornTail(end)
+	if err != nil {
 		return nil, false, err
+	}
+	l.torn = tornHere + tornLater
+	if l.legacy {
+		l.roller.tail = outdated
+	} else if tornHere > 0 {
+		l.roller.tail = torn
 	}
 	l.end.Store(uint64(r.visibleEnd(end)))
 	// Only a writer's unsynced segments need their files.
@@ -97,6 +102,8 @@ type recovery struct {
 	list     []*segment
 	dangling bool
 }
+
+func (r *recovery) active() *segment { return r.list[len(r.list)-1] }
 
 // visibleEnd keeps a reader from what the writer hides until it is synced. It is asked after
 // the reading: a writer that arrives later has added nothing to it.
@@ -167,7 +174,7 @@ func (s *segment) shortened(length int64) error {
 // findEnd reads on from a commit boundary in the last listed segment.
 func (r *recovery) findEnd(from Position) (Position, error) {
 	for {
-		seg := r.list[len(r.list)-1]
+		seg := r.active()
 		if seg.size.Load() < seg.offset(from) {
 			return 0, seg.shortened(seg.offset(from))
 		}
@@ -231,33 +238,35 @@ func (s *segment) placeFault(err error) error {
 	return err
 }
 
-// measureTornTail counts what lies after the end: in the active segment, and in
-// files that no seal leads to.
-func (l *Log) measureTornTail() error {
-	seg := l.Segments().active()
-	used, err := usedSize(seg.file, seg.offset(l.End()))
+// measureTornTail counts the bytes after the end of the log: here in the active segment, and
+// later in files that no seal leads to.
+func (r *recovery) measureTornTail(end Position) (here, later int64, err error) {
+	seg := r.active()
+	used, err := usedSize(seg.file, seg.offset(end))
 	if err != nil {
-		return err
+		return 0, 0, err
 	}
-	l.torn = used - seg.offset(l.End())
-	if l.legacy {
-		l.tail = outdated
-	} else if l.torn > 0 {
-		l.tail = torn
-	}
-	names, err := l.config.Dir.List()
+	names, err := r.config.Dir.List()
 	for _, name := range names {
 		if start, ok := logfile.ParseSegmentName(name); ok && start > seg.Start {
-			if f, err := l.config.Dir.Open(name, vfs.ReadOnly); err == nil {
-				if found, _ := logfile.ReadHeader(f, name); !found.Survivors { // the figure is only for a report
-					used, _ := usedSize(f, headerSize)
-					l.torn += max(0, used-headerSize)
-				}
-				_ = f.Close()
-			}
+			later += appendedBytes(r.config.Dir, name)
 		}
 	}
-	return err
+	return used - seg.offset(end), later, err
+}
+
+// appendedBytes ignores errors, since its result is only for a report.
+func appendedBytes(dir vfs.Dir, name string) int64 {
+	f, err := dir.Open(name, vfs.ReadOnly)
+	if err != nil {
+		return 0
+	}
+	defer f.Close()
+	if header, _ := logfile.ReadHeader(f, name); header.Survivors {
+		return 0
+	}
+	used, _ := usedSize(f, headerSize)
+	return max(0, used-headerSize)
 }
 
 // Resume readies a log that was opened for writing, while nothing reads it. It first
@@ -279,7 +288,7 @@ func (l *Log) Resume() error {
 	}
 	l.syncer.named = segments.active().Start
 	l.resumed = true
-	if l.tail != clean {
+	if l.roller.tail != clean {
 		// On a full disk, Append tries again and reports it.
 		if err := l.Roll(); errors.Is(err, vfs.ErrSyncFailed) {
 			return err

@@ -1,6 +1,8 @@
 package wal
 
 import (
+	"sync/atomic"
+
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
@@ -42,20 +44,26 @@ func (s *segment) claim(size, piece int64) (int64, error) {
 	return vfs.Extend(s.file, s.size.Load(), size, piece)
 }
 
+// Preallocator decides how much disk space the log takes ahead of its records.
+type Preallocator struct {
+	log   *Log
+	tight atomic.Bool
+}
+
 // preallocationLead is how far ReserveAhead stays in front of the appender.
 const preallocationLead = 2 * vfs.HugePage
 
-// WantsPreallocation reports whether ReserveAhead has work to do.
-func (l *Log) WantsPreallocation() bool {
-	seg := l.Segments().active()
-	return seg.size.Load() < min(seg.offset(l.End())+preallocationLead, int64(len(seg.data))) && len(seg.data) >= vfs.HugePage && !l.tight.Load()
+// Wanted reports whether ReserveAhead has work to do.
+func (p *Preallocator) Wanted() bool {
+	seg := p.log.Segments().active()
+	return seg.size.Load() < min(seg.offset(p.log.End())+preallocationLead, int64(len(seg.data))) && len(seg.data) >= vfs.HugePage && !p.tight.Load()
 }
 
-// Preallocate claims space before Append needs it. Called from another goroutine, it
+// Run claims space before Append needs it. Called from another goroutine, it
 // makes a load in batches a fifth faster. If it fails, Append will try for itself.
-func (l *Log) Preallocate() {
-	for l.WantsPreallocation() {
-		seg := l.Segments().active()
+func (p *Preallocator) Run() {
+	for p.Wanted() {
+		seg := p.log.Segments().active()
 		before := seg.size.Load()
 		// A whole step or nothing more: the last of the room is for Append to claim.
 		next := min(vfs.RoundUp(before+1, vfs.HugePage), int64(len(seg.data)))
@@ -66,25 +74,25 @@ func (l *Log) Preallocate() {
 }
 
 // SetTight says whether the disk is so full that the log should claim only what it needs.
-func (l *Log) SetTight(frugal bool) { l.tight.Store(frugal) }
+func (p *Preallocator) SetTight(frugal bool) { p.tight.Store(frugal) }
 
-// preallocationStep lets a small log stay small and gives a large one huge pages.
-func (l *Log) preallocationStep() int64 {
-	if l.tight.Load() {
+// step lets a small log stay small and gives a large one huge pages.
+func (p *Preallocator) step() int64 {
+	if p.tight.Load() {
 		return 4 << 10
 	}
 	step := int64(64 << 10)
-	for size := l.Size(); step < size && step < vfs.HugePage; {
+	for size := p.log.Size(); step < size && step < vfs.HugePage; {
 		step *= 2
 	}
 	return step
 }
 
-// preallocationPiece returns the size of the writes that claim space for a commit. Huge pages
+// piece returns the size of the writes that claim space for a commit. Huge pages
 // are for those who do not sync each small commit: Linux walks all of one to sync any
 // part, which costs such a writer a tenth.
-func (l *Log) preallocationPiece(commitSize int64) int64 {
-	if commitSize < 2<<10 && l.End() == l.Synced() {
+func (p *Preallocator) piece(commitSize int64) int64 {
+	if commitSize < 2<<10 && p.log.End() == p.log.Synced() {
 		return 16 << 10
 	}
 	return vfs.HugePage

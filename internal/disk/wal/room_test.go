@@ -61,8 +61,8 @@ func TestReserveAheadDoesNotCreepIntoTheLastRoom(t *testing.T) {
 	seg := l.Segments().active()
 	before := seg.size.Load()
 	seg.file = tightFile{seg.file, before + 1000}
-	require.True(t, l.WantsPreallocation())
-	l.Preallocate()
+	require.True(t, l.preallocator.Wanted())
+	l.preallocator.Run()
 	require.Equal(t, before, seg.size.Load())
 }
 

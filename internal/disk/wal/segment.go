@@ -159,3 +159,16 @@ func usedSize(f vfs.File, from int64) (int64, error) {
 	}
 	return from, nil
 }
+
+// persist makes a new segment durable, with its name.
+func persist(dir vfs.Dir, seg *segment) error {
+	if err := vfs.Sync(seg.file); err != nil {
+		return err
+	}
+	return dir.Sync()
+}
+
+// discard closes and deletes a segment that never entered the log.
+func discard(dir vfs.Dir, seg *segment) error {
+	return errors.Join(seg.close(), dir.Remove(seg.Name()))
+}

@@ -13,8 +13,9 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
-// syncer is the state of Sync.
-type syncer struct {
+// Syncer makes the log durable with fsync, and keeps the sync mark.
+type Syncer struct {
+	log   *Log
 	count atomic.Int64
 
 	mu        sync.Mutex // held through a sync; guards the fields below
@@ -24,28 +25,29 @@ type syncer struct {
 	mark      logfile.MarkFile
 }
 
-// Syncs returns how many times Sync has had work to do.
-func (l *Log) Syncs() int64 { return l.syncer.count.Load() }
+// Count returns how many times Sync has had work to do.
+func (s *Syncer) Count() int64 { return s.count.Load() }
 
 // Sync makes durable every commit that was appended before the call. An error
 // that matches vfs.ErrSyncFailed is final: every later Sync returns it.
-func (l *Log) Sync() error {
-	s := &l.syncer
+func (l *Log) Sync() error { return l.syncer.sync() }
+
+func (s *Syncer) sync() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	from, end := l.Synced(), l.End()
+	from, end := s.log.Synced(), s.log.End()
 	if s.failure != nil || from == end {
-		return l.checkPresent()
+		return s.checkPresent()
 	}
-	segments := l.Segments()
+	segments := s.log.Segments()
 	unsynced := segments.list[segments.Search(from) : segments.Search(end)+1]
-	if err := l.flush(unsynced, from); err != nil {
+	if err := s.flush(unsynced, from); err != nil {
 		if errors.Is(err, vfs.ErrSyncFailed) {
 			s.failure = err
 		}
 		return err
 	}
-	if err := l.checkPresent(); err != nil {
+	if err := s.checkPresent(); err != nil {
 		return err
 	}
 	for _, seg := range unsynced[:len(unsynced)-1] {
@@ -56,34 +58,34 @@ func (l *Log) Sync() error {
 		}
 		_ = seg.trimAndClose(length) // the bytes are durable, whatever it says
 	}
-	l.synced.Store(uint64(end))
+	s.log.synced.Store(uint64(end))
 	s.count.Add(1)
 	s.mark.Write(end)
 	return nil
 }
 
-// noteSyncFailure makes err final if it is a failed sync, and returns it.
-func (l *Log) noteSyncFailure(err error) error {
+// noteFailure makes err final if it is a failed sync, and returns it.
+func (s *Syncer) noteFailure(err error) error {
 	if errors.Is(err, vfs.ErrSyncFailed) {
-		l.syncer.mu.Lock()
-		defer l.syncer.mu.Unlock()
-		l.syncer.failure = cmp.Or(l.syncer.failure, err)
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.failure = cmp.Or(s.failure, err)
 	}
 	return err
 }
 
 // CheckPresent fails, as a sync does and as finally, if a segment that is still to be
 // synced has been removed. The system goes on accepting writes and syncs for such a file.
-func (l *Log) CheckPresent() error {
-	l.syncer.mu.Lock()
-	defer l.syncer.mu.Unlock()
-	return l.checkPresent()
+func (s *Syncer) CheckPresent() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.checkPresent()
 }
 
 // checkPresent needs the syncer's lock, without which the segment could be retired.
-func (l *Log) checkPresent() error {
-	s, dir, segments := &l.syncer, l.config.Dir, l.Segments()
-	for _, seg := range segments.list[segments.Search(l.Synced()):] {
+func (s *Syncer) checkPresent() error {
+	dir, segments := s.log.config.Dir, s.log.Segments()
+	for _, seg := range segments.list[segments.Search(s.log.Synced()):] {
 		if name := seg.Name(); s.failure == nil && dir.Missing(name) {
 			s.failure = fmt.Errorf("%w: %s, or its folder, was removed while the store was open", vfs.ErrSyncFailed, dir.Join(name))
 		}
@@ -91,8 +93,7 @@ func (l *Log) checkPresent() error {
 	return s.failure
 }
 
-func (l *Log) flush(unsynced []*segment, from Position) error {
-	s := &l.syncer
+func (s *Syncer) flush(unsynced []*segment, from Position) error {
 	for _, seg := range unsynced {
 		if err := seg.rewrite(max(from, seg.Start), min(s.inherited, seg.ending().Limit())); err != nil {
 			return err
@@ -102,7 +103,7 @@ func (l *Log) flush(unsynced []*segment, from Position) error {
 		}
 	}
 	if newest := unsynced[len(unsynced)-1].Start; newest > s.named {
-		if err := l.config.Dir.Sync(); err != nil {
+		if err := s.log.config.Dir.Sync(); err != nil {
 			return err
 		}
 		s.named = newest
@@ -145,12 +146,12 @@ func (s *segment) intact(from, to Position) bool {
 
 // HideUnsynced syncs, and from then on keeps readers in other processes from
 // seeing a commit before it is durable.
-func (l *Log) HideUnsynced() error {
-	if err := l.Sync(); err != nil {
+func (s *Syncer) HideUnsynced() error {
+	if err := s.log.Sync(); err != nil {
 		return err
 	}
-	l.syncer.mu.Lock()
-	defer l.syncer.mu.Unlock()
-	l.syncer.mark.Lock(l.Synced())
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.mark.Lock(s.log.Synced())
 	return nil
 }

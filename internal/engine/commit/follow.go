@@ -14,7 +14,7 @@ func (w *Writer) Follow() (replayed catalog.Replayed, followed bool) {
 	}
 	defer w.mu.Unlock()
 	c, err := w.state.Catalog()
-	if unswapped := c.Unindexed(); err == nil && unswapped.Start == unswapped.End && w.log.Follow() {
+	if unswapped := c.Unindexed(); err == nil && unswapped.Start == unswapped.End && w.log.Follower().Follow() {
 		replayed, followed, err = w.publishTail(c)
 	}
 	return replayed, followed && err == nil

@@ -228,7 +228,7 @@ func (k *Compactor) MakeRoom(ctx context.Context) (made bool) {
 // Writer.Follow, so that it lets their victims go. After an error the store must be opened anew.
 func (k *Compactor) Follow() error {
 	for {
-		move, victims, err := k.config.State.Log().NextCompaction()
+		move, victims, err := k.config.State.Log().Follower().NextCompaction()
 		if move == nil {
 			return err
 		} else if err := k.config.Writer.EnterMove(move, 0); err != nil {

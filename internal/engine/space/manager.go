@@ -134,7 +134,7 @@ func (m *Manager) refill(c *catalog.Catalog, g growth) error {
 func (m *Manager) setTight(tight bool) {
 	m.credit = 0
 	m.tight.Store(tight)
-	m.config.Log.SetTight(tight)
+	m.config.Log.Preallocator().SetTight(tight)
 	m.config.Memory.AllowSpilling(!tight)
 }
 
