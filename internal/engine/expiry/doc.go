@@ -1,0 +1,2 @@
+// Package expiry removes the keys whose time has passed.
+package expiry

@@ -1,0 +1,9 @@
+package expiry_test
+
+import (
+	"testing"
+
+	"github.com/scatterkv/scatter/internal/engine/enginetest"
+)
+
+func TestScenarios(t *testing.T) { enginetest.Run(t) }
