@@ -1,6 +1,11 @@
 package pagefile
 
-import "github.com/scatterkv/scatter/internal/disk/pagefile"
+import (
+	"fmt"
+
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/pagefile"
+)
 
 // PageSize is the size of a page, on every platform.
 const PageSize = 4096
@@ -8,7 +13,8 @@ const PageSize = 4096
 // Page is the PageSize bytes of a page.
 type Page []byte
 
-// Array is a sequence of pages, each present or absent.
+// Array is a sequence of pages, each present or absent. As with a slice, an index that is
+// out of range panics.
 type Array struct{ inner *pagefile.Array }
 
 // Len returns the number of pages, absent ones included.
@@ -21,10 +27,17 @@ func (a *Array) Extend() { a.inner.Extend() }
 func (a *Array) Present(i uint64) bool { return a.inner.Present(i) }
 
 // Read returns page i, or nil if it is absent. The caller must not change it.
-func (a *Array) Read(i uint64) (Page, error) { return pageOf(a.inner.Read(i)) }
+func (a *Array) Read(i uint64) (_ Page, err error) {
+	defer fault.Catch(fault.Arm(), &err)
+	return pageOf(a.inner.Read(i))
+}
 
 // Write returns page i for changing. An absent page begins as a copy of blank.
-func (a *Array) Write(i uint64, blank Page) (Page, error) {
+func (a *Array) Write(i uint64, blank Page) (_ Page, err error) {
+	if !a.Present(i) && len(blank) != PageSize {
+		return nil, fmt.Errorf("the blank page has %d bytes, not %d", len(blank), PageSize)
+	}
+	defer fault.Catch(fault.Arm(), &err)
 	return pageOf(a.inner.Write(i, pagefile.Page(blank)))
 }
 

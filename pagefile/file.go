@@ -1,6 +1,8 @@
 package pagefile
 
 import (
+	"errors"
+	"fmt"
 	"sync"
 
 	"github.com/scatterkv/scatter/internal/disk/envelope"
@@ -12,7 +14,10 @@ import (
 var ErrSuperseded = pagefile.ErrSuperseded
 
 // File is an open page file.
-type File struct{ inner *pagefile.File }
+type File struct {
+	inner  *pagefile.File
+	folder *vfs.OwnFolder // nil unless the file came from OpenDir
+}
 
 // State is what a checkpoint stored.
 type State struct {
@@ -22,8 +27,28 @@ type State struct {
 	Arrays  []*Array
 }
 
+// OpenDir opens the page file in a folder, which it creates if it is missing. It calls Load,
+// so the state is the newest checkpoint, or nil if there is none. The folder stays locked
+// until Close, and must hold nothing but the page file.
+func OpenDir(path string) (*File, *State, error) {
+	folder, err := vfs.OpenOwnFolder(path, Owns)
+	if err != nil {
+		return nil, nil, fmt.Errorf("open page file %q: %w", path, err)
+	}
+	f := New(folder.Dir, false)
+	f.folder = folder
+	state, err := f.Load()
+	if err == nil {
+		err = folder.Sync() // a process that died may have left its checkpoint's name unsynced
+	}
+	if err != nil {
+		return nil, nil, fmt.Errorf("open page file %q: %w", path, errors.Join(err, f.Close()))
+	}
+	return f, state, nil
+}
+
 // New returns a page file with no arrays.
-func New(dir vfs.Dir, readOnly bool) *File { return &File{pagefile.New(dir, readOnly)} }
+func New(dir vfs.Dir, readOnly bool) *File { return &File{inner: pagefile.New(dir, readOnly)} }
 
 // Owns reports whether a file of that name belongs to a page file.
 func Owns(name string) bool { return pagefile.Owns(name) }
@@ -68,13 +93,15 @@ func (f *File) PlaceAddress(address uintptr) (file string, offset int64) {
 	return f.inner.PlaceAddress(address)
 }
 
-// Close releases everything; changes since the last checkpoint are lost.
-func (f *File) Close() error { return f.inner.Close() }
+// Close releases everything; changes since the last checkpoint are lost. Arrays and pages
+// must not be used afterwards.
+func (f *File) Close() error { return errors.Join(f.inner.Close(), f.folder.Close()) }
 
 // Checkpoint is a checkpoint in the making: Freeze, Write, Finish, and then Reclaim.
 type Checkpoint struct{ inner *pagefile.Checkpoint }
 
-// Freeze starts a checkpoint of the arrays, with meta for the caller's own state.
+// Freeze starts a checkpoint of the arrays, with meta for the caller's own state. The
+// store is any [16]byte, and comes back in State. Pages from Write must not be changed after it.
 func (f *File) Freeze(store envelope.StoreID, meta []byte, arrays []*Array) *Checkpoint {
 	frozen := make([]*pagefile.Array, len(arrays))
 	for i, a := range arrays {
@@ -83,12 +110,13 @@ func (f *File) Freeze(store envelope.StoreID, meta []byte, arrays []*Array) *Che
 	return &Checkpoint{f.inner.Freeze(store, meta, frozen)}
 }
 
-// Write stores the checkpoint. With pack, it also moves pages nearer the start of the file.
-func (c *Checkpoint) Write(pack bool) error { return c.inner.Write(pack) }
+// Write stores the checkpoint. With shrink, it also moves pages nearer the start of the file.
+func (c *Checkpoint) Write(shrink bool) error { return c.inner.Write(shrink) }
 
-// Finish ends the checkpoint, and locks readers out for an instant.
+// Finish ends the checkpoint, even if Write failed. It takes readers for an instant: the lock
+// that keeps other goroutines out of the pages.
 func (c *Checkpoint) Finish(readers sync.Locker) error { return c.inner.Finish(readers) }
 
 // Reclaim deletes the unpinned checkpoints before the newest, and cuts free places off the
-// end of the file if trim is set.
+// end of the file if trim is set. Call it only after a checkpoint that succeeded.
 func (f *File) Reclaim(trim bool) error { return f.inner.DeleteOldCheckpoints(trim) }

@@ -1,7 +1,12 @@
 package wal
 
 import (
+	"errors"
+	"fmt"
 	"io"
+	"io/fs"
+	"sync"
+	"sync/atomic"
 
 	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
@@ -31,7 +36,7 @@ const (
 	Absent Presence = iota
 	// Present means a log, which may be damaged.
 	Present
-	// Foreign means no log, but files that are none of its business.
+	// Foreign means no log, but other files.
 	Foreign
 )
 
@@ -48,7 +53,12 @@ func Inspect(dir vfs.Dir, names []string) (Presence, error) {
 func Create(config Config, settings []byte) error { return wal.Create(config.inner(), settings) }
 
 // Log is an open log.
-type Log struct{ inner *wal.Log }
+type Log struct {
+	inner   *wal.Log
+	folder  *vfs.OwnFolder // nil unless the log came from OpenDir
+	closed  atomic.Bool
+	retired sync.Map // the set of each wal.Retired that has not been released
+}
 
 // Open finds the end of the log, and changes no file. If the log is that store's, Open
 // need not read what lies before durable. A writer then calls Resume.
@@ -57,16 +67,23 @@ func Open(config Config, store envelope.StoreID, durable Position) (*Log, error)
 	if err != nil {
 		return nil, err
 	}
-	return &Log{inner}, nil
+	return &Log{inner: inner}, nil
 }
 
 // Resume readies a log that was opened for writing, while nothing reads it.
 func (l *Log) Resume() error { return l.inner.Resume() }
 
 // Append writes one or more records as a commit, and sets their Position, Size and Last.
+// The commit then survives the death of the process, and after Sync a power cut too.
 func (l *Log) Append(records []Record) error {
+	if l.closed.Load() {
+		return fs.ErrClosed
+	}
 	commit := make([]wal.Record, len(records))
 	for i, r := range records {
+		if err := r.validate(); err != nil {
+			return fmt.Errorf("record %d: %w", i, err)
+		}
 		commit[i] = wal.Record{Key: r.Key, Value: r.Value, Expires: r.Expires, Kind: wal.Kind(r.Kind)}
 	}
 	err := l.inner.Append(commit)
@@ -85,7 +102,7 @@ func (l *Log) Roll() error { return l.inner.Roll() }
 // WantsReserve reports whether ReserveAhead has work to do.
 func (l *Log) WantsReserve() bool { return l.inner.Preallocator().Wanted() }
 
-// ReserveAhead claims space before Append needs it.
+// ReserveAhead preallocates disk space before Append needs it.
 func (l *Log) ReserveAhead() { l.inner.Preallocator().Run() }
 
 // Sync makes durable every commit that was appended before the call.
@@ -122,10 +139,22 @@ func (l *Log) Syncs() int64 { return l.inner.Syncer().Count() }
 func (l *Log) TornBytes() int64 { return l.inner.TornBytes() }
 
 // Close releases everything. With settle, it first syncs and trims a log that was resumed.
-func (l *Log) Close(settle bool) error { return l.inner.Close(settle) }
+// Nothing may be reading the log, and the records that were read from it are no longer valid.
+func (l *Log) Close(settle bool) error {
+	if l.closed.Swap(true) {
+		return fs.ErrClosed
+	}
+	var errs []error
+	for r := range l.retired.Range {
+		errs = append(errs, r.(wal.Retired).Release())
+	}
+	l.retired.Clear()
+	return errors.Join(append(errs, l.inner.Close(settle), l.folder.Close())...)
+}
 
 // Retired is a segment that has left the log but is still mapped and on disk.
 type Retired struct {
+	log   *Log
 	inner wal.Retired
 	// The segment held the positions [Start, End).
 	Start, End Position
@@ -136,10 +165,20 @@ func (l *Log) Retire(before Position) ([]Retired, error) {
 	dropped, err := l.inner.Retire(wal.Position(before))
 	var retired []Retired
 	for _, r := range dropped {
-		retired = append(retired, Retired{r, Position(r.Start), Position(r.End)})
+		l.retired.Store(r, nil)
+		retired = append(retired, Retired{l, r, Position(r.Start), Position(r.End)})
 	}
 	return retired, err
 }
 
-// Release unmaps the segment and deletes its file.
-func (r Retired) Release() error { return r.inner.Release() }
+// Release unmaps the segment and deletes its file. Nothing may be reading it.
+func (r Retired) Release() error {
+	if _, held := r.log.retired.Load(r.inner); !held {
+		return nil
+	}
+	err := r.inner.Release()
+	if err == nil {
+		r.log.retired.Delete(r.inner)
+	}
+	return err
+}

@@ -1,6 +1,10 @@
 package wal
 
-import "github.com/scatterkv/scatter/internal/disk/wal"
+import (
+	"fmt"
+
+	"github.com/scatterkv/scatter/internal/disk/wal"
+)
 
 // Position is the number of bytes that the log held before a given byte.
 type Position uint64
@@ -19,7 +23,7 @@ const (
 	Put Kind = 1 + iota
 	// Delete removes the key.
 	Delete
-	// Lost stands in for a Put whose value was found damaged when it had to move.
+	// Lost stands in for a Put whose value was found damaged by compaction.
 	Lost
 )
 
@@ -34,6 +38,18 @@ type Record struct {
 	Last     bool  // the record ends its commit
 	Size     int32 // bytes in the log
 	Position Position
+}
+
+func (r *Record) validate() error {
+	switch {
+	case r.Kind < Put || r.Kind > Lost:
+		return fmt.Errorf("kind %d is not Put, Delete or Lost", r.Kind)
+	case len(r.Key) > MaxKeySize:
+		return fmt.Errorf("a key of %d bytes is longer than MaxKeySize", len(r.Key))
+	case len(r.Value) > MaxValueSize:
+		return fmt.Errorf("a value of %d bytes is longer than MaxValueSize", len(r.Value))
+	}
+	return nil
 }
 
 func recordOf(r *wal.Record) Record {

@@ -276,7 +276,8 @@ func (f *File) DeleteOldCheckpoints(trim bool) error {
 			errs = append(errs, f.dir.Remove(name))
 		}
 	}
-	if f.trimOnClose = true; trim {
+	f.trimOnClose = true
+	if trim && f.file != nil {
 		f.trim()
 	}
 	return errors.Join(append(errs, err)...)

@@ -4,6 +4,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
+	"strings"
 	"time"
 )
 
@@ -84,4 +86,54 @@ func (c *Claim) Close() error {
 		return nil
 	}
 	return file.Close()
+}
+
+// OwnFolder is a folder on Disk that is held and locked for one kind of file.
+type OwnFolder struct {
+	Dir
+	claim *Claim
+}
+
+// OpenOwnFolder creates the folder if it is missing. It leaves alone, and refuses, one with a
+// file that owns rejects, unless that is hidden or the file system's.
+func OpenOwnFolder(path string, owns func(name string) bool) (*OwnFolder, error) {
+	const lockName = "LOCK"
+	if path == "" {
+		return nil, errors.New("the name of the folder is empty")
+	}
+	path, err := Absolute(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := (Dir{FS: Disk, Path: path}).Make(); err != nil {
+		return nil, err
+	}
+	dir, err := Disk.Hold(path, lockName)
+	if err != nil {
+		return nil, err
+	}
+	names, err := dir.List()
+	foreign := slices.IndexFunc(names, func(name string) bool {
+		return !owns(name) && name != lockName && name != "lost+found" && !strings.HasPrefix(name, ".")
+	})
+	f := &OwnFolder{Dir: dir}
+	if foreign >= 0 {
+		err = fmt.Errorf("the folder is in other use: it holds %q", names[foreign])
+	} else if err == nil {
+		f.claim, err = dir.Claim(lockName, Exclusive)
+	}
+	if err != nil {
+		dir.Close()
+		return nil, err
+	}
+	return f, nil
+}
+
+// Close unlocks and releases the folder. A nil one has nothing to release.
+func (f *OwnFolder) Close() error {
+	if f == nil {
+		return nil
+	}
+	defer f.Dir.Close()
+	return f.claim.Close()
 }

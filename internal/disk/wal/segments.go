@@ -62,12 +62,6 @@ func (s *Segments) Slack(at Position) int64 {
 	return max(0, seg.size.Load()-seg.offset(seg.ending().Limit()))
 }
 
-// Boundary returns the start of the segment that holds a position, or of the second
-// segment if that is later and there is one.
-func (s *Segments) Boundary(at Position) Position {
-	return s.starts[max(s.Search(at), min(1, len(s.starts)-1))]
-}
-
 func (s *Segments) active() *segment { return s.list[len(s.list)-1] }
 
 // Search returns the index of the last segment that starts at or before a position, or zero.
