@@ -1,4 +1,4 @@
-// Package events tells the application what a store does unasked. Anyone may call it at
+// Package events logs a store's background work for the application. Anyone may call it at
 // any time. The application's handler may panic or end the goroutine, so callers release
 // their locks by defer.
 package events
@@ -29,7 +29,7 @@ func (l *Log) Note(level slog.Level, message string, attrs ...slog.Attr) {
 }
 
 // Failure records the error, if any, of a job that has no caller to return it to. The
-// same one is not logged twice running.
+// same one is not logged twice in a row.
 func (l *Log) Failure(job string, err error) {
 	if err == nil || errors.Is(err, fault.ErrClosed) || errors.Is(err, context.Canceled) {
 		return

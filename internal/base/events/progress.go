@@ -24,7 +24,7 @@ const (
 )
 
 const (
-	longWork = 1 << 20 // bytes; less is over before anyone could read of it
+	longWork = 1 << 20 // bytes; shorter work is not worth a line
 	maxLines = 20      // for one piece of work
 )
 

@@ -19,7 +19,7 @@ import (
 	"github.com/scatterkv/scatter/internal/base/machine"
 )
 
-// A stripe packs three counts: probes, and the pins of two alternating epochs.
+// A stripe holds three counts: probes, and the pins of two alternating epochs.
 const (
 	countBits = 21
 	countMask = 1<<countBits - 1
@@ -80,7 +80,7 @@ func (g *Gate) Probe(p *Pass) {
 // standBack gives up a probe that met a writer, and takes it again afterwards.
 func (g *Gate) standBack(counts *atomic.Int64) {
 	counts.Add(-oneProbe)
-	// A reader that sleeps holds up the next Lock until it has woken, so it outwaits a step of a rehash.
+	// Spin for longer than one step of a rehash: a reader that sleeps delays the next Lock.
 	for range 50 * spins {
 		if !g.locked.Load() {
 			counts.Add(oneProbe)
@@ -122,8 +122,8 @@ func (g *Gate) Unlock() {
 func (g *Gate) Drain() {
 	g.drainMu.Lock()
 	defer g.drainMu.Unlock()
-	// Both epochs, since a reader may pin one that it read long ago. Turning
-	// first sends newcomers to the other, so that they cannot starve us.
+	// Wait for both epochs, since a reader may pin one that it read long ago. Advancing the epoch
+	// first sends new readers to the other, so that they cannot starve us.
 	for range 2 {
 		g.await(countMask * onePin(g.epoch.Add(1)-1))
 	}

@@ -1,6 +1,6 @@
 package keyspan
 
-// List is keys with memory of their own, which Reset gives to the next ones.
+// List holds copies of keys in one buffer, which it reuses after Reset.
 type List struct {
 	Keys [][]byte
 	data []byte

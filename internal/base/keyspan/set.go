@@ -38,7 +38,8 @@ func (s *Set) Add(key []byte) {
 	}
 	s.count++
 	keys := slices.Insert(s.runs[run], i, append([]byte{}, key...))
-	if s.runs[run] = keys; len(keys) > maxRun {
+	s.runs[run] = keys
+	if len(keys) > maxRun {
 		s.runs = slices.Replace(s.runs, run, run+1, slices.Clone(keys[:maxRun/2]), slices.Clone(keys[maxRun/2:]))
 	}
 }
@@ -57,7 +58,7 @@ func (s *Set) Keep(keep func(key []byte) bool) {
 	}
 }
 
-// In visits the keys of a span. They never change, but the set must not meanwhile.
+// In visits the keys of a span. They stay valid, but the set must not change during the visit.
 func (s *Set) In(span Span) iter.Seq[[]byte] {
 	return func(yield func([]byte) bool) {
 		switch {

@@ -11,7 +11,8 @@ type Union []Span
 
 // Add takes in a span, and keeps its bounds. It may change the union's memory.
 func (u *Union) Add(s Span) {
-	if s.Reverse = false; s.IsEmpty() {
+	s.Reverse = false
+	if s.IsEmpty() {
 		return
 	}
 	spans := *u

@@ -4,12 +4,11 @@ package machine
 // a burst of twelve or more leaves many of them missing, and GetMany a third slower.
 const PrefetchBatch = 8
 
-// Prefetcher overlaps memory misses: it starts loading many places into the
-// processor's cache without waiting for them, and never faults.
+// Prefetcher overlaps cache misses: it starts loading many addresses without waiting for them,
+// and never faults.
 //
-// It gathers the addresses first because a prefetch holds up the instructions behind it
-// until its page has been found. Spread through other work, prefetches take their turn
-// at that; back to back they do it together.
+// It gathers the addresses first, because a prefetch stalls later instructions through its TLB
+// miss. Back to back those misses overlap; spread through other work they do not.
 type Prefetcher struct {
 	addresses [PrefetchBatch]*byte
 	count     int

@@ -54,7 +54,8 @@ func NewWriter(w io.Writer, encodedSettings []byte) (*Writer, error) {
 // Add writes a record.
 func (w *Writer) Add(key, value []byte, expires int64) error {
 	w.appendHead(key, len(value), expires)
-	if w.frame = append(w.frame, value...); len(w.frame)-frameHeaderSize >= fullFrame {
+	w.frame = append(w.frame, value...)
+	if len(w.frame)-frameHeaderSize >= fullFrame {
 		return w.flush()
 	}
 	return nil
@@ -160,7 +161,8 @@ func (r *Reader) Settings() []byte { return r.settings }
 func (r *Reader) read(size int) ([]byte, error) {
 	r.piece = slices.Grow(r.piece[:0], size)[:size]
 	n, err := io.ReadFull(r.r, r.piece)
-	if r.offset += int64(n); errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+	r.offset += int64(n)
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 		return nil, fault.At(name, r.offset, "the stream is cut short")
 	}
 	return r.piece, err

@@ -28,7 +28,8 @@ func (r *Reader) CountFrame(now int64) (Count, error) {
 		}
 		r.check = machine.CRC(r.check, piece)
 		var head recordHead
-		if head, malformed = parseHead(piece, left, start); malformed != nil {
+		head, malformed = parseHead(piece, left, start)
+		if malformed != nil {
 			head.end = left // the checksum may yet give the better reason
 		}
 		if err := r.skip(head.end - int64(len(piece))); err != nil {

@@ -1,19 +1,10 @@
-// Package memory keeps what grows with an index within a limit. Up to the limit it hands
-// out memory outside the Go heap; beyond it, mappings of scratch files, which the system
-// can write back and reclaim.
+// Package memory keeps what grows with an index within a limit. Up to the limit it hands out
+// memory outside the Go heap. Beyond it, it spills: it maps scratch files, which the system can
+// write back and evict. They have no name, so they vanish with the process. With nowhere to
+// spill it overdraws the limit, so that a store on a full disk can still be opened and emptied.
 //
-// # Words
-//
-//   - A frame is a page that can be changed. A buffer is a run of bytes of any length.
-//   - A scratch file has no name, so it is gone with its last mapping, or with the process.
-//   - To spill is to hand out part of a scratch file.
-//   - To overdraw is to pass the limit because there is nowhere to spill. It keeps a store
-//     on a full disk open, and lets it be emptied.
-//
-// # Concurrency
-//
-// Anyone may call a Budget. Frames and a Buffer each have one owner. What has spilled is a
-// mapped file, so its users guard against memory faults.
+// Anyone may call a Budget. Frames and a Buffer each have one owner. Spilled memory is a mapped
+// file, so its users guard against memory faults.
 package memory
 
 import (

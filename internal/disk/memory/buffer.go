@@ -2,7 +2,7 @@ package memory
 
 import "github.com/scatterkv/scatter/internal/disk/vfs"
 
-// Buffer is a run of bytes, at first all zero, whose start suits any integer.
+// Buffer is a run of bytes, at first all zero, aligned for any integer.
 type Buffer struct {
 	Bytes []byte
 
@@ -12,7 +12,7 @@ type Buffer struct {
 	taken   int64       // from the budget's share
 }
 
-// NewBuffer overdraws rather than fail.
+// NewBuffer cannot fail: it overdraws the limit, and at last falls back on the Go heap.
 func (b *Budget) NewBuffer(length int) *Buffer {
 	buffer, _ := b.allocate(length) // the heap may yet have room
 	if buffer.mapping == nil {
@@ -22,8 +22,8 @@ func (b *Budget) NewBuffer(length int) *Buffer {
 	return buffer
 }
 
-// newMappedBuffer is NewBuffer for a length that the heap must not be asked for, since its
-// refusal ends the process.
+// newMappedBuffer is NewBuffer without the fallback, since a heap that runs out ends the
+// process.
 func (b *Budget) newMappedBuffer(length int) (*Buffer, error) {
 	buffer, err := b.allocate(length)
 	if err != nil {
@@ -37,7 +37,8 @@ func (b *Budget) newMappedBuffer(length int) (*Buffer, error) {
 func (b *Budget) allocate(length int) (buffer *Buffer, err error) {
 	const longestOnHeap = 64 << 10
 	buffer, size := &Buffer{budget: b}, wholeWords(length)
-	if buffer.taken = b.buffers.take(size, size); buffer.taken == 0 {
+	buffer.taken = b.buffers.take(size, size)
+	if buffer.taken == 0 {
 		buffer.spill(size)
 	}
 	if buffer.mapping == nil && size > longestOnHeap {

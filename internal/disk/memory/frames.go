@@ -8,7 +8,7 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
-// Frame names a frame: its number in a pool, above that pool's.
+// Frame names a writable page: its number in a pool, and the pool in the low bits.
 type Frame uint64
 
 // The pools, in the order in which they are drawn on.
@@ -52,7 +52,7 @@ func (f *Frames) beyondLimit() uint64 { return f.pools[spilled].inUse + f.pools[
 // BeyondLimit reports whether a frame in use has spilled or is overdrawn.
 func (f *Frames) BeyondLimit() bool { return f.beyondLimit() > 0 }
 
-// SetStrict says whether Reserve and Take fail rather than overdraw. At first they do not.
+// SetStrict says whether EnsureFree and Take fail rather than overdraw. At first they do not.
 func (f *Frames) SetStrict(strict bool) { f.strict = strict }
 
 // EnsureFree ensures that the next n calls of Take succeed.

@@ -27,7 +27,8 @@ func (p *pool) take() (n uint64, fresh bool) {
 	bit := bits.TrailingZeros64(^p.used[p.full])
 	p.used[p.full] |= 1 << bit
 	p.inUse++
-	if n = uint64(p.full)*64 + uint64(bit); n < p.touched {
+	n = uint64(p.full)*64 + uint64(bit)
+	if n < p.touched {
 		return n, false
 	}
 	p.touched++

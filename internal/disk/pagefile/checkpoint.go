@@ -22,11 +22,11 @@ import (
 //  2. Write, beside the writer, makes that durable.
 //  3. Finish, as the writer, frees the frames. It follows a failed or omitted
 //     Write too, and then leaves the pages for the next checkpoint.
-//  4. File.Reclaim, beside the writer, deletes older checkpoints.
+//  4. File.DeleteOldCheckpoints, beside the writer, deletes older checkpoints.
 type Checkpoint struct {
 	file    *File
 	arrays  []frozenArray
-	entries *memory.Buffer // of those
+	entries *memory.Buffer // backs each array's was
 	list    blankList
 	present uint64 // pages
 	durable bool
@@ -74,9 +74,9 @@ func (f *File) Freeze(store envelope.StoreID, meta []byte, arrays []*Array) *Che
 	return c
 }
 
-// Write stores the checkpoint. With pack, it also moves pages from the end of the
+// Write stores the checkpoint. With shrink, it also moves pages from the end of the
 // file to free places nearer the start.
-func (c *Checkpoint) Write(pack bool) (err error) {
+func (c *Checkpoint) Write(shrink bool) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
 	f := c.file
 	if err := f.createPages(); err != nil {
@@ -88,7 +88,7 @@ func (c *Checkpoint) Write(pack bool) (err error) {
 			f.size.Store(size) // a refused checkpoint gives its space back
 		}
 	}()
-	places, err := c.writePages(pack)
+	places, err := c.writePages(shrink)
 	if err != nil {
 		return err
 	}
@@ -133,7 +133,7 @@ func (f *File) createPages() (err error) {
 	return f.dir.Sync()
 }
 
-func (c *Checkpoint) writePages(pack bool) (places placeSet, err error) {
+func (c *Checkpoint) writePages(shrink bool) (places placeSet, err error) {
 	c.taken = c.file.takenPlaces()
 	for _, a := range c.arrays {
 		for i := range a.listed.len() {
@@ -145,7 +145,7 @@ func (c *Checkpoint) writePages(pack bool) (places placeSet, err error) {
 			if e.inFrame() {
 				a.listed.setSum(i, xxhash.Sum64(c.file.page(e)))
 			}
-			if e.inFrame() || pack && place >= c.present && c.firstFree() < place {
+			if e.inFrame() || shrink && place >= c.present && c.firstFree() < place {
 				if place, err = c.writePage(c.file.page(e)); err != nil {
 					return nil, err
 				}
@@ -215,7 +215,7 @@ func (c *Checkpoint) mapPlaces(end uint64) error {
 // none is still in a page that moved.
 func (c *Checkpoint) Finish(readers sync.Locker) (err error) {
 	f := c.file
-	// Nor may one still be verifying a page against the sum that is about to go.
+	// No reader may still be verifying a page against a checksum that thaw replaces.
 	var outgrown memory.Space
 	readers.Lock()
 	if c.grown != nil {

@@ -1,21 +1,12 @@
 // Package pagefile keeps arrays of fixed-size pages in a mapped file, with atomic
-// checkpoints.
-//
-// # Words
-//
-//   - A place is a page-sized part of the file, and a frame a page that can be
-//     changed: memory outside the Go heap or, past a limit, part of a scratch file.
-//   - An entry says where one page of an array is: in a place, in a frame, or
-//     nowhere.
-//   - A checkpoint is a small file that lists the place and the checksum of every
-//     page. The one with the highest number is the state after a crash.
-//
-// # Shadow paging
+// checkpoints, by shadow paging. A page is absent, in a place (a page-sized part of the file)
+// or in a frame (writable memory). A checkpoint is a small file that lists the place and the
+// checksum of every page; the one with the highest number is the state after a crash.
 //
 // A place that a checkpoint lists is never written. Pages are read through the
 // mapping and verified on first use; the first change copies a page to a frame.
 // A checkpoint writes the frames to free places, syncs them, and renames its list
-// into being, after which the pages are read from the file again.
+// into place, after which the pages are read from the file again.
 //
 // Changing pages in frames rather than in the mapping spares a write fault for
 // each page after each checkpoint, and keeps the system from writing pages that
@@ -24,8 +15,6 @@
 //
 // Such a process pins the checkpoint it opened with a shared lock. The writer
 // reuses places only when it has locked and deleted every checkpoint listing them.
-//
-// # Concurrency
 //
 // There is one writer, and there are readers, who call only Array.Read, Present,
 // Address and WillNeed. A method says so if the writer must exclude them. Pages and

@@ -69,7 +69,7 @@ func Owns(name string) bool {
 
 // Load returns the newest checkpoint, or nil if there is none, and changes no
 // file. A writer must call it once before its first checkpoint. If the error is
-// a *fault.Damage the File remains usable, and its next checkpoint mends the folder.
+// a *fault.Damage the File remains usable, and its next checkpoint replaces the damaged one.
 func (f *File) Load() (*State, error) {
 	numbers, err := f.listNumbers()
 	if err != nil || len(numbers) == 0 {
@@ -156,14 +156,14 @@ func (f *File) openPages() error {
 
 func (f *File) filePages() uint64 { return uint64(f.size.Load() / PageSize) }
 
-// readList records the places of a checkpoint as taken, and returns the state of the
-// newest. A damaged list may still be pinned by someone who read it whole, so it takes
-// them all.
+// readList marks a checkpoint's places as taken, and returns its state if it is the newest. A
+// damaged list marks every place: a reader may have loaded it before the damage.
 func (f *File) readList(number uint64) (state *State, err error) {
 	var places placeSet
 	err = f.withListFile(number, func(data []byte) error {
 		l, listed, err := decodeList(listName(number), data, f.filePages())
-		if places = listed; err == nil && number == f.newest {
+		places = listed
+		if err == nil && number == f.newest {
 			state = f.stateOf(l)
 		}
 		return err

@@ -20,12 +20,12 @@ func (e diskFull) Unwrap() []error { return []error{e.error, syscall.ENOSPC} }
 // HugePage is the size of a huge page on common processors. Linux caches an
 // aligned write of this size as one piece and maps it with one page fault
 // instead of 512, which makes writing through a mapping 10 to 25 times faster
-// where faults are dear, as in virtual machines.
+// where faults are costly, as in virtual machines.
 const HugePage = 2 << 20
 
 var zeros [HugePage]byte
 
-// Extend writes zeros over [from, to), which claims the disk space, and returns
+// Extend writes zeros over [from, to), which allocates the disk space, and returns
 // how far it got. It writes aligned pieces of the given size, at most HugePage.
 func Extend(f File, from, to, piece int64) (int64, error) {
 	for from < to {
@@ -41,7 +41,7 @@ func Extend(f File, from, to, piece int64) (int64, error) {
 // RoundUp returns the first multiple of unit that is not below n.
 func RoundUp(n, unit int64) int64 { return (n + unit - 1) / unit * unit }
 
-// allocator is a file on a system that can claim space without writing to it.
+// allocator is a file on a system that can allocate space without writing to it.
 type allocator interface {
 	allocate(from, to int64) error
 	preload(from, to int64)
@@ -70,7 +70,8 @@ func Occupy(f File, from, to int64) (int64, error) {
 		piece = piece[:min(to-from, int64(len(piece)))]
 		_, _ = noise.Read(piece)
 		n, err := f.WriteAt(piece, from)
-		if from += int64(n); IsFull(err) && len(piece) > smallestBlock {
+		from += int64(n)
+		if IsFull(err) && len(piece) > smallestBlock {
 			piece = piece[:smallestBlock] // some refuse the whole of a write that does not fit
 		} else if err != nil {
 			return from, err

@@ -2,11 +2,11 @@ package vfs
 
 import "fmt"
 
-// Anonymous returns zeroed memory that belongs to no file and lies outside the
-// Go heap. The system provides it as it is touched.
+// Anonymous returns zeroed memory that belongs to no file and lies outside the Go heap. The
+// system provides it as it is touched.
 //
-// The offset says where it lies in a space that fills from the start. The first HugePage
-// bytes of that come in small pages, so that a small store stays small.
+// The offset places it in a larger region that fills from the start. The first HugePage bytes of
+// that region use small pages, so that a small store stays small.
 func Anonymous(offset int64, length int) (Mapping, error) {
 	data, err := allocate(length)
 	if err != nil {

@@ -63,8 +63,8 @@ func lockPatiently(h Handle, kind LockKind) error {
 	}
 }
 
-// Renew puts back the file of an exclusive claim if it was removed. It fails only if
-// someone else did so first, who may have written since. It must not run beside Close.
+// Renew recreates the file of an exclusive claim if it was removed. It fails only if someone
+// else recreated it first, and so may have written to the store. It must not run beside Close.
 func (c *Claim) Renew() error {
 	if !c.file.Unlinked() && !c.dir.Missing(c.name) {
 		return nil
@@ -82,7 +82,8 @@ func (c *Claim) Renew() error {
 // Close unlocks the file. Closing again does nothing.
 func (c *Claim) Close() error {
 	file := c.file
-	if c.file = nil; file == nil {
+	c.file = nil
+	if file == nil {
 		return nil
 	}
 	return file.Close()

@@ -59,8 +59,8 @@ func (h heldFolder) Open(path string, mode Mode) (File, error) {
 	return &diskFile{File: os.NewFile(uintptr(fd), path), writable: mode != ReadOnly}, nil
 }
 
-// create makes a file like the model. It is exclusive, so that nothing is given away but
-// what it has made.
+// create makes a file like the model. It is exclusive, so that it never changes the
+// owner of a file that it did not make.
 func (h heldFolder) create(folder int, name string) (fd int, err error) {
 	fd, err = unix.Openat(folder, name, openFlags[CreateNew]|unix.O_CLOEXEC, 0o600)
 	if err == unix.ENOENT {

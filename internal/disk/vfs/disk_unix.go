@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// lockPatience is zero: a process's locks are gone by the time that it is.
+// lockPatience is zero: a process's locks are released as it dies.
 const lockPatience = 0
 
 var openFlags = [...]int{

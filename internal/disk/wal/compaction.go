@@ -13,7 +13,7 @@ import (
 // Compaction replaces some segments, the victims, by one that holds their survivors. It is for
 // one goroutine, and one runs at a time:
 //
-//  1. BeginMove, as the appender, takes the gap before the active segment.
+//  1. BeginCompaction, as the appender, takes the gap before the active segment.
 //  2. Add copies records that are found live after that. So any newer version of their
 //     keys has a higher position, and replay in the order of positions stays right.
 //  3. Commit makes the exchange durable, in one replacement of the manifest.
@@ -21,77 +21,78 @@ import (
 type Compaction struct {
 	log       *Log
 	victims   []*segment
-	survivors *segment // without a file until there are some
+	survivors *segment // has no file until the first write
 	end       Position // of the survivors
 	buffer    []byte   // the bytes before end that are not yet in the file
 }
 
-// BeginCompaction starts to replace the segments whose Records start at the positions. If the
-// active one is among them, it ends here. The copies' values may be longer by growth bytes in all.
+// BeginCompaction starts to replace the segments whose Records start at the positions. It rolls
+// the log if the active segment is a victim, or the gap is too small. The copies' values may be
+// longer than the originals by growth bytes in all.
 func (l *Log) BeginCompaction(victims []Position, growth int64) (*Compaction, error) {
-	m, segments := &Compaction{log: l}, l.Segments()
+	c, segments := &Compaction{log: l}, l.Segments()
 	room := 2 * growth
 	for _, at := range victims {
-		// Not by the position itself: in an empty segment, that may be the next one's first.
+		// Search by the segment's start. An empty segment's records "start" where the next segment may.
 		i, found := slices.BinarySearch(segments.starts, at-headerSize)
 		if !found {
 			return nil, fmt.Errorf("no segment's records start at position %d", at)
 		}
 		seg := segments.list[i]
 		// A copy is less than twice the size of its record.
-		m.victims, room = append(m.victims, seg), room+2*seg.offset(min(seg.ending().End, l.End()))
+		c.victims, room = append(c.victims, seg), room+2*seg.offset(min(seg.ending().End, l.End()))
 	}
-	if gap := l.roller.gap(); slices.Contains(m.victims, segments.active()) || l.roller.tail != clean || int64(gap.End-gap.Start) < room {
+	if gap := l.roller.gap(); slices.Contains(c.victims, segments.active()) || l.roller.tail != clean || int64(gap.End-gap.Start) < room {
 		if err := l.roller.roll(0, room); err != nil {
 			return nil, err
 		}
 	}
-	m.survivors = &segment{Header: logfile.NewHeader(l.store, logfile.Identity{Start: l.roller.gap().Start})}
-	m.survivors.Survivors = true
-	m.end = m.survivors.Start + headerSize
-	return m, binary.Read(l.config.Random, binary.LittleEndian, &m.survivors.Salt)
+	c.survivors = &segment{Header: logfile.NewHeader(l.store, logfile.Identity{Start: l.roller.gap().Start})}
+	c.survivors.Survivors = true
+	c.end = c.survivors.Start + headerSize
+	return c, binary.Read(l.config.Random, binary.LittleEndian, &c.survivors.Salt)
 }
 
-// Survivors returns where the records that have been added are.
-func (m *Compaction) Survivors() Span { return Span{m.survivors.Start + headerSize, m.end} }
+// Survivors returns the span of the records added so far.
+func (c *Compaction) Survivors() Span { return Span{c.survivors.Start + headerSize, c.end} }
 
-func (m *Compaction) isEmpty() bool { return m.end == m.survivors.Start+headerSize }
+func (c *Compaction) isEmpty() bool { return c.end == c.survivors.Start+headerSize }
 
 // Add copies a record, and sets its Position, Size and Last.
-func (m *Compaction) Add(r *Record) error {
-	if m.isEmpty() {
-		m.buffer = m.survivors.Header.Encode()
+func (c *Compaction) Add(r *Record) error {
+	if c.isEmpty() {
+		c.buffer = c.survivors.Header.Encode()
 	}
-	r.Position, r.Size, r.Last = m.end, r.EncodedSize(), true
-	m.end += Position(r.Size)
-	n := len(m.buffer)
+	r.Position, r.Size, r.Last = c.end, r.EncodedSize(), true
+	c.end += Position(r.Size)
+	n := len(c.buffer)
 	if len(r.Value) >= vfs.HugePage { // goes from mapping to file, and takes no memory
-		m.buffer = slices.Grow(m.buffer, int(r.Size)-len(r.Value))[:n+int(r.Size)-len(r.Value)]
-		r.EncodeHead(m.buffer[n:], m.survivors.Salt)
-		if err := m.flush(len(m.buffer)); err != nil {
+		c.buffer = slices.Grow(c.buffer, int(r.Size)-len(r.Value))[:n+int(r.Size)-len(r.Value)]
+		r.EncodeHead(c.buffer[n:], c.survivors.Salt)
+		if err := c.flush(len(c.buffer)); err != nil {
 			return err
 		}
-		return m.write(r.Value)
+		return c.write(r.Value)
 	}
-	m.buffer = slices.Grow(m.buffer, int(r.Size))[:n+int(r.Size)]
-	r.Encode(m.buffer[n:], m.survivors.Salt)
-	// Whole huge pages, which the system then caches and maps as such.
-	if piece := vfs.HugePage - int(m.survivors.size.Load()%vfs.HugePage); len(m.buffer) >= piece {
-		return m.flush(piece)
+	c.buffer = slices.Grow(c.buffer, int(r.Size))[:n+int(r.Size)]
+	r.Encode(c.buffer[n:], c.survivors.Salt)
+	// Write whole huge pages, so that the system caches and maps them as such.
+	if piece := vfs.HugePage - int(c.survivors.size.Load()%vfs.HugePage); len(c.buffer) >= piece {
+		return c.flush(piece)
 	}
 	return nil
 }
 
-func (m *Compaction) flush(n int) error {
-	err := m.write(m.buffer[:n])
-	m.buffer = m.buffer[:copy(m.buffer, m.buffer[n:])]
+func (c *Compaction) flush(n int) error {
+	err := c.write(c.buffer[:n])
+	c.buffer = c.buffer[:copy(c.buffer, c.buffer[n:])]
 	return err
 }
 
-func (m *Compaction) write(data []byte) (err error) {
-	seg := m.survivors
+func (c *Compaction) write(data []byte) (err error) {
+	seg := c.survivors
 	if seg.file == nil {
-		if seg.file, err = m.log.config.Dir.Recreate(seg.Name()); err != nil {
+		if seg.file, err = c.log.config.Dir.Recreate(seg.Name()); err != nil {
 			return err
 		}
 	}
@@ -100,26 +101,26 @@ func (m *Compaction) write(data []byte) (err error) {
 	return err
 }
 
-// Commit first syncs the log, since the records that were left behind are dead only if
-// those that replaced them last. After an error the move is over, and the log is as it was
-// unless the error matches vfs.ErrSyncFailed.
-func (m *Compaction) Commit() error {
-	l, seg := m.log, m.survivors
-	err := m.store()
+// Commit syncs the log first: a record that was not copied is dead only if its replacement is
+// durable. After an error the compaction is over, and the log is unchanged unless the error
+// matches vfs.ErrSyncFailed.
+func (c *Compaction) Commit() error {
+	l, seg := c.log, c.survivors
+	err := c.store()
 	if err == nil {
 		err = l.Sync()
 	}
 	if err != nil {
-		return errors.Join(l.syncer.noteFailure(err), m.Abandon())
+		return errors.Join(l.syncer.noteFailure(err), c.Abandon())
 	}
 	var vacant Position
 	err = l.manifest.update(func(list *logfile.Manifest) bool {
 		l.manifest.describe(list)
-		for _, victim := range m.victims {
+		for _, victim := range c.victims {
 			list.Vacant = max(list.Vacant, victim.ending().Limit())
 			list.Segments = slices.DeleteFunc(list.Segments, func(entry logfile.Listing) bool { return entry.Start == victim.Start })
 		}
-		if !m.isEmpty() {
+		if !c.isEmpty() {
 			after := slices.IndexFunc(list.Segments, func(entry logfile.Listing) bool { return entry.Start > seg.Start })
 			list.Segments = slices.Insert(list.Segments, after, logfile.Listing{Identity: seg.Identity, Ending: seg.ending()})
 		}
@@ -127,58 +128,58 @@ func (m *Compaction) Commit() error {
 		return true
 	})
 	if errors.Is(err, vfs.ErrSyncFailed) { // the manifest may list the survivors
-		return errors.Join(err, m.Close())
+		return errors.Join(err, c.Close())
 	} else if err != nil {
-		return errors.Join(err, m.Abandon())
+		return errors.Join(err, c.Abandon())
 	}
 	l.manifest.vacant.Store(uint64(vacant))
 	return nil
 }
 
 // store makes the survivors durable and readable.
-func (m *Compaction) store() (err error) {
-	seg := m.survivors
-	if m.isEmpty() {
+func (c *Compaction) store() (err error) {
+	seg := c.survivors
+	if c.isEmpty() {
 		return nil
 	}
-	if err := m.flush(len(m.buffer)); err != nil {
+	if err := c.flush(len(c.buffer)); err != nil {
 		return err
 	}
-	if err := persist(m.log.config.Dir, seg); err != nil {
+	if err := persist(c.log.config.Dir, seg); err != nil {
 		return err
 	}
-	m.buffer = nil
-	seg.ended.Store(&logfile.Ending{End: m.end})
+	c.buffer = nil
+	seg.ended.Store(&logfile.Ending{End: c.end})
 	return errors.Join(seg.mapBytes(seg.size.Load()), seg.closeFile())
 }
 
-// Abandon ends a move that has not been committed.
-func (m *Compaction) Abandon() error {
-	if m.isEmpty() {
+// Abandon ends a compaction that has not been committed.
+func (c *Compaction) Abandon() error {
+	if c.isEmpty() {
 		return nil
 	}
-	return discard(m.log.config.Dir, m.survivors)
+	return discard(c.log.config.Dir, c.survivors)
 }
 
-// Close ends a move that has been committed, for a log that is only to be closed.
-func (m *Compaction) Close() error { return m.survivors.close() }
+// Close gives up a committed compaction without Enter. The log must be closed next.
+func (c *Compaction) Close() error { return c.survivors.close() }
 
 // Enter adds the survivors to Segments. It follows Commit.
-func (m *Compaction) Enter() {
-	if !m.isEmpty() {
-		m.log.editList(func(list []*segment) []*segment {
-			return slices.Insert(list, slices.IndexFunc(list, func(seg *segment) bool { return seg.Start > m.survivors.Start }), m.survivors)
+func (c *Compaction) Enter() {
+	if !c.isEmpty() {
+		c.log.editList(func(list []*segment) []*segment {
+			return slices.Insert(list, slices.IndexFunc(list, func(seg *segment) bool { return seg.Start > c.survivors.Start }), c.survivors)
 		})
 	}
 }
 
 // Retire takes the victims out of Segments.
-func (m *Compaction) Retire() (retired []Retired) {
-	m.log.editList(func(list []*segment) []*segment {
-		return slices.DeleteFunc(list, func(seg *segment) bool { return slices.Contains(m.victims, seg) })
+func (c *Compaction) Retire() (retired []Retired) {
+	c.log.editList(func(list []*segment) []*segment {
+		return slices.DeleteFunc(list, func(seg *segment) bool { return slices.Contains(c.victims, seg) })
 	})
-	for _, seg := range m.victims {
-		retired = append(retired, Retired{m.log, seg, seg.Start, seg.ending().Limit()})
+	for _, seg := range c.victims {
+		retired = append(retired, Retired{c.log, seg, seg.Start, seg.ending().Limit()})
 	}
-	return append(retired, m.log.follower.retireOutgrown()...)
+	return append(retired, c.log.follower.retireOutgrown()...)
 }

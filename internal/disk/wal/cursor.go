@@ -68,7 +68,8 @@ func (c *Cursor) SkipDamage() {
 func (c *Cursor) enter() bool {
 	for ; ; c.index++ {
 		seg := c.segments.list[c.index]
-		if c.at, c.stop, c.requested = max(c.at, seg.Start+headerSize), seg.ending().End, 0; c.at < c.stop {
+		c.at, c.stop, c.requested = max(c.at, seg.Start+headerSize), seg.ending().End, 0
+		if c.at < c.stop {
 			return true
 		} else if c.index == len(c.segments.list)-1 {
 			return false

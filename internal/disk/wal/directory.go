@@ -6,11 +6,11 @@ import (
 	"slices"
 )
 
-// directory finds a position among the starts of the segments. It cuts their range into
-// equal slices, so that a binary search has only those of one slice to go through: seven
-// steps for each read cost GetMany a twentieth of its rate.
+// directory finds the segment of a position. It cuts the range of positions into equal slices,
+// and searches only the segments of one slice. A plain binary search of seven steps cost GetMany
+// a twentieth of its rate.
 type directory struct {
-	starts []Position // and more than width others, past every position
+	starts []Position // padded with width+1 that lie past every position
 	first  []int32    // for each slice, the last segment that starts at or before it
 	base   Position
 	shift  uint8
@@ -36,12 +36,13 @@ func newDirectory(starts []Position) directory {
 	return d
 }
 
-// search seldom has a branch for a random position to mispredict: few slices touch more than
-// two segments, and those are small ones.
+// search returns the last segment that starts at or before a position. Few slices touch more
+// than two segments, so its one branch is seldom mispredicted.
 func (d *directory) search(at Position) int {
 	at = min(max(at, d.base), math.MaxInt64-1)
 	i := int(d.first[min(uint64(at-d.base)>>(d.shift&63), uint64(len(d.first)-1))])
-	if i += int(1 - (at-d.starts[i+1])>>63); at < d.starts[i+1] {
+	i += int(1 - (at-d.starts[i+1])>>63)
+	if at < d.starts[i+1] {
 		return i
 	}
 	for n := d.width; n > 1; {

@@ -14,14 +14,13 @@ import (
 // at a time.
 type Follower struct {
 	log      *Log
-	bytes    int64
+	bytes    int64             // followed since Open
 	listed   []logfile.Listing // by the manifest, at the last Follow
 	outgrown []*segment        // shorter mappings of segments in the list, which a reader may still be in
 }
 
-// Follow moves the end of a read-only log on to the writer's, at the cost of what has been
-// appended since. It reports false, and leaves End alone, if the log is better opened anew,
-// or has to be.
+// Follow moves the end of the log to the writer's, reading only what was appended since. It
+// reports false, and leaves End alone, if the log must be reopened or that would be cheaper.
 func (f *Follower) Follow() bool {
 	m, err := logfile.ReadManifest(f.log.config.Dir)
 	if err != nil || !f.canFollow(&m) {
@@ -48,13 +47,13 @@ func (f *Follower) Follow() bool {
 	return true
 }
 
-// ErrFarBehind means that a read-only log is better opened anew than followed.
+// ErrFarBehind means that reopening a read-only log is cheaper than following it.
 var ErrFarBehind = errors.New("the log has changed too much to be followed")
 
-// NextCompaction returns the next of the moves that take the segments to those that the manifest
-// listed at the last Follow, or nil. First comes one for each new segment of survivors. The
-// last has no survivors and all the victims, whose first records it also returns.
-func (f *Follower) NextCompaction() (m *Compaction, victims []Position, err error) {
+// NextCompaction returns the next step towards the segments that the manifest listed at the last
+// Follow, or nil when there is none. Each new segment of survivors is one step. The last step
+// has no survivors and retires all the victims, whose first positions it also returns.
+func (f *Follower) NextCompaction() (c *Compaction, victims []Position, err error) {
 	segments, listed := f.log.Segments(), f.listed
 	for _, entry := range listed {
 		if _, known := slices.BinarySearch(segments.starts, entry.Start); known {
@@ -68,21 +67,21 @@ func (f *Follower) NextCompaction() (m *Compaction, victims []Position, err erro
 		}
 		return &Compaction{log: f.log, survivors: seg, end: entry.End}, nil, nil
 	}
-	m = &Compaction{log: f.log, survivors: new(segment), end: headerSize}
+	c = &Compaction{log: f.log, survivors: new(segment), end: headerSize}
 	for _, seg := range segments.list {
 		i, found := slices.BinarySearchFunc(listed, seg.Start, func(entry logfile.Listing, start Position) int { return cmp.Compare(entry.Start, start) })
 		if !found && i < len(listed) {
-			m.victims, victims = append(m.victims, seg), append(victims, seg.Start+headerSize)
+			c.victims, victims = append(c.victims, seg), append(victims, seg.Start+headerSize)
 		}
 	}
 	if len(victims) == 0 {
 		return nil, nil, nil
 	}
-	return m, victims, nil
+	return c, victims, nil
 }
 
-// affords counts so many bytes as followed, unless that adds up to so much that the newest
-// checkpoint is likely to be the shorter way.
+// affords adds to the bytes followed so far, unless the total would be so large that loading the
+// newest checkpoint is likely to be faster.
 func (f *Follower) affords(bytes int64) bool {
 	if f.bytes+bytes > max(f.log.Size()/4, f.log.config.MinSegmentSize) {
 		return false
@@ -118,7 +117,7 @@ func (r *recovery) continueFrom(old *segment, from Position) (Position, error) {
 	return r.findEnd(from)
 }
 
-// adopt puts the segments in place of the active one, if the follower can afford them.
+// adopt replaces the active segment with those found, if the follower can afford them.
 func (f *Follower) adopt(found []*segment, end Position) bool {
 	list := f.log.Segments().list
 	old, next := list[len(list)-1], newSegments(append(slices.Clone(list[:len(list)-1]), found...))

@@ -29,8 +29,8 @@ type Config struct {
 	MinSegmentSize, MaxSegmentSize int64
 }
 
-// segmentSize is an eighth of a small log and a sixty-fourth of a large one. Cleaning
-// chooses better among more segments, and a full disk must have room for one.
+// segmentSize is an eighth of a small log and a sixty-fourth of a large one. More segments give
+// compaction a better choice of victims, and need less room on a full disk.
 func (c Config) segmentSize(logSize int64) int64 {
 	size := min(max(min(logSize/8, 32*c.MinSegmentSize), logSize/64, c.MinSegmentSize), c.MaxSegmentSize)
 	if size >= vfs.HugePage {
@@ -39,8 +39,7 @@ func (c Config) segmentSize(logSize int64) int64 {
 	return size / c.MinSegmentSize * c.MinSegmentSize
 }
 
-// continuedSize is how far a writer may continue a segment that it found: to the size that
-// it would have given it.
+// continuedSize is how large the active segment that Open found may grow.
 func (c Config) continuedSize(seg *segment, logSize int64) int64 {
 	return max(seg.size.Load()+sealSize, c.segmentSize(logSize))
 }
@@ -52,7 +51,7 @@ type Log struct {
 	torn   int64
 	legacy bool // the active segment was of format 1 at Open
 
-	segments atomic.Pointer[Segments] // stored before an end that lies in a new segment
+	segments atomic.Pointer[Segments] // always stored before end moves into a new segment
 	listMu   sync.Mutex               // orders the changes of segments
 	end      atomic.Uint64
 	synced   atomic.Uint64
@@ -89,8 +88,7 @@ func (l *Log) Follower() *Follower { return &l.follower }
 // StoreID returns the id that all of the store's files carry.
 func (l *Log) StoreID() envelope.StoreID { return l.store }
 
-// Segments returns the current segments. They hold every result of End that was
-// obtained before the call.
+// Segments returns the current segments. They cover any result of an earlier call of End.
 func (l *Log) Segments() *Segments { return l.segments.Load() }
 
 // End returns the position after the last commit.
@@ -120,7 +118,8 @@ func (l *Log) Room() int64 {
 	return int64(len(seg.data)) - seg.offset(l.End()) - sealSize
 }
 
-// Legacy reports whether the log was found in format 1. A writer's first append ends that.
+// Legacy reports whether Open found the log in format 1. Resume converts it or, on a full disk,
+// the first Append.
 func (l *Log) Legacy() bool { return l.legacy }
 
 // Format returns the version of the file format that the log has now.
@@ -153,9 +152,9 @@ func (l *Log) Append(records []Record) error {
 
 	// A copy into the mapping costs a fraction of a system call, but dirties a
 	// whole huge page for the next sync. So it is for writers who seldom sync.
-	const seldom, maxBuffer = 64 << 10, 1 << 20
+	const manyUnsynced, maxBuffer = 64 << 10, 1 << 20
 	var err error
-	if at-l.Synced() >= seldom || size > maxBuffer {
+	if at-l.Synced() >= manyUnsynced || size > maxBuffer {
 		if err = encodeAll(seg.data[offset:offset+size], records, at, seg.Salt); err != nil {
 			err = seg.writeAfterFault(records, at, size, err)
 		}
@@ -177,8 +176,8 @@ func (l *Log) Append(records []Record) error {
 	return nil
 }
 
-// MayRevive reports whether the commit of a failed Append may reappear at the next
-// Open. An Append that succeeds rules that out. It is for the appender.
+// MayRevive reports whether the commit of a failed Append may reappear at the next Open. A later
+// Append that succeeds rules that out. It is for the appender.
 func (l *Log) MayRevive() bool { return l.roller.tail == failed }
 
 func encodeAll(dst []byte, records []Record, at Position, salt uint64) (err error) {
@@ -192,8 +191,9 @@ func encodeAll(dst []byte, records []Record, at Position, salt uint64) (err erro
 	return nil
 }
 
-// writeAfterFault repeats a faulted store with system calls, which succeed or say why not: a
-// copy-on-write file system runs out of room even for preallocated blocks.
+// writeAfterFault repeats a commit with system calls after writing to the mapping faulted. They
+// succeed or name the cause: a copy-on-write file system can run out of room even for
+// preallocated blocks.
 func (s *segment) writeAfterFault(records []Record, at Position, size int64, cause error) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
 	if length, err := s.file.Size(); err != nil {

@@ -74,8 +74,8 @@ func (n *numberedLog) add() []Record {
 
 func TestPowerCutKeepsWholeCommitsAndAllThatWereSynced(t *testing.T) {
 	for name, sizes := range map[string]struct{ segment, value, commits int }{
-		"many segments":        {4 << 10, 200, 60},
-		"space reserved ahead": {3 * vfs.HugePage, 200 << 10, 12},
+		"many segments":      {4 << 10, 200, 60},
+		"preallocated space": {3 * vfs.HugePage, 200 << 10, 12},
 	} {
 		t.Run(name, func(t *testing.T) {
 			disk := simdisk.New(1)
@@ -105,13 +105,13 @@ func TestPowerCutKeepsWholeCommitsAndAllThatWereSynced(t *testing.T) {
 	}
 }
 
-func TestReservingBesideTheAppenderOverwritesNoRecord(t *testing.T) {
+func TestPreallocatingBesideTheAppenderOverwritesNoRecord(t *testing.T) {
 	l := createNumbered(t, vfs.Dir{FS: vfs.Disk, Path: t.TempDir()}, 4*vfs.HugePage, 20<<10)
 	var done atomic.Bool
-	var reserver sync.WaitGroup
-	reserver.Add(1)
+	var preallocator sync.WaitGroup
+	preallocator.Add(1)
 	go func() {
-		defer reserver.Done()
+		defer preallocator.Done()
 		for !done.Load() {
 			l.preallocator.Run()
 		}
@@ -123,7 +123,7 @@ func TestReservingBesideTheAppenderOverwritesNoRecord(t *testing.T) {
 		}
 	}
 	done.Store(true)
-	reserver.Wait()
+	preallocator.Wait()
 	require.NoError(t, l.Close(true))
 
 	after := l.reopenOn(vfs.Disk)

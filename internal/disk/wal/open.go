@@ -18,9 +18,8 @@ func Create(config Config, settings []byte) error {
 
 // Open finds the end of the log, and changes no file. A writer then calls Resume.
 //
-// If the caller knows that the log of some store is durable up to a position, it
-// says so, and Open need not read what lies before; for another store's id the
-// position is ignored. From there Open reads record by record:
+// It starts reading at durable, a position known to be synced, which it ignores if the log
+// is not that store's. What it does with a record depends on the sync mark:
 //
 //	record                       before the mark     after the mark
 //	intact                       keep                keep, with its commit
@@ -95,6 +94,7 @@ func openFrom(m logfile.Manifest, config Config, store envelope.StoreID, durable
 	return l, r.dangling, nil
 }
 
+// recovery opens segments and finds the end of the log.
 type recovery struct {
 	config   Config
 	store    envelope.StoreID
@@ -105,8 +105,8 @@ type recovery struct {
 
 func (r *recovery) active() *segment { return r.list[len(r.list)-1] }
 
-// visibleEnd keeps a reader from what the writer hides until it is synced. It is asked after
-// the reading: a writer that arrives later has added nothing to it.
+// visibleEnd stops a reader at the sync mark if the writer hides unsynced commits. Call it after
+// finding the end, so that a writer who arrives later cannot have added to that.
 func (r *recovery) visibleEnd(end Position) Position {
 	if r.config.ReadOnly && logfile.UnsyncedIsHidden(r.config.Dir) {
 		if mark := logfile.ReadMark(r.config.Dir, r.store); mark != 0 {
@@ -269,9 +269,9 @@ func appendedBytes(dir vfs.Dir, name string) int64 {
 	return max(0, used-headerSize)
 }
 
-// Resume readies a log that was opened for writing, while nothing reads it. It first
-// makes durable the names that an earlier process left unsynced, since what it
-// deletes next is unneeded only as they now stand.
+// Resume readies a log that was opened for writing, while nothing reads it. It deletes the
+// segments that are not part of the log. It syncs the folder first, or a power cut could bring
+// back an older manifest that lists them.
 func (l *Log) Resume() error {
 	dir, segments := l.config.Dir, l.Segments()
 	if err := dir.Sync(); err != nil {
@@ -300,7 +300,7 @@ func (l *Log) Resume() error {
 	return nil
 }
 
-// TrimAbandoned gives back the space that a killed process had claimed for a large commit.
+// TrimAbandoned gives back the space that a killed process had preallocated for a large commit.
 // Torn bytes can be cut off only once a seal before them is durable.
 func (l *Log) TrimAbandoned() error {
 	if seg := l.Segments().active(); seg.size.Load()-seg.offset(l.End()) > l.SegmentSize() {

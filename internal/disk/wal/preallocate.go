@@ -6,8 +6,8 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
-// preallocate extends the file to at least size bytes, in steps. Storing into a hole on a full
-// disk would fault.
+// preallocate extends the file to at least size bytes, rounded up to a step if there is room.
+// Without it, a write through the mapping would fault on a full disk.
 func (s *segment) preallocate(size, step, piece int64) error {
 	if size <= s.size.Load() {
 		return nil
@@ -18,7 +18,7 @@ func (s *segment) preallocate(size, step, piece int64) error {
 		return nil
 	}
 	target := max(size, min(vfs.RoundUp(size, step), int64(len(s.data))))
-	reached, err := s.claim(target, piece)
+	reached, err := s.allocate(target, piece)
 	// Some file systems refuse the whole of a write for which they have only part of the room.
 	for _, less := range [...]int64{vfs.RoundUp(size, 4<<10), size} {
 		if reached < size && less < target && vfs.IsFull(err) {
@@ -35,9 +35,9 @@ func (s *segment) preallocate(size, step, piece int64) error {
 	return err
 }
 
-// claim writes zeros only for a small segment, or for a writer who syncs each small commit:
-// a sync of blocks that have been written before needs no journal commit.
-func (s *segment) claim(size, piece int64) (int64, error) {
+// allocate writes zeros only for a small segment, or for a writer who syncs each small commit:
+// an fsync of blocks that were written before needs no journal commit.
+func (s *segment) allocate(size, piece int64) (int64, error) {
 	if size >= vfs.HugePage && piece == vfs.HugePage {
 		return vfs.AllocateForMapping(s.file, s.size.Load(), size)
 	}
@@ -50,22 +50,22 @@ type Preallocator struct {
 	tight atomic.Bool
 }
 
-// preallocationLead is how far ReserveAhead stays in front of the appender.
+// preallocationLead is how far Run stays in front of the appender.
 const preallocationLead = 2 * vfs.HugePage
 
-// Wanted reports whether ReserveAhead has work to do.
+// Wanted reports whether Run has work to do.
 func (p *Preallocator) Wanted() bool {
 	seg := p.log.Segments().active()
 	return seg.size.Load() < min(seg.offset(p.log.End())+preallocationLead, int64(len(seg.data))) && len(seg.data) >= vfs.HugePage && !p.tight.Load()
 }
 
-// Run claims space before Append needs it. Called from another goroutine, it
+// Run preallocates space before Append needs it. Called from another goroutine, it
 // makes a load in batches a fifth faster. If it fails, Append will try for itself.
 func (p *Preallocator) Run() {
 	for p.Wanted() {
 		seg := p.log.Segments().active()
 		before := seg.size.Load()
-		// A whole step or nothing more: the last of the room is for Append to claim.
+		// A whole step or nothing more: the last of the room is for Append.
 		next := min(vfs.RoundUp(before+1, vfs.HugePage), int64(len(seg.data)))
 		if seg.preallocate(next, 1, vfs.HugePage) != nil || seg.size.Load() == before {
 			return
@@ -73,8 +73,8 @@ func (p *Preallocator) Run() {
 	}
 }
 
-// SetTight says whether the disk is so full that the log should claim only what it needs.
-func (p *Preallocator) SetTight(frugal bool) { p.tight.Store(frugal) }
+// SetTight says whether the disk is so full that the log should preallocate only what it needs.
+func (p *Preallocator) SetTight(tight bool) { p.tight.Store(tight) }
 
 // step lets a small log stay small and gives a large one huge pages.
 func (p *Preallocator) step() int64 {
@@ -88,9 +88,9 @@ func (p *Preallocator) step() int64 {
 	return step
 }
 
-// piece returns the size of the writes that claim space for a commit. Huge pages
-// are for those who do not sync each small commit: Linux walks all of one to sync any
-// part, which costs such a writer a tenth.
+// piece returns the size of the writes that preallocate for a commit. Linux walks a whole huge
+// page to sync any part of it, which costs a tenth of the rate if each small commit is synced.
+// So such a writer gets small pieces.
 func (p *Preallocator) piece(commitSize int64) int64 {
 	if commitSize < 2<<10 && p.log.End() == p.log.Synced() {
 		return 16 << 10

@@ -7,7 +7,7 @@ import (
 )
 
 // Retired is a segment that has left the log but is still mapped and on disk, for
-// those who hold an older Segments.
+// readers who hold an older Segments.
 type Retired struct {
 	log     *Log
 	segment *segment
@@ -15,23 +15,23 @@ type Retired struct {
 	Start, End Position
 }
 
-// Retire durably drops the segments that end at or before a position. It is a Move without
+// Retire durably drops the segments that end at or before a position. It is a Compaction without
 // survivors.
 func (l *Log) Retire(before Position) ([]Retired, error) {
-	m := &Compaction{log: l, survivors: new(segment), end: headerSize}
+	c := &Compaction{log: l, survivors: new(segment), end: headerSize}
 	for _, seg := range l.Segments().list {
 		if seg.ended.Load() != nil && seg.ending().Limit() <= before {
-			m.victims = append(m.victims, seg)
+			c.victims = append(c.victims, seg)
 		}
 	}
-	if err := m.Commit(); err != nil {
+	if err := c.Commit(); err != nil {
 		return nil, err
 	}
-	return m.Retire(), nil
+	return c.Retire(), nil
 }
 
-// Unlink removes the segment's name, where the system allows that for a mapped file. A
-// Survey that has no manifest would take the file for part of the log.
+// Unlink removes the segment's name early, where the system allows that for a mapped file.
+// Otherwise a Survey without a manifest would take the file for part of the log.
 func (r Retired) Unlink() {
 	if vfs.MapsPastEnd && !r.log.config.ReadOnly {
 		_ = r.log.config.Dir.Remove(r.segment.Name()) // Release tries again

@@ -9,7 +9,7 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
-// tail is what lies after the end of the active segment. Only a clean one is continued.
+// tail is what lies after the end of the active segment. Only a clean one is appended to.
 type tail uint8
 
 const (
@@ -28,8 +28,8 @@ type roller struct {
 // Roll ends the active segment and starts another.
 func (l *Log) Roll() error { return l.roller.roll(0, 0) }
 
-// roll leaves room for a commit in the new segment, and a gap of at least so many
-// positions before it.
+// roll starts a segment with room for a commit of so many bytes, after a gap of at least so many
+// positions.
 func (r *roller) roll(commit, gap int64) error {
 	const segmentsPerGap = 64 // positions cost nothing
 	old, at := r.log.Segments().active(), r.log.End()
@@ -80,9 +80,10 @@ func (r *roller) seal(old *segment, record *Record) error {
 	return err
 }
 
-// cut ends the active segment in the manifest, and leaves its file as it is. So a failed
-// commit is durably out of the log before anything follows it, a reader who has taken it in
-// can go on reading it, and format 1 is refused before it could meet a newer record.
+// cut ends the active segment in the manifest instead of by a seal, and leaves its file alone.
+// That takes a failed commit durably out of the log before anything follows it, while a reader
+// who has seen the commit can still read it. It also makes the first release refuse the store
+// before it could meet a record of format 2.
 func (r *roller) cut(next *segment) error {
 	old, end := r.log.Segments().active(), logfile.Ending{End: r.log.End()}
 	if err := r.log.Sync(); err != nil {

@@ -55,7 +55,7 @@ func TestAppendUsesWhatRoomThereIs(t *testing.T) {
 	}
 }
 
-func TestReserveAheadDoesNotCreepIntoTheLastRoom(t *testing.T) {
+func TestPreallocationDoesNotCreepIntoTheLastRoom(t *testing.T) {
 	l := createNumbered(t, vfs.Dir{FS: simdisk.New(1), Path: "/log"}, 4*vfs.HugePage, vfs.HugePage/2)
 	l.add()
 	seg := l.Segments().active()

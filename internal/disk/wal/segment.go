@@ -27,7 +27,7 @@ type segment struct {
 
 	resizing sync.Mutex   // held to extend, cut or close the file
 	file     vfs.File     // nil once the segment is sealed and synced
-	size     atomic.Int64 // of the file, less what mapping added; records are written only before it
+	size     atomic.Int64 // of the file, not counting what Windows adds for the mapping
 }
 
 // openSegment opens a segment's file and checks its header, but does not map it.
@@ -79,8 +79,8 @@ func (s *segment) mapBytes(length int64) error {
 	return err
 }
 
-// mapRoom maps want bytes in place of any mapping that nobody is reading. Where a mapping
-// takes disk space and that is short, it settles for less, down to need.
+// mapRoom maps want bytes, replacing any earlier mapping, which nobody may be reading. Where a
+// mapping takes disk space and the disk is full, it settles for less, down to need.
 func (s *segment) mapRoom(need, want int64) error {
 	old := s.mapping
 	for ; ; want /= 2 {
@@ -106,8 +106,8 @@ func (s *segment) damage(at Position, reason string) *fault.Damage {
 	return fault.At(s.Name(), s.offset(at), "%s", reason)
 }
 
-// trimAndClose gives back the zeros after length. They do no harm, so it is no
-// error that the system refuses, as Windows does while the file is mapped.
+// trimAndClose cuts off the zeros after length. They are harmless, so it ignores a refusal,
+// which Windows gives while the file is mapped.
 func (s *segment) trimAndClose(length int64) error {
 	s.resizing.Lock()
 	defer s.resizing.Unlock()

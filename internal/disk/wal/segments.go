@@ -19,7 +19,8 @@ type Segments struct {
 func newSegments(list []*segment) *Segments {
 	s := &Segments{list: list, starts: make([]Position, len(list))}
 	for i, seg := range list {
-		if s.starts[i] = seg.Start; i < len(list)-1 {
+		s.starts[i] = seg.Start
+		if i < len(list)-1 {
 			s.ended += seg.offset(seg.ending().Limit())
 		}
 	}
@@ -33,8 +34,8 @@ func (s *Segments) Len() int { return len(s.list) }
 // Start returns the first position that has not been retired.
 func (s *Segments) Start() Position { return s.starts[0] }
 
-// Records returns where the records of segment i are, and whether a Move put them there.
-// The span of the active segment has no end to speak of.
+// Records returns where the records of segment i are, and whether compaction put them there.
+// The span of the active segment has no upper bound.
 func (s *Segments) Records(i int) (records Span, survivors bool) {
 	seg := s.list[i]
 	return Span{seg.Start + headerSize, seg.ending().End}, seg.Survivors
@@ -94,7 +95,20 @@ func (s *Segments) Read(at Position, r *Record) error {
 	return seg.damage(at, badValue)
 }
 
-// VerifyValue completes ReadHead, or a Cursor's Next, to Read.
+// WillNeed asks the system to read so many bytes from a position, and does not wait for it.
+func (s *Segments) WillNeed(at Position, size int) {
+	if seg, src := s.from(at); len(src) > 0 {
+		seg.mapping.WillNeed(int(seg.offset(at)), size)
+	}
+}
+
+// longRecord is the size from which a record is worth a system call to read it ahead,
+// rather than a fault for each page.
+const longRecord = 32 << 10
+
+func (s *segment) willNeed(r *Record) { s.mapping.WillNeed(int(s.offset(r.Position)), int(r.Size)) }
+
+// VerifyValue verifies the value of a record from ReadHead or Cursor.Next.
 func (s *Segments) VerifyValue(r *Record) error {
 	seg, src := s.from(r.Position)
 	if r.Size >= longRecord {
@@ -118,16 +132,15 @@ func (s *Segments) ReadHead(at Position, r *Record) error {
 	return seg.damage(at, badHead)
 }
 
-// HeldKey reports whether the checksums prove that a record whose head is damaged was
-// written with the key, and if so fills r. They can if the damage is in the key alone, or
-// in the head check alone.
+// HeldKey reports whether a record with a damaged head was written with the key, and if so fills
+// r. The checksums can prove that if only the key is damaged, or only the head check.
 func (s *Segments) HeldKey(at Position, key []byte, r *Record) bool {
 	seg := s.list[s.Search(at)]
 	src := seg.written(at)
 	return r.Parse(src, at) && r.WrittenWith(key, src, seg.Salt)
 }
 
-// VerifySeals verifies the one kind of record that a Cursor does not return.
+// VerifySeals verifies the seals, which a Cursor skips.
 func (s *Segments) VerifySeals() error {
 	var r Record
 	for _, seg := range s.list[:len(s.list)-1] {

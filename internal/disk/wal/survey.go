@@ -51,7 +51,8 @@ func NewSurvey(dir vfs.Dir) (*Survey, error) {
 	}
 	s := &Survey{dir: dir, salts: map[Position]uint64{}, ends: map[Position]logfile.Ending{}}
 	m, err := logfile.ReadManifest(dir)
-	if s.ManifestDamage = fault.Find(err); err != nil && s.ManifestDamage == nil {
+	s.ManifestDamage = fault.Find(err)
+	if err != nil && s.ManifestDamage == nil {
 		return nil, err
 	}
 	owners := readOwners(dir, names)
@@ -60,7 +61,8 @@ func NewSurvey(dir vfs.Dir) (*Survey, error) {
 	}
 	s.Settings, s.StoreID = m.Settings, m.Store
 	for i, seg := range m.Segments {
-		if s.starts, s.salts[seg.Start] = append(s.starts, seg.Start), seg.Salt; i < len(m.Segments)-1 {
+		s.starts, s.salts[seg.Start] = append(s.starts, seg.Start), seg.Salt
+		if i < len(m.Segments)-1 {
 			s.ends[seg.Start] = seg.Ending
 		}
 	}
@@ -80,7 +82,7 @@ func NewSurvey(dir vfs.Dir) (*Survey, error) {
 	return s, nil
 }
 
-// owners is what the headers of a folder's segments say of whose they are.
+// owners is what the headers of a folder's segments say about which store they belong to.
 type owners struct {
 	of        map[logfile.Identity]envelope.StoreID
 	votes     map[envelope.StoreID]int
@@ -98,7 +100,8 @@ func readOwners(dir vfs.Dir, names []string) owners {
 			if found, err := logfile.ReadHeader(f, name); err == nil {
 				owner := found.Store
 				o.of[found.Identity], o.survivors[found.Start] = owner, found.Survivors
-				if o.votes[owner]++; o.votes[owner] > o.votes[o.commonest] {
+				o.votes[owner]++
+				if o.votes[owner] > o.votes[o.commonest] {
 					o.commonest = owner
 				}
 			}
@@ -108,8 +111,8 @@ func readOwners(dir vfs.Dir, names []string) owners {
 	return o
 }
 
-// disown reports whether a manifest is in the wrong folder: it lacks segments of its own,
-// and another store has more here.
+// disown reports whether a manifest is in the wrong folder: some of its segments are missing,
+// and another store has more segments here.
 func (o owners) disown(m logfile.Manifest) bool {
 	lacks := slices.ContainsFunc(m.Segments, func(seg logfile.Listing) bool { return o.of[seg.Identity] != m.Store })
 	return lacks && o.votes[o.commonest] > o.votes[m.Store]
@@ -127,7 +130,7 @@ func (s *Survey) Walk(visit func(Finding) error) error {
 			return err
 		}
 		if _, listed := s.ends[w.Start]; !listed && s.ManifestDamage == nil {
-			// What lies in the gap is of a move that was cut short, perhaps before its header.
+			// What lies in the gap is from a compaction that was cut short, perhaps before its header.
 			starts = slices.DeleteFunc(starts, func(start Position) bool { return w.Start < start && start < next })
 		}
 		if next != 0 && w.expects(next) && !slices.Contains(starts, next) {
@@ -145,7 +148,7 @@ type segmentWalk struct {
 	last   bool // no later segment has been found
 }
 
-// expects reports whether the segment that this one's seal names must exist. Cleaning may
+// expects reports whether the segment that this one's seal names must exist. Compaction may
 // have retired it, which only the manifest can say.
 func (w *segmentWalk) expects(next Position) bool {
 	if _, listed := w.survey.ends[w.Start]; listed {
@@ -156,8 +159,8 @@ func (w *segmentWalk) expects(next Position) bool {
 	return w.survey.ManifestDamage == nil || w.Version == 1
 }
 
-// reached returns how far the segment is known to have gone, if it was read to a position
-// and had no seal.
+// reached returns how far a segment without a seal must have extended, given how far it could be
+// read.
 func (w *segmentWalk) reached(read Position) Position {
 	if e, listed := w.survey.ends[w.Start]; listed {
 		return e.Limit()

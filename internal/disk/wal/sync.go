@@ -51,7 +51,7 @@ func (s *Syncer) sync() error {
 		return err
 	}
 	for _, seg := range unsynced[:len(unsynced)-1] {
-		// Cutting a file splits its last huge page, which a few bytes are not worth.
+		// Truncating a file splits its last huge page, which is not worth it for a few bytes.
 		length := seg.offset(seg.ending().Limit())
 		if seg.size.Load()-length < length/256 {
 			length = seg.size.Load()
@@ -74,15 +74,15 @@ func (s *Syncer) noteFailure(err error) error {
 	return err
 }
 
-// CheckPresent fails, as a sync does and as finally, if a segment that is still to be
-// synced has been removed. The system goes on accepting writes and syncs for such a file.
+// CheckPresent fails if a segment that is still to be synced has been removed, which writes and
+// syncs of the open file would not reveal. The failure is final, like that of a sync.
 func (s *Syncer) CheckPresent() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.checkPresent()
 }
 
-// checkPresent needs the syncer's lock, without which the segment could be retired.
+// checkPresent needs mu, or a segment could be synced and retired meanwhile.
 func (s *Syncer) checkPresent() error {
 	dir, segments := s.log.config.Dir, s.log.Segments()
 	for _, seg := range segments.list[segments.Search(s.log.Synced()):] {
@@ -111,10 +111,10 @@ func (s *Syncer) flush(unsynced []*segment, from Position) error {
 	return nil
 }
 
-// rewrite stores [from, to) over itself. If an earlier process saw a sync fail,
-// Linux shows those bytes from its cache, takes them for clean, and would let our
-// sync succeed without writing them. It may also have dropped them since Open, and
-// then nothing after them can be made durable.
+// rewrite writes [from, to) over itself. After an earlier process saw an fsync fail, Linux still
+// shows those bytes from its cache but marks them clean, so our fsync would succeed without
+// writing them. If it has evicted them since Open, they are lost, and nothing after them can be
+// made durable.
 func (s *segment) rewrite(from, to Position) (err error) {
 	if from >= to {
 		return nil

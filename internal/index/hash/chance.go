@@ -2,9 +2,9 @@ package hash
 
 import "math"
 
-// beyondChance reports whether so many keys in one place would be a wonder, if each of all
-// the keys fell on one of the places at random. By Chernoff's bound, the chance that any
-// place has so many is then below e^-28, which is less than one in 10^12.
+// beyondChance reports whether so many keys in one place are too many to be chance, if keys fall
+// on places at random. By Chernoff's bound, the probability that any place has so many is then
+// below e^-28, which is less than one in 10^12.
 func beyondChance(keys int, all uint64, places float64) bool {
 	const rarity = 28
 	k, mean := float64(keys), float64(all)/places

@@ -36,7 +36,8 @@ func (h Home) crowd() (c crowd) {
 				c.joined = true
 			default:
 				c.keys++
-				if piles[firstProbe(s.Code)/slotsPerLine]++; seen != nil {
+				piles[firstProbe(s.Code)/slotsPerLine]++
+				if seen != nil {
 					seen[s.Code] = true
 				}
 			}

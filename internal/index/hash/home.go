@@ -44,11 +44,14 @@ search:
 			if l.hasCode(h.code) {
 				for matches := l.matches(h.code); matches != 0; matches &= matches - 1 {
 					slot := bits.TrailingZeros8(matches)
-					if location := l.location(slot); location == 0 {
+					location := l.location(slot)
+					if location == 0 {
 						return dst, c.damage(zeroedPage)
 					} else if location == none {
 						break
-					} else if dst = append(dst, location); onlyFirst {
+					}
+					dst = append(dst, location)
+					if onlyFirst {
 						passed += slot
 						break search
 					}
@@ -61,7 +64,8 @@ search:
 				continue
 			}
 			used := l.used()
-			if passed += int(used); isFull(i, used) {
+			passed += int(used)
+			if isFull(i, used) {
 				continue
 			} else if c.depth == 0 {
 				break search

@@ -1,25 +1,17 @@
-// Package hash maps keys to the locations of their records, in hash buckets on
-// the pages of a page file.
+// Package hash maps keys to the locations of their records, in hash buckets on the pages of a
+// page file.
 //
-// # Words
+// A slot holds a key's hash code and its location, which is unique and neither zero nor all
+// ones. It does not hold the key, so a search yields candidates, which the caller checks.
 //
-//   - A code is the integer that the hash function makes of a key. Slots keep
-//     codes, not keys, so a search yields candidates, which the caller checks.
-//   - A location is any number but zero and all ones. No two slots share one.
-//   - A home is the table and the bucket where a key belongs at the moment.
-//   - The load is the share of the primary pages' slots that the keys would fill.
-//   - A rehash moves the keys to a new table, one bucket at each Step. It serves
-//     growth, shrinking, new secrets and a new function alike. Until a bucket of
-//     the old table has moved, and its page is gone, it is home to its keys; so a
-//     key is always in exactly one bucket, and a search reads only that.
-//   - A reseed is a rehash to new secrets that the flood guard has asked for.
-//
-// # Concurrency
+// A rehash moves the keys to a new table, one bucket at each Step, to resize it or to change its
+// function or secrets. A key stays in its old bucket until that has moved. So it is always in
+// exactly one bucket, its home, and a search reads only that.
 //
 // There is one writer. Readers may call Home, AppendHomes, the methods of a Home, Locate,
-// BucketLen and Stats while Config.Readers is unlocked. A change takes two stages: Prepare and
-// Reserve do everything that is slow or can fail, beside the readers; then Insert,
-// Replace and Delete, under that lock, only store into memory.
+// BucketLen and Stats while Config.Readers is unlocked. A change takes two stages. Prepare and
+// EnsureFrames do everything that is slow or can fail, beside the readers. Then Insert, Replace
+// and Delete, under that lock, only store into memory.
 package hash
 
 import (
@@ -33,7 +25,7 @@ import (
 
 // Config is what an index needs from its owner.
 type Config struct {
-	MaxLoad      float64 // the table grows above it, and shrinks below a quarter of it
+	MaxLoad      float64 // keys per primary slot; the table grows above it, and shrinks below a quarter
 	ExpectedKeys uint64  // the table always has room for so many
 	Readers      sync.Locker
 	Keys         KeyReader
@@ -59,7 +51,7 @@ type Index struct {
 // New returns an empty index.
 func New(pages *pagefile.File, hasher *hashing.Hasher, config Config) *Index {
 	x := &Index{config: config, pages: pages}
-	x.current = x.newTable(hasher, x.sizeFor(hasher, 0))
+	x.current = x.newTable(hasher, x.config.sizeFor(hasher, 0))
 	x.start()
 	return x
 }
@@ -127,7 +119,7 @@ func (x *Index) EnsureFrames(insertions uint64) error {
 	return x.pages.EnsureFrames(x.Frames(insertions))
 }
 
-// Frames bounds the pages that they take.
+// Frames returns the most frames that so many insertions can take.
 func (x *Index) Frames(insertions uint64) uint64 {
 	buckets := x.current.buckets
 	if x.old != nil {

@@ -138,7 +138,7 @@ func TestGrownTableTakesThirtyBytesAKey(t *testing.T) {
 		}
 	}
 	for buckets := x.Stats().Buckets; buckets < 1<<30; buckets = nextSize(buckets) {
-		require.LessOrEqual(t, nextSize(buckets)*pagefile.PageSize, 30*x.capacity(buckets))
+		require.LessOrEqual(t, nextSize(buckets)*pagefile.PageSize, 30*x.config.capacity(buckets))
 	}
 }
 

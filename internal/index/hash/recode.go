@@ -52,7 +52,8 @@ func (x *Index) newRecoder() *recoder {
 func (r *recoder) noteSome() error {
 	walk := r.walk
 	r.walk = nil
-	if r.stored = walk.Next(r.stored[:0]); len(r.stored) == 0 {
+	r.stored = walk.Next(r.stored[:0])
+	if len(r.stored) == 0 {
 		return nil
 	}
 	for block := range slices.Chunk(r.stored, machine.PrefetchBatch) {
@@ -112,7 +113,8 @@ func (r *recoder) recode(bucket uint64, slots []Slot) error {
 			continue
 		}
 		slots[i], slots[unread] = slots[unread], s
-		if unread++; unread <= SlotsPerPage {
+		unread++
+		if unread <= SlotsPerPage {
 			ahead.Add(r.keys.Address(s.Location))
 		}
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/pagefile"
 )
 
-// rehash is the writer's plans for the table, and the state of a move.
+// rehash is the writer's plans for the table, and the state of a running rehash.
 type rehash struct {
 	growAbove, shrinkBelow uint64          // counts of keys
 	incoming               uint64          // keys that MakeRoom wants room for
@@ -27,9 +27,9 @@ type rehash struct {
 }
 
 // sizeFor returns the smallest table for so many keys.
-func (x *Index) sizeFor(hasher *hashing.Hasher, keys uint64) uint64 {
+func (c *Config) sizeFor(hasher *hashing.Hasher, keys uint64) uint64 {
 	buckets := uint64(1)
-	for x.capacity(buckets) < max(keys, x.config.ExpectedKeys) {
+	for c.capacity(buckets) < max(keys, c.ExpectedKeys) {
 		buckets = nextSize(buckets)
 	}
 	return hasher.TableSize(buckets)
@@ -44,8 +44,8 @@ func nextSize(buckets uint64) uint64 {
 	return next >> dropped << dropped
 }
 
-func (x *Index) capacity(buckets uint64) uint64 {
-	return uint64(x.config.MaxLoad * SlotsPerPage * float64(buckets))
+func (c *Config) capacity(buckets uint64) uint64 {
+	return uint64(c.MaxLoad * SlotsPerPage * float64(buckets))
 }
 
 // adoptTables works out what follows from the sizes of the tables.
@@ -54,8 +54,8 @@ func (x *Index) adoptTables() {
 	if x.old != nil {
 		r.related = x.old.buckets / gcd(x.old.buckets, t.buckets)
 	}
-	r.growAbove, r.shrinkBelow = x.capacity(t.buckets), x.capacity(t.buckets)/4
-	if smallest := x.sizeFor(t.hasher, 0); t.buckets <= smallest {
+	r.growAbove, r.shrinkBelow = x.config.capacity(t.buckets), x.config.capacity(t.buckets)/4
+	if smallest := x.config.sizeFor(t.hasher, 0); t.buckets <= smallest {
 		r.shrinkBelow, r.fit = 0, r.fit || t.buckets < smallest
 	}
 }
@@ -160,7 +160,8 @@ func (x *Index) begin() (err error) {
 	r, hasher, reseed := &x.rehash, x.current.hasher, false
 	if r.wanted != nil {
 		hasher = r.wanted
-	} else if reseed = x.guard.reseedDue(); reseed {
+	} else if x.guard.reseedDue() {
+		reseed = true
 		if hasher, err = hashing.New(hasher.Function(), hashing.WithRandom(x.config.Random)); err != nil {
 			return err
 		}
@@ -171,7 +172,7 @@ func (x *Index) begin() (err error) {
 	if keys <= r.growAbove && !r.fit {
 		keys = min(keys+keys/2, r.growAbove) // so as not to grow again at once
 	}
-	buckets := x.sizeFor(hasher, keys)
+	buckets := x.config.sizeFor(hasher, keys)
 	r.wanted, r.fit, r.next = nil, false, 0
 	if hasher == x.current.hasher && buckets == x.current.buckets {
 		r.shrinkBelow = min(r.shrinkBelow, x.count/2)

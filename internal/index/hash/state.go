@@ -46,7 +46,8 @@ func Load(pages *pagefile.File, state []byte, arrays []*pagefile.Array, config C
 	var slots uint64
 	for i := range len(arrays) / 2 {
 		hasher, primary, overflow := new(hashing.Hasher), arrays[2*i], arrays[2*i+1]
-		if encoded[i] = body.Bytes(); i == 1 && bytes.Equal(encoded[0], encoded[1]) {
+		encoded[i] = body.Bytes()
+		if i == 1 && bytes.Equal(encoded[0], encoded[1]) {
 			hasher = tables[0].hasher // one pointer says that codes carry over
 		} else if err := hasher.UnmarshalBinary(encoded[i]); err != nil {
 			return nil, err

@@ -73,7 +73,8 @@ func (c *chain) advance(current pagefile.Page) (bool, error) {
 	if next == none {
 		return false, nil
 	}
-	if next--; next >= overflow.Len() || !overflow.Present(next) || c.depth >= overflow.Len() {
+	next--
+	if next >= overflow.Len() || !overflow.Present(next) || c.depth >= overflow.Len() {
 		return false, c.damage("the chain of overflow pages is broken or circular")
 	}
 	c.array, c.number = overflow, next
@@ -91,7 +92,8 @@ func (t *table) appendSlots(dst []Slot, bucket uint64) ([]Slot, error) {
 			return dst, err
 		}
 		var sound bool
-		if dst, sound = appendUsed(dst, page); !sound {
+		dst, sound = appendUsed(dst, page)
+		if !sound {
 			return dst, c.damage(zeroedPage)
 		}
 		if more, err = c.advance(page); err != nil {

@@ -54,7 +54,7 @@ func (t *Tree) overflow(n *node, i int, key []byte, child uint32) error {
 	return t.deal(&parent, at.entry, 1, t.run.cut(evenly))
 }
 
-// underflow mends a sparse node.
+// underflow rebalances a sparse node.
 func (t *Tree) underflow(n *node) error {
 	if n.level == t.height {
 		t.lowerRoot(n)
@@ -122,14 +122,18 @@ func (t *Tree) appendFence(dst []byte, level, entry int) ([]byte, error) {
 
 // deal puts the run back in place of so many of the parent's children, from the first on.
 func (t *Tree) deal(parent *node, first, children, cut int) (err error) {
-	if t.shape++; cut == 0 {
+	t.shape++
+	if cut == 0 {
 		return t.damage(parent.child(first))
 	}
 	var right uint32
 	if children == 1 {
 		right, err = t.allocate()
-	} else if right = parent.child(first + 1); right == parent.child(first) || !parent.remove(first+1) {
-		err = t.damage(t.path[parent.level].number)
+	} else {
+		right = parent.child(first + 1)
+		if right == parent.child(first) || !parent.remove(first+1) {
+			err = t.damage(t.path[parent.level].number)
+		}
 	}
 	if err != nil {
 		return err

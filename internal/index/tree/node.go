@@ -124,7 +124,8 @@ func (n *node) search(key []byte) (i int, found bool) {
 	}
 	size := len(key) - len(prefix)
 	head, tail := split(key[len(prefix):])
-	if i = n.headsBelow(head); i == n.count || n.slot(i).head() != head {
+	i = n.headsBelow(head)
+	if i == n.count || n.slot(i).head() != head {
 		return i, false
 	}
 	for end := n.headsBelow(head + 1); i < end; {
@@ -185,7 +186,8 @@ func (n *node) fill(i int, suffix []byte, child uint32) {
 	if link := linkSize(n.level); link+len(tail) > 0 {
 		n.cellBytes += link + len(tail)
 		cell := n.page[pagefile.PageSize-n.cellBytes:]
-		if copy(cell[link:], tail); link > 0 {
+		copy(cell[link:], tail)
+		if link > 0 {
 			binary.LittleEndian.PutUint32(cell, child)
 		}
 		s |= slot(n.cellBytes)

@@ -6,7 +6,8 @@ import (
 
 // Read makes the list the first keys of a span, at most so many.
 func (t *Tree) Read(list *keyspan.List, span keyspan.Span, limit int) error {
-	if list.Reset(); t.height == 0 || span.IsEmpty() {
+	list.Reset()
+	if t.height == 0 || span.IsEmpty() {
 		return nil
 	}
 	r := reader{t, list, span, limit}

@@ -1,15 +1,8 @@
 // Package tree is a set of keys in the order of their bytes: a B+ tree on the pages of
 // a page file.
 //
-// # Words
-//
-//   - A node is a leaf, whose entries are keys, or a branch, whose entries are its
-//     children, each under its lower fence. Levels count up from the leaves.
-//   - A node's fences are the span that its keys must lie in. Its prefix is what the two
-//     bounds have in common, and is stored once. No insertion can shorten it.
-//   - A run is the entries of a node or of two neighbours, taken out to be dealt anew.
-//
-// # Invariants
+// The keys of a node lie between two bounds, its fences, and the prefix that those share is
+// stored once. A branch lists each child under its lower fence. Levels count up from the leaves.
 //
 // No leaf is empty, and every branch has two children. A node that overflows fills up a
 // neighbour that has much room, and otherwise splits evenly; one that falls below a third
@@ -18,10 +11,8 @@
 //
 // A page may hold anything. That gives an error or wrong keys, but no panic and no loop.
 //
-// # Concurrency
-//
 // There is one writer. Readers may call Read, Len and Bytes while it is not in Insert or
-// Delete. A change takes two stages: Prepare, and a reserve of Frames, do what is slow or
+// Delete. A change takes two stages: Prepare, and ensuring Frames, do what is slow or
 // can fail, beside the readers; then Insert and Delete only store into memory.
 package tree
 
@@ -155,7 +146,8 @@ func (t *Tree) Insert(h Hint, key []byte) error {
 	if found {
 		return nil
 	}
-	if t.count++; leaf.insert(i, key, 0) {
+	t.count++
+	if leaf.insert(i, key, 0) {
 		return nil
 	}
 	if _, err := t.descend(key); err != nil {
@@ -179,7 +171,8 @@ func (t *Tree) Delete(h Hint, key []byte) error {
 	} else if !leaf.remove(i) {
 		return t.damage(t.path[leafLevel].number)
 	}
-	if t.count--; !isSparse(&leaf) {
+	t.count--
+	if !isSparse(&leaf) {
 		return nil
 	}
 	if _, err := t.descend(key); err != nil {

@@ -30,7 +30,8 @@ func (v *verifier) visit(t *Tree, number uint32, level int, fences keyspan.Span)
 	} else if !r.take(&n) || !isSound(&n, &r, fences) {
 		return t.damage(number)
 	}
-	if v.pages++; level == leafLevel {
+	v.pages++
+	if level == leafLevel {
 		v.keys += uint64(n.count)
 		return nil
 	}

@@ -143,7 +143,8 @@ func (d *Disk) Open(path string, mode vfs.Mode) (vfs.File, error) {
 		case *folder:
 			return errIsFolder
 		case *file:
-			if h.file = found; mode == vfs.CreateNew {
+			h.file = found
+			if mode == vfs.CreateNew {
 				return fs.ErrExist
 			}
 		default:

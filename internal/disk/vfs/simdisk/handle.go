@@ -33,7 +33,8 @@ func (h *handle) perform(op Op, apply func(*file, Fault) error) error {
 
 func (h *handle) ReadAt(p []byte, offset int64) (n int, err error) {
 	err = h.perform(Op{Kind: Read}, func(f *file, _ Fault) error {
-		if n = copy(p, f.cache[min(offset, int64(len(f.cache))):]); n < len(p) {
+		n = copy(p, f.cache[min(offset, int64(len(f.cache))):])
+		if n < len(p) {
 			return io.EOF
 		}
 		return nil
@@ -46,7 +47,8 @@ func (h *handle) WriteAt(p []byte, offset int64) (n int, err error) {
 	grows := int(offset)+len(p) > len(h.file.cache)
 	h.disk.mu.Unlock()
 	err = h.perform(Op{Kind: Write, Grows: grows}, func(f *file, fault Fault) error {
-		if n = len(p); fault.Effect == ShortWrite && n > 0 {
+		n = len(p)
+		if fault.Effect == ShortWrite && n > 0 {
 			n = h.disk.random.IntN(n)
 		}
 		var full error
@@ -92,7 +94,8 @@ func (h *handle) TryLock(kind vfs.LockKind) (locked bool, err error) {
 				return nil
 			}
 		}
-		if locked = fault.Err == nil; locked {
+		locked = fault.Err == nil
+		if locked {
 			h.unlock()
 			if f.locks == nil {
 				f.locks = map[*handle]bool{}

@@ -35,7 +35,8 @@ func blocksOf(size int) int { return (size + BlockSize - 1) / BlockSize }
 
 func (d *Disk) usedBlocks() (blocks int) {
 	count := func(f *file) {
-		if blocks += blocksOf(len(f.cache)); d.space.copyOnWrite {
+		blocks += blocksOf(len(f.cache))
+		if d.space.copyOnWrite {
 			blocks += len(f.shadowed)
 		}
 	}
@@ -52,7 +53,8 @@ func (d *Disk) usedBlocks() (blocks int) {
 
 // refer counts a handle or a mapping of a file as opened, with 1, or closed, with -1.
 func (d *Disk) refer(f *file, change int) {
-	if d.opened[f] += change; d.opened[f] == 0 {
+	d.opened[f] += change
+	if d.opened[f] == 0 {
 		delete(d.opened, f)
 	}
 }
@@ -65,7 +67,8 @@ func (d *Disk) fit(f *file, offset, length int) (int, error) {
 	free := d.space.blocks - d.usedBlocks()
 	for block := min(offset/BlockSize, blocksOf(len(f.cache))); block < blocksOf(offset+length); block++ {
 		if block >= blocksOf(len(f.cache)) || d.space.copyOnWrite && f.isSynced(block) {
-			if free--; free < 0 {
+			free--
+			if free < 0 {
 				return max(0, block*BlockSize-offset), syscall.ENOSPC
 			}
 		}

@@ -18,7 +18,7 @@ const (
 	Absent Presence = iota
 	// Present means a log, which may be damaged.
 	Present
-	// Foreign means no log, but files that are none of its business.
+	// Foreign means no log, but other files.
 	Foreign
 )
 

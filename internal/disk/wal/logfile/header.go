@@ -23,8 +23,10 @@ type Identity struct {
 	Salt  uint64
 }
 
+// Name returns the name of the segment's file.
 func (id Identity) Name() string { return fmt.Sprintf("%016x%s", uint64(id.Start), segmentSuffix) }
 
+// ParseSegmentName is the inverse of Identity.Name.
 func ParseSegmentName(name string) (start Position, ok bool) {
 	n, err := strconv.ParseUint(strings.TrimSuffix(name, segmentSuffix), 16, 63)
 	return Position(n), err == nil && Identity{Start: Position(n)}.Name() == name
@@ -35,7 +37,7 @@ type Header struct {
 	Identity
 	Store     envelope.StoreID
 	Version   uint32
-	Survivors bool // it was filled by a Move, not appended to
+	Survivors bool // it was filled by compaction, not appended to
 }
 
 // NewHeader returns the header of a segment to append to, in the current format.
@@ -52,6 +54,7 @@ func (h Header) Encode() []byte {
 	return envelope.Finish(envelope.AppendUint64(envelope.BeginVersion(h.Version, magic, h.Store, 16), uint64(h.Start), h.Salt))
 }
 
+// ReadHeader reads and checks the header of the named file.
 func ReadHeader(f vfs.File, name string) (Header, error) {
 	data, err := vfs.ReadAll(f, HeaderSize)
 	if err != nil {

@@ -16,7 +16,7 @@ const (
 	maxManifestSize = 16 << 20
 )
 
-// Manifest tells a segment that was lost from one that was retired.
+// Manifest lists the segments, so that a lost one can be told from a retired one.
 type Manifest struct {
 	Store    envelope.StoreID
 	Settings []byte
@@ -31,6 +31,7 @@ type Listing struct {
 	Ending
 }
 
+// Last returns the newest segment that is listed.
 func (m *Manifest) Last() Listing { return m.Segments[len(m.Segments)-1] }
 
 func (m *Manifest) encode() []byte {

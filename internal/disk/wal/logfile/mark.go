@@ -14,11 +14,11 @@ const (
 	markSize  = envelope.Overhead + 8
 )
 
-// MarkFile holds the mark. It is written after each sync and never synced itself:
-// an old or a missing mark is still true, only weaker.
+// MarkFile holds the sync mark: the latest position known to be durable. It is written after
+// each sync and never synced itself, since an old or missing mark only claims less.
 //
-// Its lock tells readers in other processes to stop at the mark. When a write
-// fails the file is closed, so that they do not stop at a stale one.
+// Its lock tells readers in other processes to stop at the mark. When a write fails the file is
+// closed, so that they do not stop at a stale one.
 type MarkFile struct {
 	Dir   vfs.Dir
 	Store envelope.StoreID
@@ -90,7 +90,7 @@ func CheckMark(mark, boundary, next Position) error {
 	return nil
 }
 
-// UnsyncedIsHidden reports whether a live writer has called HideUnsynced.
+// UnsyncedIsHidden reports whether a live writer has locked the mark.
 func UnsyncedIsHidden(dir vfs.Dir) bool {
 	f, err := dir.Open(MarkName, vfs.ReadOnly)
 	if err != nil {

@@ -9,8 +9,8 @@ import (
 	"github.com/scatterkv/scatter/internal/base/machine"
 )
 
-// Position is the number of bytes that the log held before a given byte. No
-// record has position zero.
+// Position addresses a byte of the log. Positions only grow, with gaps between segments, and
+// none is used twice. No record has position zero.
 type Position uint64
 
 // Limits of the record format.
@@ -26,9 +26,9 @@ type Kind uint8
 const (
 	// Put gives the key a value.
 	Put Kind = 1 + iota
-	// Delete removes the key.
+	// Delete is a tombstone: it removes the key.
 	Delete
-	// Lost stands in for a Put whose value was found damaged when it had to move.
+	// Lost stands in for a Put whose value was found damaged by compaction.
 	Lost
 	seal // ends a segment of format 1; the next one starts after it
 	leap // ends a segment; the next one starts after a gap
@@ -39,15 +39,15 @@ const (
 type Record struct {
 	Key, Value []byte
 	Expires    int64 // Unix nanoseconds, or zero for never
-	// Reach is a position before which the log has no version of the key that this record
-	// must hide. It is stored rounded down. Zero says nothing.
+	// Reach bounds the older versions of the key that this record hides: none lies before it. It is
+	// stored rounded down. Zero means unknown.
 	Reach Position
-	// StoredOrigin is set in a Delete that has been moved, to where it first stood. It leaves
-	// alone any later version of the key.
+	// StoredOrigin is set in a retained tombstone, to the position where it was first written. Such
+	// a tombstone does not delete a version of the key from that position on.
 	StoredOrigin Position
 	Kind         Kind
 	// Compressed says that the Value of a Put is compressed. The head check then covers its
-	// first PackedHead bytes.
+	// first CompressedHead bytes.
 	Compressed bool
 
 	// Append and the readers set the rest.
@@ -72,7 +72,7 @@ const (
 	gapMask  = 63
 )
 
-// Origin returns the position whose older versions of the key the record hides.
+// Origin returns the position before which the record hides other versions of its key.
 func (r *Record) Origin() Position {
 	if r.StoredOrigin != 0 {
 		return r.StoredOrigin
@@ -80,6 +80,7 @@ func (r *Record) Origin() Position {
 	return r.Position
 }
 
+// IsSeal reports whether the record ends its segment.
 func (r *Record) IsSeal() bool { return r.Kind >= seal }
 
 // EncodedSize returns the Size that appending will give the record.
@@ -109,7 +110,7 @@ func (r *Record) Encode(dst []byte, salt uint64) {
 	r.EncodeHead(dst, salt)
 }
 
-// EncodeHead is encode without the value.
+// EncodeHead is Encode without the value.
 func (r *Record) EncodeHead(dst []byte, salt uint64) {
 	flags := byte(r.Kind)
 	if r.Last {
@@ -132,7 +133,7 @@ func (r *Record) EncodeHead(dst []byte, salt uint64) {
 		n += 8
 	}
 	if r.Reach != 0 {
-		// How many low bits of the origin to clear. Inheriting it loses nothing more.
+		// Stored as the number of low bits to clear in the origin.
 		flags |= flagReach
 		dst[n] = byte(bits.Len64(uint64(r.Origin() ^ min(r.Reach, r.Origin()))))
 		n++
@@ -163,18 +164,21 @@ func (r *Record) Parse(src []byte, at Position) bool {
 	}
 	flags := src[flagsOffset]
 	kind := Kind(flags &^ (flagExpires | flagLast | flagReach | flagCompressed | flagOrigin))
-	if r.Compressed = flags&flagCompressed != 0; kind < Put || kind > leap || r.Compressed && kind != Put {
+	r.Compressed = flags&flagCompressed != 0
+	if kind < Put || kind > leap || r.Compressed && kind != Put {
 		return false
 	}
 	keySize, valueSize, n := uint64(src[lengthsOffset]), uint64(src[lengthsOffset+1]), MinRecordSize
 	if keySize|valueSize >= 0x80 {
-		if keySize, valueSize, n = parseLongLengths(src); n == 0 {
+		keySize, valueSize, n = parseLongLengths(src)
+		if n == 0 {
 			return false
 		}
 	}
 	r.Kind, r.Last, r.Position, r.Expires, r.StoredOrigin, r.Reach = kind, flags&flagLast != 0, at, 0, 0, 0
 	if flags&(flagExpires|flagOrigin) != 0 {
-		if n = r.parseRareFields(src, n); n == 0 {
+		n = r.parseRareFields(src, n)
+		if n == 0 {
 			return false
 		}
 	}
@@ -206,7 +210,8 @@ func (r *Record) parseRareFields(src []byte, n int) int {
 		if len(src) < n+8 || r.Kind != Delete {
 			return 0
 		}
-		if r.StoredOrigin, n = Position(binary.LittleEndian.Uint64(src[n:])), n+8; r.StoredOrigin > r.Position {
+		r.StoredOrigin, n = Position(binary.LittleEndian.Uint64(src[n:])), n+8
+		if r.StoredOrigin > r.Position {
 			return 0
 		}
 	}

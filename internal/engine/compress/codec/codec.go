@@ -1,22 +1,14 @@
-// Package codec compresses one value at a time, with a dictionary learnt from others.
+// Package codec compresses one value at a time, with a dictionary trained on others.
 //
-// # Words
+// A compressed value is a dictionary's ID in three bytes, and then a block in the S2 format,
+// which begins with the plain length. It is always shorter than the plain value. No input makes
+// decompression panic, or allocate more than the limit of a value.
 //
-//   - A packed value is the stored form of a plain one: the ID of a dictionary in three
-//     bytes, and then a block in the S2 format, which begins with the plain length.
-//   - A dictionary is text that blocks may copy from. It has one of a few slots, and its
-//     ID is the slot and a checksum of the text. Slots are used again.
-//   - A phrase is a run of bytes that several values hold.
+// A dictionary is text that blocks may copy from, made of phrases: runs of bytes that several
+// values share. Its ID is one of a few reusable slots and a checksum of the text.
 //
-// # Invariants
-//
-// A packed value is shorter than its plain form. A dictionary holds nothing but phrases.
-// No input makes unpacking panic, or allocate more than the limit of a value.
-//
-// # Concurrency
-//
-// A Dictionary and a Set never change, and anyone may use them. A Sample and a Searcher
-// are for one goroutine at a time.
+// A Dictionary and a Set never change, and anyone may use them. A Sample and a Searcher are for
+// one goroutine at a time.
 package codec
 
 import (
@@ -41,7 +33,7 @@ const Slots = 32
 // Slot returns the dictionary's place in a Mask.
 func (id ID) Slot() int { return int(id % Slots) }
 
-// Mask is a set of slots. In what a log needs, slot zero is for values packed without a
+// Mask is a set of slots. In what a log needs, slot zero is for values compressed without a
 // dictionary.
 type Mask uint32
 
@@ -56,19 +48,19 @@ const (
 	// MaxText is the size of the largest dictionary. A copy from further back than 64 KiB
 	// would take two bytes more.
 	MaxText = 60 << 10
-	// MaxDictionaryValue is the largest value that is packed with a dictionary. A larger one has
+	// MaxDictionaryValue is the largest value that is compressed with a dictionary. A larger one has
 	// enough to copy from in itself, and S2 is several times faster without.
 	MaxDictionaryValue = 32 << 10
 	// MinValue is the size of the smallest value that is worth trying.
 	MinValue = 16
 )
 
-// Dictionary is a text to copy from. A nil Dictionary packs without one.
+// Dictionary is a text to copy from. A nil Dictionary compresses without one.
 type Dictionary struct {
 	id     ID
 	text   []byte
 	blocks *s2.Dict
-	places func() *places // made at the first Pack
+	places func() *places // made at the first Compress
 }
 
 // NewDictionary returns nil if the slot or the size of the text is out of range.
@@ -81,7 +73,7 @@ func NewDictionary(slot int, text []byte) *Dictionary {
 	return &Dictionary{id, text, s2.MakeDictManual(text, 0), sync.OnceValue(func() *places { return findPlaces(text) })}
 }
 
-// ID returns what the values that it packs begin with.
+// ID returns what the values that it compresses begin with.
 func (d *Dictionary) ID() ID {
 	if d == nil {
 		return 0
@@ -97,7 +89,7 @@ func (d *Dictionary) Text() []byte {
 	return d.text
 }
 
-// Compress appends the packed value to dst. If that would save too little, it appends nothing
+// Compress appends the compressed value to dst. If that would save too little, it appends nothing
 // and reports false.
 func (d *Dictionary) Compress(dst, value []byte) ([]byte, bool) {
 	if len(value) > MaxDictionaryValue {
@@ -116,11 +108,11 @@ func (d *Dictionary) Compress(dst, value []byte) ([]byte, bool) {
 	return keepIfShorter(dst, start, len(value))
 }
 
-// MaxCompressedSize returns the room in dst with which Pack allocates nothing for a value of that size.
+// MaxCompressedSize returns the capacity with which Compress need not allocate.
 func MaxCompressedSize(plainSize int) int { return idSize + s2.MaxEncodedLen(plainSize) }
 
-// IsLongNoise reports whether a long value is not worth room of its own size, because a piece
-// from its middle does not shrink. Pack refuses such a value.
+// IsLongNoise reports whether a value is long and a piece from its middle does not compress.
+// Compress refuses such a value without allocating room for it.
 func IsLongNoise(value []byte) bool {
 	if len(value) <= 32*MaxDictionaryValue {
 		return false
@@ -131,7 +123,7 @@ func IsLongNoise(value []byte) bool {
 
 func appendID(dst []byte, id ID) []byte { return append(dst, byte(id), byte(id>>8), byte(id>>16)) }
 
-// keepIfShorter wants a sixteenth saved, since every read pays for unpacking.
+// keepIfShorter wants a sixteenth saved, since every read pays for decompression.
 func keepIfShorter(dst []byte, start, plainSize int) ([]byte, bool) {
 	if len(dst)-start >= plainSize-plainSize/16 {
 		return dst[:start], false
@@ -139,17 +131,17 @@ func keepIfShorter(dst []byte, start, plainSize int) ([]byte, bool) {
 	return dst, true
 }
 
-// Describe reads the head of a packed value, which lies in its first wal.PackedHead bytes. It
-// reports false if no packed value begins so.
-func Describe(packed []byte) (id ID, plainSize int, ok bool) {
-	if len(packed) <= idSize {
+// Describe reads the head of a compressed value, which lies in its first wal.CompressedHead
+// bytes. It reports false if the head is malformed.
+func Describe(compressed []byte) (id ID, plainSize int, ok bool) {
+	if len(compressed) <= idSize {
 		return 0, 0, false
 	}
-	size, n := binary.Uvarint(packed[idSize:min(len(packed), wal.CompressedHead)])
-	if n <= 0 || size > wal.MaxValueSize || int(size) <= len(packed) {
+	size, n := binary.Uvarint(compressed[idSize:min(len(compressed), wal.CompressedHead)])
+	if n <= 0 || size > wal.MaxValueSize || int(size) <= len(compressed) {
 		return 0, 0, false
 	}
-	id = ID(packed[0]) | ID(packed[1])<<8 | ID(packed[2])<<16
+	id = ID(compressed[0]) | ID(compressed[1])<<8 | ID(compressed[2])<<16
 	if id != 0 && (id.Slot() == 0 || size > MaxDictionaryValue) {
 		return 0, 0, false
 	}
@@ -200,7 +192,7 @@ func (s *Set) Len() (n int) {
 	return n
 }
 
-// ErrMalformed is the error for bytes that are no packed value.
+// ErrMalformed is the error for bytes that are no compressed value.
 var ErrMalformed = errors.New("the compressed value is malformed")
 
 // MissingError is the dictionary that a value needs and a Set lacks.
@@ -212,8 +204,8 @@ func (e MissingError) Error() string {
 
 // Decompress appends the plain value to dst, and allocates nothing if dst has room. After an
 // error it returns dst as it was.
-func (s *Set) Decompress(dst, packed []byte) ([]byte, error) {
-	id, size, ok := Describe(packed)
+func (s *Set) Decompress(dst, compressed []byte) ([]byte, error) {
+	id, size, ok := Describe(compressed)
 	if !ok {
 		return dst, ErrMalformed
 	}
@@ -224,9 +216,9 @@ func (s *Set) Decompress(dst, packed []byte) ([]byte, error) {
 	grown := slices.Grow(dst, size)[:len(dst)+size]
 	var err error
 	if room := grown[len(dst):len(grown):len(grown)]; d == nil {
-		_, err = s2.Decode(room, packed[idSize:])
+		_, err = s2.Decode(room, compressed[idSize:])
 	} else {
-		_, err = d.blocks.Decode(room, packed[idSize:])
+		_, err = d.blocks.Decode(room, compressed[idSize:])
 	}
 	if err != nil {
 		return dst, ErrMalformed

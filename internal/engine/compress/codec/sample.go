@@ -12,8 +12,8 @@ type Sample struct {
 	keys map[uint64]struct{}
 }
 
-// Add copies the value, unless the sample has one of that key: what one key holds again
-// and again is not shared.
+// Add copies the value, unless the sample has one of that key: text that only one key repeats
+// does not belong in a dictionary.
 func (s *Sample) Add(key, value []byte) {
 	hash := xxhash.Sum64(key)
 	if _, seen := s.keys[hash]; seen || len(value) < MinValue {
@@ -26,7 +26,7 @@ func (s *Sample) Add(key, value []byte) {
 	s.ends = append(s.ends, int32(len(s.data)))
 }
 
-// Size returns about how much memory the sample takes. Learning takes five times as much.
+// Size returns about how much memory the sample takes. Training takes five times as much.
 func (s *Sample) Size() int { return len(s.data) + 24*len(s.ends) }
 
 func (s *Sample) value(i int) []byte {
@@ -39,23 +39,24 @@ func (s *Sample) value(i int) []byte {
 // Train returns a dictionary for values like the sample's, or nil if they share too little.
 func (s *Sample) Train(slot int) *Dictionary { return NewDictionary(slot, train(s.data, s.ends)) }
 
-// Improve is Learn, but returns nil unless the result packs clearly better than the rival.
-// It judges by the last values, from which it does not learn.
+// Improve is Train, but returns nil unless the result compresses clearly better than the rival.
+// It judges by the last values, which it leaves out of the training.
 func (s *Sample) Improve(slot int, rival *Dictionary) *Dictionary {
-	taught := len(s.ends) * 7 / 8
-	d := NewDictionary(slot, train(s.data, s.ends[:taught]))
-	if d == nil || s.storedSize(taught, d) > s.storedSize(taught, rival)*15/16 {
+	trained := len(s.ends) * 7 / 8
+	d := NewDictionary(slot, train(s.data, s.ends[:trained]))
+	if d == nil || s.storedSize(trained, d) > s.storedSize(trained, rival)*15/16 {
 		return nil
 	}
 	return d
 }
 
 func (s *Sample) storedSize(from int, d *Dictionary) (size int) {
-	var packed []byte
+	var compressed []byte
 	for i := from; i < len(s.ends); i++ {
 		var ok bool
-		if packed, ok = d.Compress(packed[:0], s.value(i)); ok {
-			size += len(packed)
+		compressed, ok = d.Compress(compressed[:0], s.value(i))
+		if ok {
+			size += len(compressed)
 		} else {
 			size += len(s.value(i))
 		}

@@ -6,11 +6,11 @@ import (
 	"slices"
 )
 
-// Searcher packs more tightly than Dictionary.Pack, and more slowly, into the same format.
+// Searcher compresses more tightly than Dictionary.Compress, and more slowly, into the same format.
 // It seeks the cheapest path through a value, whose steps are literals and copies.
 //
 // S2's own harder searches clear megabytes of tables for each value: on values of 800
-// bytes they take 130 µs and 1,400 µs, and pack less tightly than this does in 25.
+// bytes they take 130 µs and 1,400 µs, and compress less tightly than this does in 25.
 type Searcher struct {
 	dictionary *Dictionary
 	window     []byte // the dictionary's text, and then the value
@@ -35,7 +35,7 @@ const (
 	longEnough = 8
 )
 
-// NewSearcher returns a searcher that packs with d, which may be nil.
+// NewSearcher returns a searcher that compresses with d, which may be nil.
 func NewSearcher(d *Dictionary) *Searcher {
 	s := &Searcher{dictionary: d, window: slices.Clone(d.Text()), earlier: make([]int32, len(d.Text())+MaxDictionaryValue)}
 	for at := 0; at+minCopy <= len(s.window); at++ {
@@ -53,7 +53,7 @@ func (s *Searcher) link(at int) {
 	s.earlier[at], *head = *head, int32(at+1)
 }
 
-// Compress is Dictionary.Pack.
+// Compress is Dictionary.Compress.
 func (s *Searcher) Compress(dst, value []byte) ([]byte, bool) {
 	if len(value) > MaxDictionaryValue {
 		return s.dictionary.Compress(dst, value)
@@ -68,8 +68,8 @@ func (s *Searcher) Compress(dst, value []byte) ([]byte, bool) {
 	for at := last; at >= base; at-- {
 		*s.head(at) = s.earlier[at]
 	}
-	packed := binary.AppendUvarint(appendID(dst, s.dictionary.ID()), uint64(len(value)))
-	return keepIfShorter(s.appendPath(packed, value), len(dst), len(value))
+	compressed := binary.AppendUvarint(appendID(dst, s.dictionary.ID()), uint64(len(value)))
+	return keepIfShorter(s.appendPath(compressed, value), len(dst), len(value))
 }
 
 func (s *Searcher) findPath(base int) {

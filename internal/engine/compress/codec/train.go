@@ -36,7 +36,9 @@ func train(data []byte, ends []int32) []byte {
 			best.score = score
 			heap.Fix(&candidates, 0)
 			continue
-		} else if size += len(text); size > MaxText {
+		}
+		size += len(text)
+		if size > MaxText {
 			break
 		}
 		for i := range len(text) - gramSize + 1 {

@@ -9,7 +9,7 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 )
 
-// replace moves the records of segment i, and keeps them all.
+// replace compacts segment i, and keeps all its records.
 func (n *numberedLog) replace(i int) {
 	records, _ := n.Segments().Records(i)
 	m, err := n.BeginCompaction([]Position{records.Start}, 0)
@@ -29,7 +29,7 @@ func (n *numberedLog) replace(i int) {
 
 // A segment whose first write failed has neither record nor seal, so survivors can begin
 // just where its records would have.
-func TestMoveOfAnEmptySegmentSparesTheNext(t *testing.T) {
+func TestCompactionOfAnEmptySegmentSparesTheNext(t *testing.T) {
 	disk := simdisk.New(1)
 	l := createNumbered(t, vfs.Dir{FS: disk, Path: "/log"}, 4<<10, 20)
 	l.add()
