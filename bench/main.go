@@ -11,16 +11,16 @@ import (
 	"os/signal"
 	"slices"
 
-	"github.com/scatterkv/scatter/bench/attack"
-	"github.com/scatterkv/scatter/bench/compression"
-	"github.com/scatterkv/scatter/bench/flood"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/attack"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/compression"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/flood"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/large"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/pairs"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/peers"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/raftlog"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/service"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/textbook"
 	"github.com/scatterkv/scatter/bench/internal/trial"
-	"github.com/scatterkv/scatter/bench/large"
-	"github.com/scatterkv/scatter/bench/pairs"
-	"github.com/scatterkv/scatter/bench/peers"
-	"github.com/scatterkv/scatter/bench/raftlog"
-	"github.com/scatterkv/scatter/bench/service"
-	"github.com/scatterkv/scatter/bench/textbook"
 )
 
 var subcommands = []struct {

@@ -97,7 +97,7 @@ func TestTheSlowestSetIsNamed(t *testing.T) {
 
 func TestPublishFillsThePage(t *testing.T) {
 	t.Parallel()
-	page, err := os.ReadFile("../../docs/hashing.md")
+	page, err := os.ReadFile("../../../../docs/hashing.md")
 	require.NoError(t, err)
 	docs := t.TempDir()
 	pagePath, invented := filepath.Join(docs, "hashing.md"), inventedResults(1)

@@ -97,7 +97,7 @@ func buildWorkers(ctx context.Context, commit, dir string) (map[stores.Name]stri
 		if _, err := tool(ctx, "go", "mod", "edit", "-replace", library+"="+tree, base+".mod"); err != nil {
 			return nil, err
 		}
-		if _, err := tool(ctx, "go", "build", "-mod=mod", "-modfile", base+".mod", "-o", workers[side], library+"/bench/pairs/worker"); err != nil {
+		if _, err := tool(ctx, "go", "build", "-mod=mod", "-modfile", base+".mod", "-o", workers[side], library+"/bench/internal/subcommand/pairs/worker"); err != nil {
 			return nil, err
 		}
 	}

@@ -126,7 +126,7 @@ func TestProbeTable(t *testing.T) {
 
 func TestRunWritesEveryPartAndFigure(t *testing.T) {
 	t.Parallel()
-	page, err := os.ReadFile("../../docs/textbook.md")
+	page, err := os.ReadFile("../../../../docs/textbook.md")
 	require.NoError(t, err)
 	docs := t.TempDir()
 	require.NoError(t, os.WriteFile(filepath.Join(docs, "textbook.md"), page, 0o644))
