@@ -2,6 +2,7 @@ package kv
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"flag"
 	"fmt"
@@ -25,6 +26,7 @@ import (
 var (
 	modelSeed  = flag.Uint64("model.seed", 1, "first seed of the model tests")
 	modelSeeds = flag.Uint64("model.seeds", 1, "how many seeds each model test runs")
+	shrinkTime = flag.Duration("model.shrink", 30*time.Second, "how long to spend on shrinking the first failing model run")
 )
 
 func TestModel(t *testing.T) {
@@ -47,39 +49,126 @@ func TestModelUnderEveryFunction(t *testing.T) {
 	}
 }
 
+// shrinkOnce keeps a fault that fails every run from costing the shrinking time for each.
+var shrinkOnce sync.Once
+
 func runModels(t *testing.T, options Options, keys, steps int) {
 	if testing.Short() {
 		keys, steps = max(keys/4, 1200), max(steps/6, 120)
 	}
 	for seed := *modelSeed; seed < *modelSeed+*modelSeeds; seed++ {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
-			m := &model{
-				t: t, keys: keys, random: rand.New(rand.NewPCG(seed, uint64(len(t.Name())))), state: modelState{},
-				fixture: newFixture(t, options, func(env *environment) {
-					if options.InMemory {
-						env.fs = vfs.NewMemory()
-					}
-				}),
+			generator := callGenerator{random: rand.New(rand.NewPCG(seed, uint64(len(t.Name())))), options: options, keys: keys}
+			run, calls := modelRun{options: options, keys: keys}, generator.calls(steps)
+			reached, failure := run.try(t, calls)
+			if failure != "" {
+				t.Errorf("-model.seed=%d fails after %d steps:%s", seed, reached.calls, excerpt(failure))
+				shrinkOnce.Do(func() {
+					deadline := time.Now().Add(*shrinkTime)
+					calls, failure := run.shrink(t, calls[:reached.calls], failure, func() bool { return time.Now().After(deadline) })
+					t.Logf("-model.seed=%d, shrunk to %d calls:\n%s%s", seed, countCalls(calls), excerpt(listCalls(calls)), excerpt(failure))
+				})
+				return
 			}
-			m.run(steps)
+			require.Equal(t, options.Compress, reached.dictionaries > 0)
+			require.True(t, reached.grew && reached.shrank || options.ExpectedKeys > 0, "the table should both grow and shrink")
 		})
 	}
+}
+
+// excerpt cuts short a text that lists a whole store.
+func excerpt(text string) string {
+	const longest = 8 << 10
+	if len(text) > longest {
+		return text[:longest] + "..."
+	}
+	return text
+}
+
+// modelRun is the conditions under which calls are made.
+type modelRun struct {
+	options Options
+	keys    int
+	quiet   bool               // no concurrent readers, and compaction between the calls instead of beside them
+	tiny    bool               // segments so small that a few writes bring on compaction
+	adjust  func(*environment) // may be nil
+}
+
+// modelReach is how far a run got, and what it met on the way.
+type modelReach struct {
+	calls        int
+	grew, shrank bool  // the table
+	dictionaries int64 // the most at one time
+}
+
+// try makes the calls on a new store, and returns the first failure, or "".
+func (r modelRun) try(t testing.TB, calls []modelCall) (reached modelReach, failure string) {
+	failure = try(t, func(t testing.TB) {
+		m := &model{fixture: newFixture(t, r.options, r.adjustEnvironment), state: modelState{}, snapshots: map[*Snapshot]snapshotState{}}
+		m.shared.Store(m.DB)
+		if !r.quiet {
+			defer m.startReaders(r.keys)()
+		}
+		for _, c := range calls {
+			reached.calls++
+			buckets := m.Stats().Buckets
+			m.call(c)
+			if r.quiet {
+				require.NoError(t, compactByHand(m.store()))
+			}
+			after := m.Stats()
+			reached.dictionaries = max(reached.dictionaries, after.Dictionaries)
+			reached.grew, reached.shrank = reached.grew || after.Buckets > buckets, reached.shrank || after.Buckets < buckets
+		}
+		m.closeSnapshots()
+		m.compare()
+		require.Empty(t, m.Stats().BackgroundError)
+	})
+	return reached, failure
+}
+
+func (r modelRun) adjustEnvironment(env *environment) {
+	env.background = !r.quiet
+	if r.tiny {
+		env.minSegment, env.maxSegment, env.minGarbage = 512, 512, 1
+	}
+	if r.options.InMemory {
+		env.fs = vfs.NewMemory()
+	}
+	if r.adjust != nil {
+		r.adjust(env)
+	}
+}
+
+// shrink returns fewer calls that fail, and how they do. If the failure allows, its trials
+// are quiet, so as not to depend on timing, and have tiny segments, so as to need few writes.
+func (r modelRun) shrink(t testing.TB, calls []modelCall, failure string, spent func() bool) ([]modelCall, string) {
+	fails := func(calls []modelCall) bool {
+		_, found := r.try(t, calls)
+		failure = cmp.Or(found, failure)
+		return found != ""
+	}
+	r.quiet, r.tiny = true, true
+	if !fails(calls) {
+		r.tiny = false
+		r.quiet = fails(calls)
+	}
+	calls = shrinker{fails, spent}.shrink(calls)
+	return calls, fmt.Sprintf("With quiet=%t and tiny=%t:%s", r.quiet, r.tiny, failure)
 }
 
 // model does everything to a store and to a map, and compares the two.
 type model struct {
 	*fixture
-	t         *testing.T
-	random    *rand.Rand
-	keys      int
 	state     modelState
-	shrinking bool
-	snapshots map[*Snapshot]map[string]string
+	snapshots map[*Snapshot]snapshotState
 	shared    atomic.Pointer[DB] // for the concurrent readers
-	grew      bool
-	shrank    bool
+}
 
-	dictionaries int64 // the most at one time
+// snapshotState is what a snapshot must hold, and a span in which to read it.
+type snapshotState struct {
+	contents map[string]string
+	span     Span
 }
 
 type modelState map[string]modelEntry
@@ -104,45 +193,34 @@ func (m *model) visible() map[string]string {
 	return all
 }
 
-func (m *model) key() []byte {
-	if n := m.random.IntN(m.keys); n > 0 {
-		return fmt.Appendf(nil, "%d%s", n, bytes.Repeat([]byte{'k'}, n%7*n%150))
+func (m *model) call(c modelCall) {
+	switch c.op {
+	case opApply:
+		m.batch(c)
+	case opPutIfAbsent, opSwap, opSwapMismatch:
+		m.conditional(c)
+	case opUpdate, opAbort:
+		m.transaction(c)
+	case opLookUp:
+		m.lookUp(c)
+	case opAdvance:
+		m.advance(c.duration)
+	case opSnapshot:
+		m.snapshot(c.span)
+	case opCompact:
+		require.NoError(m.t, m.Compact(ctx))
+		require.EqualValues(m.t, len(m.visible()), m.Len())
+	case opRehash:
+		require.NoError(m.t, m.Rehash(ctx, m.Stats().Hash))
+	case opDrain:
+		m.drain()
+	case opCompare:
+		m.compare()
+	case opReopen, opRebuild:
+		m.restart(c.op)
+	default:
+		m.callOn(m.DB, c)
 	}
-	return nil
-}
-
-// value is empty or begins with the key, which the concurrent readers check.
-func (m *model) value(key []byte) []byte {
-	padding := m.random.IntN(60)
-	switch m.random.IntN(2000) {
-	case 0:
-		padding = 70_000
-	case 1, 2, 3, 4, 5, 6, 7, 8:
-		return nil
-	}
-	if m.options.Compress && padding%4 != 0 { // the topic drifts with the clock
-		return fmt.Appendf(nil, "%s=%s", key, prose(int(m.clock.Load()/int64(5*time.Second)), m.random.IntN(1000)))
-	}
-	return fmt.Appendf(nil, "%s=%d%s", key, m.random.Uint32(), bytes.Repeat([]byte{'v'}, padding))
-}
-
-func (m *model) run(steps int) {
-	m.snapshots = map[*Snapshot]map[string]string{}
-	m.shared.Store(m.DB)
-	defer m.startReaders()()
-	for step := range steps {
-		m.shrinking = step*4/steps%2 == 1
-		buckets := m.Stats().Buckets
-		if m.step(); step == steps/4+steps/50 { // soon after the highest tide
-			m.drain()
-		}
-		m.dictionaries = max(m.dictionaries, m.Stats().Dictionaries)
-		m.grew, m.shrank = m.grew || m.Stats().Buckets > buckets, m.shrank || m.Stats().Buckets < buckets
-	}
-	m.compare()
-	require.Equal(m.t, m.options.Compress, m.dictionaries > 0)
-	require.Empty(m.t, m.Stats().BackgroundError)
-	require.True(m.t, m.grew && m.shrank || m.options.ExpectedKeys > 0, "the table should both grow and shrink")
 }
 
 // drain deletes most of what is left, and compacts.
@@ -154,117 +232,120 @@ func (m *model) drain() {
 	require.NoError(m.t, m.Compact(ctx))
 }
 
-func (m *model) step() {
-	switch n := m.random.IntN(1000); {
-	case n < 200:
-		m.single()
-	case n < 520:
-		m.batch()
-	case n < 620:
-		m.conditional()
-	case n < 700:
-		m.transaction()
-	case n < 930:
-		m.lookUp()
-		m.useOrder()
-	case n < 950:
-		m.advance(time.Second)
-	case n < 965:
-		m.snapshot()
-	case n < 973:
-		require.NoError(m.t, m.Compact(ctx))
-		require.EqualValues(m.t, len(m.visible()), m.Len())
-	case n < 977:
-		require.NoError(m.t, m.Rehash(ctx, m.Stats().Hash))
-	case n < 985:
-		m.compare()
-	case !m.options.InMemory:
-		m.restart(n%4 == 0)
+// modelWriter is a DB, a Tx or a batch.
+type modelWriter interface {
+	Put(key, value []byte) error
+	PutWithTTL(key, value []byte, ttl time.Duration) error
+	Delete(key []byte) error
+	DeleteRange(Span) error
+}
+
+// modelTarget is a DB or a Tx.
+type modelTarget interface {
+	modelWriter
+	ranger
+	Get(key []byte) ([]byte, error)
+}
+
+func (m *model) callOn(target modelTarget, c modelCall) {
+	switch c.op {
+	case opGet:
+		m.expect(target.Get, c.key)
+	case opRange:
+		m.expectRange(target, m.visible(), c.span)
+	default:
+		m.write(target, c)
 	}
 }
 
-// write picks a write, makes it to the model, and hands it to one of the functions.
-func (m *model) write(state modelState, put func(k, v []byte), putTTL func(k, v []byte, ttl time.Duration), del func(k []byte)) {
-	key := m.key()
-	value, n := m.value(key), m.random.IntN(100)
-	switch {
-	case n < 10 || m.shrinking && n < 98:
-		delete(state, string(key))
-		del(key)
-	case n < 25:
-		ttl := time.Duration(1+m.random.IntN(5)) * time.Second
-		state[string(key)] = modelEntry{string(value), m.clock.Load() + int64(ttl)}
-		putTTL(key, value, ttl)
+func (m *model) write(w modelWriter, c modelCall) {
+	key, value := bytes.Clone(c.key), bytes.Clone(c.value)
+	switch c.op {
+	case opPut:
+		m.state[string(key)] = modelEntry{value: string(value)}
+		require.NoError(m.t, w.Put(key, value))
+	case opPutWithTTL:
+		m.state[string(key)] = modelEntry{string(value), m.clock.Load() + int64(c.duration)}
+		require.NoError(m.t, w.PutWithTTL(key, value, c.duration))
+	case opDelete:
+		delete(m.state, string(key))
+		require.NoError(m.t, w.Delete(key))
+	case opDeleteRange:
+		maps.DeleteFunc(m.state, func(key string, _ modelEntry) bool { return inSpan(c.span, key) })
+		require.NoError(m.t, w.DeleteRange(c.span))
 	default:
-		state[string(key)] = modelEntry{value: string(value)}
-		put(key, value)
+		require.Fail(m.t, "not a write", c.op)
 	}
 	clear(key) // the store must have taken copies
 	clear(value)
 }
 
-type directWriter interface {
-	Put(key, value []byte) error
-	PutWithTTL(key, value []byte, ttl time.Duration) error
-	Delete(key []byte) error
+// batchWriter makes a modelWriter of a Batch.
+type batchWriter struct{ batch Batch }
+
+func (w *batchWriter) Put(key, value []byte) error {
+	w.batch.Put(key, value)
+	return w.batch.Err()
 }
 
-func (m *model) writeTo(w directWriter) {
-	m.write(m.state,
-		func(k, v []byte) { require.NoError(m.t, w.Put(k, v)) },
-		func(k, v []byte, ttl time.Duration) { require.NoError(m.t, w.PutWithTTL(k, v, ttl)) },
-		func(k []byte) { require.NoError(m.t, w.Delete(k)) })
+func (w *batchWriter) PutWithTTL(key, value []byte, ttl time.Duration) error {
+	w.batch.PutWithTTL(key, value, ttl)
+	return w.batch.Err()
 }
 
-func (m *model) single() { m.writeTo(m.DB) }
+func (w *batchWriter) Delete(key []byte) error {
+	w.batch.Delete(key)
+	return w.batch.Err()
+}
 
-func (m *model) batch() {
-	var b Batch
-	for range m.random.IntN(m.keys / 10 * 3 / 2) {
-		if m.write(m.state, b.Put, b.PutWithTTL, b.Delete); m.options.Ordered && m.random.IntN(300) == 0 {
-			b.DeleteRange(m.erase())
-		}
+func (w *batchWriter) DeleteRange(span Span) error {
+	w.batch.DeleteRange(span)
+	return w.batch.Err()
+}
+
+func (m *model) batch(c modelCall) {
+	var w batchWriter
+	for _, part := range c.parts {
+		m.write(&w, part)
 	}
-	require.NoError(m.t, m.Apply(&b))
+	require.NoError(m.t, m.Apply(&w.batch))
 }
 
-func (m *model) conditional() {
-	key := m.key()
-	value := m.value(key)
-	old, present := m.get(key)
+func (m *model) conditional(c modelCall) {
+	old, present := m.get(c.key)
 	var done, want bool
 	var err error
-	switch m.random.IntN(3) {
-	case 0:
-		done, err = m.PutIfAbsent(key, value)
+	switch c.op {
+	case opPutIfAbsent:
+		done, err = m.PutIfAbsent(c.key, c.value)
 		want = !present
-	case 1:
-		done, err = m.CompareAndSwap(key, []byte(old), value)
+	case opSwap:
+		done, err = m.CompareAndSwap(c.key, []byte(old), c.value)
 		want = present
 	default:
-		done, err = m.CompareAndSwap(key, []byte(old+"?"), value)
+		done, err = m.CompareAndSwap(c.key, []byte(old+"?"), c.value)
 	}
 	require.NoError(m.t, err)
 	require.Equal(m.t, want, done)
 	if done {
-		m.state[string(key)] = modelEntry{value: string(value)}
+		m.state[string(c.key)] = modelEntry{value: string(c.value)}
 	}
 }
 
-func (m *model) transaction() {
-	before, abort := maps.Clone(m.state), errors.New("abort")
-	if m.random.IntN(4) > 0 {
-		abort = nil
+func (m *model) transaction(c modelCall) {
+	before := maps.Clone(m.state)
+	var abort error
+	if c.op == opAbort {
+		abort = errors.New("abort")
 	}
 	err := m.Update(func(tx *Tx) error {
-		for range 20 {
-			m.expect(tx.Get, m.key())
-			m.writeTo(tx)
-			m.useOrderIn(tx)
+		for _, part := range c.parts {
+			m.callOn(tx, part)
 		}
 		return abort
 	})
-	if require.Equal(m.t, abort, err); abort != nil {
+	require.Equal(m.t, abort, err)
+	if abort != nil {
 		m.state = before
 	}
 }
@@ -279,10 +360,16 @@ func (m *model) expect(get func([]byte) ([]byte, error), key []byte) {
 	}
 }
 
-func (m *model) lookUp() {
-	keys, want, got := make([][]byte, m.random.IntN(50)), map[int]string{}, map[int]string{}
+func (m *model) expectRange(source ranger, all map[string]string, span Span) {
+	if m.options.Ordered {
+		requireRange(m.t, source, all, span)
+	}
+}
+
+func (m *model) lookUp(c modelCall) {
+	keys, want, got := make([][]byte, len(c.parts)), map[int]string{}, map[int]string{}
 	for i := range keys {
-		keys[i] = m.key()
+		keys[i] = c.parts[i].key
 		value, present := m.get(keys[i])
 		if present {
 			want[i] = value
@@ -296,24 +383,25 @@ func (m *model) lookUp() {
 	require.Equal(m.t, want, got)
 }
 
-func (m *model) snapshot() {
+func (m *model) snapshot(span Span) {
 	if len(m.snapshots) == 3 {
 		m.closeSnapshots()
 	}
 	s, err := m.Snapshot()
 	require.NoError(m.t, err)
-	m.snapshots[s] = m.visible()
+	m.snapshots[s] = snapshotState{m.visible(), span}
 }
 
 func (m *model) closeSnapshots() {
-	for s, want := range m.snapshots {
+	for s, state := range m.snapshots {
+		want := state.contents
 		require.Equal(m.t, want, contents(m.t, s))
 		m.expectRange(s, want, Span{})
-		m.expectRange(s, want, m.span())
+		m.expectRange(s, want, state.span)
 		for key := range m.state {
 			got, err := s.Get([]byte(key))
 			if value, present := want[key]; present != (err == nil) || value != string(got) {
-				m.t.Fatalf("snapshot has %q = %q, %v; want %q", key, got, err, value)
+				require.Failf(m.t, "wrong value", "snapshot has %q = %q, %v; want %q", key, got, err, value)
 			}
 		}
 		require.NoError(m.t, s.Close())
@@ -332,7 +420,8 @@ func (m *model) compare() {
 	}
 }
 
-func (m *model) restart(withoutIndex bool) {
+func (m *model) restart(op modelOp) {
+	withoutIndex := op == opRebuild
 	m.closeSnapshots()
 	require.Empty(m.t, m.Stats().BackgroundError)
 	require.NoError(m.t, m.Close())
@@ -357,17 +446,17 @@ func removeIndex(t testing.TB, dir string) {
 }
 
 // startReaders runs lookups and scans beside everything else, Close included.
-func (m *model) startReaders() (stop func()) {
+func (m *model) startReaders(keys int) (stop func()) {
 	var stopped atomic.Bool
 	var readers sync.WaitGroup
 	for n := range uint64(2) {
 		readers.Add(1)
 		go func() {
 			defer readers.Done()
-			own := &model{keys: m.keys, random: rand.New(rand.NewPCG(n, n))}
+			own := &callGenerator{keys: keys, random: rand.New(rand.NewPCG(n, n))}
 			for round := 0; !stopped.Load(); round++ {
-				if err := own.readSome(m.shared.Load(), round%100 == 0); err != nil && err != ErrNotFound && err != ErrClosed {
-					m.t.Error(err)
+				if err := readSome(m.shared.Load(), own, round%100 == 0); err != nil && err != ErrNotFound && err != ErrClosed {
+					m.t.Errorf("a concurrent reader: %v", err)
 					return
 				}
 				time.Sleep(100 * time.Microsecond)
@@ -380,7 +469,7 @@ func (m *model) startReaders() (stop func()) {
 	}
 }
 
-func (m *model) readSome(db *DB, scan bool) error {
+func readSome(db *DB, g *callGenerator, scan bool) error {
 	belongs := func(key, value []byte) error {
 		if len(value) > 0 && !bytes.HasPrefix(value, append(bytes.Clone(key), '=')) {
 			return fmt.Errorf("the key %q has the value %q", key, value)
@@ -389,10 +478,10 @@ func (m *model) readSome(db *DB, scan bool) error {
 	}
 	if scan {
 		return db.Scan(belongs)
-	} else if err := m.readSomeInOrder(db, belongs); err != nil {
+	} else if err := readSomeInOrder(db, g.key(), belongs); err != nil {
 		return err
 	}
-	keys := [][]byte{m.key(), m.key(), m.key(), m.key()}
+	keys := [][]byte{g.key(), g.key(), g.key(), g.key()}
 	if err := db.GetMany(keys, func(i int, value []byte) error { return belongs(keys[i], value) }); err != nil {
 		return err
 	}
@@ -401,4 +490,21 @@ func (m *model) readSome(db *DB, scan bool) error {
 		return err
 	}
 	return belongs(keys[0], value)
+}
+
+func readSomeInOrder(db *DB, from []byte, belongs func(key, value []byte) error) error {
+	var keys [][]byte
+	for e, err := range db.Range(Span{From: from}) {
+		if err == ErrUnordered || len(keys) == 40 {
+			break
+		} else if err != nil {
+			return err
+		} else if err := belongs(e.Key, e.Value); err != nil {
+			return err
+		} else if len(keys) > 0 && bytes.Compare(keys[len(keys)-1], e.Key) >= 0 {
+			return fmt.Errorf("%q follows %q", e.Key, keys)
+		}
+		keys = append(keys, slices.Clone(e.Key))
+	}
+	return nil
 }
