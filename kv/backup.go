@@ -2,12 +2,13 @@ package kv
 
 import (
 	"context"
-	"fmt"
 	"io"
 
 	"github.com/scatterkv/scatter/internal/disk/backup"
-	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/disk/folder"
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/read"
+	"github.com/scatterkv/scatter/internal/engine/repair"
 )
 
 // Backup writes the store as of one moment to w, while writes go on. The stream is
@@ -25,11 +26,11 @@ func (v view) backup(ctx context.Context, w io.Writer) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	stream, err := backup.NewWriter(w, v.store.state.Log().Settings())
+	stream, err := backup.NewWriter(w, v.store.State.Log().Settings())
 	if err != nil {
 		return err
 	}
-	room := v.store.env.memory.NewWorkspace()
+	room := v.store.Env.Memory.NewWorkspace()
 	defer room.Close()
 	for source := v.Stream(room); !source.Done(); {
 		if err := v.backupStep(ctx, source, stream); err != nil {
@@ -43,7 +44,7 @@ func (v view) backup(ctx context.Context, w io.Writer) error {
 func (v view) backupStep(ctx context.Context, source *read.Stream, stream *backup.Writer) error {
 	var entries []read.Entry
 	var large *read.LargeEntry
-	err := v.store.run(func(*store) (err error) {
+	err := v.store.Run(func(*engine.Store) (err error) {
 		entries, large, err = source.Next()
 		return err
 	})
@@ -77,41 +78,10 @@ func Restore(ctx context.Context, dir string, r io.Reader) error {
 func (m Maintenance) Restore(ctx context.Context, dir string, r io.Reader) error {
 	env, err := m.environment()
 	if err == nil {
-		dir, err = absolute(dir)
+		dir, err = folder.Absolute(dir)
 	}
 	if err != nil {
 		return err
 	}
-	return restore(ctx, dir, r, env)
-}
-
-func restore(ctx context.Context, dir string, r io.Reader, env environment) error {
-	stream, err := backup.NewReader(r)
-	if err == nil {
-		_, err = build(dir, stream.Settings(), env, func(db *DB) error { return copyBackup(ctx, stream, db) })
-	}
-	if err != nil {
-		return fmt.Errorf("restore to %s: %w", dir, err)
-	}
-	return nil
-}
-
-func copyBackup(ctx context.Context, stream *backup.Reader, db *DB) error {
-	room := db.current.Load().env.memory.NewWorkspace()
-	defer room.Close()
-	records := loader{db: db}
-	for {
-		err := stream.ReadFrame(room, func(key, value []byte, expires int64) error {
-			return records.add(&wal.Record{Kind: wal.Put, Key: key, Value: value, Expires: expires})
-		})
-		if err == io.EOF {
-			return nil
-		} else if err != nil {
-			return err
-		} else if err := ctx.Err(); err != nil {
-			return err
-		} else if err := records.flush(); err != nil {
-			return err
-		}
-	}
+	return repair.Restore(ctx, dir, r, env)
 }

@@ -12,6 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/disk/folder"
+	"github.com/scatterkv/scatter/internal/engine/repair"
 )
 
 type writerFunc func([]byte) (int, error)
@@ -61,7 +63,7 @@ func TestRestoreRefusesABadStreamAndLeavesNothing(t *testing.T) {
 	empty := t.TempDir()
 	for i, data := range bad {
 		dir := []string{empty, filepath.Join(empty, "new")}[i%3%2]
-		require.ErrorIs(t, restore(ctx, dir, bytes.NewReader(data), env), ErrCorrupt, "stream %d", i)
+		require.ErrorIs(t, repair.Restore(ctx, dir, bytes.NewReader(data), env), ErrCorrupt, "stream %d", i)
 		require.Empty(t, folderFiles(t, empty))
 	}
 
@@ -75,7 +77,7 @@ func TestRestoreRefusesAFolderThatIsNotEmpty(t *testing.T) {
 	f := newFixture(t, Options{})
 	require.NoError(t, f.Close())
 	other := t.TempDir()
-	writeFolder(t, other, map[string][]byte{"notes.txt": {1}, incompleteName: {1}})
+	writeFolder(t, other, map[string][]byte{"notes.txt": {1}, folder.IncompleteName: {1}})
 	for _, dir := range []string{f.dir, other} {
 		before := folderFiles(t, dir)
 		require.ErrorIs(t, Restore(ctx, dir, bytes.NewReader(smallBackup(t))), fs.ErrExist)

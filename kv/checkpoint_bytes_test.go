@@ -8,6 +8,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/disk/pagefile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // indexWriteCounter adds up the bytes that are written to the files of the index.
@@ -44,7 +45,7 @@ func (f countedIndexFile) WriteAt(p []byte, offset int64) (int, error) {
 func TestCloseWritesTheIndexTwiceOnlyToFreeMuchAndStatsCountsIt(t *testing.T) {
 	var written int64
 	f := newFixture(t, Options{Sync: SyncNever, MaxLoad: 0.1}, noBackground, realSizes,
-		func(env *environment) { env.fs = indexWriteCounter{env.fs, &written} })
+		func(env *engine.Env) { env.FS = indexWriteCounter{env.FS, &written} })
 	f.fill(0, 4000, 0)
 	require.NoError(t, f.Close())
 	fitted := f.Stats().IndexBytes

@@ -11,6 +11,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/internal/disk/folder"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
@@ -26,7 +27,7 @@ type staged struct {
 func stageMove(t *testing.T, beforeRound func(*fixture)) *staged {
 	f := newFixture(t, Options{}, noBackground)
 	roll := func() {
-		require.NoError(t, f.store().writer.Inspect(func(*catalog.Catalog) error { return f.store().state.Log().Roll() }))
+		require.NoError(t, f.store().Writer.Inspect(func(*catalog.Catalog) error { return f.store().State.Log().Roll() }))
 	}
 	f.fill(0, 100, 0)
 	roll()
@@ -38,7 +39,7 @@ func stageMove(t *testing.T, beforeRound func(*fixture)) *staged {
 	f.fill(100, 101, 0)
 	beforeRound(f)
 	s := &staged{fixture: f, want: contents(t, f), before: folderFiles(t, f.dir)}
-	_, err := f.store().compactor.Maintain(ctx)
+	_, err := f.store().ReclaimSpace(ctx)
 	require.NoError(t, err)
 	s.after = folderFiles(t, f.dir)
 	s.copied, err = f.Locate(key(0))
@@ -52,7 +53,7 @@ func stageMove(t *testing.T, beforeRound func(*fixture)) *staged {
 func (s *staged) repaired(files map[string][]byte) (RepairReport, map[string]string) {
 	dir, mended := filepath.Join(s.t.TempDir(), "old"), filepath.Join(s.t.TempDir(), "new")
 	writeFolder(s.t, dir, files)
-	report, err := repair(ctx, dir, mended, s.env)
+	report, err := repairInto(ctx, dir, mended, s.env)
 	require.NoError(s.t, err)
 	db, err := open(mended, &Options{ReadOnly: true}, s.env)
 	require.NoError(s.t, err)
@@ -70,14 +71,14 @@ func TestRepairOfAMoveThatWasCutShort(t *testing.T) {
 		require.Equal(t, s.want, got, "%d bytes of survivors", length)
 		require.Empty(t, report.Problems, "%d bytes of survivors", length)
 
-		delete(files, modelName)
+		delete(files, folder.ModelName)
 		_, got = s.repaired(files)
 		require.Equal(t, s.want, got, "%d bytes of survivors, and no manifest", length)
 	}
 }
 
 func TestRepairDoubtsAKeyThatHasMovedSinceTheCheckpoint(t *testing.T) {
-	s := stageMove(t, func(f *fixture) { require.NoError(t, f.store().checkpoints.Run(false)) })
+	s := stageMove(t, func(f *fixture) { require.NoError(t, f.store().Checkpoints.Run(false)) })
 	s.after[s.copied.File] = s.after[s.copied.File][:bytes.Index(s.after[s.copied.File], key(0))]
 	report, got := s.repaired(s.after)
 	require.Equal(t, string(value(0, 0)), got[string(key(0))], "the newer value is gone")
@@ -111,9 +112,9 @@ func TestCloseEndsACompactBetweenRounds(t *testing.T) {
 	var f *fixture
 	closed := make(chan error, 1)
 	f = newFixture(t, Options{Sync: SyncNever, ManualCompaction: true, Logger: loggerOf(func(line string) {
-		if strings.Contains(line, "msg=compacted") && f.store().compactor.Rounds() == 1 {
+		if strings.Contains(line, "msg=compacted") && f.store().Compactor.Rounds() == 1 {
 			go func() { closed <- f.Close() }()
-			for f.store().compactor.Closing() == nil {
+			for f.store().Compactor.Closing() == nil {
 				time.Sleep(time.Millisecond)
 			}
 		}
@@ -124,5 +125,5 @@ func TestCloseEndsACompactBetweenRounds(t *testing.T) {
 	}
 	require.ErrorIs(t, f.Compact(ctx), ErrClosed)
 	require.NoError(t, <-closed)
-	require.EqualValues(t, 1, f.store().compactor.Rounds())
+	require.EqualValues(t, 1, f.store().Compactor.Rounds())
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // besideStillKeys returns a store whose first keys hardly change, though each of their
@@ -103,7 +104,7 @@ func TestStoreOpenedForOneWriteAtATimeStaysBounded(t *testing.T) {
 		require.NoError(t, f.Put(key(random.IntN(40)), make([]byte, 6000)))
 		f.reopen()
 		stats := f.Stats()
-		require.Less(t, stats.DeadBytes, max(stats.LiveBytes*2/3, 2*f.env.minGarbage), "write %d, seed %d", n, *modelSeed)
+		require.Less(t, stats.DeadBytes, max(stats.LiveBytes*2/3, 2*f.env.MinGarbage), "write %d, seed %d", n, *modelSeed)
 	}
 }
 
@@ -126,7 +127,7 @@ func TestTotalsOutliveTheProcessAndReachAReader(t *testing.T) {
 // Some of these views are opened between two swaps of one round.
 func TestViewsOpenedDuringRoundsSeeEachKeyOnce(t *testing.T) {
 	const keys = 5000
-	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *environment) { env.minSegment = 256 << 10 })
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *engine.Env) { env.MinSegment = 256 << 10 })
 	f.fill(0, keys, 0)
 	var views []*Snapshot
 	var done atomic.Bool
@@ -137,8 +138,8 @@ func TestViewsOpenedDuringRoundsSeeEachKeyOnce(t *testing.T) {
 			err = f.Compact(ctx)
 		}
 		defer done.Store(true)
-		for last := f.store().state.Unindexed(); worker == 1 && len(views) < 12 && !done.Load() && err == nil; {
-			if now := f.store().state.Unindexed(); now != last && now.Start < now.End {
+		for last := f.store().State.Unindexed(); worker == 1 && len(views) < 12 && !done.Load() && err == nil; {
+			if now := f.store().State.Unindexed(); now != last && now.Start < now.End {
 				var view *Snapshot
 				view, err = f.Snapshot()
 				views, last = append(views, view), now
@@ -186,7 +187,7 @@ func TestCrashInARoundLeavesAStoreThatRepairs(t *testing.T) {
 
 func (p *simProcess) repairsWhole() error {
 	const mended = "/srv/mended"
-	report, err := repair(ctx, simPath, mended, p.env())
+	report, err := repairInto(ctx, simPath, mended, p.env())
 	if err != nil {
 		return err
 	} else if report.Lost+report.MaybeStale > 0 {
@@ -215,7 +216,7 @@ func TestLogWithHolesRepairsWithoutItsManifest(t *testing.T) {
 func TestCloseHoldsBackSpaceForWhatWasLastWritten(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever}, noBackground, realSizes)
 	require.NoError(t, errors.Join(f.Put(key(0), make([]byte, 1<<20)), f.Close()))
-	require.Greater(t, folderSize(f.dir)-sizeBesideReserve(t, f.dir), f.env.minSegment)
+	require.Greater(t, folderSize(f.dir)-sizeBesideReserve(t, f.dir), f.env.MinSegment)
 }
 
 func TestCloseCompactsInProportionToWhatWasDeleted(t *testing.T) {
@@ -224,10 +225,10 @@ func TestCloseCompactsInProportionToWhatWasDeleted(t *testing.T) {
 	for i := range keys {
 		require.NoError(t, f.Put(key(i), make([]byte, 10<<10)))
 	}
-	f.env.background = false
+	f.env.Background = false
 	f.reopen()
-	f.store().env.background = true // as if its jobs had had no time to run
-	require.NoError(t, f.store().wire())
+	f.store().Env.Background = true // as if its jobs had had no time to run
+	require.NoError(t, f.store().Wire())
 	for i := range keys {
 		if i%10 != 0 {
 			require.NoError(t, f.Delete(key(i)))

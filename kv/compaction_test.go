@@ -11,16 +11,17 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
 func TestOverwritingKeepsTheFolderWithinThreeTimesThePayload(t *testing.T) {
 	// The short form is the long one at a twentieth of every size.
-	keys, scale := 50_000, func(env *environment) {
-		env.minSegment, env.minTail, env.minGarbage = env.minSegment/20, env.minTail/20, env.minGarbage/20
+	keys, scale := 50_000, func(env *engine.Env) {
+		env.MinSegment, env.MinTail, env.MinGarbage = env.MinSegment/20, env.MinTail/20, env.MinGarbage/20
 	}
 	if *soak {
-		keys, scale = 1_000_000, func(env *environment) { *env = realEnvironment() }
+		keys, scale = 1_000_000, func(env *engine.Env) { *env = engine.RealEnv() }
 	} else if testing.Short() {
 		t.Skip("writes a million records")
 	}
@@ -94,7 +95,7 @@ func TestShortSegmentsOfCrashesAreMerged(t *testing.T) {
 	f := newFixture(t, Options{ManualCompaction: true}) // or how many are left depends on when the cleaner looks
 	for i := range 200 {
 		require.NoError(t, f.Put(key(i), value(i, 0)))
-		require.NoError(t, f.store().writer.Inspect(func(*catalog.Catalog) error { return f.store().state.Log().Roll() }))
+		require.NoError(t, f.store().Writer.Inspect(func(*catalog.Catalog) error { return f.store().State.Log().Roll() }))
 	}
 	require.Greater(t, int(f.Stats().Segments), 200)
 	f.options.ManualCompaction = false
@@ -142,7 +143,7 @@ func TestCompactStopsWithItsContext(t *testing.T) {
 func TestWritersGoOnWhenCompactionCannot(t *testing.T) {
 	s := newSpecimen(t, 200)
 	s.flipAt(s.place(150), 12)
-	s.env.background = true
+	s.env.Background = true
 	s.open()
 	s.fill(100, 150, 0)
 	s.fill(151, 200, 0)

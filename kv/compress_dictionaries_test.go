@@ -38,7 +38,7 @@ func TestAStrayDictionaryHidesNoOther(t *testing.T) {
 		reader := f.reader()
 		require.Equal(t, want, contents(t, reader))
 		require.NoError(t, reader.Close())
-		report, err := repair(ctx, f.dir, filepath.Join(t.TempDir(), "repaired"), f.env)
+		report, err := repairInto(ctx, f.dir, filepath.Join(t.TempDir(), "repaired"), f.env)
 		require.NoError(t, err)
 		require.Empty(t, report.Problems)
 		require.EqualValues(t, len(want), report.Keys)

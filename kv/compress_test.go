@@ -14,7 +14,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/compress"
+	"github.com/scatterkv/scatter/internal/engine/repair"
 )
 
 func noise(seed, size int) []byte {
@@ -34,7 +36,7 @@ func (f *fixture) putProse(from, to, topic int) map[string]string {
 	all := map[string]string{}
 	for i := from; i < to; i++ {
 		all[string(key(i))] = string(prose(topic, i))
-		require.NoError(f.t, errors.Join(f.Put(key(i), prose(topic, i)), f.store().compressor.Maintain()))
+		require.NoError(f.t, errors.Join(f.Put(key(i), prose(topic, i)), f.store().Compressor.Maintain()))
 	}
 	return all
 }
@@ -89,8 +91,8 @@ func TestEveryReaderSeesPlainValues(t *testing.T) {
 	restored, repaired := filepath.Join(t.TempDir(), "a"), filepath.Join(t.TempDir(), "b")
 	require.NoError(t, errors.Join(f.Backup(ctx, &stream), f.Close()))
 	require.True(t, bytes.Contains(stream.Bytes(), prose(1, 299)))
-	_, err := repair(ctx, f.dir, repaired, f.env)
-	require.NoError(t, errors.Join(err, restore(ctx, restored, &stream, f.env)))
+	_, err := repairInto(ctx, f.dir, repaired, f.env)
+	require.NoError(t, errors.Join(err, repair.Restore(ctx, restored, &stream, f.env)))
 	for _, f.dir = range []string{restored, repaired} {
 		f.options = Options{}
 		f.open()
@@ -164,7 +166,7 @@ func TestDictionariesFollowTheDataAndGoWhenSpent(t *testing.T) {
 		maps.Copy(want, f.putProse(0, 400, topic))
 		require.Less(t, f.storedSize(399), 60, "topic %d", topic)
 		for more := true; more; {
-			more, err = f.store().compactor.Maintain(ctx)
+			more, err = f.store().ReclaimSpace(ctx)
 			require.NoError(t, err)
 		}
 		require.Less(t, f.Stats().Dictionaries, int64(12), "they must not pile up")
@@ -176,7 +178,7 @@ func TestDictionariesFollowTheDataAndGoWhenSpent(t *testing.T) {
 }
 
 func TestRefreshBringsNewDictionaries(t *testing.T) {
-	f := newFixture(t, compressed, noBackground, func(env *environment) { env.minSegment = env.maxSegment })
+	f := newFixture(t, compressed, noBackground, func(env *engine.Env) { env.MinSegment = env.MaxSegment })
 	reader := f.reader()
 	want := f.putProse(0, 100, 1)
 	require.NoError(t, reader.Refresh())

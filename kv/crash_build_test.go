@@ -5,6 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+
+	"github.com/scatterkv/scatter/internal/disk/folder"
+	"github.com/scatterkv/scatter/internal/engine/repair"
 )
 
 const simBuiltPath = "/srv/copies/built"
@@ -32,11 +35,11 @@ func newSimBuild(seed uint64) (*simProcess, simBuild, error) {
 }
 
 func (b simBuild) restore(p *simProcess) error {
-	return restore(ctx, simBuiltPath, bytes.NewReader(b.stream), p.env())
+	return repair.Restore(ctx, simBuiltPath, bytes.NewReader(b.stream), p.env())
 }
 
 func (b simBuild) repair(p *simProcess) error {
-	_, err := repair(ctx, simPath, simBuiltPath, p.env())
+	_, err := repairInto(ctx, simPath, simBuiltPath, p.env())
 	return err
 }
 
@@ -59,7 +62,7 @@ func (b simBuild) isWhole(p *simProcess) (bool, error) {
 	db, err := open(simBuiltPath, nil, p.crashed(false, 0).env())
 	if err == nil {
 		return true, errors.Join(holdsState(db, b.want), db.Close(), checkErr)
-	} else if errors.Is(err, errIncomplete) && errors.Is(checkErr, errIncomplete) {
+	} else if errors.Is(err, folder.ErrIncomplete) && errors.Is(checkErr, folder.ErrIncomplete) {
 		return false, nil
 	}
 	return false, errors.Join(err, checkErr)

@@ -16,7 +16,7 @@ func proseStep(from, to, topic int) simStep {
 	return rangeStep("batch of prose", from, to, func(p *simProcess, w *simWrite) { w.value = prose(topic, p.random.IntN(1<<30)) })
 }
 
-var lessonStep = simStep{"lesson", func(p *simProcess) error { return p.store().compressor.Maintain() }}
+var lessonStep = simStep{"lesson", func(p *simProcess) error { return p.store().Compressor.Maintain() }}
 
 // compressStep sets the options of the next Open.
 func compressStep(on bool) simStep {

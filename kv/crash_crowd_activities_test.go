@@ -10,6 +10,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // activity is what one goroutine of a real program would do in one go.
@@ -27,31 +28,32 @@ const (
 	writerLock     = "Writer.mu.Mutex"
 	manifestLock   = "Log.manifest."
 	syncLock       = "Log.syncer."
+	reaperLock     = "Reaper."
 	retiredLock    = "State.retired."
 )
 
 func (c *crowd) activities() []activity {
-	writeSpares := []string{compactorLock, checkpointLock, manifestLock}
+	writeSpares := []string{compactorLock, reaperLock, checkpointLock, manifestLock}
 	reapWeight := 2
 	if c.doubtful != nil { // the reaper ends the segment of a failed write, and need not sync
 		reapWeight = 40
 	}
 	all := []activity{
-		{"checkpoint", 3, []string{compactorLock, retiredLock}, (*crowd).tendCheckpoints},
+		{"checkpoint", 3, []string{compactorLock, reaperLock, retiredLock}, (*crowd).tendCheckpoints},
 		{"clean", 4, nil, (*crowd).clean},
 		{"compact", 1, nil, func(c *crowd) { c.excuse(c.db.Compact(ctx)) }},
 		{"reap", reapWeight, []string{checkpointLock}, func(c *crowd) { c.excuse(expireStep.take(c.simProcess)) }},
-		{"sync", 2, []string{compactorLock, checkpointLock, manifestLock, writerLock, retiredLock}, (*crowd).syncLog},
-		{"read", 1, []string{compactorLock, checkpointLock, manifestLock, syncLock}, func(c *crowd) { c.excuse(c.checkViews()) }},
-		{"snapshot", 1, []string{compactorLock, checkpointLock, manifestLock, syncLock}, (*crowd).toggleSnapshot},
+		{"sync", 2, []string{compactorLock, reaperLock, checkpointLock, manifestLock, writerLock, retiredLock}, (*crowd).syncLog},
+		{"read", 1, []string{compactorLock, reaperLock, checkpointLock, manifestLock, syncLock}, func(c *crowd) { c.excuse(c.checkViews()) }},
+		{"snapshot", 1, []string{compactorLock, reaperLock, checkpointLock, manifestLock, syncLock}, (*crowd).toggleSnapshot},
 	}
 	if c.options.Sync != SyncAlways {
 		writeSpares = append(writeSpares, syncLock)
 	}
 	// After a failed write the log is cut in the manifest, and on a full disk a delete makes room.
-	mayCut := c.store().state.Log().MayRevive() || c.fault != nil && !c.fault.lifted
+	mayCut := c.store().State.Log().MayRevive() || c.fault != nil && !c.fault.lifted
 	if mayCut {
-		writeSpares = []string{compactorLock, checkpointLock}
+		writeSpares = []string{compactorLock, reaperLock, checkpointLock}
 	}
 	if c.diskMayFill() {
 		writeSpares = nil
@@ -107,28 +109,28 @@ func (c *crowd) interrupt() {
 }
 
 func (c *crowd) tendCheckpoints() {
-	c.store().background.requestCheckpoint()
-	c.store().background.tendCheckpoints()
+	c.store().Background.RequestCheckpoint()
+	c.store().Background.MaintainCheckpoints()
 }
 
 // clean is one turn of background.tendLog, whose loop goes by the real time.
 func (c *crowd) clean() {
 	s := c.store()
-	rounds := s.compactor.Rounds()
+	rounds := s.Compactor.Rounds()
 	c.parts.endRests()
-	_, err := s.writer.StepRehash(4)
+	_, err := s.Rehasher.Step(4)
 	c.excuse(err)
-	_, err = s.compactor.Maintain(s.ctx)
+	_, err = s.ReclaimSpace(ctx)
 	c.excuse(err)
-	s.throttle.SetPressure(0)
-	s.state.ReleaseRetired()
-	c.reached["a round of cleaning"] += int(s.compactor.Rounds() - rounds)
+	s.Throttle.SetPressure(0)
+	s.State.ReleaseRetired()
+	c.reached["a round of cleaning"] += int(s.Compactor.Rounds() - rounds)
 }
 
 // syncLog vouches only for the writes that returned before it began.
 func (c *crowd) syncLog() {
 	acknowledged := c.acknowledged
-	err := c.store().background.sync()
+	err := c.store().Writer.Sync()
 	if err == nil {
 		c.durable = max(c.durable, acknowledged)
 	}
@@ -136,7 +138,7 @@ func (c *crowd) syncLog() {
 }
 
 func (c *crowd) reserve() {
-	if log := c.store().state.Log(); log.Preallocator().Wanted() {
+	if log := c.store().State.Log(); log.Preallocator().Wanted() {
 		c.reached["space reserved ahead"]++
 		log.Preallocator().Run()
 	}
@@ -163,16 +165,15 @@ type storeParts struct {
 }
 
 // withJobsByHand wires a newly opened store as if it had its goroutines.
-func withJobsByHand(s *store) (storeParts, error) {
-	s.stop()
-	s.env.background, s.env.tick = true, 0
-	err := s.wire()
+func withJobsByHand(s *engine.Store) (storeParts, error) {
+	s.Env.Background, s.Env.Tick = true, 0
+	err := s.Wire()
 	return partsOf(s), err
 }
 
-func partsOf(s *store) storeParts {
-	p := storeParts{locks: map[string]*sync.Mutex{}, queue: reflect.ValueOf(s.writer).Elem().FieldByName("queue").FieldByName("waiting")}
-	for _, part := range []any{s.compactor, s.space, s.checkpoints, s.writer, &s.state, s.state.Log()} {
+func partsOf(s *engine.Store) storeParts {
+	p := storeParts{locks: map[string]*sync.Mutex{}, queue: reflect.ValueOf(s.Writer).Elem().FieldByName("queue").FieldByName("waiting")}
+	for _, part := range []any{s.Compactor, s.Reaper, s.Space, s.Checkpoints, s.Writer, &s.State, s.State.Log()} {
 		fields := reflect.ValueOf(part).Elem()
 		p.find(fields.Type().Name(), fields)
 	}

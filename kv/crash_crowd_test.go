@@ -143,7 +143,7 @@ func (c *crowd) live() error {
 		if len(c.causes) > 0 && c.dice.IntN(2) == 0 {
 			c.crash(true)
 		}
-		if refused := c.store().writer.Writable() != nil; c.syncFailed && !refused {
+		if refused := c.store().Writer.Writable() != nil; c.syncFailed && !refused {
 			return errors.New("the store takes writes after a failed sync")
 		} else if refused && c.dice.IntN(3) == 0 {
 			break
@@ -208,7 +208,7 @@ func (c *crowd) excuse(err error) {
 
 // excuseJobs does the same for the jobs, of whose errors only the text is kept.
 func (c *crowd) excuseJobs() {
-	text := c.store().events.LastFailure()
+	text := c.store().Events.LastFailure()
 	if text != "" && !slices.ContainsFunc(c.causes, func(cause error) bool { return strings.Contains(text, cause.Error()) }) {
 		c.fail(errors.New(text))
 	}

@@ -111,7 +111,7 @@ func (c *crowd) queueWriters() {
 	if g == nil || len(g.calls) > 0 || !slices.Contains(c.parts.heldLocks(), writerLock) || c.dice.IntN(3) != 0 {
 		return
 	}
-	if c.store().space.Tight() || c.diskMayFill() { // they would not go straight to the queue, or only once
+	if c.store().Space.Tight() || c.diskMayFill() { // they would not go straight to the queue, or only once
 		return
 	}
 	for range 2 + c.dice.IntN(4) {

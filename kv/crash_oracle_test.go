@@ -100,16 +100,16 @@ func differences(found, want promisedState) (notes []string) {
 // checkRecovery refuses a rebuild of the index, which would hide a missing sync.
 func (p *promise) checkRecovery(db *DB) error {
 	s := db.current.Load()
-	stored, err := settings.Decode(s.state.Log().Settings())
+	stored, err := settings.Decode(s.State.Log().Settings())
 	switch function := stored.Hash; {
 	case err != nil:
 		return err
-	case s.recovery.Cause != nil:
-		return fmt.Errorf("the index was rebuilt: %w", s.recovery.Cause)
-	case s.writer.Rebuilds() > 0:
+	case s.Recovery.Cause != nil:
+		return fmt.Errorf("the index was rebuilt: %w", s.Recovery.Cause)
+	case s.Rebuilder.Count() > 0:
 		return errors.New("the index was found damaged after Open")
-	case s.recovery.Checkpoint < p.checkpoint:
-		return fmt.Errorf("recovery began at %q, but %s had finished", s.recovery.Checkpoint, p.checkpoint)
+	case s.Recovery.Checkpoint < p.checkpoint:
+		return fmt.Errorf("recovery began at %q, but %s had finished", s.Recovery.Checkpoint, p.checkpoint)
 	case !slices.Contains(p.functions[:], function):
 		return fmt.Errorf("the hash function is %s, not one of %s", function, p.functions)
 	}

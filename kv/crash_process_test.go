@@ -14,6 +14,8 @@ import (
 
 	"github.com/scatterkv/scatter/internal/disk/memory"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/repair"
 )
 
 // simPath has parents that do not exist yet, whose names must become durable too.
@@ -57,12 +59,12 @@ func newSimProcess(disk *simdisk.Disk, setup simSetup, owed promise, seed uint64
 	return p
 }
 
-func (p *simProcess) env() environment {
-	env := realEnvironment()
-	env.fs, env.random, env.now, env.background = p.disk, p.source, func() int64 { return p.now }, false
-	env.minSegment, env.maxSegment, env.minGarbage = p.segmentSize, 2*p.segmentSize, p.segmentSize
-	env.memoryLimit, env.tempFolders = cmp.Or(p.memoryLimit, env.memoryLimit), []string{"/"}
-	env.sampleSize = 6 << 10
+func (p *simProcess) env() engine.Env {
+	env := engine.RealEnv()
+	env.FS, env.Random, env.Now, env.Background = p.disk, p.source, func() int64 { return p.now }, false
+	env.MinSegment, env.MaxSegment, env.MinGarbage = p.segmentSize, 2*p.segmentSize, p.segmentSize
+	env.MemoryLimit, env.TempFolders = cmp.Or(p.memoryLimit, env.MemoryLimit), []string{"/"}
+	env.SampleSize = 6 << 10
 	return env
 }
 
@@ -81,10 +83,10 @@ func (p *simProcess) intercept(op simdisk.Op) simdisk.Fault {
 
 // noteCheckpoint runs before the first operation that follows a finished checkpoint.
 func (p *simProcess) noteCheckpoint() {
-	if p.db == nil || p.store().checkpoints.Count() == p.checkpoints {
+	if p.db == nil || p.store().Checkpoints.Count() == p.checkpoints {
 		return
 	}
-	p.checkpoints = p.store().checkpoints.Count()
+	p.checkpoints = p.store().Checkpoints.Count()
 	for _, name := range p.disk.Names(simPath) {
 		if strings.HasSuffix(name, ".checkpoint") {
 			p.checkpoint = name
@@ -92,7 +94,7 @@ func (p *simProcess) noteCheckpoint() {
 	}
 }
 
-func (p *simProcess) store() *store { return p.db.current.Load() }
+func (p *simProcess) store() *engine.Store { return p.db.current.Load() }
 
 // crashed returns the process that would follow if this one ended now.
 func (p *simProcess) crashed(powerLost bool, seed uint64) *simProcess {
@@ -121,12 +123,12 @@ func (p *simProcess) inspect() error {
 		return err
 	}
 	// This is Check, spared a second Open unless there is something to report.
-	k := checker{ctx: ctx}
+	var report repair.CheckReport
 	if err = p.settle(db); err == nil {
-		err = k.checkOpen(db.current.Load())
+		err = report.Verify(ctx, db.current.Load())
 	}
-	if err = errors.Join(err, db.Close()); err == nil && len(k.report.Problems) > 0 {
-		err = fmt.Errorf("check found %+v", k.report.Problems)
+	if err = errors.Join(err, db.Close()); err == nil && len(report.Problems) > 0 {
+		err = fmt.Errorf("check found %+v", report.Problems)
 	} else if err == nil && len(written) > 0 {
 		err = fmt.Errorf("a reader did %v", written)
 	}
@@ -153,7 +155,7 @@ func (p *simProcess) close() error {
 	if p.db == nil {
 		return nil
 	}
-	rebuilds, err := p.store().writer.Rebuilds(), p.db.Close()
+	rebuilds, err := p.store().Rebuilder.Count(), p.db.Close()
 	p.noteCheckpoint()
 	if p.db, p.snapshot = nil, nil; err == nil {
 		p.durable = p.acknowledged

@@ -15,6 +15,7 @@ import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
@@ -30,7 +31,7 @@ var (
 	finishStep     = simStep{"finish", (*simProcess).finish}
 	syncStep       = simStep{"sync", (*simProcess).sync}
 	viewsStep      = simStep{"read the views", (*simProcess).checkViews}
-	checkpointStep = simStep{"checkpoint", func(p *simProcess) error { return p.store().checkpoints.Run(false) }}
+	checkpointStep = simStep{"checkpoint", func(p *simProcess) error { return p.store().Checkpoints.Run(false) }}
 	compactStep    = simStep{"compact", func(p *simProcess) error { return p.db.Compact(ctx) }}
 	killStep       = simStep{"kill", func(p *simProcess) error { p.restart(false); return nil }}
 	powerCutStep   = simStep{"power cut", func(p *simProcess) error { p.restart(true); return nil }}
@@ -40,17 +41,17 @@ var (
 		if p.options.Sync != SyncPeriodic {
 			return nil
 		}
-		return p.syncBy(p.store().background.sync)
+		return p.syncBy(p.store().Background.PeriodicSync)
 	}}
 
 	expireStep = simStep{"expire", func(p *simProcess) error {
 		p.now += int64(time.Minute)
-		return p.store().compactor.Reap(ctx)
+		return p.store().Reaper.ReapAll(ctx)
 	}}
 
 	// cleanStep does the rounds that the background would. They have no caller to tell,
 	// so it is the next writer who hears of a failed sync.
-	cleanStep = simStep{"clean", func(p *simProcess) error { return cmp.Or(compactByHand(p.store()), p.store().writer.Writable()) }}
+	cleanStep = simStep{"clean", func(p *simProcess) error { return cmp.Or(compactByHand(p.store()), p.store().Writer.Writable()) }}
 
 	// outliveStep lets keys expire, and leaves them for a round to find.
 	outliveStep = simStep{"let time pass", func(p *simProcess) error { p.now += int64(2 * time.Minute); return nil }}
@@ -118,25 +119,24 @@ func besideWrites(step simStep) simStep {
 // couldWriteDuring reports false if a write might have to wait for op.
 func (p *simProcess) couldWriteDuring(op simdisk.Op) bool {
 	maySyncLog := op.Kind == simdisk.SyncDir || strings.HasSuffix(op.Path, ".log") || strings.HasSuffix(op.Path, "SYNCED")
-	if p.options.Sync == SyncAlways && maySyncLog || p.store().state.Log().MayRevive() || p.store().checkpoints.Overdue() {
+	if p.options.Sync == SyncAlways && maySyncLog || p.store().State.Log().MayRevive() || p.store().Checkpoints.Overdue() {
 		return false
 	}
 	return !slices.ContainsFunc(simdisk.Callers(), func(call runtime.Frame) bool { return holdsUpWriters.MatchString(call.Function) })
 }
 
-var holdsUpWriters = regexp.MustCompile(`commit\.\(\*Writer\)\.(commitGroup|upkeep|Inspect|Exclude|Freeze|Thaw|RebuildIndex|Close)$|space\.\(\*Manager\)`)
+var holdsUpWriters = regexp.MustCompile(`commit\.\(\*Writer\)\.(commitGroup|Exclude)$|space\.\(\*Manager\)`)
 
 // spoilIndex publishes the deletion of a key twice, which leaves the index unusable.
-func spoilIndex(s *store, key []byte) error {
-	err := s.writer.Inspect(func(c *catalog.Catalog) error {
-		p := catalog.Plan{Records: []wal.Record{{Kind: wal.Delete, Key: key, Position: c.End()}}}
+func spoilIndex(s *engine.Store, key []byte) error {
+	err := s.Writer.Inspect(func(c *catalog.Catalog) error {
+		p := catalog.Plan{Records: []wal.Record{{Kind: wal.Delete, Key: key, Position: c.End}}}
 		again := p
 		err := errors.Join(p.Resolve(c), again.Resolve(c), p.Prepare(c))
-		s.state.Publish(&p)
-		s.state.Publish(&again)
+		_, _ = s.State.Publish(&p), s.State.Publish(&again)
 		return err
 	})
-	if _, unusable := s.state.Catalog(); err == nil && !fault.IsInIndex(unusable) {
+	if _, unusable := s.State.Catalog(); err == nil && !fault.IsInIndex(unusable) {
 		return errors.New("the index is still usable")
 	}
 	return err

@@ -140,7 +140,7 @@ func cutAfterRareSyncs(x *crashExplorer) error {
 		if err := putStep(5, 20_000).take(p); err != nil {
 			return err
 		}
-		segments := p.store().state.Log().Segments()
+		segments := p.store().State.Log().Segments()
 		records, _ := segments.Records(segments.Len() - 1)
 		*segments.Address(records.Start + 10_000) ^= 1
 		p.acknowledged = acknowledged

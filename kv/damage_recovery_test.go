@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // flipOnDisk flips a bit of a record, whether or not the store is open.
@@ -141,7 +142,7 @@ func TestDamagedRecordIsReplacedOnlyByItsOwnKey(t *testing.T) {
 // the copy of that key, which lies before it.
 func TestDamagedTombstoneUncoversNoCopy(t *testing.T) {
 	var duringSync func()
-	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *environment) { env.fs = slowSyncs{env.fs, &duringSync} })
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *engine.Env) { env.FS = slowSyncs{env.FS, &duringSync} })
 	f.damaged = true
 	f.fill(0, 10, 0)
 	f.fill(0, 1, 0)
@@ -151,11 +152,11 @@ func TestDamagedTombstoneUncoversNoCopy(t *testing.T) {
 		duringSync = nil
 		require.NoError(t, f.Put(key(20), nil))
 		neighbour = f.locate(key(20))
-		require.NoError(t, errors.Join(f.Delete(key(5)), f.Delete(key(20)), f.store().checkpoints.Run(false)))
+		require.NoError(t, errors.Join(f.Delete(key(5)), f.Delete(key(20)), f.store().Checkpoints.Run(false)))
 		checkpoint = folderFiles(t, f.dir)
 		maps.DeleteFunc(checkpoint, func(name string, _ []byte) bool { return !strings.HasPrefix(name, "index") })
 	}
-	require.NoError(t, f.store().compactor.Compact(ctx, nil))
+	require.NoError(t, f.store().CompactLog(ctx, nil))
 	want, files := contents(t, f), folderFiles(t, f.dir)
 	require.NoError(t, f.Close())
 	maps.Copy(files, checkpoint)

@@ -8,23 +8,25 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // The checkpoint is of the middle of a round: it has seen a key's new value, and not the copy
 // of the old one, which lies before it.
 func TestReplayedCopyDoesNotReplaceANewerValue(t *testing.T) {
 	var duringSync func()
-	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *environment) { env.fs = slowSyncs{env.fs, &duringSync} })
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *engine.Env) { env.FS = slowSyncs{env.FS, &duringSync} })
 	f.fill(0, 10, 0)
 	f.fill(0, 1, 0)
 	var checkpoint map[string][]byte
 	duringSync = func() { // of the survivors
 		duringSync = nil
-		require.NoError(t, errors.Join(f.Put(key(5), value(5, 1)), f.store().checkpoints.Run(false)))
+		require.NoError(t, errors.Join(f.Put(key(5), value(5, 1)), f.store().Checkpoints.Run(false)))
 		checkpoint = folderFiles(t, f.dir)
 		maps.DeleteFunc(checkpoint, func(name string, _ []byte) bool { return !strings.HasPrefix(name, "index") })
 	}
-	require.NoError(t, f.store().compactor.Compact(ctx, nil))
+	require.NoError(t, f.store().CompactLog(ctx, nil))
 	want, files := contents(t, f), folderFiles(t, f.dir)
 	require.NoError(t, f.Close())
 	maps.Copy(files, checkpoint)

@@ -20,6 +20,7 @@ import (
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // specimen is a store to damage: several segments, overwritten and deleted keys, a
@@ -32,7 +33,7 @@ type specimen struct {
 }
 
 func newSpecimen(t *testing.T, keys int) *specimen {
-	f := newFixture(t, Options{}, noBackground, func(env *environment) { env.minSegment = int64(keys) * 64 })
+	f := newFixture(t, Options{}, noBackground, func(env *engine.Env) { env.MinSegment = int64(keys) * 64 })
 	for i := range keys {
 		require.NoError(t, f.Put(key(i), value(i, 0)))
 	}
@@ -129,7 +130,7 @@ func TestFlippedBitIsNeverAWrongAnswer(t *testing.T) {
 func (s *specimen) requireHonestRepair(what string) (RepairReport, map[string]string) {
 	t, before, repaired := s.t, folderFiles(s.t, s.dir), s.dir+".repaired"
 	defer os.RemoveAll(repaired)
-	report, err := repair(ctx, s.dir, repaired, s.env)
+	report, err := repairInto(ctx, s.dir, repaired, s.env)
 	require.NoError(t, err, what)
 	require.True(t, maps.EqualFunc(before, folderFiles(t, s.dir), bytes.Equal), "%s: the original changed", what)
 	db, err := open(repaired, &Options{ReadOnly: true}, s.env)
@@ -217,7 +218,7 @@ func TestMarkOfAnotherHistoryIsNamedAndCostsNoKey(t *testing.T) {
 	require.Equal(t, "SYNCED", report.Problems[0].File)
 
 	mended := filepath.Join(t.TempDir(), "mended")
-	_, err = repair(ctx, s.dir, mended, s.env)
+	_, err = repairInto(ctx, s.dir, mended, s.env)
 	require.NoError(t, err)
 	require.NoError(t, os.Remove(filepath.Join(s.dir, "SYNCED")))
 	for _, dir := range []string{mended, s.dir} {
@@ -253,7 +254,7 @@ func TestCheckFindsAnIndexThatDisagreesWithTheLog(t *testing.T) {
 	old, _ := f.Locate(key(3))
 	f.fill(3, 4, 1)
 	current, _ := f.Locate(key(3))
-	index := f.catalog().Index()
+	index := f.catalog().Index
 	require.NoError(t, index.Replace(index.Home(key(3)), uint64(current.Offset), uint64(old.Offset)))
 	require.NoError(t, f.Close())
 	report, err := Check(ctx, f.dir)

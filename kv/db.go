@@ -3,22 +3,23 @@ package kv
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"slices"
 	"sync"
 	"sync/atomic"
 
+	"github.com/scatterkv/scatter/internal/disk/folder"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // DB is an open store.
 type DB struct {
-	current atomic.Pointer[store] // changed only by Refresh
-	folder  vfs.Dir               // closed with the DB; zero if it is the opener's
+	current atomic.Pointer[engine.Store] // changed only by Refresh
+	folder  vfs.Dir               // closed with the DB
 
 	mu         sync.Mutex // orders Refresh and Close; guards the fields below
 	closed     bool
-	superseded []*store // replaced by Refresh, and perhaps kept open by a snapshot
+	superseded []*engine.Store // replaced by Refresh, and perhaps kept open by a snapshot
 }
 
 // Open opens the store in the folder dir, after recovering it if it was not closed.
@@ -29,60 +30,39 @@ type DB struct {
 //
 // The handle stays with the folder that it opened, whatever is later put at that path.
 func Open(dir string, opts *Options) (*DB, error) {
-	env := realEnvironment()
+	env := engine.RealEnv()
 	if opts != nil && opts.InMemory {
-		env.fs = vfs.NewMemory()
+		env.FS = vfs.NewMemory()
 		return open("memory", opts, env)
 	}
-	dir, err := absolute(dir)
+	dir, err := folder.Absolute(dir)
 	if err != nil {
 		return nil, err
 	}
 	return open(dir, opts, env)
 }
 
-func open(path string, opts *Options, env environment) (db *DB, err error) {
+func open(path string, opts *Options, env engine.Env) (db *DB, err error) {
 	options, err := opts.resolve()
 	if err != nil {
 		return nil, err
 	}
-	dir, err := holdFolder(env.fs, path, !options.ReadOnly && !options.MustExist)
+	dir, err := folder.Hold(env.FS, path, !options.ReadOnly && !options.MustExist)
 	if err != nil {
-		return nil, openError(path, err)
+		return nil, folder.OpenError(path, err)
 	}
 	defer func() {
 		if db == nil { // after an error, or the application's log handler has left
 			dir.Close()
 		}
 	}()
-	if db, err = openIn(dir, &options, env); err == nil {
-		db.folder = dir
-	}
-	return db, err
-}
-
-// openIn leaves the folder for the caller to close.
-func openIn(dir vfs.Dir, opts *Options, env environment) (*DB, error) {
-	options, err := opts.resolve()
+	s, err := engine.Open(dir, options, env)
 	if err != nil {
-		return nil, err
+		return nil, folder.OpenError(path, err)
 	}
-	env.memory = newBudget(dir, options, env)
-	s, err := openStore(dir, options, env)
-	if err != nil {
-		return nil, openError(dir.Path, err)
-	}
-	db := new(DB)
+	db = &DB{folder: dir}
 	db.current.Store(s)
 	return db, nil
-}
-
-// openError names the folder once.
-func openError(path string, err error) error {
-	if named, ok := err.(*fs.PathError); ok && named.Op == "open" && named.Path == path {
-		return err
-	}
-	return fmt.Errorf("open %s: %w", path, err)
 }
 
 // Close syncs the store, writes a checkpoint so that the next Open has nothing to
@@ -96,9 +76,9 @@ func (db *DB) Close() error {
 	}
 	db.closed = true
 	defer db.folder.Close()
-	err := db.current.Load().close()
+	err := db.current.Load().Close()
 	for _, s := range db.superseded {
-		err = errors.Join(err, s.close())
+		err = errors.Join(err, s.Close())
 	}
 	return err
 }
@@ -114,34 +94,32 @@ func (db *DB) Refresh() error {
 	old := db.current.Load()
 	if db.closed {
 		return ErrClosed
-	} else if !old.options.ReadOnly {
+	} else if !old.Options.ReadOnly {
 		return nil
 	}
-	if replayed, followed := old.writer.Follow(); followed && old.compactor.Follow() == nil {
-		old.followed.Store(&replayed)
-		old.totals.load(old)
+	if old.Follow() {
 		return nil
 	}
-	options := old.options
+	options := old.Options
 	options.Hash = "" // the writer may have changed it since
-	s, err := openStore(old.dir, options, old.env)
+	s, err := engine.Open(old.Dir, options, old.Env)
 	if err != nil {
-		return fmt.Errorf("refresh %s: %w", old.dir.Path, err)
+		return fmt.Errorf("refresh %s: %w", old.Dir.Path, err)
 	}
 	db.current.Store(s)
-	db.superseded = append(slices.DeleteFunc(db.superseded, (*store).isReleased), old)
-	if old.state.RefuseViews() {
-		_ = old.close() // it has nothing to lose, and the handle has moved on
+	db.superseded = append(slices.DeleteFunc(db.superseded, (*engine.Store).IsReleased), old)
+	if old.State.RefuseViews() {
+		_ = old.Close() // it has nothing to lose, and the handle has moved on
 	}
 	return nil
 }
 
 // run calls op on the current store, again if Refresh closed that under it, and
-// again after mending a damaged index. A failed op must have had no effect.
-func (db *DB) run(op func(*store) error) error {
+// again after rebuilding a damaged index. A failed op must have had no effect.
+func (db *DB) run(op func(*engine.Store) error) error {
 	for {
 		s := db.current.Load()
-		if err := s.run(op); err != ErrClosed || s == db.current.Load() {
+		if err := s.Run(op); err != ErrClosed || s == db.current.Load() {
 			return err
 		}
 	}
@@ -150,5 +128,5 @@ func (db *DB) run(op func(*store) error) error {
 // writable returns why the handle takes no writes, if it does not. A store that Refresh has
 // closed does not speak for it.
 func (db *DB) writable() error {
-	return db.run(func(s *store) error { return s.writer.Writable() })
+	return db.run(func(s *engine.Store) error { return s.Writer.Writable() })
 }

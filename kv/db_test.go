@@ -322,6 +322,6 @@ func TestInMemoryStoreHasNoFiles(t *testing.T) {
 func TestPeriodicModeSyncsByItself(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncPeriodic, SyncInterval: time.Millisecond}, realSizes)
 	require.NoError(t, f.Put(key(1), nil))
-	eventually(t, "a sync", func() bool { return f.store().state.Log().Synced() == f.store().state.Log().End() })
+	eventually(t, "a sync", func() bool { return f.store().State.Log().Synced() == f.store().State.Log().End() })
 	require.Zero(t, f.Stats().Checkpoints)
 }

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // Reaping makes garbage faster than any writer, and so brings on the pacer. The reaper is
@@ -13,9 +15,9 @@ import (
 func TestWritersMoveWhileManyKeysAreReaped(t *testing.T) {
 	const keys = 20_000
 	var atClock func()
-	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *environment) {
-		wall := env.now
-		env.now = func() int64 {
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *engine.Env) {
+		wall := env.Now
+		env.Now = func() int64 {
 			if atClock != nil {
 				atClock()
 			}
@@ -40,10 +42,10 @@ func TestWritersMoveWhileManyKeysAreReaped(t *testing.T) {
 		go func() { written <- f.Put(key(-1), make([]byte, 8<<10)) }()
 		eventually(t, "the Put returns", func() bool { return len(written) == 1 })
 	}
-	require.NoError(t, f.store().compactor.Reap(ctx))
+	require.NoError(t, f.store().Reaper.ReapAll(ctx))
 	require.Len(t, written, 1)
 	require.NoError(t, <-written)
-	stalls, _ := f.store().throttle.Stalls()
+	stalls, _ := f.store().Throttle.Stalls()
 	require.Positive(t, stalls, "the pacer was not engaged")
 	require.EqualValues(t, 1, f.Len())
 }

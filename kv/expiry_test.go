@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 func TestExpiredKeyIsInvisibleAndUncoversNothing(t *testing.T) {
@@ -69,7 +70,7 @@ func TestExpiredKeysAreReapedUntouched(t *testing.T) {
 	}
 	require.Equal(t, filled(0, 300, 0), contents(t, f))
 	f.reopen()
-	require.Empty(t, *f.catalog().ExpiryRanges())
+	require.Empty(t, f.catalog().Expiry)
 }
 
 func TestExtremeExpiries(t *testing.T) {
@@ -97,15 +98,15 @@ func TestDeleteOfAReapedKeyIsDurable(t *testing.T) {
 		"Update":      func(db *DB) error { return db.Update(func(tx *Tx) error { return tx.Delete(key(0)) }) },
 	} {
 		disk := simdisk.New(1)
-		f := newFixture(t, Options{Ordered: true}, noBackground, func(env *environment) { env.fs = disk })
+		f := newFixture(t, Options{Ordered: true}, noBackground, func(env *engine.Env) { env.FS = disk })
 		require.NoError(t, f.PutWithTTL(key(0), nil, time.Minute))
 		f.advance(time.Hour)
-		require.NoError(t, f.store().compactor.Reap(ctx))
+		require.NoError(t, f.store().Reaper.ReapAll(ctx))
 		f.advance(-time.Hour)
 		require.NoError(t, remove(f.DB))
 		for seed := range uint64(20) {
 			env := f.env
-			env.fs = disk.PowerCut(seed)
+			env.FS = disk.PowerCut(seed)
 			db, err := open(f.dir, nil, env)
 			require.NoError(t, err)
 			require.Empty(t, contents(t, db), "%s, seed %d", name, seed)

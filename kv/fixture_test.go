@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/space"
 )
@@ -22,12 +23,12 @@ import (
 var ctx = context.Background()
 
 // smallEnvironment rolls, checkpoints and compacts after kilobytes.
-func smallEnvironment() environment {
-	env := realEnvironment()
-	env.minSegment, env.maxSegment = 16<<10, 256<<10
-	env.minTail, env.maxTail, env.minGarbage = 32<<10, 1<<20, 32<<10
-	env.sampleSize = 16 << 10
-	env.tick = 10 * time.Millisecond
+func smallEnvironment() engine.Env {
+	env := engine.RealEnv()
+	env.MinSegment, env.MaxSegment = 16<<10, 256<<10
+	env.MinTail, env.MaxTail, env.MinGarbage = 32<<10, 1<<20, 32<<10
+	env.SampleSize = 16 << 10
+	env.Tick = 10 * time.Millisecond
 	return env
 }
 
@@ -61,15 +62,15 @@ type fixture struct {
 	t       testing.TB
 	dir     string
 	options Options
-	env     environment
+	env     engine.Env
 	clock   atomic.Int64
 	damaged bool // the test broke the store on purpose
 }
 
-func newFixture(t testing.TB, options Options, adjust ...func(*environment)) *fixture {
+func newFixture(t testing.TB, options Options, adjust ...func(*engine.Env)) *fixture {
 	f := &fixture{t: t, dir: filepath.Join(t.TempDir(), "store"), options: options, env: smallEnvironment()}
 	f.clock.Store(time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC).UnixNano())
-	f.env.fs, f.env.now = neverCrashes{vfs.Disk}, f.clock.Load
+	f.env.FS, f.env.Now = neverCrashes{vfs.Disk}, f.clock.Load
 	for _, change := range adjust {
 		change(&f.env)
 	}
@@ -83,11 +84,11 @@ func newFixture(t testing.TB, options Options, adjust ...func(*environment)) *fi
 	return f
 }
 
-func noBackground(env *environment) { env.background = false }
+func noBackground(env *engine.Env) { env.Background = false }
 
-func realSizes(env *environment) {
-	sized := realEnvironment()
-	sized.fs, sized.now, sized.background = env.fs, env.now, env.background
+func realSizes(env *engine.Env) {
+	sized := engine.RealEnv()
+	sized.FS, sized.Now, sized.Background = env.FS, env.Now, env.Background
 	*env = sized
 }
 
@@ -113,11 +114,11 @@ func (f *fixture) reader() *DB {
 	return db
 }
 
-func (f *fixture) store() *store { return f.current.Load() }
+func (f *fixture) store() *engine.Store { return f.current.Load() }
 
 // catalog is for a test in which nothing else is writing.
 func (f *fixture) catalog() *catalog.Catalog {
-	c, err := f.store().state.Catalog()
+	c, err := f.store().State.Catalog()
 	require.NoError(f.t, err)
 	return c
 }
@@ -247,12 +248,12 @@ func sizeBesideReserve(t testing.TB, dir string) int64 {
 }
 
 // compactByHand does the work that is due in a store without background jobs.
-func compactByHand(s *store) (err error) {
+func compactByHand(s *engine.Store) (err error) {
 	for more := true; more && err == nil; {
-		more, err = s.compactor.Maintain(ctx)
+		more, err = s.ReclaimSpace(ctx)
 	}
 	return err
 }
 
 // retainedBytes measures the deletes that cleaning has had to keep.
-func retainedBytes(s *store) int64 { return s.state.Stats().Sizes.Retained }
+func retainedBytes(s *engine.Store) int64 { return s.State.Stats().Sizes.Retained }

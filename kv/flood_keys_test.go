@@ -17,8 +17,8 @@ import (
 // stealHasher reads the secrets as someone with the store's files could.
 func stealHasher(t testing.TB, db *DB) *hashing.Hasher {
 	var state []byte
-	require.NoError(t, db.current.Load().writer.Inspect(func(c *catalog.Catalog) (err error) {
-		state, _, err = c.Index().Save()
+	require.NoError(t, db.current.Load().Writer.Inspect(func(c *catalog.Catalog) (err error) {
+		state, _, err = c.Index.Save()
 		return err
 	}))
 	h := new(hashing.Hasher)

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/index/hash"
 )
 
@@ -52,9 +53,9 @@ func TestFloodGuardDrawsNewSecrets(t *testing.T) {
 }
 
 // roomyStore has a table that stays as it is, at a load from 0.4 to 0.6.
-func roomyStore(t *testing.T, keys int, adjust ...func(*environment)) (f *fixture, buckets uint64, random *rand.Rand) {
+func roomyStore(t *testing.T, keys int, adjust ...func(*engine.Env)) (f *fixture, buckets uint64, random *rand.Rand) {
 	t.Log("seed", *modelSeed)
-	f = newFixture(t, Options{Sync: SyncNever, ExpectedKeys: int64(keys + keys/4)}, append([]func(*environment){realSizes}, adjust...)...)
+	f = newFixture(t, Options{Sync: SyncNever, ExpectedKeys: int64(keys + keys/4)}, append([]func(*engine.Env){realSizes}, adjust...)...)
 	f.fill(0, keys, 0)
 	return f, uint64(f.Stats().Buckets), rand.New(rand.NewPCG(*modelSeed, 0))
 }
@@ -75,7 +76,7 @@ func (f *fixture) missUntil(reseeds int64, keys [][]byte, lookups int) {
 			f.t.Fatal(err)
 		}
 		if i%1000 == 999 {
-			if require.NoError(f.t, finishRehash(ctx, f.store())); f.Stats().Reseeds >= reseeds {
+			if require.NoError(f.t, f.store().Rehasher.Finish(ctx)); f.Stats().Reseeds >= reseeds {
 				return
 			}
 		}
@@ -137,7 +138,7 @@ func TestSlowLookupsUnderTheAlarmsEndInAReseed(t *testing.T) {
 }
 
 func TestLookupsAloneBringNewSecretsInTheBackground(t *testing.T) {
-	f, _, random := roomyStore(t, 1000, func(env *environment) { env.tick = time.Millisecond })
+	f, _, random := roomyStore(t, 1000, func(env *engine.Env) { env.Tick = time.Millisecond })
 	keys := oneCode(stealHasher(t, f.DB), random, 4)
 	f.putAll(keys[1:])
 	_, err := f.Get(keys[0])
@@ -155,7 +156,7 @@ func TestReseedingIsNoAttackOfItsOwn(t *testing.T) {
 			require.NoError(t, f.Put(last, nil))
 		}
 		if round%20 == 19 {
-			require.NoError(t, finishRehash(ctx, f.store()))
+			require.NoError(t, f.store().Rehasher.Finish(ctx))
 			f.reopen()
 		}
 	}
@@ -172,7 +173,7 @@ func TestRecordsReadInVainPayForTheNextReseed(t *testing.T) {
 		for _, k := range oneCode(stealHasher(t, f.DB), random, 300) { // 45,000 records in all
 			require.NoError(t, f.Put(k, nil))
 		}
-		require.NoError(t, finishRehash(ctx, f.store()))
+		require.NoError(t, f.store().Rehasher.Finish(ctx))
 		require.Equal(t, reseeds, f.Stats().Reseeds)
 	}
 }
@@ -240,7 +241,7 @@ func TestFloodGuardIsQuietOnOrdinaryKeys(t *testing.T) {
 			_, err = db.Get(k)
 		}
 		require.ErrorIs(t, err, ErrNotFound)
-		require.NoError(t, finishRehash(ctx, db.current.Load()))
+		require.NoError(t, db.current.Load().Rehasher.Finish(ctx))
 		require.Zero(t, db.Stats().FloodAlarms+db.Stats().Reseeds, name)
 		t.Logf("%s: the longest chain among %d keys is %d", name, keys, longestChain(t, db))
 		require.NoError(t, db.Close())

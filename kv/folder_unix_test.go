@@ -15,6 +15,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"golang.org/x/sys/unix"
+
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // pathChanges free the path of a folder that is reached through a link, and return where
@@ -89,14 +91,14 @@ func TestCheckAndRepairStayWithTheFolderThatTheyOpened(t *testing.T) {
 			require.EqualValues(t, 1000, report.Keys)
 		},
 		func(f *fixture) {
-			_, err := repair(ctx, f.dir, mended, f.env)
+			_, err := repairInto(ctx, f.dir, mended, f.env)
 			require.NoError(t, err)
 			require.Equal(t, filled(0, 1000, 0), contentsAt(t, mended))
 		},
 	} {
 		f, other := storeWith(t, 1000, 0), storeWith(t, 10, 1)
 		other.damaged = true // moved away
-		f.env.fs = watchedOpens{f.env.fs, func(path string) {
+		f.env.FS = watchedOpens{f.env.FS, func(path string) {
 			if _, err := os.Stat(other.dir); err == nil && strings.HasSuffix(path, ".log") {
 				require.NoError(t, errors.Join(os.Rename(f.dir, f.dir+".old"), os.Rename(other.dir, f.dir)))
 			}
@@ -111,7 +113,7 @@ func TestRemovedLogEndsWriting(t *testing.T) {
 		"folder":  os.RemoveAll,
 		"segment": func(dir string) error { return os.Remove(lastSegment(t, dir)) },
 	} {
-		start := func(mode SyncMode, adjust ...func(*environment)) *fixture {
+		start := func(mode SyncMode, adjust ...func(*engine.Env)) *fixture {
 			f := newFixture(t, Options{Sync: mode}, adjust...)
 			f.fill(0, 10, 0)
 			require.NoError(t, errors.Join(f.Sync(), remove(f.dir)))
@@ -130,7 +132,7 @@ func TestRemovedLogEndsWriting(t *testing.T) {
 		require.ErrorContains(t, f.Sync(), "was removed", name)
 
 		// Writes that neither pause nor fill a segment bring on no sync.
-		f = start(SyncNever, realSizes, func(env *environment) { env.tick = 50 * time.Millisecond })
+		f = start(SyncNever, realSizes, func(env *engine.Env) { env.Tick = 50 * time.Millisecond })
 		eventually(t, "a write is refused", func() bool { return f.Put(key(0), value(0, 0)) != nil })
 		require.ErrorContains(t, f.Put(key(0), nil), "was removed", name)
 		require.Equal(t, filled(0, 10, 0), contents(t, f), "what is mapped can still be saved")
@@ -246,7 +248,7 @@ func leaveDescriptors(t *testing.T, spare int) (release func()) {
 func TestWritesResumeWhenDescriptorsDo(t *testing.T) {
 	for spare := range 3 {
 		for _, mode := range []SyncMode{SyncAlways, SyncNever} {
-			f := newFixture(t, Options{Sync: mode}, noBackground, func(env *environment) { env.fs = realEnvironment().fs })
+			f := newFixture(t, Options{Sync: mode}, noBackground, func(env *engine.Env) { env.FS = engine.RealEnv().FS })
 			f.fill(0, 10, 0)
 			release := leaveDescriptors(t, spare)
 			errs := []error{f.Put(key(0), make([]byte, 100<<10)), f.Sync(), f.Put(key(0), make([]byte, 100<<10)), f.Compact(ctx)}

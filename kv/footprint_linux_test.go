@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 func residentBytes(t *testing.T) int {
@@ -29,9 +30,9 @@ func TestSmallStoresTakeLittleMemory(t *testing.T) {
 		const stores = 40
 		before := residentBytes(t)
 		for range stores {
-			f := newFixture(t, Options{InMemory: inMemory}, realSizes, func(env *environment) {
+			f := newFixture(t, Options{InMemory: inMemory}, realSizes, func(env *engine.Env) {
 				if inMemory {
-					env.fs = vfs.NewMemory()
+					env.FS = vfs.NewMemory()
 				}
 			})
 			f.fill(0, 1, 0)

@@ -10,7 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/disk/vfs"
-	"github.com/scatterkv/scatter/internal/engine/admit"
+	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/txn"
 )
 
 // These tests force one narrow interleaving each, from inside the clock or the file system.
@@ -35,9 +36,9 @@ func TestSegmentsRetireWhileAReaderOpens(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
 	f.fill(0, 500, 0)
 	f.fill(0, 500, 1)
-	require.NoError(t, f.store().checkpoints.Run(false))
+	require.NoError(t, f.store().Checkpoints.Run(false))
 	retired := false
-	f.env.fs = watchedOpens{f.env.fs, func(path string) {
+	f.env.FS = watchedOpens{f.env.FS, func(path string) {
 		if strings.HasSuffix(path, ".log") && !retired {
 			retired = true
 			require.NoError(t, f.Compact(ctx))
@@ -48,10 +49,10 @@ func TestSegmentsRetireWhileAReaderOpens(t *testing.T) {
 }
 
 // beforeClock runs, once, whatever is put in next just before the clock is read.
-func beforeClock(next *func()) func(*environment) {
-	return func(env *environment) {
-		now := env.now
-		env.now = func() int64 {
+func beforeClock(next *func()) func(*engine.Env) {
+	return func(env *engine.Env) {
+		now := env.Now
+		env.Now = func() int64 {
 			if hook := *next; hook != nil {
 				*next = nil
 				hook()
@@ -76,7 +77,7 @@ func TestKeyRenewedDuringAGetIsFound(t *testing.T) {
 
 func TestBatchExpiresAsOneForGetMany(t *testing.T) {
 	var ticks atomic.Int64
-	f := newFixture(t, Options{}, noBackground, func(env *environment) { env.now = func() int64 { return ticks.Add(1) } })
+	f := newFixture(t, Options{}, noBackground, func(env *engine.Env) { env.Now = func() int64 { return ticks.Add(1) } })
 	var b Batch
 	var keys [][]byte
 	for i := range 10 {
@@ -105,10 +106,10 @@ func TestViewTakesItsClockAndItsPositionTogether(t *testing.T) {
 
 func TestCloseEndsTheWaitForALease(t *testing.T) {
 	f := newFixture(t, Options{})
-	holder := admit.Contender{Leases: &f.store().leases}
+	holder := txn.Contender{Leases: &f.store().Leases}
 	defer holder.Withdraw()
 	for holder.Lease() == nil {
-		holder.Lost(&admit.ReadSet{Keys: map[string]bool{string(key(0)): true}}, time.Hour)
+		holder.Lost(&txn.ReadSet{Keys: map[string]bool{string(key(0)): true}}, time.Hour)
 	}
 	written := make(chan error, 1)
 	go func() { written <- f.Put(key(0), nil) }()

@@ -17,8 +17,9 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
+	"github.com/scatterkv/scatter/internal/disk/folder"
 	"github.com/scatterkv/scatter/internal/disk/wal"
-	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/recovery"
 )
 
 // Each folder in testdata/stores was written by a released format, and is never changed
@@ -46,7 +47,7 @@ func TestEachFormatHasItsSamples(t *testing.T) {
 				require.FileExists(t, path)
 				continue
 			}
-			manifest := folderFiles(t, path)[modelName]
+			manifest := folderFiles(t, path)[folder.ModelName]
 			require.EqualValues(t, i+1, binary.LittleEndian.Uint32(manifest[8:]), "the format of %s", path)
 		}
 	}
@@ -147,7 +148,7 @@ func isAsNamed(t *testing.T, name string, reader *DB) bool {
 
 // segmentFiles sorts the folder's segments by whether they are part of the log.
 func segmentFiles(t *testing.T, db *DB) (listed, unlisted []string) {
-	segments := db.current.Load().state.Log().Segments()
+	segments := db.current.Load().State.Log().Segments()
 	for i := range segments.Len() {
 		records, _ := segments.Records(i)
 		name, _ := segments.Place(records.Start)
@@ -161,13 +162,13 @@ func segmentFiles(t *testing.T, db *DB) (listed, unlisted []string) {
 // slotsOutsideTheLog counts the sample's keys that the checkpoint has in a retired segment.
 func slotsOutsideTheLog(t *testing.T, db *DB) (n int) {
 	s := db.current.Load()
-	stored := catalog.OpenWithoutLog(s.dir, s.state.Log().StoreID(), s.env.memory)
+	stored := recovery.OpenWithoutLog(s.Dir, s.State.Log().StoreID(), s.Env.Memory)
 	require.NotNil(t, stored)
 	defer stored.Close()
 	for i := range sampleKeys + 10 {
-		candidates, err := stored.Index().Home(key(i)).AppendCandidates(nil, false)
+		candidates, err := stored.Index.Home(key(i)).AppendCandidates(nil, false)
 		require.NoError(t, err)
-		if len(candidates) == 1 && !s.state.Log().Segments().Holds(wal.Position(candidates[0])) {
+		if len(candidates) == 1 && !s.State.Log().Segments().Holds(wal.Position(candidates[0])) {
 			n++
 		}
 	}

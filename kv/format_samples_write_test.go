@@ -11,6 +11,7 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/space"
 )
 
@@ -38,10 +39,10 @@ var samples = map[string]func(t *testing.T) map[string][]byte{
 		f := newSample(t, hashing.XXHash)
 		hasher, err := hashing.New(hashing.Universal)
 		require.NoError(t, err)
-		require.NoError(t, f.store().writer.RequestHasher(hasher))
-		_, err = f.store().writer.StepRehash(8)
+		require.NoError(t, f.store().Rehasher.Request(hasher))
+		_, err = f.store().Rehasher.Step(8)
 		require.NoError(t, err)
-		require.NoError(t, f.store().checkpoints.Run(true))
+		require.NoError(t, f.store().Checkpoints.Run(true))
 		require.True(t, f.Stats().Rehashing)
 		return folderFiles(t, f.dir)
 	},
@@ -59,7 +60,7 @@ var samples = map[string]func(t *testing.T) map[string][]byte{
 		f.options.Ordered = true
 		f.reopen()
 		require.NoError(t, f.Delete(key(7)))
-		require.NoError(t, f.store().checkpoints.Run(false))
+		require.NoError(t, f.store().Checkpoints.Run(false))
 		f.fill(1, 50, 0) // so that replay has a key to add to the tree
 		return folderFiles(t, f.dir)
 	},
@@ -79,7 +80,7 @@ var samples = map[string]func(t *testing.T) map[string][]byte{
 	},
 }
 
-func newSample(t *testing.T, function hashing.Function, adjust ...func(*environment)) *fixture {
+func newSample(t *testing.T, function hashing.Function, adjust ...func(*engine.Env)) *fixture {
 	f := newFixture(t, Options{Sync: SyncNever, Hash: function}, append(adjust, noBackground)...)
 	f.fill(0, sampleKeys+10, 0)
 	require.NoError(t, f.PutWithTTL(key(0), value(0, 0), time.Hour))
@@ -118,8 +119,8 @@ func (a aroundRenames) Rename(from, to string) error {
 func sampleMove(t *testing.T) (copied, listed map[string][]byte) {
 	var f *fixture
 	armed := false
-	f = newSample(t, "", func(env *environment) {
-		env.fs = aroundRenames{env.fs, func(rename func() error) error {
+	f = newSample(t, "", func(env *engine.Env) {
+		env.FS = aroundRenames{env.FS, func(rename func() error) error {
 			if !armed || !calledFrom("wal.(*Compaction).Commit") {
 				return rename()
 			}
@@ -132,7 +133,7 @@ func sampleMove(t *testing.T) (copied, listed map[string][]byte) {
 	for range 12 {
 		f.fill(1, 50, 0)
 	}
-	require.NoError(t, f.store().checkpoints.Run(false))
+	require.NoError(t, f.store().Checkpoints.Run(false))
 	armed = true
 	require.NoError(t, compactByHand(f.store()))
 	require.NotNil(t, listed, "no move was due")

@@ -10,13 +10,14 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 func TestRefusedPutLeavesEveryFreeBlock(t *testing.T) {
 	const segment, room = 1 << 20, 256 << 10
 	for name, size := range map[string]int{"in the active segment": segment / 2, "in a new segment": 2 * segment} {
 		f, disk := onSimulatedDisk(t, Options{Sync: SyncNever})
-		f.env.minSegment, f.env.maxSegment = segment, segment
+		f.env.MinSegment, f.env.MaxSegment = segment, segment
 		f.reopen()
 		require.NoError(t, f.Put(key(0), make([]byte, 2*segment)))
 		require.NoError(t, f.Put(key(1), nil))
@@ -46,7 +47,7 @@ func TestPutWaitsWhileCompactionHasTheReserve(t *testing.T) {
 	const keys = 5000
 	var duringSync func()
 	disk := simdisk.New(1)
-	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *environment) { env.fs = slowSyncs{disk, &duringSync} })
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *engine.Env) { env.FS = slowSyncs{disk, &duringSync} })
 	f.fill(0, keys, 0)
 	for i := 0; i < keys; i += 2 {
 		require.NoError(t, f.Delete(key(i)))
@@ -70,7 +71,7 @@ func TestPutWaitsWhileCompactionHasTheReserve(t *testing.T) {
 func TestRefreshLetsGoOfASegmentThatHasGrown(t *testing.T) {
 	const keys = 20_000
 	f, disk := onSimulatedDisk(t, Options{Sync: SyncNever})
-	f.env.maxSegment = 32 << 10
+	f.env.MaxSegment = 32 << 10
 	f.reopen()
 	f.fill(0, keys, 0)
 	require.NoError(t, f.Put(key(keys), nil))
@@ -79,7 +80,7 @@ func TestRefreshLetsGoOfASegmentThatHasGrown(t *testing.T) {
 	f.fill(keys, keys+100, 0)
 	f.fill(keys+100, keys+1000, 0)
 	require.NoError(t, reader.Refresh())
-	require.NoError(t, f.store().compactor.Compact(ctx, nil))
+	require.NoError(t, f.store().CompactLog(ctx, nil))
 
 	disk.Intercept(func(op simdisk.Op) simdisk.Fault {
 		if op.Kind == simdisk.Remove {
@@ -98,7 +99,7 @@ func TestRefreshLetsGoOfASegmentThatHasGrown(t *testing.T) {
 func TestRefreshFollowsCompactionToANewDictionary(t *testing.T) {
 	const keys = 2000
 	var duringSync func()
-	f := newFixture(t, Options{Sync: SyncNever, Compress: true}, noBackground, func(env *environment) { env.fs = slowSyncs{env.fs, &duringSync} })
+	f := newFixture(t, Options{Sync: SyncNever, Compress: true}, noBackground, func(env *engine.Env) { env.FS = slowSyncs{env.FS, &duringSync} })
 	want := f.putProse(0, keys, 1)
 	reader := f.reader()
 	duringSync = func() {

@@ -16,6 +16,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 var historySeeds = flag.Uint64("history.seeds", 24, "how many random histories end on a full disk")
@@ -134,7 +135,7 @@ func (h *lifeStory) toggleViews() {
 }
 
 func (h *lifeStory) live() {
-	segment := h.env.minSegment
+	segment := h.env.MinSegment
 	for range 2 + h.random.IntN(8) {
 		switch h.random.IntN(8) {
 		case 0, 1:
@@ -163,7 +164,7 @@ func (h *lifeStory) live() {
 // fillUp has others fill the disk, and then the store use what it has preallocated.
 func (h *lifeStory) fillUp() {
 	h.fill()
-	commit := h.env.minSegment * h.random.Int64N(4)
+	commit := h.env.MinSegment * h.random.Int64N(4)
 	for ; commit > 0; commit /= 4 {
 		if err := h.write(1<<40, commit); errors.Is(err, ErrOutcomeUnknown) {
 			h.must(h.deleteBatch([]string{"absent"})) // settles it
@@ -226,7 +227,7 @@ func (h *lifeStory) empty() {
 		keys = slices.DeleteFunc(keys, func(key string) bool { _, present := h.want[key]; return !present })
 		if len(keys) < restartAt {
 			restartAt = 0
-			h.insist(func() error { return h.store().compactor.Compact(ctx, nil) })
+			h.insist(func() error { return h.store().CompactLog(ctx, nil) })
 			h.restart()
 			require.Equal(h.t, h.want, contents(h.t, h), h.what)
 			if h.oneIn(3) {
@@ -239,7 +240,7 @@ func (h *lifeStory) empty() {
 
 func (h *lifeStory) expire() {
 	h.advance(2 * time.Hour)
-	h.insist(func() error { return h.store().compactor.Reap(ctx) })
+	h.insist(func() error { return h.store().Reaper.ReapAll(ctx) })
 	h.want = contents(h.t, h)
 	require.EqualValues(h.t, len(h.want), h.Len(), h.what)
 }
@@ -252,17 +253,17 @@ func (h *lifeStory) run() {
 	h.options.Sync = []SyncMode{SyncAlways, SyncNever}[h.random.IntN(2)]
 	h.options.ManualCompaction = h.oneIn(2)
 	h.clock.Store(time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC).UnixNano())
-	h.env.now, h.env.background = h.clock.Load, false
+	h.env.Now, h.env.Background = h.clock.Load, false
 	h.open()
 	h.want = contents(h.t, h)
 	h.live()
-	h.must(h.write(4*h.env.minSegment, 1<<10))
+	h.must(h.write(4*h.env.MinSegment, 1<<10))
 	h.fillUp()
 	if h.oneIn(2) {
 		h.restart()
 	}
 	h.empty()
-	h.insist(func() error { return h.store().compactor.Compact(ctx, nil) })
+	h.insist(func() error { return h.store().CompactLog(ctx, nil) })
 	h.closeReader()
 	h.restart()
 	h.must(h.Compact(ctx))
@@ -271,11 +272,11 @@ func (h *lifeStory) run() {
 	h.check()
 }
 
-func newLifeStory(t *testing.T, seed uint64, dir string, env environment) *lifeStory {
+func newLifeStory(t *testing.T, seed uint64, dir string, env engine.Env) *lifeStory {
 	random := rand.New(rand.NewPCG(seed, 0))
 	h := &lifeStory{fixture: &fixture{t: t, dir: dir, env: env}, random: random, what: fmt.Sprint("-model.seed=", seed)}
 	if h.oneIn(4) { // it begins in format 1
-		store := vfs.Dir{FS: env.fs, Path: dir}
+		store := vfs.Dir{FS: env.FS, Path: dir}
 		h.must(store.Make())
 		for name, data := range folderFiles(t, "testdata/stores/v1/clean") {
 			h.must(store.Replace(name, data))
@@ -292,13 +293,13 @@ func TestAnyStoreOnAFullDiskCanBeEmptied(t *testing.T) {
 	}
 	for seed := *modelSeed; seed < *modelSeed+seeds; seed++ {
 		disk, env := simdisk.New(seed), smallEnvironment()
-		env.fs, env.tick, env.tempFolders = disk, 0, []string{"/"}
+		env.FS, env.Tick, env.TempFolders = disk, 0, []string{"/"}
 		h := newLifeStory(t, seed, "/store", env)
 		h.fill = func() { disk.Limit(0, seed%2 == 1) }
 		h.crash = func() {
 			next := disk.Kill(seed)
 			_ = h.Close()
-			disk, h.env.fs = next, next
+			disk, h.env.FS = next, next
 		}
 		h.run()
 	}

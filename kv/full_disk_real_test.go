@@ -13,6 +13,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // fillDisk leaves so many bytes of a small disk free, until the function that it returns
@@ -39,14 +41,14 @@ func TestRealFullDiskIsUsedToTheEnd(t *testing.T) {
 		err = db.Put(key(i), make([]byte, valueSize))
 	}
 	require.ErrorIs(t, err, syscall.ENOSPC)
-	require.Greater(t, db.Len()*valueSize, room-100<<10-db.current.Load().space.Size())
+	require.Greater(t, db.Len()*valueSize, room-100<<10-db.current.Load().Space.Size())
 	makeRoom()
 	require.NoError(t, errors.Join(db.Put(key(0), make([]byte, valueSize)), db.Sync()))
 }
 
 func TestRealFullDiskLetsASoundStoreOpen(t *testing.T) {
 	disk := mountSmallDisk(t)
-	f := &fixture{t: t, dir: filepath.Join(disk, "store"), env: realEnvironment()}
+	f := &fixture{t: t, dir: filepath.Join(disk, "store"), env: engine.RealEnv()}
 	f.open()
 	f.fill(0, 1000, 0)
 	require.NoError(t, f.Close())
@@ -87,9 +89,9 @@ func TestRealFullDiskIsEmptiedFromInside(t *testing.T) {
 		for _, byOthers := range []bool{false, true} {
 			t.Run(fmt.Sprint(name, ", filled by others: ", byOthers), func(t *testing.T) {
 				disk := mountSmallDisk(t)
-				f := &fixture{t: t, dir: filepath.Join(disk, "store"), options: Options{Sync: SyncNever}, env: realEnvironment()}
+				f := &fixture{t: t, dir: filepath.Join(disk, "store"), options: Options{Sync: SyncNever}, env: engine.RealEnv()}
 				f.clock.Store(time.Now().UnixNano())
-				f.env.now = f.clock.Load
+				f.env.Now = f.clock.Load
 				f.open()
 				defer func() { require.NoError(t, f.Close()) }()
 				keys := 0

@@ -13,13 +13,14 @@ import (
 
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/space"
 )
 
 // onSimulatedDisk returns a fixture without background jobs, and its disk.
 func onSimulatedDisk(t *testing.T, options Options) (*fixture, *simdisk.Disk) {
 	disk := simdisk.New(*crashSeed)
-	return newFixture(t, options, noBackground, func(env *environment) { env.fs, env.tick = disk, 0 }), disk
+	return newFixture(t, options, noBackground, func(env *engine.Env) { env.FS, env.Tick = disk, 0 }), disk
 }
 
 func TestRefusedWriteGivesItsSpaceBack(t *testing.T) {
@@ -44,9 +45,9 @@ func TestRefusedWriteGivesItsSpaceBack(t *testing.T) {
 func TestRefusedCheckpointGivesItsSpaceBack(t *testing.T) {
 	f, disk := onSimulatedDisk(t, Options{})
 	f.fill(0, 10_000, 0)
-	require.NoError(t, f.store().space.Refill())
+	require.NoError(t, f.store().Space.Refill())
 	disk.Limit(64<<10, false)
-	require.ErrorIs(t, f.store().checkpoints.Run(false), syscall.ENOSPC)
+	require.ErrorIs(t, f.store().Checkpoints.Run(false), syscall.ENOSPC)
 	require.EqualValues(t, 64<<10, disk.Free())
 }
 
@@ -71,7 +72,7 @@ func TestWriteThatAKillCutsShortGivesItsSpaceBack(t *testing.T) {
 	_, err = file.WriteAt([]byte("torn"), record.Offset+record.Size-4)
 	require.NoError(t, errors.Join(err, file.Close(), f.Close()))
 	for _, crashed := range []*simdisk.Disk{killed, afterSeal} {
-		f.env.fs = crashed
+		f.env.FS = crashed
 		f.open()
 		require.Greater(t, crashed.Free(), int64(room*7/8))
 		require.Equal(t, filled(0, 1000, 0), contents(t, f))
@@ -83,7 +84,7 @@ func TestLargeDeleteRangeOnAFullDiskNeedsOneTry(t *testing.T) {
 	const keys = 20_000
 	f, disk := onSimulatedDisk(t, Options{Ordered: true})
 	f.fill(0, keys, 0)
-	require.NoError(t, f.store().space.Refill())
+	require.NoError(t, f.store().Space.Refill())
 	disk.Limit(0, false)
 	require.NoError(t, f.DeleteRange(Span{To: key(keys / 3)}))
 	require.EqualValues(t, keys-keys/3, f.Len())
@@ -94,10 +95,10 @@ func TestDeleteThatWouldWedgeAFullDiskIsRefused(t *testing.T) {
 	const keys = 20_000
 	f, disk := onSimulatedDisk(t, Options{})
 	f.fill(0, keys, 0)
-	require.NoError(t, f.store().space.Refill())
+	require.NoError(t, f.store().Space.Refill())
 	disk.Limit(0, false)
 	var b Batch
-	for i := 0; int64(b.Len())*29 < f.store().space.Size()-24<<10; i++ {
+	for i := 0; int64(b.Len())*29 < f.store().Space.Size()-24<<10; i++ {
 		b.Delete(key(i * 7919 % keys))
 	}
 	require.ErrorIs(t, f.Apply(&b), syscall.ENOSPC)
@@ -124,7 +125,7 @@ func TestOptionsCanBeChangedOnAFullDisk(t *testing.T) {
 func TestRefreshLetsGoOfCompactedSegments(t *testing.T) {
 	const keys = 20_000
 	f, disk := onSimulatedDisk(t, Options{Sync: SyncNever, Ordered: true})
-	f.env.maxSegment = 32 << 10
+	f.env.MaxSegment = 32 << 10
 	f.reopen()
 	f.fill(0, keys, 0)
 	reader := f.reader()
@@ -135,23 +136,23 @@ func TestRefreshLetsGoOfCompactedSegments(t *testing.T) {
 	require.NoError(t, errors.Join(f.Delete(key(0)), f.Delete(key(keys/2))))
 	f.fill(keys, keys+1000, 0) // so that the reader has seen every victim to its end
 	require.NoError(t, reader.Refresh())
-	require.NoError(t, errors.Join(f.store().compactor.Compact(ctx, nil), f.Put(key(2), nil), f.Delete(key(3))))
+	require.NoError(t, errors.Join(f.store().CompactLog(ctx, nil), f.Put(key(2), nil), f.Delete(key(3))))
 
 	disk.Limit(0, false)
 	require.NoError(t, reader.Refresh())
 	require.Same(t, opened, reader.current.Load(), "it follows the compaction, at the cost of that alone")
 	require.Equal(t, contents(t, f), contents(t, reader))
 	require.Equal(t, before, contents(t, snapshot))
-	require.Less(t, disk.Free(), f.env.minSegment)
+	require.Less(t, disk.Free(), f.env.MinSegment)
 	require.NoError(t, snapshot.Close())
-	require.Greater(t, disk.Free(), f.env.minSegment)
+	require.Greater(t, disk.Free(), f.env.MinSegment)
 	require.Equal(t, f.Stats().DeadBytes, reader.Stats().DeadBytes)
 }
 
 func TestFullStoreIsEmptiedBesideAReaderThatRefreshes(t *testing.T) {
 	const keys = 10_000
 	f, disk := onSimulatedDisk(t, Options{})
-	f.env.tick = 30 * time.Second // how long a delete may wait for the reader
+	f.env.Tick = 30 * time.Second // how long a delete may wait for the reader
 	f.reopen()
 	f.fill(0, keys, 0)
 	reader := f.reader()
@@ -198,7 +199,7 @@ func TestOpenOnAFullDiskSpillsNothingIntoTheReserve(t *testing.T) {
 	crashed := disk.Kill(1)
 	crashed.Limit(0, false)
 	require.NoError(t, errors.Join(f.Close(), crashed.Remove(filepath.Join(f.dir, space.Name))))
-	f.env.fs, f.env.memoryLimit = crashed, 64<<10
+	f.env.FS, f.env.MemoryLimit = crashed, 64<<10
 	f.open()
 	require.Zero(t, f.Stats().SpilledBytes)
 	require.NoError(t, f.Delete(key(0)))

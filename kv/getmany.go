@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
@@ -17,7 +18,7 @@ func (db *DB) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
 	g := read.NewMultiGet()
 	defer g.Release()
 	if len(keys) <= read.MaxRoundKeys {
-		err := db.run(func(s *store) error { return g.Fetch(&s.state, nil, keys) })
+		err := db.run(func(s *engine.Store) error { return g.Fetch(s.State.Present(), keys) })
 		if err != nil {
 			return err
 		} else if g.Len() == len(keys) {
@@ -28,7 +29,7 @@ func (db *DB) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
 	return db.withView(func(v view) error {
 		for done := 0; done < len(keys); done += g.Len() {
 			rest := keys[done:min(done+read.MaxRoundKeys, len(keys))]
-			if err := v.store.run(func(s *store) error { return g.Fetch(&s.state, v.View, rest) }); err != nil {
+			if err := v.store.Run(func(s *engine.Store) error { return g.Fetch(v.Reader, rest) }); err != nil {
 				return err
 			}
 			if err := g.Deliver(done, fn); err != nil {

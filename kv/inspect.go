@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/read"
 )
@@ -12,11 +13,11 @@ import (
 // It finishes any rehash and reads the whole index. Writes go on meanwhile, so beside them
 // the buckets are not all seen at one moment.
 func (db *DB) ChainLengths(ctx context.Context) (buckets map[int]int64, err error) {
-	err = db.run(func(s *store) (err error) {
+	err = db.run(func(s *engine.Store) (err error) {
 		for {
-			if buckets, err = s.state.ChainLengths(ctx); err != read.ErrRehashing {
+			if buckets, err = s.State.ChainLengths(ctx); err != read.ErrRehashing {
 				return err
-			} else if err := s.writer.Inspect(stepBegunRehash); err != nil {
+			} else if err := s.Writer.Inspect(stepBegunRehash); err != nil {
 				return err
 			}
 		}
@@ -26,10 +27,10 @@ func (db *DB) ChainLengths(ctx context.Context) (buckets map[int]int64, err erro
 
 // stepBegunRehash works on a store that takes no writes, too.
 func stepBegunRehash(c *catalog.Catalog) error {
-	if !c.Index().Rehashing() {
+	if !c.Index.Rehashing() {
 		return nil
 	}
-	return c.WithinLimit(c.Index().Step)
+	return c.WithinLimit(c.Index.Step)
 }
 
 // Placement says where a key lives.
@@ -59,8 +60,8 @@ func (db *DB) Locate(key []byte) (p Placement, err error) {
 	if err := checkSizes(key, nil); err != nil {
 		return p, err
 	}
-	err = db.run(func(s *store) error {
-		found, err := s.state.Locate(key)
+	err = db.run(func(s *engine.Store) error {
+		found, err := s.State.Locate(key)
 		slot := found.Slot
 		p = Placement{
 			Hash: slot.Function, Code: slot.Code, Bucket: int64(slot.Bucket), Buckets: int64(slot.Buckets),

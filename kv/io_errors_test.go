@@ -15,6 +15,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/disk/folder"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 )
@@ -315,7 +316,7 @@ func (b simBuild) endure(p *simProcess, build func(*simProcess) error, j *inject
 	if reported != nil {
 		if !errors.Is(reported, j.fault.Err) {
 			return fmt.Errorf("the error hides its cause: %w", reported)
-		} else if left := p.disk.Names(simBuiltPath); !j.lasting && slices.ContainsFunc(left, func(name string) bool { return name != lockName }) {
+		} else if left := p.disk.Names(simBuiltPath); !j.lasting && slices.ContainsFunc(left, func(name string) bool { return name != folder.LockName }) {
 			return fmt.Errorf("%q left %q", reported, left)
 		} else if _, err := b.isWhole(p.crashed(true, p.random.Uint64())); err != nil {
 			return fmt.Errorf("a power cut after %q: %w", reported, err)

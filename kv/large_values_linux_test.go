@@ -12,6 +12,9 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/repair"
 )
 
 // anonymousBytes is the resident memory that no file backs.
@@ -54,7 +57,7 @@ func TestWorkOnLargeValuesHoldsAtMostOneCopy(t *testing.T) {
 	for piece := 0; len(large) < size; piece++ {
 		large = append(append(large, noise(piece, 768)...), make([]byte, 256)...)
 	}
-	f := newFixture(t, Options{Sync: SyncNever}, noBackground, realSizes, func(env *environment) { env.memoryLimit = minMemoryLimit })
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, realSizes, func(env *engine.Env) { env.MemoryLimit = minMemoryLimit })
 	holds := func(copies int, what string, work func() error) {
 		t.Helper()
 		growth := peakGrowth(t, work)
@@ -76,8 +79,8 @@ func TestWorkOnLargeValuesHoldsAtMostOneCopy(t *testing.T) {
 		_, err = file.Seek(0, io.SeekStart)
 		require.NoError(t, errors.Join(err, f.Close()))
 		restored, repaired := filepath.Join(dir, "restored"), filepath.Join(dir, "repaired")
-		holds(copies, "Restore", func() error { return restore(ctx, restored, file, f.env) })
-		holds(copies, "Repair", func() error { _, err := repair(ctx, f.dir, repaired, f.env); return err })
+		holds(copies, "Restore", func() error { return repair.Restore(ctx, restored, file, f.env) })
+		holds(copies, "Repair", func() error { _, err := repairInto(ctx, f.dir, repaired, f.env); return err })
 		for _, f.dir = range []string{restored, repaired} {
 			f.reopen()
 			got, err := f.Get(key(0))

@@ -11,6 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/disk/memory"
+	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/repair"
 )
 
 func largeValue(seed int) []byte {
@@ -20,7 +22,7 @@ func largeValue(seed int) []byte {
 // The second commit is not synced, so Repair has to hold its records until it has seen the last.
 func TestLargeValuesKeepTheirPlaceAmongSmallOnes(t *testing.T) {
 	for _, options := range []Options{{Sync: SyncNever}, compressed} {
-		f := newFixture(t, options, noBackground, func(env *environment) { env.memoryLimit = minMemoryLimit })
+		f := newFixture(t, options, noBackground, func(env *engine.Env) { env.MemoryLimit = minMemoryLimit })
 		want := map[string]string{}
 		var b Batch
 		for round := range 2 {
@@ -40,9 +42,9 @@ func TestLargeValuesKeepTheirPlaceAmongSmallOnes(t *testing.T) {
 		var stream bytes.Buffer
 		killed, restored, repaired := t.TempDir(), filepath.Join(t.TempDir(), "a"), filepath.Join(t.TempDir(), "b")
 		writeFolder(t, killed, folderFiles(t, f.dir))
-		_, err := repair(ctx, killed, repaired, f.env)
+		_, err := repairInto(ctx, killed, repaired, f.env)
 		require.NoError(t, errors.Join(err, f.Backup(ctx, &stream)))
-		require.NoError(t, restore(ctx, restored, &stream, f.env))
+		require.NoError(t, repair.Restore(ctx, restored, &stream, f.env))
 		for _, f.dir = range []string{restored, repaired} {
 			f.reopen()
 			require.True(t, maps.Equal(want, contents(t, f)), f.dir)

@@ -17,6 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // registers is the contended keys and the clock. They are one state, so that a torn batch
@@ -306,15 +307,15 @@ func TestLinearizableWhileKeysExpire(t *testing.T) {
 				runtime.Gosched()
 			}
 		}
-		h.fixture = newFixture(t, Options{Sync: mode, Ordered: true}, func(env *environment) {
-			wall := env.now
+		h.fixture = newFixture(t, Options{Sync: mode, Ordered: true}, func(env *engine.Env) {
+			wall := env.Now
 			stumble := func() {
 				if opened.Load() && rand.IntN(10) == 0 {
 					h.tick()
 					runtime.Gosched()
 				}
 			}
-			env.fs, env.now = slowSyncs{env.fs, &duringSync}, func() int64 {
+			env.FS, env.Now = slowSyncs{env.FS, &duringSync}, func() int64 {
 				stumble()
 				defer stumble()
 				return wall()
@@ -325,7 +326,7 @@ func TestLinearizableWhileKeysExpire(t *testing.T) {
 		h.check(t, func() (err error) {
 			defer opened.Store(false)
 			for h.events.Load() < events && err == nil {
-				err = h.store().compactor.Reap(ctx)
+				err = h.store().Reaper.ReapAll(ctx)
 				time.Sleep(time.Millisecond)
 			}
 			return err

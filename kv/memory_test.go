@@ -20,6 +20,8 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/memory"
 	"github.com/scatterkv/scatter/internal/disk/pagefile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/repair"
 )
 
 // An index of spillingKeys keys is several times tinyLimit.
@@ -47,8 +49,8 @@ func (d choosyDisk) Open(path string, mode vfs.Mode) (vfs.File, error) {
 }
 
 func newSpillingFixture(t *testing.T, ask func(name string) error) *fixture {
-	return newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *environment) {
-		env.fs, env.memoryLimit, env.tempFolders = choosyDisk{env.fs, ask}, tinyLimit, []string{t.TempDir()}
+	return newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *engine.Env) {
+		env.FS, env.MemoryLimit, env.TempFolders = choosyDisk{env.FS, ask}, tinyLimit, []string{t.TempDir()}
 	})
 }
 
@@ -68,7 +70,7 @@ func TestMemoryLimitHoldsThroughAStoresLife(t *testing.T) {
 	f := newSpillingFixture(t, func(string) error { return nil })
 	f.fill(0, spillingKeys, 0)
 	requireSpilled(t, f.DB, 0)
-	require.NoError(t, f.store().checkpoints.Run(false))
+	require.NoError(t, f.store().Checkpoints.Run(false))
 	require.Zero(t, f.Stats().SpilledBytes, "a checkpoint gives the scratch file back")
 
 	f.fill(0, spillingKeys, 1)
@@ -78,14 +80,14 @@ func TestMemoryLimitHoldsThroughAStoresLife(t *testing.T) {
 	requireSpilled(t, reader, 1)
 	require.Equal(t, files, folderFiles(t, f.dir))
 	if runtime.GOOS != "windows" { // where a name lasts until its file is unmapped
-		require.Empty(t, folderFiles(t, f.env.tempFolders[0]))
+		require.Empty(t, folderFiles(t, f.env.TempFolders[0]))
 	}
 
 	hasher, err := hashing.New(hashing.Universal)
-	require.NoError(t, errors.Join(err, f.store().writer.RequestHasher(hasher), finishRehash(ctx, f.store())))
+	require.NoError(t, errors.Join(err, f.store().Rehasher.Request(hasher), f.store().Rehasher.Finish(ctx)))
 	requireSpilled(t, f.DB, 1)
 	require.NoError(t, errors.Join(f.Close(), reader.Close()))
-	require.Empty(t, folderFiles(t, f.env.tempFolders[0]))
+	require.Empty(t, folderFiles(t, f.env.TempFolders[0]))
 	require.Zero(t, [2]int64{f.Stats().MemoryBytes, f.Stats().SpilledBytes})
 
 	for _, rebuilt := range []bool{false, true} {
@@ -111,8 +113,8 @@ func TestMaintenanceSpillsToo(t *testing.T) {
 	require.NoError(t, errors.Join(f.Backup(ctx, &backup), f.Close()))
 	for name, job := range map[string]func(newDir string) error{
 		"check":   func(string) error { _, err := check(ctx, f.dir, f.env); return err },
-		"repair":  func(newDir string) error { _, err := repair(ctx, f.dir, newDir, f.env); return err },
-		"restore": func(newDir string) error { return restore(ctx, newDir, &backup, f.env) },
+		"repair":  func(newDir string) error { _, err := repairInto(ctx, f.dir, newDir, f.env); return err },
+		"restore": func(newDir string) error { return repair.Restore(ctx, newDir, &backup, f.env) },
 	} {
 		scratchFiles.Store(0)
 		require.NoError(t, job(t.TempDir()), name)
@@ -129,7 +131,7 @@ func TestFailingCheckpointsStopPutsAtTheLimit(t *testing.T) {
 		return nil
 	})
 	f.fill(0, 10, 0)
-	require.ErrorIs(t, f.store().checkpoints.Run(false), syscall.EIO)
+	require.ErrorIs(t, f.store().Checkpoints.Run(false), syscall.EIO)
 	keys, err := 10, error(nil)
 	for ; err == nil && keys < spillingKeys; keys++ {
 		err = f.Put(key(keys), value(keys, 0))
@@ -202,7 +204,7 @@ func TestTheSmallestMemoryLimitWorks(t *testing.T) {
 	// In so sparse a table, nearly every key changes a page of its own.
 	f := newFixture(t, Options{Sync: SyncNever, MemoryLimit: minMemoryLimit, ExpectedKeys: 5_000_000}, noBackground)
 	f.fill(0, 6000, 0)
-	require.LessOrEqual(t, f.Stats().MemoryBytes, int64(minMemoryLimit-heapAllowance))
-	require.Greater(t, f.Stats().SpilledBytes, int64(heapAllowance))
+	require.LessOrEqual(t, f.Stats().MemoryBytes, int64(minMemoryLimit-engine.HeapAllowance))
+	require.Greater(t, f.Stats().SpilledBytes, int64(engine.HeapAllowance))
 	require.Equal(t, filled(0, 6000, 0), contents(t, f))
 }

@@ -13,6 +13,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // shrinker finds a short run that still fails, by leaving out ever smaller stretches of calls.
@@ -142,9 +144,9 @@ func (r *trial) TempDir() string {
 // The fault here is a clock that stands still. All that it takes to show is a write with a TTL,
 // the passing of that time, and at most one read.
 func TestModelShrinksAFailingRun(t *testing.T) {
-	stoppedClock := func(env *environment) {
-		now := env.now()
-		env.now = func() int64 { return now }
+	stoppedClock := func(env *engine.Env) {
+		now := env.Now()
+		env.Now = func() int64 { return now }
 	}
 	run := modelRun{options: Options{InMemory: true}, keys: 200, adjust: stoppedClock}
 	generator := callGenerator{random: rand.New(rand.NewPCG(1, 0)), options: run.options, keys: run.keys}

@@ -21,6 +21,7 @@ import (
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/disk/pagefile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 var (
@@ -89,9 +90,9 @@ func excerpt(text string) string {
 type modelRun struct {
 	options Options
 	keys    int
-	quiet   bool               // no concurrent readers, and compaction between the calls instead of beside them
-	tiny    bool               // segments so small that a few writes bring on compaction
-	adjust  func(*environment) // may be nil
+	quiet   bool              // no concurrent readers, and compaction between the calls instead of beside them
+	tiny    bool              // segments so small that a few writes bring on compaction
+	adjust  func(*engine.Env) // may be nil
 }
 
 // modelReach is how far a run got, and what it met on the way.
@@ -127,13 +128,13 @@ func (r modelRun) try(t testing.TB, calls []modelCall) (reached modelReach, fail
 	return reached, failure
 }
 
-func (r modelRun) adjustEnvironment(env *environment) {
-	env.background = !r.quiet
+func (r modelRun) adjustEnvironment(env *engine.Env) {
+	env.Background = !r.quiet
 	if r.tiny {
-		env.minSegment, env.maxSegment, env.minGarbage = 512, 512, 1
+		env.MinSegment, env.MaxSegment, env.MinGarbage = 512, 512, 1
 	}
 	if r.options.InMemory {
-		env.fs = vfs.NewMemory()
+		env.FS = vfs.NewMemory()
 	}
 	if r.adjust != nil {
 		r.adjust(env)

@@ -11,6 +11,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 func mountSmallDisk(t *testing.T) string {
@@ -162,8 +164,8 @@ func TestAnyStoreOnARealFullDiskCanBeEmptied(t *testing.T) {
 // There a store through a mapping can be refused, even into space that the file has.
 func TestRealFullBtrfsIsNoDamage(t *testing.T) {
 	disk := mountImage(t, "btrfs")
-	f := &fixture{t: t, dir: filepath.Join(disk, "store"), options: Options{Sync: SyncNever}, env: realEnvironment()}
-	f.env.memoryLimit, f.env.background = 256<<10, false
+	f := &fixture{t: t, dir: filepath.Join(disk, "store"), options: Options{Sync: SyncNever}, env: engine.RealEnv()}
+	f.env.MemoryLimit, f.env.Background = 256<<10, false
 	f.open()
 	defer func() { require.NoError(t, f.Close()) }()
 	const keys = 30_000

@@ -2,18 +2,14 @@ package kv
 
 import (
 	"cmp"
-	"crypto/rand"
 	"errors"
 	"fmt"
-	"io"
 	"log/slog"
 	"math/bits"
 	"time"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/disk/memory"
-	"github.com/scatterkv/scatter/internal/disk/vfs"
-	"github.com/scatterkv/scatter/internal/engine/settings"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 // SyncMode says when a write is safe from a power cut. In every mode it is safe
@@ -89,17 +85,22 @@ type Options struct {
 
 const maxExpectedKeys int64 = 1 << (18 + bits.UintSize/4)
 
-// resolve checks the options and fills in their defaults.
-func (o *Options) resolve() (Options, error) {
-	r := *cmp.Or(o, &Options{})
-	if err := r.check(); err != nil {
-		return r, fmt.Errorf("bad option %w", err)
+// resolve checks the options, and returns what they ask of the engine.
+func (o *Options) resolve() (engine.Options, error) {
+	o = cmp.Or(o, &Options{})
+	if err := o.check(); err != nil {
+		return engine.Options{}, fmt.Errorf("bad option %w", err)
 	}
-	r.SyncInterval, r.MaxLoad = cmp.Or(r.SyncInterval, time.Second), cmp.Or(r.MaxLoad, 0.75)
-	if r.InMemory {
-		r.Sync = SyncNever
+	options := engine.Options{
+		Durable: o.Sync == SyncAlways && !o.InMemory, ReadOnly: o.ReadOnly, MustExist: o.MustExist, InMemory: o.InMemory,
+		Hash: o.Hash, MaxLoad: o.MaxLoad, ExpectedKeys: o.ExpectedKeys, MemoryLimit: o.MemoryLimit,
+		Ordered: o.Ordered, DropOrder: o.DropOrder, Compress: o.Compress, DropCompression: o.DropCompression,
+		ManualCompaction: o.ManualCompaction, Logger: o.Logger,
 	}
-	return r, nil
+	if o.Sync == SyncPeriodic && !o.InMemory {
+		options.SyncPeriod = cmp.Or(o.SyncInterval, time.Second)
+	}
+	return options, nil
 }
 
 func (o *Options) check() error {
@@ -126,43 +127,4 @@ func (o *Options) check() error {
 		}
 	}
 	return nil
-}
-
-// environment is what a store takes from the world, and the sizes that tests shrink.
-type environment struct {
-	fs     vfs.FS
-	random io.Reader
-	now    func() int64 // Unix nanoseconds
-
-	background    bool          // whether goroutines checkpoint, compact, reap and sync
-	tick          time.Duration // how often they look for work unprompted
-	folderClaimed bool          // the caller holds the lock, and is filling a new store
-
-	inherited settings.Settings // of the store that a new one is a copy of
-
-	memoryLimit int64          // unless the options give one
-	tempFolders []string       // where a reader spills
-	memory      *memory.Budget // of the handle, once it is being opened
-
-	minSegment, maxSegment int64
-	minTail                int64 // a shorter tail is no reason for a checkpoint
-	maxTail                int64 // a longer one always is, unless the changed pages are larger still
-	minGarbage             int64 // less is no reason to compact
-	maxBatch               int64 // with the deletes of its spans
-	sampleSize             int   // of the values that a dictionary is learnt from
-}
-
-func realEnvironment() environment {
-	return environment{
-		fs: vfs.Disk, random: rand.Reader, now: func() int64 { return time.Now().UnixNano() },
-		background: true, tick: time.Second,
-		memoryLimit: defaultMemoryLimit, tempFolders: tempFolders(),
-		minSegment: 256 << 10,
-		maxSegment: 1 << (24 + 2*bits.UintSize/32), // 256 MiB, or 64 MiB in 32 bits
-		minTail:    16 << 20,
-		maxTail:    1 << (24 + 3*bits.UintSize/32), // 1 GiB, or 128 MiB
-		minGarbage: 8 << 20,
-		maxBatch:   MaxBatchSize,
-		sampleSize: 512 << 10,
-	}
 }

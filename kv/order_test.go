@@ -12,7 +12,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/disk/folder"
 	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/index/tree"
 )
 
@@ -116,7 +118,7 @@ func TestRepairKeepsOrderWithoutTheManifest(t *testing.T) {
 	f := newFixture(t, ordered)
 	f.fill(0, 100, 0)
 	require.NoError(t, f.Close())
-	require.NoError(t, os.Remove(filepath.Join(f.dir, modelName)))
+	require.NoError(t, os.Remove(filepath.Join(f.dir, folder.ModelName)))
 	repaired := t.TempDir()
 	_, err := Repair(ctx, f.dir, repaired)
 	require.NoError(t, err)
@@ -134,7 +136,7 @@ func TestADamagedTreeIsFoundAndRebuiltAndGetNeverReadsIt(t *testing.T) {
 		f := newFixture(t, ordered, noBackground)
 		f.fill(0, 3000, 0)
 		f.reopen()
-		_, pages := f.catalog().Tree().Save()
+		_, pages := f.catalog().Tree.Save()
 		path := filepath.Join(f.dir, "index.pages")
 		data, err := os.ReadFile(path)
 		require.NoError(t, err)
@@ -165,7 +167,7 @@ func TestADamagedTreeIsFoundAndRebuiltAndGetNeverReadsIt(t *testing.T) {
 func TestCheckFindsATreeWithTheWrongKeys(t *testing.T) {
 	f := newFixture(t, ordered, noBackground)
 	f.fill(0, 100, 0)
-	order := f.catalog().Tree()
+	order := f.catalog().Tree
 	require.NoError(t, order.Delete(tree.Hint{}, key(5)))
 	require.NoError(t, order.Insert(tree.Hint{}, key(500)))
 	require.NoError(t, f.Close())
@@ -185,13 +187,13 @@ func TestRecoveryPrunesTheKeysThatCleaningDropped(t *testing.T) {
 		f.reopen()
 		f.advance(time.Second)
 		require.NoError(t, f.DeleteRange(Span{To: key(300)}))
-		require.NoError(t, f.store().compactor.Compact(ctx, nil))
+		require.NoError(t, f.store().CompactLog(ctx, nil))
 		require.Zero(t, f.Stats().Checkpoints)
 
 		reader := f.reader()
 		require.False(t, reader.Recovery().IndexRebuilt)
-		c, _ := reader.current.Load().state.Catalog()
-		require.EqualValues(t, 300, c.Tree().Len())
+		c, _ := reader.current.Load().State.Catalog()
+		require.EqualValues(t, 300, c.Tree.Len())
 		requireRange(t, reader, filled(300, 600, 0), Span{})
 	}
 }
@@ -240,7 +242,7 @@ func TestAReaderFollowsInOrder(t *testing.T) {
 
 func TestOrderIsBuiltWithinTheMemoryLimit(t *testing.T) {
 	const keys, limit = 40_000, 512 << 10
-	f := newFixture(t, Options{Sync: SyncNever}, noBackground, realSizes, func(env *environment) { env.memoryLimit = limit })
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, realSizes, func(env *engine.Env) { env.MemoryLimit = limit })
 	var b Batch
 	for i := range keys {
 		b.Put(fmt.Appendf(nil, "%08x and a tail that no prefix shares", uint32(i)*2654435761), nil)
@@ -270,7 +272,7 @@ func TestRepairSaysWhenARevivedKeyCostsTheOrder(t *testing.T) {
 		}
 		dir, mended := filepath.Join(t.TempDir(), "old"), filepath.Join(t.TempDir(), "new")
 		writeFolder(t, dir, files)
-		report, err := repair(ctx, dir, mended, f.env)
+		report, err := repairInto(ctx, dir, mended, f.env)
 		require.NoError(t, err)
 		require.Equal(t, deleteIsLost, report.OrderDropped)
 		db, err := open(mended, &Options{ReadOnly: true}, f.env)

@@ -67,7 +67,7 @@ func TestOpenReportsLongWorkAndItsLoggerMayLeave(t *testing.T) {
 			})
 			return simStep{"open", func(p *simProcess) (err error) {
 				env := p.env()
-				env.memoryLimit = 1 // so that an index that is left open shows on the disk
+				env.MemoryLimit = 1 // so that an index that is left open shows on the disk
 				p.db, err = open(simPath, &c.options, env)
 				return err
 			}}

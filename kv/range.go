@@ -70,7 +70,7 @@ func ranged(source viewSource, s Span, withValues bool) walk {
 
 // eachIn is each for the keys of a span, in order.
 func (v view) eachIn(span keyspan.Span, withValues bool, fn func(Entry) error) error {
-	if !v.store.ordered {
+	if !v.store.Ordered {
 		return ErrUnordered
 	}
 	r := v.Range(span, withValues)

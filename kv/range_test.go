@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 var ordered = Options{Sync: SyncNever, Ordered: true}
@@ -93,7 +95,7 @@ func TestRangeIsOfOneMomentWhateverItsLoopDoes(t *testing.T) {
 				require.NoError(t, f.DeleteRange(Span{From: key(n / 4), To: key(n - 500)}))
 			case 700:
 				require.NoError(t, f.Compact(ctx))
-				require.NoError(t, f.store().rebuildIndex(0, ErrCorrupt))
+				require.NoError(t, f.store().Rebuilder.RebuildIndex(ctx, 0, ErrCorrupt))
 			case 1500:
 				require.NoError(t, f.DeleteRange(Span{}))
 				f.fill(0, 100, 2)
@@ -108,9 +110,9 @@ func TestRangeIsOfOneMomentWhateverItsLoopDoes(t *testing.T) {
 }
 
 func TestRangeSkipsWhatHasExpiredByItsOwnClock(t *testing.T) {
-	for name, remove := range map[string]func(*store) error{
-		"reaped":  func(s *store) error { return s.compactor.Reap(ctx) },
-		"cleaned": func(s *store) error { _, err := s.compactor.Maintain(ctx); return err },
+	for name, remove := range map[string]func(*engine.Store) error{
+		"reaped":  func(s *engine.Store) error { return s.Reaper.ReapAll(ctx) },
+		"cleaned": func(s *engine.Store) error { _, err := s.ReclaimSpace(ctx); return err },
 	} {
 		f := newFixture(t, ordered, noBackground)
 		for i := range 2000 {
@@ -124,7 +126,7 @@ func TestRangeSkipsWhatHasExpiredByItsOwnClock(t *testing.T) {
 		require.NoError(t, remove(f.store()))
 		require.Equal(t, name == "cleaned", f.Stats().Compactions > 0)
 		require.Less(t, f.Len(), int64(2000), name)
-		require.EqualValues(t, f.Len(), f.catalog().Tree().Len(), name)
+		require.EqualValues(t, f.Len(), f.catalog().Tree.Len(), name)
 		requireRange(t, before, filled(0, 2010, 0), Span{Reverse: true})
 		require.NoError(t, before.Close())
 	}
@@ -211,7 +213,7 @@ func TestDeleteRangeTakesItsPlaceInABatch(t *testing.T) {
 // Each batch replaces the keys of a span by its own, and leaves a receipt outside it.
 func TestDeleteRangeSeesTheWritesThatShareItsSync(t *testing.T) {
 	const workers, rounds = 8, 30
-	f, span := newFixture(t, Options{Ordered: true}, func(env *environment) { env.fs = realEnvironment().fs }), Prefix([]byte("key"))
+	f, span := newFixture(t, Options{Ordered: true}, func(env *engine.Env) { env.FS = engine.RealEnv().FS }), Prefix([]byte("key"))
 	inParallel(t, workers, func(worker int) error {
 		for i := worker * rounds; i < (worker+1)*rounds; i++ {
 			var b Batch
@@ -249,7 +251,7 @@ func TestDeletedKeysAreKeptOnlyForViewsThatHadThem(t *testing.T) {
 }
 
 func TestDeleteRangePastTheLimitChangesNothing(t *testing.T) {
-	f := newFixture(t, ordered, func(env *environment) { env.maxBatch = 100 * (16 + 32) })
+	f := newFixture(t, ordered, func(env *engine.Env) { env.MaxBatch = 100 * (16 + 32) })
 	f.fill(0, 101, 0)
 	require.ErrorIs(t, f.DeleteRange(Span{}), ErrTooLarge)
 	require.EqualValues(t, 101, f.Len())

@@ -3,6 +3,7 @@ package kv
 import (
 	"time"
 
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
@@ -24,8 +25,8 @@ func (db *DB) AppendValue(dst, key []byte) ([]byte, error) {
 		return dst, sizeError(len(key), 0)
 	}
 	value := dst
-	err := db.run(func(s *store) (err error) {
-		value, err = s.state.Read(nil, dst, key, nil, false)
+	err := db.run(func(s *engine.Store) (err error) {
+		value, _, err = s.State.Present().AppendValue(dst, key)
 		return err
 	})
 	return value, err
@@ -65,8 +66,8 @@ func (db *DB) describe(key []byte) (found read.Head, err error) {
 	if err := checkSizes(key, nil); err != nil {
 		return found, err
 	}
-	err = db.run(func(s *store) (err error) {
-		_, err = s.state.Read(nil, nil, key, &found, true)
+	err = db.run(func(s *engine.Store) (err error) {
+		found, err = s.State.Present().Head(key)
 		return err
 	})
 	return found, err

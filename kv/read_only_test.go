@@ -18,8 +18,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/disk/folder"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
@@ -45,7 +47,7 @@ func TestReaderIsFixedUntilRefresh(t *testing.T) {
 	require.Equal(t, filled(0, 3100, 3), contents(t, reader))
 	require.Equal(t, filled(0, 3100, 0), contents(t, snapshot))
 	require.NoError(t, snapshot.Close())
-	require.True(t, first.isReleased())
+	require.True(t, first.IsReleased())
 }
 
 func TestRefreshUnderLookups(t *testing.T) {
@@ -68,7 +70,7 @@ func TestReaderChangesNothing(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
 	f.fill(0, 1000, 0)
 	crashed, dir := folderFiles(t, f.dir), t.TempDir()
-	delete(crashed, lockName)
+	delete(crashed, folder.LockName)
 	writeFolder(t, dir, crashed)
 
 	db, err := Open(dir, &Options{ReadOnly: true})
@@ -89,7 +91,7 @@ func TestWriteThatRefreshOvertakesIsRefusedAsReadOnly(t *testing.T) {
 	old := reader.current.Load()
 	written, refreshed := make(chan error, 1), make(chan error, 1)
 	// Under this lock the write waits, and Refresh opens the store anew.
-	require.NoError(t, old.writer.Inspect(func(*catalog.Catalog) error {
+	require.NoError(t, old.Writer.Inspect(func(*catalog.Catalog) error {
 		go func() { written <- reader.Put(key(0), nil) }()
 		stacks := make([]byte, 1<<20)
 		eventually(t, "the write waits", func() bool {
@@ -98,7 +100,7 @@ func TestWriteThatRefreshOvertakesIsRefusedAsReadOnly(t *testing.T) {
 			})
 		})
 		go func() { refreshed <- reader.Refresh() }()
-		eventually(t, "the old store is closing", func() bool { return old.writer.Writable() == ErrClosed })
+		eventually(t, "the old store is closing", func() bool { return old.Writer.Writable() == ErrClosed })
 		return nil
 	}))
 	require.NoError(t, <-refreshed)
@@ -121,7 +123,7 @@ func (r refreshingSource) Read(p []byte) (int, error) {
 
 func TestRehashThatRefreshOvertakesIsRefusedAsReadOnly(t *testing.T) {
 	var refresh func()
-	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *environment) { env.random = refreshingSource{&refresh} })
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *engine.Env) { env.Random = refreshingSource{&refresh} })
 	reader := f.reader()
 	old := reader.current.Load()
 	f.fill(0, 1000, 0)
@@ -129,7 +131,7 @@ func TestRehashThatRefreshOvertakesIsRefusedAsReadOnly(t *testing.T) {
 	require.NoError(t, f.Compact(ctx))
 	refresh = func() { require.NoError(t, reader.Refresh()) }
 	require.ErrorIs(t, reader.Rehash(ctx, hashing.Universal), ErrReadOnly)
-	require.True(t, old.isReleased())
+	require.True(t, old.IsReleased())
 }
 
 // slowSyncs tells the test of each sync of the log, and waits for its word.
@@ -166,7 +168,7 @@ func (f slowSyncFile) Sync() error {
 
 func TestNobodySeesOrWaitsForAWriteThatIsBeingSynced(t *testing.T) {
 	var during func()
-	f := newFixture(t, Options{}, noBackground, func(env *environment) { env.fs = slowSyncs{env.fs, &during} })
+	f := newFixture(t, Options{}, noBackground, func(env *engine.Env) { env.FS = slowSyncs{env.FS, &during} })
 	f.fill(0, 1, 0)
 	syncs := 0
 	during = func() {
@@ -233,7 +235,7 @@ func TestRefreshReadsOnlyWhatWasWrittenSince(t *testing.T) {
 
 		f.fill(100, 20_000, 0)
 		require.NoError(t, errors.Join(f.Compact(ctx), reader.Refresh()))
-		require.True(t, first.isReleased(), "it would keep the retired segments on the disk")
+		require.True(t, first.IsReleased(), "it would keep the retired segments on the disk")
 		require.Equal(t, want, contents(t, reader))
 	}
 }

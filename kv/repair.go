@@ -4,12 +4,9 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/disk/vfs"
-	"github.com/scatterkv/scatter/internal/disk/wal"
-	"github.com/scatterkv/scatter/internal/engine/catalog"
-	"github.com/scatterkv/scatter/internal/engine/compress"
-	"github.com/scatterkv/scatter/internal/engine/settings"
+	"github.com/scatterkv/scatter/internal/disk/folder"
+	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/repair"
 )
 
 // RepairReport is the result of Repair. Its lists stop at 10,000 items.
@@ -48,68 +45,25 @@ func Repair(ctx context.Context, dir, newDir string) (RepairReport, error) {
 func (m Maintenance) Repair(ctx context.Context, dir, newDir string) (RepairReport, error) {
 	env, err := m.environment()
 	if err == nil {
-		dir, err = absolute(dir)
+		dir, err = folder.Absolute(dir)
 	}
 	if err == nil {
-		newDir, err = absolute(newDir)
+		newDir, err = folder.Absolute(newDir)
 	}
 	if err != nil {
 		return RepairReport{}, err
 	}
-	report, err := repair(ctx, dir, newDir, env)
+	report, err := repairInto(ctx, dir, newDir, env)
 	if err != nil {
 		return report, fmt.Errorf("repair %s into %s: %w", dir, newDir, err)
 	}
 	return report, nil
 }
 
-func repair(ctx context.Context, path, newPath string, env environment) (RepairReport, error) {
-	dir, err := holdFolder(env.fs, path, false)
-	if err != nil {
-		return RepairReport{}, err
-	}
-	defer dir.Close()
-	claim, err := dir.Claim(lockName, vfs.Shared)
-	if err != nil {
-		return RepairReport{}, err
-	}
-	defer claim.Close()
-	if err := refuseIncomplete(dir); err != nil {
-		return RepairReport{}, err
-	}
-	survey, err := wal.NewSurvey(dir)
-	if err != nil {
-		return RepairReport{}, err
-	}
-	v := salvager{ctx: ctx, lost: map[string]wal.Position{}}
-	v.report = RepairReport{Problems: []Problem{}, LostKeys: [][]byte{}, MaybeStaleKeys: [][]byte{}}
-	stored := survey.Settings
-	if survey.ManifestDamage != nil {
-		stored, v.report.Problems = guessSettings(dir, survey, env).Encode(), appendProblem(v.report.Problems, survey.ManifestDamage)
-	}
-	v.report.OrderDropped, err = build(newPath, stored, env, func(db *DB) error {
-		budget := db.current.Load().env.memory
-		v.db, v.ready.db, v.unfinished.budget = db, db, budget
-		defer v.unfinished.reset()
-		flaws, err := compress.Walk(dir, survey, budget, v.take)
-		if err != nil {
-			return err
-		}
-		for _, flaw := range flaws {
-			v.report.Problems = appendProblem(v.report.Problems, flaw)
-		}
-		return v.finish(dir, survey)
-	})
-	return v.report, err
-}
-
-// guessSettings stands in for a lost manifest. The old index, if it survives, shows whether
-// there was order.
-func guessSettings(dir vfs.Dir, survey *wal.Survey, env environment) settings.Settings {
-	guess := settings.Settings{Hash: hashing.Universal}
-	if old := catalog.OpenWithoutLog(dir, survey.StoreID, newBudget(dir, Options{ReadOnly: true}, env)); old != nil {
-		defer old.Close()
-		guess.Ordered = old.Tree() != nil
-	}
-	return guess
+func repairInto(ctx context.Context, dir, newDir string, env engine.Env) (RepairReport, error) {
+	r, err := repair.Repair(ctx, dir, newDir, env)
+	return RepairReport{
+		Keys: r.Keys, Records: r.Records, Problems: problemsOf(r.Problems), UnreadableBytes: r.UnreadableBytes, TornBytes: r.TornBytes,
+		Lost: r.Lost, LostKeys: r.LostKeys, MaybeStale: r.MaybeStale, MaybeStaleKeys: r.MaybeStaleKeys, OrderDropped: r.OrderDropped,
+	}, err
 }

@@ -12,7 +12,7 @@ import (
 
 func TestSettingsSurviveARehashABackupAndARepair(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever})
-	require.NoError(t, f.current.Load().state.Log().SetSettings([]byte("universal order compress")))
+	require.NoError(t, f.current.Load().State.Log().SetSettings([]byte("universal order compress")))
 	require.NoError(t, f.Close())
 	f.open()
 	f.fill(0, 10, 0)
@@ -27,7 +27,7 @@ func TestSettingsSurviveARehashABackupAndARepair(t *testing.T) {
 	require.NoError(t, err)
 	for _, f.dir = range []string{f.dir, restored, repaired} {
 		f.open()
-		require.Equal(t, "boundary-folding order compress", string(f.current.Load().state.Log().Settings()))
+		require.Equal(t, "boundary-folding order compress", string(f.current.Load().State.Log().Settings()))
 		require.Equal(t, filled(0, 10, 0), contents(t, f))
 		require.NoError(t, f.Close())
 	}
@@ -35,7 +35,7 @@ func TestSettingsSurviveARehashABackupAndARepair(t *testing.T) {
 
 func TestAnUnknownSettingIsRefusedByName(t *testing.T) {
 	f := newFixture(t, Options{})
-	log := f.current.Load().state.Log()
+	log := f.current.Load().State.Log()
 	require.NoError(t, log.SetSettings([]byte("universal encrypt")))
 	var stream bytes.Buffer
 	require.NoError(t, f.Backup(ctx, &stream))

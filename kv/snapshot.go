@@ -5,7 +5,7 @@ import "iter"
 // Snapshot is the store as it was at one moment, clock included: a key that had not
 // expired then stays in it. It blocks nothing, but until Close it keeps on disk the
 // segments that compaction has finished with, and takes about 50 bytes of memory for
-// each key that is overwritten, deleted or moved, which snapshots share. Stats reports both.
+// each key that is overwritten, deleted or compacted, which snapshots share. Stats reports both.
 // In an ordered store it also keeps each deleted key.
 type Snapshot struct{ view view }
 
@@ -19,7 +19,10 @@ func (db *DB) Snapshot() (*Snapshot, error) {
 }
 
 // Get is DB.Get in the snapshot.
-func (s *Snapshot) Get(key []byte) ([]byte, error) { return s.view.get(key, nil) }
+func (s *Snapshot) Get(key []byte) ([]byte, error) {
+	value, _, err := s.view.get(key)
+	return value, err
+}
 
 // Scan is DB.Scan in the snapshot.
 func (s *Snapshot) Scan(fn func(key, value []byte) error) error {

@@ -67,7 +67,7 @@ type Stats struct {
 
 	// WriterBytes, CleaningBytes and CheckpointBytes are what the application's writes, the
 	// reclaiming of space and the storing of the index have written, and StallTime is how
-	// long writers have been held back for cleaning. They count over the life of the folder;
+	// long writers have been held back for compaction. They count over the life of the folder;
 	// a read-only handle has them as of about a second before it was opened or refreshed.
 	WriterBytes     int64         `json:"writer_bytes"`
 	CleaningBytes   int64         `json:"cleaning_bytes"`
@@ -95,14 +95,13 @@ type Stats struct {
 
 // Len returns the number of keys, in constant time. An expired key is counted until
 // it is reaped, which a writer does within about a second.
-func (db *DB) Len() int64 { return int64(db.current.Load().state.Len()) }
+func (db *DB) Len() int64 { return int64(db.current.Load().State.Len()) }
 
 // Stats reads only counters, so it may be polled. After Close it returns their last
 // values.
-func (db *DB) Stats() Stats { return db.current.Load().stats() }
-
-func (s *store) stats() Stats {
-	now := s.state.Stats()
+func (db *DB) Stats() Stats {
+	s := db.current.Load()
+	now := s.State.Stats()
 	table := now.Index
 	stats := Stats{
 		Keys: int64(table.Keys), Hash: table.Function, Buckets: int64(table.Buckets),
@@ -111,17 +110,17 @@ func (s *store) stats() Stats {
 		Rehashes: int64(table.Rehashes), Reseeds: int64(table.Reseeds),
 		LiveBytes: now.Sizes.Live, DeadBytes: now.Sizes.Dead, IndexBytes: now.Sizes.Index, Segments: int64(now.Segments),
 		PinnedViews: int64(now.Views), PinnedBytes: now.RetiredBytes, PinnedRecords: int64(now.Remembered + now.DeletedKeys),
-		Syncs: s.state.Log().Syncer().Count(), Checkpoints: s.checkpoints.Count(), Compactions: s.compactor.Rounds(),
-		FloodAlarms: int64(now.Alarms), IndexRebuilds: s.writer.Rebuilds(), BackgroundError: s.events.LastFailure(),
+		Syncs: s.State.Log().Syncer().Count(), Checkpoints: s.Checkpoints.Count(), Compactions: s.Compactor.Rounds(),
+		FloodAlarms: int64(now.Alarms), IndexRebuilds: s.Rebuilder.Count(), BackgroundError: s.Events.LastFailure(),
 	}
-	stats.Compress, stats.Dictionaries = s.compressor.On(), int64(s.state.Dictionaries().Len())
+	stats.Compress, stats.Dictionaries = s.Compressor.On(), int64(s.State.Dictionaries().Len())
 	stats.CompressionRatio = 1 + float64(now.Saved)/float64(max(1, now.Sizes.Live+now.Sizes.Dead))
-	totals := s.totals.now(s)
-	stats.WriterBytes, stats.CleaningBytes, stats.CheckpointBytes, stats.StallTime = totals.Writers, totals.Cleaning, totals.Checkpoints, totals.Stalled
-	stats.MemoryBytes, stats.SpilledBytes = s.env.memory.Usage()
+	totals := s.Totals()
+	stats.WriterBytes, stats.CleaningBytes, stats.CheckpointBytes, stats.StallTime = totals.Writers, totals.Compaction, totals.Checkpoints, totals.Stalled
+	stats.MemoryBytes, stats.SpilledBytes = s.Env.Memory.Usage()
 	stats.Ordered, stats.OrderBytes = now.Ordered, now.OrderBytes
-	stats.Format = s.state.Log().Format()
-	stats.WriteStalls, _ = s.throttle.Stalls()
+	stats.Format = s.State.Log().Format()
+	stats.WriteStalls, _ = s.Throttle.Stalls()
 	stats.DiskBytes = stats.LiveBytes + stats.DeadBytes + stats.IndexBytes + stats.PinnedBytes
 	return stats
 }

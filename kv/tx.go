@@ -8,9 +8,8 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/wal"
-	"github.com/scatterkv/scatter/internal/engine/admit"
 	"github.com/scatterkv/scatter/internal/engine/commit"
-	"github.com/scatterkv/scatter/internal/engine/read"
+	"github.com/scatterkv/scatter/internal/engine/txn"
 )
 
 // Tx is one attempt at a transaction. It is valid only inside the function given to
@@ -49,7 +48,7 @@ var (
 // such a key through the DB; or if, for as long, a key that it read has expired each time.
 func (db *DB) Update(fn func(tx *Tx) error) error {
 	s := db.current.Load()
-	contender := admit.Contender{Leases: &s.leases}
+	contender := txn.Contender{Leases: &s.Leases}
 	defer contender.Withdraw()
 	var expiries expiryLosses
 	for {
@@ -65,7 +64,7 @@ func (db *DB) Update(fn func(tx *Tx) error) error {
 			return err
 		case err == commit.ErrConflict && !contender.Lost(tx.readSet(), time.Since(began)):
 			return errAlwaysConflicts
-		case err == commit.ErrExpired && !expiries.lost(s.env.now()):
+		case err == commit.ErrExpired && !expiries.lost(s.Env.Now()):
 			return errAlwaysExpires
 		}
 	}
@@ -83,7 +82,7 @@ func (e *expiryLosses) lost(now int64) bool {
 	if e.count++; e.count == 1 {
 		e.since = now
 	}
-	return e.count < 8 || time.Duration(now-e.since) < admit.Patience
+	return e.count < 8 || time.Duration(now-e.since) < txn.Patience
 }
 
 func (tx *Tx) request() *commit.Request {
@@ -95,8 +94,8 @@ func (tx *Tx) request() *commit.Request {
 }
 
 // readSet returns what the transaction has read.
-func (tx *Tx) readSet() *admit.ReadSet {
-	claim := &admit.ReadSet{Keys: make(map[string]bool, len(tx.reads))}
+func (tx *Tx) readSet() *txn.ReadSet {
+	claim := &txn.ReadSet{Keys: make(map[string]bool, len(tx.reads))}
 	for _, read := range tx.reads {
 		claim.Keys[string(read.Key)] = true
 	}
@@ -149,12 +148,12 @@ func (tx *Tx) read(key []byte) (found outcome) {
 	if found.err = tx.openView(); found.err != nil {
 		return found
 	}
-	var head read.Head
-	found.value, found.err = tx.view.get(key, &head)
+	var expires int64
+	found.value, expires, found.err = tx.view.get(key)
 	condition := commit.Condition{Key: bytes.Clone(key)}
 	switch {
 	case found.err == nil:
-		condition.Found, condition.Value, condition.Expires = commit.Present, found.value, head.Expires
+		condition.Found, condition.Value, condition.Expires = commit.Present, found.value, expires
 	case fault.IsInLog(found.err):
 		condition.Found = commit.Damaged
 	case found.err != ErrNotFound:
@@ -185,7 +184,7 @@ func (tx *Tx) write(kind wal.Kind, key, value []byte, expiry int64) error {
 		return ErrClosed
 	}
 	s := tx.db.current.Load()
-	if s.ordered && kind == wal.Put && len(key) > MaxOrderedKeySize {
+	if s.Ordered && kind == wal.Put && len(key) > MaxOrderedKeySize {
 		return checkOrderedKey(len(key))
 	}
 	if err := tx.pending.add(kind, key, value, expiry); err != nil {
@@ -197,7 +196,7 @@ func (tx *Tx) write(kind wal.Kind, key, value []byte, expiry int64) error {
 	}
 	if tx.known[string(key)] = written; tx.order != nil {
 		if expiry < 0 {
-			expiry = commit.ExpiryAfter(s.env.now(), time.Duration(-expiry))
+			expiry = commit.ExpiryAfter(s.Env.Now(), time.Duration(-expiry))
 		}
 		tx.order.note(wal.Record{Kind: kind, Key: bytes.Clone(key), Value: written.value, Expires: expiry})
 	}

@@ -11,7 +11,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/internal/engine/admit"
+	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/txn"
 )
 
 // Whatever a commit rests on must not be seen to expire while the commit is being synced.
@@ -27,7 +28,7 @@ func TestClockWaitsForACommitThatRestsOnAnExpiringKey(t *testing.T) {
 		},
 	} {
 		var during func()
-		f := newFixture(t, Options{}, noBackground, func(env *environment) { env.fs = slowSyncs{env.fs, &during} })
+		f := newFixture(t, Options{}, noBackground, func(env *engine.Env) { env.FS = slowSyncs{env.FS, &during} })
 		require.NoError(t, errors.Join(f.PutWithTTL(lease, nil, time.Minute), f.PutWithTTL(key(2), nil, time.Second), f.PutWithTTL(key(3), nil, time.Hour)))
 		during = func() {
 			during = nil
@@ -52,9 +53,9 @@ func TestClockWaitsForACommitThatRestsOnAnExpiringKey(t *testing.T) {
 func TestConditionsOfOneCommitAreJudgedAtOneInstant(t *testing.T) {
 	var readings atomic.Int64
 	var ticking atomic.Bool
-	f := newFixture(t, Options{}, noBackground, func(env *environment) {
-		now := env.now
-		env.now = func() int64 {
+	f := newFixture(t, Options{}, noBackground, func(env *engine.Env) {
+		now := env.Now
+		env.Now = func() int64 {
 			if ticking.Load() && readings.Add(1) > 1 {
 				return now() + int64(time.Hour)
 			}
@@ -99,10 +100,10 @@ func TestFailedReadIsAConditionOfTheTransaction(t *testing.T) {
 
 func TestLeaseDelaysOnlyOverlappingTransactions(t *testing.T) {
 	f := newFixture(t, Options{})
-	slow := admit.Contender{Leases: &f.store().leases}
+	slow := txn.Contender{Leases: &f.store().Leases}
 	defer slow.Withdraw()
 	for slow.Lease() == nil {
-		slow.Lost(&admit.ReadSet{Keys: map[string]bool{string(key(0)): true}}, time.Hour)
+		slow.Lost(&txn.ReadSet{Keys: map[string]bool{string(key(0)): true}}, time.Hour)
 	}
 	attempts := 0
 	require.NoError(t, f.Update(func(tx *Tx) (err error) {
@@ -125,7 +126,7 @@ func TestTransactionThatOutlivesItsKeysBlamesExpiry(t *testing.T) {
 		for i := range keys {
 			number(tx.Get, i)
 		}
-		require.Empty(t, f.store().leases.Before(nil), "other writers are not to blame")
+		require.Empty(t, f.store().Leases.Before(nil), "other writers are not to blame")
 		f.advance(time.Second)
 		return tx.Put(key(-1), nil)
 	}
@@ -146,12 +147,12 @@ func TestRefreshDuringARebuildLosesNoGet(t *testing.T) {
 	writeFolder(t, f.dir, files)
 
 	var reader *DB
-	refreshed, entropy := make(chan error, 1), f.env.random
+	refreshed, entropy := make(chan error, 1), f.env.Random
 	var once atomic.Bool
-	f.env.random = readerFunc(func(p []byte) (int, error) { // a rebuild begins by drawing secrets
+	f.env.Random = readerFunc(func(p []byte) (int, error) { // a rebuild begins by drawing secrets
 		if old := reader.current.Load(); !once.Swap(true) {
 			go func() { refreshed <- reader.Refresh() }()
-			<-old.ctx.Done()
+			<-old.Leases.Closing
 		}
 		return entropy.Read(p)
 	})
@@ -174,7 +175,7 @@ func TestDamagedZoneDoesNotStopTheReapingOfOthers(t *testing.T) {
 	(&specimen{fixture: f, files: folderFiles(t, f.dir)}).flipAt(p, 12)
 	f.open()
 	f.advance(time.Hour)
-	require.ErrorIs(t, f.store().compactor.Reap(ctx), ErrCorrupt)
+	require.ErrorIs(t, f.store().Reaper.ReapAll(ctx), ErrCorrupt)
 	require.EqualValues(t, 2, f.Len())
 }
 

@@ -45,11 +45,11 @@ func (tx *Tx) beginOrder() error {
 	switch {
 	case tx.ended:
 		return ErrClosed
-	case !s.ordered:
+	case !s.Ordered:
 		return ErrUnordered
 	case tx.order == nil:
 		tx.order = &txOrder{met: map[string]commit.Outcome{}}
-		for _, r := range tx.pending.writes.AppendRecords(nil, s.env.now()) {
+		for _, r := range tx.pending.writes.AppendRecords(nil, s.Env.Now()) {
 			tx.order.note(r)
 		}
 	}

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 func TestWhatARangeConflictsWith(t *testing.T) {
@@ -113,7 +115,7 @@ func TestRangeSeesTheWritesBeforeItAndNotThoseOfItsLoop(t *testing.T) {
 func TestNoPhantomsAmongConcurrentTransactions(t *testing.T) {
 	for _, mode := range []SyncMode{SyncAlways, SyncNever} {
 		const workers, rounds = 6, 25
-		f := newFixture(t, Options{Sync: mode, Ordered: true}, func(env *environment) { env.fs = realEnvironment().fs })
+		f := newFixture(t, Options{Sync: mode, Ordered: true}, func(env *engine.Env) { env.FS = engine.RealEnv().FS })
 		inParallel(t, workers, func(worker int) (err error) {
 			for round := 0; round < rounds && err == nil; round++ {
 				err = f.Update(func(tx *Tx) error {

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 func number(get func([]byte) ([]byte, error), i int) int {
@@ -139,9 +140,9 @@ func TestTransactionThatDefeatsItselfEnds(t *testing.T) {
 }
 
 func TestConditionalWritesShareSyncs(t *testing.T) {
-	f := newFixture(t, Options{}, func(env *environment) {
+	f := newFixture(t, Options{}, func(env *engine.Env) {
 		slowly := func() { time.Sleep(time.Millisecond) }
-		env.fs = slowSyncs{neverCrashes{vfs.Disk}, &slowly}
+		env.FS = slowSyncs{neverCrashes{vfs.Disk}, &slowly}
 	})
 	const workers, rounds = 16, 20
 	var winners, swaps atomic.Int64

@@ -4,19 +4,20 @@ import (
 	"math"
 
 	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
-// view is a read.View that mends a damaged index, and keeps its store open.
+// view is a read.View that rebuilds a damaged index, and keeps its store open.
 type view struct {
 	*read.View
-	store *store
+	store *engine.Store
 }
 
 func (db *DB) openView() (v view, err error) {
-	err = db.run(func(s *store) (err error) {
+	err = db.run(func(s *engine.Store) (err error) {
 		v.store = s
-		v.View, err = s.state.OpenView()
+		v.View, err = s.State.OpenView()
 		return err
 	})
 	return v, err
@@ -35,20 +36,23 @@ func (db *DB) withView(use func(view) error) error {
 // close may be called again.
 func (v view) close() {
 	if unused := v.Close(); unused {
-		_ = v.store.close() // a reader's, which Refresh has replaced and which has nothing to lose
+		_ = v.store.Close() // a reader's, which Refresh has replaced and which has nothing to lose
 	}
 }
 
-// get also fills head, unless that is nil.
-func (v view) get(key []byte, head *read.Head) (value []byte, err error) {
+// get also returns the key's expiry.
+func (v view) get(key []byte) (value []byte, expires int64, err error) {
 	if err := checkSizes(key, nil); err != nil {
-		return nil, err
+		return nil, 0, err
 	}
-	err = v.store.run(func(s *store) (err error) {
-		value, err = s.state.Read(v.View, []byte{}, key, head, false)
+	err = v.store.Run(func(*engine.Store) (err error) {
+		value, expires, err = v.AppendValue([]byte{}, key)
 		return err
 	})
-	return orNil(value, err)
+	if err != nil {
+		return nil, 0, err
+	}
+	return value, expires, nil
 }
 
 const everything wal.Position = math.MaxInt64
@@ -68,7 +72,7 @@ type rounds interface {
 func (v view) drain(scan rounds, fn func(Entry) error) error {
 	for !scan.Done() {
 		var entries []read.Entry
-		err := v.store.run(func(*store) (err error) {
+		err := v.store.Run(func(*engine.Store) (err error) {
 			entries, err = scan.Next()
 			return err
 		})

@@ -3,10 +3,10 @@ package kv
 import (
 	"time"
 
-	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/wal"
-	"github.com/scatterkv/scatter/internal/engine/admit"
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/commit"
+	"github.com/scatterkv/scatter/internal/engine/txn"
 )
 
 // Put gives the key a value, which does not expire.
@@ -24,7 +24,7 @@ func (db *DB) PutWithTTL(key, value []byte, ttl time.Duration) error {
 	if err := checkTTL(ttl); err != nil {
 		return err
 	}
-	expires := commit.ExpiryAfter(db.current.Load().env.now(), ttl)
+	expires := commit.ExpiryAfter(db.current.Load().Env.Now(), ttl)
 	return db.writeOne(&commit.Request{Record: wal.Record{Kind: wal.Put, Key: key, Value: value, Expires: expires}})
 }
 
@@ -68,7 +68,7 @@ func (db *DB) Apply(b *Batch) error {
 
 // Sync makes every write that has returned safe from a power cut.
 func (db *DB) Sync() error {
-	return db.run(func(s *store) error { return s.writer.Sync() })
+	return db.run(func(s *engine.Store) error { return s.Writer.Sync() })
 }
 
 func (db *DB) writeOne(r *commit.Request) error {
@@ -78,39 +78,12 @@ func (db *DB) writeOne(r *commit.Request) error {
 	return db.write(r, nil)
 }
 
-// write admits the request and commits it. The lease is the caller's own, if it has one.
-func (db *DB) write(r *commit.Request, own *admit.Lease) error {
-	return db.run(func(s *store) error {
-		if err := s.admit(r, own); err != nil {
+// write commits the request. The lease is the caller's own, if it has one.
+func (db *DB) write(r *commit.Request, own *txn.Lease) error {
+	return db.run(func(s *engine.Store) error {
+		if err := checkOrder(s, r); err != nil {
 			return err
 		}
-		err := s.compressor.Commit(r)
-		if !vfs.IsFull(err) {
-			return err
-		} else if r.OnlyDeletes() {
-			return s.space.Retry(s.ctx, err, true, func() error { return s.writer.CommitAlone(r) })
-		}
-		return s.space.Retry(s.ctx, err, false, func() error { return s.compressor.Commit(r) })
+		return s.Write(r, own)
 	})
-}
-
-// admit returns when it is the request's turn, or why it is refused.
-func (s *store) admit(r *commit.Request, own *admit.Lease) error {
-	if err := s.checkOrder(r); err != nil {
-		return err
-	}
-	if s.throttle.Engaged() {
-		s.throttle.Admit(r.Size())
-	}
-	for _, lease := range s.leases.Before(own) {
-		if r.Touches(lease.ReadSet()) {
-			if lease.Wait(); s.ctx.Err() != nil {
-				return ErrClosed
-			}
-		}
-	}
-	if s.checkpoints.Overdue() && !r.OnlyDeletes() {
-		return s.checkpoints.Retry()
-	}
-	return nil
 }

@@ -19,18 +19,18 @@ type ExpiryRange struct {
 }
 
 // ExpiryRanges tells the reaper where to look, at a cost that does not grow with the
-// number of keys. Its zones are in the order of the log.
+// number of keys. Its ranges are in the order of the log.
 type ExpiryRanges []ExpiryRange
 
 // note is told of each record that expires.
 func (e *ExpiryRanges) note(r *wal.Record) {
-	const zoneSize = 8 << 20
+	const rangeSize = 8 << 20
 	i := len(*e) - 1
 	if i >= 0 && r.Position < (*e)[i].From { // among survivors
 		i, _ = slices.BinarySearchFunc(*e, r.Position+1, func(z ExpiryRange, at wal.Position) int { return cmp.Compare(z.From, at) })
 		i--
 	}
-	if i < 0 || r.Position >= (*e)[i].To && r.Position-(*e)[i].From > zoneSize {
+	if i < 0 || r.Position >= (*e)[i].To && r.Position-(*e)[i].From > rangeSize {
 		i++
 		*e = slices.Insert(*e, i, ExpiryRange{From: r.Position, Due: math.MaxInt64, dueSince: math.MaxInt64, fromSince: math.MaxInt64})
 	}
@@ -43,7 +43,7 @@ func (e *ExpiryRanges) dropWithin(span wal.Span) {
 	*e = slices.DeleteFunc(*e, func(z ExpiryRange) bool { return span.Start <= z.From && z.To <= span.End })
 }
 
-// Begin returns the first zone that is due, among those that start in [from, to).
+// Begin returns the first range that is due, among those that start in [from, to).
 func (e ExpiryRanges) Begin(from, to wal.Position, now int64) (ExpiryRange, bool) {
 	for i, z := range e {
 		if z.From >= from && z.From < to && z.Due <= now {
@@ -61,7 +61,8 @@ func (e *ExpiryRanges) Settle(begun, left ExpiryRange) {
 		return // its segment has been retired, or the catalog rebuilt
 	}
 	z := &(*e)[i]
-	if z.From, z.Due = min(left.From, z.fromSince), min(left.Due, z.dueSince); z.From == z.To {
+	z.From, z.Due = min(left.From, z.fromSince), min(left.Due, z.dueSince)
+	if z.From == z.To {
 		*e = slices.Delete(*e, i, i+1)
 	}
 }
@@ -74,7 +75,7 @@ func (e ExpiryRanges) append(data []byte) []byte {
 	return data
 }
 
-func readZones(body *envelope.Body, end wal.Position) (e ExpiryRanges, sound bool) {
+func readExpiryRanges(body *envelope.Body, end wal.Position) (e ExpiryRanges, sound bool) {
 	var last wal.Position
 	for range body.Count(24) {
 		z := ExpiryRange{wal.Position(body.Uint64()), wal.Position(body.Uint64()), int64(body.Uint64()), math.MaxInt64, math.MaxInt64}

@@ -9,12 +9,12 @@ import (
 type keyReader struct{ catalog *Catalog }
 
 func (k keyReader) Address(location uint64) *byte {
-	return k.catalog.log.Segments().Address(wal.Position(location))
+	return k.catalog.Log.Segments().Address(wal.Position(location))
 }
 
 func (k keyReader) KeyAt(location uint64) ([]byte, error) {
 	var r wal.Record
-	err := k.catalog.log.Segments().ReadHead(wal.Position(location), &r)
+	err := k.catalog.Log.Segments().ReadHead(wal.Position(location), &r)
 	return r.Key, err
 }
 
@@ -22,10 +22,10 @@ func (k keyReader) KeyAt(location uint64) ([]byte, error) {
 func (k keyReader) Walk() hash.KeyWalk {
 	const bytesWorthASeek = 16 << 10 // untuned
 	c := k.catalog
-	if sizes := c.Sizes(); uint64(sizes.Live+sizes.Dead)/bytesWorthASeek > c.index.Len() {
+	if sizes := c.Segments.Sizes(); uint64(sizes.Live+sizes.Dead)/bytesWorthASeek > c.Index.Len() {
 		return nil
 	}
-	return &keyWalk{log: c.log, cursor: c.log.Segments().Walk(0, c.end)}
+	return &keyWalk{log: c.Log, cursor: c.Log.Segments().Walk(0, c.End)}
 }
 
 // keyWalk is an hash.KeyWalk. It ends at damage, which matters only if it is in a live key.

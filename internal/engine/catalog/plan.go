@@ -8,9 +8,9 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/base/fault"
-	"github.com/scatterkv/scatter/internal/base/machine"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/index/hash"
+	"github.com/scatterkv/scatter/internal/index/tree"
 )
 
 // Plan is a run of records on its way into the catalog. The stages are:
@@ -28,23 +28,24 @@ type Plan struct {
 	// latest is a hash table of one more than the number of each key's last resolved
 	// record. It is empty when no key can come twice.
 	latest []int32
-	order  reordering
 	homes  []hash.Home // scratch
 }
 
-// change is what one record does to the index.
+// change is what one record does to the indexes.
 type change struct {
-	home      hash.Home
-	old       version      // the key's record before the plan
-	since     wal.Position // the Since of that record
-	earlier   int32        // one more than the number of the key's previous record in the plan
-	codeTaken bool         // a key had its code; only while it is looked up in a block
+	home       hash.Home
+	leaf       tree.Hint
+	old        Version      // the key's record before the plan
+	reach      wal.Position // of that record
+	earlier    int32        // one more than the number of the key's previous record in the plan
+	codeTaken  bool         // some key had its code; used only while a block is looked up
+	superseded bool         // the record is a survivor whose key has been written since
 }
 
-// keySeed stands apart from the index's function, which may be weak or known.
+// keySeed is independent of the index's function, which may be weak or known.
 var keySeed = maphash.MakeSeed()
 
-// Reset empties the plan, for at most so many records that may repeat a key.
+// Reset empties the plan. If a key may come twice among the next records, it needs their number.
 func (p *Plan) Reset(records int) {
 	const maxKept = 1 << 14
 	if cap(p.Records) > maxKept {
@@ -74,148 +75,21 @@ func (p *Plan) latestFor(key []byte) *int32 {
 func (p *Plan) Find(c *Catalog, key []byte, r *wal.Record) (planned bool, err error) {
 	if len(p.changes) > 0 {
 		if number := *p.latestFor(key); number != 0 {
-			if *r = p.Records[number-1]; r.Kind == wal.Delete {
+			*r = p.Records[number-1]
+			if r.Kind == wal.Delete {
 				err = fault.ErrNotFound
 			}
 			return true, err
 		}
 	}
-	var few [4]uint64
-	candidates, err := c.index.Home(key).AppendCandidates(few[:0], false)
-	if err != nil {
-		return false, err
-	}
-	return false, FindRecord(c.log.Segments(), candidates, key, r)
-}
-
-// Resolve finds the changes of the records added since the last call. After an error,
-// those records are gone from the plan.
-func (p *Plan) Resolve(c *Catalog) error {
-	from := len(p.changes)
-	p.changes = slices.Grow(p.changes, len(p.Records)-from)[:len(p.Records)]
-	if err := p.lookUp(c, from); err != nil {
-		p.Records, p.changes = slices.Delete(p.Records, from, len(p.Records)), p.changes[:from]
-		return err
-	}
-	if len(p.latest) > 0 {
-		for i := from; i < len(p.Records); i++ {
-			entry := p.latestFor(p.Records[i].Key)
-			p.changes[i].earlier, *entry = *entry, int32(i+1)
-		}
-	}
-	return nil
-}
-
-// ResolveAndPreparePut is the first two stages for a plan of one Put, within the memory limit.
-// Its bucket changes whatever it replaces, so that is prepared while the slot comes from memory.
-func (p *Plan) ResolveAndPreparePut(c *Catalog) error {
-	if c.tree != nil { // the tree changes only for a new key
-		if err := p.Resolve(c); err != nil {
-			return err
-		}
-		return p.PrepareWithinLimit(c)
-	}
-	p.changes = append(p.changes, change{})
-	ch, key := &p.changes[0], p.Records[0].Key
-	ch.home = c.index.Home(key)
-	ch.home.Prefetch()
-	if err := p.PrepareWithinLimit(c); err != nil {
-		return err
-	}
-	return ch.findOld(c, key)
-}
-
-func (p *Plan) lookUp(c *Catalog, from int) error {
-	if rest := p.Records[from:]; len(rest) == 1 { // no miss has another to overlap with
-		p.changes[from] = change{home: c.index.Home(rest[0].Key)}
-		return p.changes[from].findOld(c, rest[0].Key)
-	}
-	const block = 128 // long enough for a miss to end before its line is read
-	for i := from; i < len(p.Records); i += block {
-		records := p.Records[i:min(i+block, len(p.Records))]
-		p.homes = c.index.AppendHomes(p.homes[:0], len(records), func(i int) []byte { return records[i].Key })
-		if err := c.lookUpBlock(records, p.homes, p.changes[i:][:len(records)]); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// lookUpBlock goes over the keys twice more, so that their misses overlap.
-func (c *Catalog) lookUpBlock(records []wal.Record, homes []hash.Home, changes []change) error {
-	segments := c.log.Segments()
-	var ahead machine.Prefetcher
-	var few [4]uint64
-	for i, home := range homes {
-		first, err := home.AppendCandidates(few[:0], true)
-		if err != nil {
-			return err
-		}
-		if changes[i] = (change{home: home, codeTaken: len(first) > 0}); len(first) > 0 {
-			ahead.Add(segments.Address(wal.Position(first[0])))
-		}
-	}
-	ahead.Flush()
-	for i := range changes {
-		if !changes[i].codeTaken {
-			continue
-		} else if err := changes[i].findOld(c, records[i].Key); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-// findOld probes on past the first candidate only if that is not the key's.
-func (ch *change) findOld(c *Catalog, key []byte) error {
-	var old wal.Record
-	var few [4]uint64
-	candidates, err := ch.home.AppendCandidates(few[:0], true)
-	if err != nil || len(candidates) == 0 {
-		return err
-	}
-	segments := c.log.Segments()
-	if err = FindRecord(segments, candidates, key, &old); err != nil {
-		if err == fault.ErrNotFound {
-			c.index.NoteFalseCandidate()
-		}
-		if candidates, err = ch.home.AppendCandidates(few[:0], false); err == nil {
-			err = FindRecord(segments, candidates, key, &old)
-		}
-	}
-	if err == nil {
-		ch.old, ch.since = versionOf(&old), max(old.Reach, 1)
-	} else if fault.IsInLog(err) && ch.findDamaged(segments, candidates, key) {
-		ch.since = 1
-	} else if err != fault.ErrNotFound {
-		return err
-	}
-	return nil
-}
-
-// findDamaged looks for the key's record among candidates that cannot be read, so that it
-// can be replaced. Taking another key's would turn that key's error into "not found".
-func (ch *change) findDamaged(segments *wal.Segments, candidates []uint64, key []byte) bool {
-	var r wal.Record
-	for _, at := range candidates {
-		if segments.HeldKey(wal.Position(at), key, &r) {
-			ch.old = versionOf(&r)
-			return true
-		}
-	}
-	if len(candidates) > 1 || !ch.home.CodeNamesKey() {
-		return false
-	}
-	// Its size is unknown. One dead byte marks the segment as holding a dead value.
-	ch.old = version{at: wal.Position(candidates[0]), size: 1}
-	return true
+	return false, c.Find(key, r)
 }
 
 // KeepCurrent drops the records whose keys are no longer at their Position.
 func (p *Plan) KeepCurrent() {
 	kept := 0
 	for i, ch := range p.changes {
-		if ch.old.at == p.Records[i].Position {
+		if ch.old.At == p.Records[i].Position {
 			p.Records[kept], p.changes[kept] = p.Records[i], ch
 			kept++
 		}
@@ -224,11 +98,11 @@ func (p *Plan) KeepCurrent() {
 	p.Records, p.changes = p.Records[:kept], p.changes[:kept]
 }
 
-// Link sets the Since of each record: that of the record it replaces, or for a new key the
-// end of the log. Older versions of such a key have a delete of their own to hide them.
-func (p *Plan) Link(c *Catalog) {
+// SetReaches gives each record the reach of the one that it replaces. A new key reaches back
+// only to the end of the log, since its older versions have a tombstone of their own.
+func (p *Plan) SetReaches(c *Catalog) {
 	for i := range p.changes {
-		p.Records[i].Reach = cmp.Or(p.changes[i].since, c.end)
+		p.Records[i].Reach = cmp.Or(p.changes[i].reach, c.End)
 	}
 }
 
@@ -238,110 +112,130 @@ func (p *Plan) Bytes() int64 {
 	return int64(last.Position-p.Records[0].Position) + int64(last.Size)
 }
 
-// EachReplaced visits the records of the catalog that the plan will take out of it.
-func (p *Plan) EachReplaced(visit func(key []byte, at wal.Position)) {
+// HasEffect reports whether the plan does more than delete absent keys.
+func (p *Plan) HasEffect() bool {
 	for i := range p.changes {
-		if ch := &p.changes[i]; ch.old.at != 0 && ch.earlier == 0 {
-			visit(p.Records[i].Key, ch.old.at)
-		}
-	}
-}
-
-// EachReplacedSize is EachReplaced with the records' sizes in place of their keys.
-func (p *Plan) EachReplacedSize(visit func(at wal.Position, size int64)) {
-	for i := range p.changes {
-		if ch := &p.changes[i]; ch.old.at != 0 && ch.earlier == 0 {
-			visit(ch.old.at, int64(ch.old.size))
-		}
-	}
-}
-
-// Changes reports whether the plan does more than delete absent keys.
-func (p *Plan) Changes() bool {
-	for i := range p.changes {
-		if p.changes[i].old.at != 0 || p.Records[i].Kind != wal.Delete {
+		if p.changes[i].old.At != 0 || p.Records[i].Kind != wal.Delete {
 			return true
 		}
 	}
 	return false
 }
 
+// EachReplaced visits the records that the plan will take out of the catalog.
+func (p *Plan) EachReplaced(visit func(key []byte, old Version)) {
+	for i := range p.changes {
+		if ch := &p.changes[i]; ch.old.At != 0 && ch.earlier == 0 {
+			visit(p.Records[i].Key, ch.old)
+		}
+	}
+}
+
+// wasPresent reports whether the key of record i has a value just before that record.
+func (p *Plan) wasPresent(i int) bool {
+	if earlier := p.changes[i].earlier; earlier != 0 {
+		return p.Records[earlier-1].Kind != wal.Delete
+	}
+	return p.changes[i].old.At != 0
+}
+
 // insertions bounds the number of slots that the plan adds.
 func (p *Plan) insertions() (n uint64) {
 	for i := range p.changes {
-		isNew, isDelete := p.changes[i].old.at == 0, p.Records[i].Kind == wal.Delete
-		if isNew && !isDelete && (p.changes[i].earlier == 0 || p.Records[p.changes[i].earlier-1].Kind == wal.Delete) {
+		if ch := &p.changes[i]; ch.old.At == 0 && !ch.superseded && p.Records[i].Kind != wal.Delete && !p.wasPresent(i) {
 			n++
 		}
 	}
 	return n
 }
 
+// PrepareWithinLimit is Prepare for a commit. Only deletes may exceed the memory limit, since
+// they are how a full disk is emptied.
+func (p *Plan) PrepareWithinLimit(c *Catalog) error {
+	for i := range p.Records {
+		if p.Records[i].Kind != wal.Delete {
+			return c.WithinLimit(func() error { return p.Prepare(c) })
+		}
+	}
+	return p.Prepare(c)
+}
+
 // Prepare readies the pages, beside the readers.
-func (p *Plan) Prepare(c *Catalog) error {
-	if c.tree != nil { // first, so that its misses overlap with the rest
-		if err := p.prepareOrder(c); err != nil {
+func (p *Plan) Prepare(c *Catalog) (err error) {
+	var treeFrames uint64
+	if c.Tree != nil { // first, so that its cache misses overlap with the rest
+		if treeFrames, err = p.prepareTree(c); err != nil {
 			return err
 		}
 	}
-	insertions, dirty := p.insertions(), c.pages.DirtyBytes()
-	if !c.index.HasRoom(insertions) {
+	insertions, dirty := p.insertions(), c.Pages.DirtyBytes()
+	if !c.Index.HasRoom(insertions) {
 		// Damage to the log can stall a rehash; the keys then go to overflow pages.
-		if err := c.index.MakeRoom(insertions); err != nil && !fault.IsInLog(err) {
+		if err := c.Index.MakeRoom(insertions); err != nil && !fault.IsInLog(err) {
 			return err
 		}
 		for i := range p.changes {
-			p.changes[i].home = c.index.Home(p.Records[i].Key)
+			p.changes[i].home = c.Index.Home(p.Records[i].Key)
 		}
 	}
 	for i := range p.changes {
-		if ch := &p.changes[i]; ch.old.at != 0 || p.Records[i].Kind != wal.Delete {
-			if err := c.index.Prepare(ch.home); err != nil {
+		if ch := &p.changes[i]; ch.old.At != 0 || p.Records[i].Kind != wal.Delete && !ch.superseded {
+			if err := c.Index.Prepare(ch.home); err != nil {
 				return err
 			}
 		}
 	}
-	if len(p.changes) > 1 && c.pages.DirtyBytes() != dirty {
-		// Pages have moved since they were read, and readers should not wait for misses.
-		c.index.Prefetch(len(p.changes), func(i int) hash.Home { return p.changes[i].home })
+	if len(p.changes) > 1 && c.Pages.DirtyBytes() != dirty {
+		// Pages have moved since they were read, and readers should not wait for cache misses.
+		c.Index.Prefetch(len(p.changes), func(i int) hash.Home { return p.changes[i].home })
 	}
-	if p.order.changes > 0 {
-		return p.order.reserve(c)
-	}
-	return c.index.EnsureFrames(uint64(len(p.changes)))
+	return c.Pages.EnsureFrames(c.Index.Frames(uint64(len(p.changes))) + treeFrames)
 }
 
-// Apply takes in a plan that is the next commits of the log. Readers must be shut out.
-// After an error the catalog is half changed.
+// Apply changes the catalog. Readers must be shut out. After an error it is half changed.
 func (p *Plan) Apply(c *Catalog) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
+	// Views count on the whole plan from here on, so a rebuild after an error must too.
 	last := &p.Records[len(p.Records)-1]
-	if c.end = max(c.end, last.Position+wal.Position(last.Size)); c.segments.list != c.log.Segments() {
-		c.followSegments()
+	end := last.Position + wal.Position(last.Size)
+	c.End = max(c.End, end)
+	if c.Unindexed.Has(last.Position) {
+		c.Unindexed.Start = end
 	}
-	return p.apply(c)
-}
-
-func (p *Plan) apply(c *Catalog) error {
+	c.FollowSegments()
 	for i := range p.changes {
 		ch, r := &p.changes[i], &p.Records[i]
+		if c.Segments.Count(r) && r.Expires != 0 {
+			c.Expiry.note(r)
+		}
 		if ch.earlier != 0 {
 			ch.old = p.changes[ch.earlier-1].old
 		}
-		c.see(r)
-		if ch.old.at >= r.Origin() {
-			continue // replay has come to a record that is older than the key's
-		}
-		now := versionOf(r)
-		if err := c.replace(ch.home, ch.old, now); err != nil {
-			return err
-		}
-		if c.tree != nil {
-			if err := p.order.apply(c, i, r.Key, ch.old, now); err != nil {
+		// Replay can come to a record that is older than the key's.
+		if !ch.superseded && ch.old.At < r.Origin() {
+			if err := ch.apply(c, r); err != nil {
 				return err
 			}
 		}
-		ch.old = now // for the key's next record
 	}
 	return nil
+}
+
+// apply leaves the record in ch.old, for the key's next one.
+func (ch *change) apply(c *Catalog, r *wal.Record) (err error) {
+	old, new := ch.old, VersionOf(r)
+	switch {
+	case old.At == 0 && new.At != 0:
+		err = c.Index.Insert(ch.home, uint64(new.At))
+	case new.At != 0:
+		err = c.Index.Replace(ch.home, uint64(old.At), uint64(new.At))
+	case old.At != 0:
+		err = c.Index.Delete(ch.home, uint64(old.At))
+	}
+	c.Segments.Replace(old, new)
+	if err == nil && c.Tree != nil {
+		err = ch.applyToTree(c, r.Key, new)
+	}
+	ch.old = new
+	return err
 }

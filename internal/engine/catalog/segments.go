@@ -10,158 +10,202 @@ import (
 
 // SegmentStats is what a segment holds. Sizes are in bytes.
 type SegmentStats struct {
-	Records wal.Span     // those that the catalog has seen
-	Born    wal.Position // where the youngest of them was first written, roughly
+	Records wal.Span     // those that the catalog has counted
+	Born    wal.Position // roughly where the youngest of them was first written
 
 	Live       int64
 	Expiring   int64 // of Live
 	LastExpiry int64 // no record expires later
 	Tombstones int64
-	Retained   int64    // of Deletes: those that a move has brought here
-	Hidden     wal.Span // covers every version that the carried deletes hide
+	Retained   int64    // of Tombstones: those that compaction has copied here
+	Hidden     wal.Span // covers every version that the retained tombstones hide
 
-	Saved        int64      // how much larger all the records would be if none were packed
-	Dictionaries codec.Mask // that they are packed with
+	Saved        int64      // how much larger the records would be if none were compressed
+	Dictionaries codec.Mask // that they are compressed with
 
 	survivors bool
-	unsaved   int64 // first seen since the last checkpoint began
+	unsaved   int64 // counted since the last checkpoint began
 }
 
-// survivorsPerUnsaved discounts the copies, so that cleaning adds few checkpoints to those
+// survivorsPerUnsaved discounts compaction's copies, so that it adds few checkpoints to those
 // that the writers call for. The price is a replay up to twice as long.
 const survivorsPerUnsaved = 8
 
 // Size returns the size of all the records.
-func (a *SegmentStats) Size() int64 { return int64(a.Records.End - a.Records.Start) }
+func (s *SegmentStats) Size() int64 { return int64(s.Records.End - s.Records.Start) }
 
-// HasDeadValues reports whether the segment has a record that some later one must hide.
-func (a *SegmentStats) HasDeadValues() bool { return a.Size() > a.Live+a.Tombstones }
+// HasDeadValues reports whether the segment has a value that some later record must hide.
+func (s *SegmentStats) HasDeadValues() bool { return s.Size() > s.Live+s.Tombstones }
 
-// SegmentTable has an account for each segment of the log, and their sums.
+// SegmentTable has the stats of each segment of the log, and their sums. Readers may call the
+// methods that change nothing.
 type SegmentTable struct {
-	list  *wal.Segments // that the accounts are of; nil before follow
+	// Rough says that only the sum of the live bytes is known, as in a checkpoint of format 1.
+	Rough bool
+
+	list  *wal.Segments // that the stats are of; nil before follow
 	stats []SegmentStats
 
 	size, live, retained, unsaved int64
 }
 
-// follow opens accounts for new segments, and closes and returns those of retired ones.
-func (l *SegmentTable) follow(segments *wal.Segments) (closed []SegmentStats) {
-	old := l.stats
-	*l = SegmentTable{list: segments, stats: make([]SegmentStats, segments.Len())}
-	for i := range l.stats {
+// All returns a copy of the stats, in the order of the log.
+func (t *SegmentTable) All() []SegmentStats { return slices.Clone(t.stats) }
+
+// Sizes returns the sizes of the records.
+func (t *SegmentTable) Sizes() Sizes {
+	return Sizes{Live: t.live, Dead: t.size - t.live, Retained: t.retained}
+}
+
+// Compression returns the dictionaries of all the records, live or dead, and the bytes saved.
+func (t *SegmentTable) Compression() (used codec.Mask, saved int64) {
+	for i := range t.stats {
+		used, saved = used|t.stats[i].Dictionaries, saved+t.stats[i].Saved
+	}
+	return used, saved
+}
+
+// AllLive reports whether every value from one position to another is known to be live.
+func (t *SegmentTable) AllLive(first, last wal.Position) bool {
+	s := t.Of(first)
+	return !t.Rough && s.Records.Has(first) && s.Records.Has(last) && !s.HasDeadValues()
+}
+
+// follow adds stats for new segments, and removes and returns those of retired ones.
+func (t *SegmentTable) follow(segments *wal.Segments) (retired []SegmentStats) {
+	old := t.stats
+	*t = SegmentTable{Rough: t.Rough, list: segments, stats: make([]SegmentStats, segments.Len())}
+	for i := range t.stats {
 		records, survivors := segments.Records(i)
 		for ; len(old) > 0 && old[0].Records.Start < records.Start; old = old[1:] {
-			closed = append(closed, old[0])
+			retired = append(retired, old[0])
 		}
-		a := SegmentStats{Records: wal.Span{Start: records.Start, End: records.Start}, Born: records.Start}
+		s := SegmentStats{Records: wal.Span{Start: records.Start, End: records.Start}, Born: records.Start}
 		if len(old) > 0 && old[0].Records.Start == records.Start {
-			a, old = old[0], old[1:]
+			s, old = old[0], old[1:]
 		}
-		a.survivors = survivors
-		l.stats[i] = a
-		l.size, l.live, l.retained, l.unsaved = l.size+a.Size(), l.live+a.Live, l.retained+a.Retained, l.unsaved+a.unsaved
+		s.survivors = survivors
+		t.stats[i] = s
+		t.size, t.live, t.retained, t.unsaved = t.size+s.Size(), t.live+s.Live, t.retained+s.Retained, t.unsaved+s.unsaved
 	}
-	return append(closed, old...)
+	return append(retired, old...)
 }
 
-// of returns the account that a record is in. For a new record that is the last.
-func (l *SegmentTable) of(at wal.Position) *SegmentStats {
-	if last := &l.stats[len(l.stats)-1]; at >= last.Records.Start {
+// Of returns the stats of the segment that holds a position.
+func (t *SegmentTable) Of(at wal.Position) *SegmentStats {
+	if last := &t.stats[len(t.stats)-1]; at >= last.Records.Start {
 		return last
 	}
-	return &l.stats[l.list.Search(at)]
+	return &t.stats[t.list.Search(at)]
 }
 
-// see counts a record, live or not, and reports false if replay has brought it before.
-func (l *SegmentTable) see(r *wal.Record) (first bool) {
-	a, size := l.of(r.Position), int64(r.Size)
-	if r.Position < a.Records.End {
+// Count counts a record as dead, and reports false if it has been counted before.
+func (t *SegmentTable) Count(r *wal.Record) (first bool) {
+	s, size := t.Of(r.Position), int64(r.Size)
+	if r.Position < s.Records.End {
 		return false
 	}
-	a.Records.End = r.Position + wal.Position(size)
-	a.LastExpiry, l.size = max(a.LastExpiry, r.Expires), l.size+size
+	s.Records.End = r.Position + wal.Position(size)
+	s.LastExpiry, t.size = max(s.LastExpiry, r.Expires), t.size+size
 	unsaved := size
-	if a.survivors {
+	if s.survivors {
 		unsaved /= survivorsPerUnsaved
 	}
-	a.unsaved, l.unsaved = a.unsaved+unsaved, l.unsaved+unsaved
+	s.unsaved, t.unsaved = s.unsaved+unsaved, t.unsaved+unsaved
 	if r.Kind == wal.Delete {
-		a.Tombstones += size
+		s.Tombstones += size
 	}
 	if r.Compressed {
 		id, _, _ := codec.Describe(r.Value)
-		a.Saved, a.Dictionaries = a.Saved+int64(codec.PlainSize(r)-len(r.Value)), a.Dictionaries|id.Mask()
+		s.Saved, s.Dictionaries = s.Saved+int64(codec.PlainSize(r)-len(r.Value)), s.Dictionaries|id.Mask()
 	}
 	if r.StoredOrigin != 0 {
-		if a.Retained == 0 {
-			a.Hidden.Start = r.Reach
+		if s.Retained == 0 {
+			s.Hidden.Start = r.Reach
 		}
-		a.Hidden = wal.Span{Start: min(a.Hidden.Start, r.Reach), End: max(a.Hidden.End, r.StoredOrigin)}
-		a.Retained, l.retained = a.Retained+size, l.retained+size
+		s.Hidden = wal.Span{Start: min(s.Hidden.Start, r.Reach), End: max(s.Hidden.End, r.StoredOrigin)}
+		s.Retained, t.retained = s.Retained+size, t.retained+size
 	}
 	return true
 }
 
-// version is a record that holds a value, as the ledger counts it.
-type version struct {
-	at      wal.Position // zero for none
-	size    int32
-	expires bool
+// CountUnread counts the rest of a segment's records without reading them.
+func (t *SegmentTable) CountUnread(records wal.Span, live int64) {
+	s := t.Of(records.Start)
+	t.size, t.live = t.size+int64(records.End-s.Records.End), t.live+live
+	s.Records.End, s.Live = records.End, s.Live+live
 }
 
-func versionOf(r *wal.Record) version {
+// Version is a record that holds a value, as the stats count it. The zero Version is none.
+type Version struct {
+	At      wal.Position
+	Size    int32
+	Expires bool
+}
+
+// VersionOf returns none for a tombstone.
+func VersionOf(r *wal.Record) Version {
 	if r.Kind == wal.Delete {
-		return version{}
+		return Version{}
 	}
-	return version{r.Position, r.Size, r.Expires != 0}
+	return Version{r.Position, r.Size, r.Expires != 0}
 }
 
-// book makes a version live with the sign 1, and dead with -1.
-func (l *SegmentTable) book(v version, sign int64) {
-	if v.at == 0 {
+// Replace counts one version as dead and another as live. Either may be none.
+func (t *SegmentTable) Replace(old, new Version) {
+	t.addLive(old, -int64(old.Size))
+	t.addLive(new, int64(new.Size))
+}
+
+func (t *SegmentTable) addLive(v Version, size int64) {
+	if v.At == 0 {
 		return
 	}
-	a, size := l.of(v.at), sign*int64(v.size)
-	if a.Live, l.live = a.Live+size, l.live+size; v.expires {
-		a.Expiring += size
+	s := t.Of(v.At)
+	s.Live, t.live = s.Live+size, t.live+size
+	if v.Expires {
+		s.Expiring += size
 	}
 }
 
-func (l *SegmentTable) markSaved() {
-	for i := range l.stats {
-		l.stats[i].unsaved = 0
+// MarkSaved says that a checkpoint holds what has been counted so far.
+func (t *SegmentTable) MarkSaved() {
+	for i := range t.stats {
+		t.stats[i].unsaved = 0
 	}
-	l.unsaved = 0
+	t.unsaved = 0
 }
 
-func (l *SegmentTable) append(data []byte) []byte {
-	data = envelope.AppendUint64(data, uint64(len(l.stats)))
-	for _, a := range l.stats {
-		a.Expiring = min(max(a.Expiring, 0), a.Live) // damaged records cannot be counted
-		data = envelope.AppendUint64(data, uint64(a.Records.Start), uint64(a.Records.End), uint64(a.Born),
-			uint64(a.Live), uint64(a.Expiring), uint64(a.LastExpiry),
-			uint64(a.Tombstones), uint64(a.Retained), uint64(a.Hidden.Start), uint64(a.Hidden.End),
-			uint64(a.Saved), uint64(a.Dictionaries))
+func (t *SegmentTable) append(data []byte) []byte {
+	data = envelope.AppendUint64(data, uint64(len(t.stats)))
+	for _, s := range t.stats {
+		s.Expiring = min(max(s.Expiring, 0), s.Live) // damaged records cannot be counted
+		data = envelope.AppendUint64(data, uint64(s.Records.Start), uint64(s.Records.End), uint64(s.Born),
+			uint64(s.Live), uint64(s.Expiring), uint64(s.LastExpiry),
+			uint64(s.Tombstones), uint64(s.Retained), uint64(s.Hidden.Start), uint64(s.Hidden.End),
+			uint64(s.Saved), uint64(s.Dictionaries))
 	}
 	return data
 }
 
-func readLedger(body *envelope.Body, end wal.Position) (l SegmentTable, sound bool) {
-	position, size := func() wal.Position { return wal.Position(body.Uint64()) }, func() int64 { return int64(body.Uint64()) }
+func readSegmentTable(body *envelope.Body, end wal.Position) (t SegmentTable, sound bool) {
+	const encodedSize = 12 * 8
+	position := func() wal.Position { return wal.Position(body.Uint64()) }
+	size := func() int64 { return int64(body.Uint64()) }
 	var floor wal.Position
-	for range body.Count(96) {
-		a := SegmentStats{
+	for range body.Count(encodedSize) {
+		s := SegmentStats{
 			Records: wal.Span{Start: position(), End: position()}, Born: position(),
 			Live: size(), Expiring: size(), LastExpiry: size(),
 			Tombstones: size(), Retained: size(), Hidden: wal.Span{Start: position(), End: position()},
 			Saved: size(), Dictionaries: codec.Mask(body.Uint64()),
 		}
-		if a.Records.Start <= floor || a.Records.End < a.Records.Start || a.Records.End > end ||
-			slices.Min([]int64{a.Saved, a.Expiring, a.Live - a.Expiring, a.Size() - a.Live, a.Retained, a.Tombstones - a.Retained, a.Size() - a.Live - a.Tombstones}) < 0 {
-			return l, false
+		inOrder := floor < s.Records.Start && s.Records.Start <= s.Records.End && s.Records.End <= end
+		least := min(s.Saved, s.Expiring, s.Live-s.Expiring, s.Size()-s.Live, s.Retained, s.Tombstones-s.Retained, s.Size()-s.Live-s.Tombstones)
+		if !inOrder || least < 0 {
+			return t, false
 		}
-		l.stats, floor = append(l.stats, a), a.Records.End
+		t.stats, t.size, floor = append(t.stats, s), t.size+s.Size(), s.Records.End
 	}
-	return l, true
+	return t, len(t.stats) > 0
 }

@@ -1,20 +1,10 @@
 // Package checkpoint decides when the catalog is stored, and stores it, so that recovery
-// replays only the tail.
-//
-// # Words
-//
-//   - The tail is the log that the last checkpoint does not reflect.
-//   - A page is dirty from its first change until a checkpoint holds it.
-//   - To pack is to move pages forward and cut the free places off the page file.
-//
-// # Invariants
+// replays only the tail of the log.
 //
 // The log is synced before a checkpoint that refers to it. A checkpoint holds up writers
-// only to freeze the catalog and to thaw it.
+// only at its start and at its end.
 //
-// # Concurrency
-//
-// Anyone may call a Checkpointer at any time, except that Tend is for one goroutine. One
+// Anyone may call a Checkpointer at any time, except that Maintain is for one goroutine. One
 // checkpoint runs at a time, under a lock that comes before the writer's.
 package checkpoint
 
@@ -27,17 +17,18 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/events"
 	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/pagefile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
-	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/commit"
+	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
 // Config is what a checkpointer works with.
 type Config struct {
 	Policy
 	Writer   *commit.Writer
-	Log      *wal.Log
+	State    *read.State
 	Events   *events.Log
 	InMemory bool // nothing will be recovered, so nothing is stored
 }
@@ -49,7 +40,7 @@ type Checkpointer struct {
 	due, beyondLimit atomic.Bool
 	failure          atomic.Pointer[error] // of the last checkpoint, if it failed
 	changed          atomic.Bool           // since the last tick
-	idleness         idleness              // belongs to Tend
+	idleness         idleness              // belongs to Maintain
 
 	mu sync.Mutex // held through a checkpoint, and by whoever must exclude one
 }
@@ -64,7 +55,7 @@ func (k *Checkpointer) Count() int64 { return k.count.Load() }
 func (k *Checkpointer) Bytes() int64 { return k.bytes.Load() }
 
 // Observe is told of each change, and reports whether it made a checkpoint due.
-func (k *Checkpointer) Observe(p commit.Progress) bool {
+func (k *Checkpointer) Observe(p catalog.Sizes) bool {
 	if k.config.InMemory {
 		return false
 	}
@@ -111,19 +102,19 @@ func (k *Checkpointer) Maintain() error {
 	return k.Run(false)
 }
 
-// Run stores the catalog as it is now, unless it is stored already. With pack, it also
+// Run stores the catalog as it is now, unless it is stored already. With shrink, it also
 // gives back the free places of the page file, if they are many.
-func (k *Checkpointer) Run(pack bool) error {
+func (k *Checkpointer) Run(shrink bool) error {
 	return k.Exclude(func() error {
 		if err := k.config.Writer.Writable(); err != nil {
 			return err
 		}
-		return k.run(pack)
+		return k.run(shrink)
 	})
 }
 
 // Finish is the last checkpoint, after the writer has stopped. A damaged index is left
-// for the next Open to mend, and on a full disk the tail for it to replay.
+// for the next Open to rebuild, and on a full disk the tail for it to replay.
 func (k *Checkpointer) Finish() error {
 	if err := k.Exclude(k.finish); !fault.IsInIndex(err) && !vfs.IsFull(err) {
 		return err
@@ -137,7 +128,7 @@ func (k *Checkpointer) finish() error {
 	}
 	var size, free int64
 	err := k.config.Writer.Inspect(func(c *catalog.Catalog) error {
-		size, free = c.PageFile()
+		size, free = c.Pages.Size(), c.Pages.Slack()
 		return nil
 	})
 	if err != nil || !worthShrinkingAtClose(size, free) {
@@ -153,41 +144,65 @@ func (k *Checkpointer) Exclude(do func() error) error {
 	return do()
 }
 
-func (k *Checkpointer) run(pack bool) error {
+func (k *Checkpointer) run(shrink bool) error {
 	if k.config.InMemory {
-		return k.config.Log.SyncAndList()
+		return k.config.State.Log().SyncAndList()
 	}
-	if err := k.write(false); err != nil || !pack {
+	if err := k.write(false); err != nil || !shrink {
 		return err
 	}
 	// Only now are the places of the checkpoint before free to move into.
 	return k.write(true)
 }
 
-func (k *Checkpointer) write(pack bool) (err error) {
+func (k *Checkpointer) write(shrink bool) (err error) {
 	defer func() {
 		if err == nil || fault.IsInIndex(err) { // which a rebuild cures
 			k.failure.Store(nil)
-		} else if !pack {
+		} else if !shrink {
 			k.failure.Store(&err)
 		}
 	}()
-	writer := k.config.Writer
-	frozen, err := writer.Freeze(pack)
-	if k.due.Store(false); frozen == nil {
+	c, pages, summary, err := k.freeze(shrink)
+	k.due.Store(false)
+	if pages == nil {
 		return err
 	}
-	if err = k.config.Log.SyncAndList(); err == nil {
-		err = frozen.Write(pack)
+	if err = c.Log.SyncAndList(); err == nil {
+		err = pages.Write(shrink)
+		c.PlaceFault(err)
 	}
-	k.bytes.Add(frozen.Written())
-	writer.NoteSyncFailure(err)
-	thawErr := writer.Thaw(frozen)
+	k.bytes.Add(pages.Written())
+	k.config.Writer.NoteSyncFailure(err)
+	finishErr := k.config.Writer.Exclude(func(*catalog.Catalog) error {
+		if err == nil {
+			c.MarkStored(summary)
+		}
+		return pages.Finish(c.Config.Readers)
+	})
 	if err != nil {
-		return errors.Join(err, thawErr)
+		return errors.Join(err, finishErr)
 	}
 	k.count.Add(1)
-	k.config.Events.Failure("delete old checkpoints", frozen.Reclaim(pack))
-	k.config.Events.Note(slog.LevelDebug, "checkpoint", slog.Uint64("position", uint64(frozen.End())))
-	return thawErr
+	k.config.Events.Failure("delete old checkpoints", c.Pages.DeleteOldCheckpoints(shrink))
+	k.config.Events.Note(slog.LevelDebug, "checkpoint", slog.Uint64("position", uint64(summary.End)))
+	return finishErr
+}
+
+// freeze starts a checkpoint. It returns no pages if there is nothing to store, or to shrink.
+// It works after the writer has stopped.
+func (k *Checkpointer) freeze(shrink bool) (c *catalog.Catalog, pages *pagefile.Checkpoint, summary catalog.Summary, err error) {
+	err = k.config.Writer.Inspect(func(current *catalog.Catalog) (err error) {
+		if err := k.config.Writer.Failure(); err != nil {
+			return err
+		}
+		c = current
+		k.config.State.Change(c.FollowLog)
+		if shrink && worthShrinking(c.Pages.Size(), c.Pages.Slack()) || !shrink && !c.IsStored() {
+			summary = c.Summary()
+			pages, err = c.Freeze()
+		}
+		return err
+	})
+	return c, pages, summary, err
 }

@@ -13,23 +13,10 @@ func (p Policy) due(tail, dirty int64) bool {
 	return tail >= max(p.MinTail, dirty, min(3*dirty, p.MaxTail))
 }
 
-// Compaction describes a full cleaning of the log. Sizes are in bytes.
-type Compaction struct {
-	Dead, Copied int64 // the records that it had to drop, and those that it wrote
-	File, Table  int64 // the page file before it, and the hash table's pages after it
-	Ordered      bool  // the page file holds a tree too
-}
+// worthShrinking reports whether enough of the page file is free to move pages forward.
+func worthShrinking(size, free int64) bool { return free > size/16 }
 
-// WorthPacking reports whether the checkpoint that follows should pack, which writes the
-// index a second time. After a light cleaning that would be most of the work, to free what
-// the next checkpoint takes again; the last one decides for itself.
-func (c Compaction) WorthPacking() bool {
-	light := c.Copied > 0 && c.Dead+c.Copied < c.File/4
-	return !light || c.File > 2*c.Table || c.Ordered
-}
-
-// worthShrinkingAtClose reports whether enough of the page file is free to move pages forward.
-// That writes once more the pages that the last checkpoint has just written, and frees only
+// worthShrinkingAtClose asks for more. Shrinking writes once more the pages that the last checkpoint has just written, and frees only
 // what the next writer's first checkpoint would reuse. The share is not tuned.
 func worthShrinkingAtClose(size, free int64) bool { return free > size/4 }
 
@@ -39,7 +26,8 @@ type idleness struct{ ticks int }
 // tick reports whether to checkpoint.
 func (i *idleness) tick(changed bool) bool {
 	const ticksUntilIdle = 5
-	if i.ticks++; changed {
+	i.ticks++
+	if changed {
 		i.ticks = 0
 	}
 	return i.ticks > 0 && i.ticks%ticksUntilIdle == 0

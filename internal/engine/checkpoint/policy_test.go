@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/internal/engine/commit"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
 func TestWhenACheckpointIsDue(t *testing.T) {
@@ -25,10 +25,10 @@ func TestWhenACheckpointIsDue(t *testing.T) {
 
 func TestOnlyTheChangeThatMakesItDueSaysSo(t *testing.T) {
 	k := New(Config{Policy: Policy{MinTail: 100, MaxTail: 1000}})
-	require.False(t, k.Observe(commit.Progress{Tail: 99}))
-	require.True(t, k.Observe(commit.Progress{Tail: 100}))
-	require.False(t, k.Observe(commit.Progress{Tail: 101}))
-	require.False(t, New(Config{InMemory: true}).Observe(commit.Progress{Tail: 1 << 40}))
+	require.False(t, k.Observe(catalog.Sizes{Tail: 99}))
+	require.True(t, k.Observe(catalog.Sizes{Tail: 100}))
+	require.False(t, k.Observe(catalog.Sizes{Tail: 101}))
+	require.False(t, New(Config{InMemory: true}).Observe(catalog.Sizes{Tail: 1 << 40}))
 }
 
 func TestPauseInWritesCallsForACheckpoint(t *testing.T) {
@@ -40,19 +40,4 @@ func TestPauseInWritesCallsForACheckpoint(t *testing.T) {
 		}
 	}
 	require.Equal(t, []int{8}, at)
-}
-
-func TestOnlyALightCleaningOfASnugIndexGoesUnpacked(t *testing.T) {
-	light := Compaction{Dead: 10, Copied: 100, File: 1000, Table: 500}
-	require.False(t, light.WorthPacking())
-	for name, change := range map[string]func(*Compaction){
-		"nothing copied": func(c *Compaction) { c.Copied = 0 },
-		"much dropped":   func(c *Compaction) { c.Dead = 150 },
-		"shrunk table":   func(c *Compaction) { c.Table = 499 },
-		"ordered":        func(c *Compaction) { c.Ordered = true },
-	} {
-		c := light
-		change(&c)
-		require.True(t, c.WorthPacking(), name)
-	}
 }

@@ -28,17 +28,17 @@ func (w *Writer) CommitAlone(r *Request) error {
 func (w *Writer) commitGroup(group []*Request) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	defer w.plan.Reset(0)
 	if err := w.planAndCommit(group); err != nil {
 		// Even a failed condition may rest on a write that has now failed.
 		for _, r := range group {
 			r.err = err
 		}
 	}
-	w.afterCommit()
 }
 
 func (w *Writer) planAndCommit(group []*Request) (err error) {
-	c, err := w.ready()
+	c, err := w.state.Catalog()
 	if err = cmp.Or(w.Writable(), err); err != nil {
 		return err
 	}
@@ -46,15 +46,17 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 	if r := group[0]; len(group) == 1 && r.isPlainPut() {
 		w.plan.Reset(1)
 		w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
-		if r.err = w.plan.ResolveAndPreparePut(c); r.err != nil {
-			return r.err
+		r.err = nil
+		if err := w.plan.ResolveAndPreparePut(c); err != nil {
+			return err
 		}
-		return w.commitPrepared(c, w.config.Durable)
+		return w.commitPrepared(c, &w.plan, w.config.Durable)
 	}
 	defer w.state.Clock().Release()
 	var expanded []wal.Record
 	if first := group[0]; first.DeletesRange() {
-		if expanded, first.err = first.Batch.expand(c, first.appendRecords(nil, w.state.Clock()), w.config.MaxBatch); first.err != nil {
+		expanded, first.err = first.Batch.expand(c, first.appendRecords(nil, w.state.Clock()), w.config.MaxBatch)
+		if first.err != nil {
 			group = group[1:]
 		}
 	}
@@ -64,7 +66,8 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 	}
 	w.plan.Reset(records)
 	for _, r := range group {
-		if r.err = w.validate(c, r); r.err != nil {
+		r.err = w.validate(c, r)
+		if r.err != nil {
 			continue
 		} else if r.DeletesRange() {
 			w.plan.Records = expanded
@@ -73,14 +76,18 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 		}
 		r.err = w.plan.Resolve(c)
 	}
-	return w.commitPlan(c, w.config.Durable)
+	return w.commitPlan(c, &w.plan, w.config.Durable)
 }
 
-// commitPlan takes the resolved plan through the log to the readers.
-func (w *Writer) commitPlan(c *catalog.Catalog, durable bool) error {
-	p := &w.plan
+// CommitUnsynced commits a resolved plan that no reader can tell from the state before it.
+// The caller is in Exclusive.
+func (w *Writer) CommitUnsynced(c *catalog.Catalog, p *catalog.Plan) error {
+	return w.commitPlan(c, p, false)
+}
+
+func (w *Writer) commitPlan(c *catalog.Catalog, p *catalog.Plan, durable bool) error {
 	// Deleting an absent key needs no record, unless a failed write may bring it back.
-	if !p.Changes() && (len(p.Records) == 0 || !w.log.MayRevive()) {
+	if !p.HasEffect() && (len(p.Records) == 0 || !w.log.MayRevive()) {
 		// But the key may be absent by a tombstone of the reaper's, which is not synced.
 		if durable && len(p.Records) > 0 && w.log.Synced() < w.log.End() {
 			return w.NoteSyncFailure(w.log.Sync())
@@ -90,12 +97,11 @@ func (w *Writer) commitPlan(c *catalog.Catalog, durable bool) error {
 	if err := p.PrepareWithinLimit(c); err != nil {
 		return err
 	}
-	return w.commitPrepared(c, durable)
+	return w.commitPrepared(c, p, durable)
 }
 
-func (w *Writer) commitPrepared(c *catalog.Catalog, durable bool) error {
-	p := &w.plan
-	p.Link(c)
+func (w *Writer) commitPrepared(c *catalog.Catalog, p *catalog.Plan, durable bool) error {
+	p.SetReaches(c)
 	if err := w.config.Append(c, p); err != nil {
 		return w.NoteSyncFailure(err)
 	}
@@ -105,38 +111,9 @@ func (w *Writer) commitPrepared(c *catalog.Catalog, durable bool) error {
 			return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)
 		}
 	}
-	w.state.Publish(p)
-	w.unannounced += p.Bytes()
+	// The commit stands even if the index fails here: the next user rebuilds that from the log.
+	if w.state.Publish(p) == nil {
+		w.config.Committed(c, p)
+	}
 	return nil
-}
-
-// afterCommit does the commit's share of a rehash, and tells the watcher.
-func (w *Writer) afterCommit() {
-	records := len(w.plan.Records)
-	w.plan.Reset(0)
-	c, err := w.ready()
-	if records == 0 || err != nil {
-		return
-	}
-	if c.Index().Busy() && !w.rehash.stalled {
-		w.config.Events.Failure("rehash", w.rehash.step(c, records))
-	}
-	const worthAnnouncing = 4 << 10
-	if w.unannounced >= worthAnnouncing || w.config.Events.Logger != nil {
-		w.announce(c)
-	}
-}
-
-func (w *Writer) announce(c *catalog.Catalog) {
-	if w.config.Events.Logger != nil {
-		w.rehash.logNews(c, w.config.Events)
-	}
-	w.unannounced = 0
-	w.config.Watch(progress(c))
-}
-
-func progress(c *catalog.Catalog) Progress {
-	sizes := c.Sizes()
-	tail, dirty := c.Unsaved()
-	return Progress{Live: sizes.Live, Dead: sizes.Dead, Retained: sizes.Retained, Tail: tail, Dirty: dirty, BeyondLimit: c.BeyondLimit()}
 }

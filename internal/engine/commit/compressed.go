@@ -4,11 +4,11 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/memory"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/wal"
-	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/compress/codec"
 )
 
-// CompressedValues is packed values, which the log gets in place of some of a request's.
+// CompressedValues is the compressed forms of some of a request's values, which the log gets
+// in their place.
 type CompressedValues struct {
 	data   []byte
 	values []compressedValue
@@ -25,12 +25,13 @@ type largeCompressedValue struct {
 	room  vfs.Mapping
 }
 
-// Add packs the value of the request's write of that number, if it shrinks.
+// Add compresses the value of the request's write of that number, if it shrinks.
 func (p *CompressedValues) Add(write int, value []byte, d *codec.Dictionary) (shrank bool) {
 	if len(value) >= memory.LargeValue {
 		return p.addLarge(write, value, d)
 	}
-	if p.data, shrank = d.Compress(p.data, value); shrank {
+	p.data, shrank = d.Compress(p.data, value)
+	if shrank {
 		p.values = append(p.values, compressedValue{write, len(p.data)})
 	}
 	return shrank
@@ -49,14 +50,14 @@ func (p *CompressedValues) addLarge(write int, value []byte, d *codec.Dictionary
 			_ = room.Close()
 		}
 	}()
-	packed, shrank := d.Compress(room.Bytes()[:0], value)
+	compressed, shrank := d.Compress(room.Bytes()[:0], value)
 	if shrank {
-		p.large = append(p.large, largeCompressedValue{write, packed, room})
+		p.large = append(p.large, largeCompressedValue{write, compressed, room})
 	}
 	return shrank
 }
 
-// Reset must follow the commit. It empties the packing, and returns how many bytes it keeps
+// Reset must follow the commit. It empties the values, and returns how many bytes it keeps
 // for the next use.
 func (p *CompressedValues) Reset() int {
 	for _, v := range p.large {
@@ -88,18 +89,4 @@ func (r *Request) EachValue(visit func(write int, key, value []byte)) {
 		key, value := bytes.cut(w)
 		visit(i, key, value)
 	}
-}
-
-// MayNeed returns the dictionaries that the log would need after a crash. While it may hold
-// records that the catalog has not seen, that is all of them.
-func (w *Writer) MayNeed() (needed codec.Mask, err error) {
-	err = w.upkeep(func(c *catalog.Catalog) error {
-		if unseen := c.Unindexed(); w.log.MayRevive() || unseen.Start < unseen.End {
-			needed = ^needed
-		} else {
-			needed = c.Dictionaries()
-		}
-		return nil
-	})
-	return needed, err
 }

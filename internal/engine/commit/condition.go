@@ -9,8 +9,8 @@ import (
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
-// Condition demands that reading a key give what it gave before. Comparing values rather
-// than positions means that compaction, which moves records, breaks none.
+// Condition demands that reading a key give what it gave before. It compares values and not
+// positions, so that compaction breaks no condition.
 type Condition struct {
 	Key, Value []byte
 	Found      Outcome
@@ -87,7 +87,7 @@ func (w *Writer) read(c *catalog.Catalog, want *Condition) (got Condition, err e
 	}
 	got = Condition{Found: Present, Value: r.Value, Expires: r.Expires}
 	if r.Compressed {
-		got.Value, err = w.state.Decompress(nil, &r)
+		got.Value, err = w.state.Decoder().AppendVerified(nil, &r)
 	}
 	return got, err
 }

@@ -5,14 +5,14 @@ import (
 	"sync/atomic"
 )
 
-// lock is a mutex at which a lone waiter keeps trying for a while. Waking takes as long as
-// a hundred commits, so beside a writer who never pauses, one who slept would seldom have a
-// turn. But among several who never pause, taking turns only passes cache lines between
-// cores, so those do sleep.
+// lock is a mutex at which a lone waiter spins for a while before it sleeps. Waking takes as
+// long as a hundred commits, so beside a writer who never pauses, a sleeper seldom gets a turn:
+// spinning doubled such a client's rate. Among several who never pause, spinning would only
+// pass cache lines between cores, so a waiter who keeps winning that way goes to sleep too.
 type lock struct {
 	sync.Mutex
 	waiters atomic.Int32
-	streak  atomic.Int32 // turns in a row that were won by trying, each soon after the last
+	streak  atomic.Int32 // turns in a row that were won by spinning, each soon after the last
 	easy    int          // turns without a wait since then; guarded by the mutex
 }
 
@@ -23,7 +23,7 @@ func (l *lock) Lock() {
 	}
 	const longStreak, soon = 8, 4
 	defer l.waiters.Add(-1)
-	if l.waiters.Add(1) > 1 || l.streak.Load() >= longStreak || !l.keepTrying() {
+	if l.waiters.Add(1) > 1 || l.streak.Load() >= longStreak || !l.spin() {
 		l.Mutex.Lock()
 		l.streak.Store(0)
 	} else if l.easy < soon {
@@ -34,8 +34,8 @@ func (l *lock) Lock() {
 	l.easy = 0
 }
 
-// keepTrying gives up after some tens of microseconds.
-func (l *lock) keepTrying() bool {
+// spin gives up after some tens of microseconds.
+func (l *lock) spin() bool {
 	for range 30_000 {
 		if l.TryLock() {
 			return true

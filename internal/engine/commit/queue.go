@@ -59,7 +59,8 @@ func (q *queue) handOver(began time.Time) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.writers = len(q.group) + len(q.waiting)
-	if q.led = len(q.waiting) > 0; q.led {
+	q.led = len(q.waiting) > 0
+	if q.led {
 		q.waiting[0].wake <- true
 	}
 	for _, t := range q.group[1:] {
@@ -83,7 +84,8 @@ func (q *queue) gather() {
 	q.group, q.requests = q.group[:0], q.requests[:0]
 	var size int64
 	for _, t := range q.waiting {
-		if size += t.Size(); (size > maxGroupSize || t.DeletesRange()) && len(q.group) > 0 {
+		size += t.Size()
+		if (size > maxGroupSize || t.DeletesRange()) && len(q.group) > 0 {
 			break
 		}
 		q.group, q.requests = append(q.group, t), append(q.requests, &t.Request)

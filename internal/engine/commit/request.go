@@ -17,7 +17,7 @@ type Request struct {
 	Batch      *Batch
 	Conditions []Condition
 	Spans      []SpanCondition
-	Compressed *CompressedValues // nil if no value is packed
+	Compressed *CompressedValues // nil if no value is compressed
 
 	err error // the outcome
 }
@@ -33,10 +33,10 @@ func (r *Request) isPlainPut() bool {
 	return r.Batch == nil && r.Record.Kind == wal.Put && len(r.Conditions) == 0 && len(r.Spans) == 0
 }
 
-// Size is no less than the size of the records.
+// Size returns an upper bound on the size of the records.
 func (r *Request) Size() int64 {
 	if r.Batch != nil {
-		return r.Batch.bytes.size() + writeOverhead*int64(r.Batch.Len())
+		return r.Batch.Size()
 	}
 	return WriteSize(r.Record.Key, r.Record.Value)
 }
@@ -60,19 +60,19 @@ func (r *Request) LongestPutKey() int {
 	return len(r.Record.Key)
 }
 
-// Claim is keys that someone would rather not have written.
-type Claim interface {
+// ReadSet is what a retrying transaction has read. Writes to those keys wait.
+type ReadSet interface {
 	HasKey(key []byte) bool
 	MeetsSpan(keyspan.Span) bool
 }
 
 // Touches reports whether the request may write one of the keys.
-func (r *Request) Touches(claim Claim) bool {
+func (r *Request) Touches(read ReadSet) bool {
 	if r.Batch == nil {
-		return claim.HasKey(bytes.Clone(r.Record.Key)) // a copy, so that the caller's does not escape
+		return read.HasKey(bytes.Clone(r.Record.Key)) // a copy, so that the caller's does not escape
 	}
-	return slices.ContainsFunc(r.Batch.AppendRecords(nil, 0), func(record wal.Record) bool { return claim.HasKey(record.Key) }) ||
-		slices.ContainsFunc(r.Batch.rangeDeletes, func(e rangeDelete) bool { return claim.MeetsSpan(e.span) })
+	return slices.ContainsFunc(r.Batch.AppendRecords(nil, 0), func(record wal.Record) bool { return read.HasKey(record.Key) }) ||
+		slices.ContainsFunc(r.Batch.rangeDeletes, func(e rangeDelete) bool { return read.MeetsSpan(e.span) })
 }
 
 func (r *Request) appendRecords(dst []wal.Record, clock *read.Clock) []wal.Record {
@@ -105,7 +105,7 @@ type batchWrite struct {
 
 const writeOverhead = 32
 
-// WriteSize is no less than the size of the record.
+// WriteSize returns an upper bound on the size of a record.
 func WriteSize(key, value []byte) int64 { return int64(len(key)) + int64(len(value)) + writeOverhead }
 
 // Add appends a write that is within the log's limits. The expiry is Unix nanoseconds if
@@ -126,7 +126,10 @@ func (b *Batch) LastValue() []byte {
 // Reset empties the batch and keeps its memory.
 func (b *Batch) Reset() { *b = Batch{writes: b.writes[:0], bytes: b.bytes.emptied()} }
 
-// Len returns the number of writes and erasures.
+// Size returns an upper bound on the size of the records.
+func (b *Batch) Size() int64 { return b.bytes.size() + writeOverhead*int64(b.Len()) }
+
+// Len returns the number of writes and range deletes.
 func (b *Batch) Len() int { return len(b.writes) + len(b.rangeDeletes) }
 
 // AppendRecords appends the writes as records, which point into the batch.

@@ -17,7 +17,8 @@ type SpanCondition struct {
 	Keys int
 }
 
-// validateSpan rests on the conditions on keys having held.
+// validateSpan counts the keys of the span. That is enough, because the conditions on the
+// keys that it had have been validated before.
 func (w *Writer) validateSpan(c *catalog.Catalog, want SpanCondition) error {
 	// The tree does not have the plan's keys yet.
 	for i := range w.plan.Records {
@@ -25,10 +26,11 @@ func (w *Writer) validateSpan(c *catalog.Catalog, want SpanCondition) error {
 			return ErrConflict
 		}
 	}
-	return c.Tree().Each(want.Span, func(key []byte) error {
+	return c.Tree.Each(want.Span, func(key []byte) error {
 		got, err := w.read(c, &Condition{Key: key, Found: Exists})
 		if got.Found == Exists {
-			if want.Keys--; want.Keys < 0 {
+			want.Keys--
+			if want.Keys < 0 {
 				return ErrConflict
 			}
 		}
@@ -51,17 +53,17 @@ func (b *Batch) DeleteRange(span keyspan.Span) {
 // commit, for the catalog to have all the keys that it is to delete.
 func (r *Request) DeletesRange() bool { return r.Batch != nil && len(r.Batch.rangeDeletes) > 0 }
 
-// expand turns a batch's records and erasures into records alone: a delete for each key
-// that the catalog has in a span, and then the writes that no later erasure undoes.
+// expand turns a batch's records and range deletes into records alone: a delete for each key
+// that the catalog has in a span, and then the writes that no later range delete undoes.
 func (b *Batch) expand(c *catalog.Catalog, records []wal.Record, limit int64) ([]wal.Record, error) {
-	var erased keyspan.Union
+	var spans keyspan.Union
 	var size int64
-	erasures, kept := b.rangeDeletes, len(records)
+	deleted, kept := b.rangeDeletes, len(records)
 	for i := len(records) - 1; i >= -1; i-- {
-		for ; len(erasures) > 0 && erasures[len(erasures)-1].before > i; erasures = erasures[:len(erasures)-1] {
-			erased.Add(erasures[len(erasures)-1].span)
+		for ; len(deleted) > 0 && deleted[len(deleted)-1].before > i; deleted = deleted[:len(deleted)-1] {
+			spans.Add(deleted[len(deleted)-1].span)
 		}
-		if i >= 0 && !erased.Contains(records[i].Key) {
+		if i >= 0 && !spans.Contains(records[i].Key) {
 			kept--
 			records[kept], size = records[i], size+WriteSize(records[i].Key, records[i].Value)
 		}
@@ -69,8 +71,9 @@ func (b *Batch) expand(c *catalog.Catalog, records []wal.Record, limit int64) ([
 
 	// Measured first, so that a span past the limit takes no memory.
 	count := 0
-	err := eachKey(c, erased, func(key []byte) error {
-		if count, size = count+1, size+WriteSize(key, nil); size > limit {
+	err := eachKey(c, spans, func(key []byte) error {
+		count, size = count+1, size+WriteSize(key, nil)
+		if size > limit {
 			return fmt.Errorf("batch is %w: with a delete for each key of its spans it passes %d bytes", fault.ErrTooLarge, limit)
 		}
 		return nil
@@ -79,20 +82,20 @@ func (b *Batch) expand(c *catalog.Catalog, records []wal.Record, limit int64) ([
 		return nil, err
 	}
 	deletes := make([]wal.Record, 0, count+len(records)-kept)
-	err = eachKey(c, erased, func(key []byte) error {
+	err = eachKey(c, spans, func(key []byte) error {
 		deletes = append(deletes, wal.Record{Kind: wal.Delete, Key: slices.Clone(key)})
 		return nil
 	})
-	if count == 0 && len(erased) > 0 && len(erased[0].From) <= wal.MaxKeySize {
+	if count == 0 && len(spans) > 0 && len(spans[0].From) <= wal.MaxKeySize {
 		// This key is absent, so its delete is written only if a failed write must be undone.
-		deletes = append(deletes, wal.Record{Kind: wal.Delete, Key: erased[0].From})
+		deletes = append(deletes, wal.Record{Kind: wal.Delete, Key: spans[0].From})
 	}
 	return append(deletes, records[kept:]...), err
 }
 
 func eachKey(c *catalog.Catalog, spans keyspan.Union, visit func(key []byte) error) error {
 	for _, span := range spans {
-		if err := c.Tree().Each(span, visit); err != nil {
+		if err := c.Tree.Each(span, visit); err != nil {
 			return err
 		}
 	}

@@ -1,21 +1,19 @@
-// Package commit is the only code that changes a store's log and catalog.
+// Package commit orders the writes of a store. A commit takes these steps under the writer's lock:
 //
-// # Words
+//  1. Validate the conditions of each request. Concurrency control is optimistic: what a
+//     transaction has read comes here as conditions.
+//  2. Resolve and prepare a plan. Whatever can fail, fails here.
+//  3. Append the records to the log, and fsync it if the writer is durable.
+//  4. Publish the plan, which shows the readers all of the commit at once.
 //
-//   - A request is one caller's write: a record or a batch, and its conditions.
-//   - A commit is one or more requests, appended together and published in one step.
-//   - Upkeep is the changes that no caller asked for and no reader can tell.
-//
-// # Invariants
+// A durable writer makes one commit of all the requests that are waiting, so that they share
+// an fsync: group commit.
 //
 // A commit is refused before it reaches the log, or takes full effect, or fails with
-// fault.ErrOutcomeUnknown. A durable writer publishes nothing before its sync. After a
-// failed sync nothing more is written.
+// fault.ErrOutcomeUnknown. After a failed sync nothing more is written.
 //
-// # Concurrency
-//
-// Anyone may call a Writer at any time. Its lock comes before those of package state.
-// It knows nothing of the parts above it but Config.Watch.
+// Anyone may call a Writer at any time. Its lock comes before those of package read. Other jobs
+// that change the log or the catalog do so through Exclusive.
 package commit
 
 import (
@@ -24,7 +22,6 @@ import (
 	"io/fs"
 	"sync/atomic"
 
-	"github.com/scatterkv/scatter/internal/base/events"
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/wal"
@@ -32,24 +29,15 @@ import (
 	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
-// Config is how a writer works.
+// Config is how a writer works. Its functions are called under the writer's lock.
 type Config struct {
 	Durable  bool  // sync each commit
-	ReadOnly bool  // refuse them all; the index can still be rebuilt
-	MaxBatch int64 // bounds the WriteSize of what a batch with erasures comes to
-	Events   *events.Log
-	// Append appends a prepared plan to the log, under the writer's lock.
+	ReadOnly bool  // refuse them all; Exclusive still works
+	MaxBatch int64 // bounds the WriteSize of a batch, once its range deletes are expanded
+	// Append appends a prepared plan to the log.
 	Append func(*catalog.Catalog, *catalog.Plan) error
-	// Watch is told of the changes, every few kilobytes, under the writer's lock. It must not wait.
-	Watch func(Progress)
-}
-
-// Progress is the store after a change, in bytes.
-type Progress struct {
-	Live, Dead  int64 // records
-	Retained    int64 // of Dead: deletes that cleaning has found necessary
-	Tail, Dirty int64 // log and pages that no checkpoint holds
-	BeyondLimit bool  // those pages are more than the memory limit holds
+	// Committed is told of each plan that has been published.
+	Committed func(*catalog.Catalog, *catalog.Plan)
 }
 
 // Writer is the right to append to the log and to change the catalog.
@@ -59,23 +47,16 @@ type Writer struct {
 	log    *wal.Log
 	queue  queue
 
-	stopped  atomic.Bool
-	failure  atomic.Pointer[error] // what ended writing
-	rebuilds atomic.Int64
+	stopped atomic.Bool
+	failure atomic.Pointer[error] // what ended writing
 
-	mu          lock // held from the planning of a commit until it is published
-	plan        catalog.Plan
-	rehash      rehash
-	unannounced int64 // bytes committed since Watch was called
-	// hopeless is why a rebuild failed on a damaged log, so that it is not tried for
-	// every later call.
-	hopeless error
+	mu   lock // held from the planning of a commit until it is published
+	plan catalog.Plan
 }
 
 // NewWriter returns the one writer of a state.
 func NewWriter(s *read.State, config Config) *Writer {
-	c, _ := s.Catalog()
-	return &Writer{config: config, state: s, log: s.Log(), rehash: rehash{logged: c.Index().Stats().Rehashes}}
+	return &Writer{config: config, state: s, log: s.Log()}
 }
 
 // Writable returns why the store takes no writes, if it does not.
@@ -86,25 +67,15 @@ func (w *Writer) Writable() error {
 	case w.config.ReadOnly:
 		return fault.ErrReadOnly
 	}
-	return w.failed()
+	return w.Failure()
 }
 
-// HasFailed reports whether Fail has been called.
-func (w *Writer) HasFailed() bool { return w.failure.Load() != nil }
-
-func (w *Writer) failed() error {
+// Failure returns an error once Fail has been called. The log may then be ahead of the catalog.
+func (w *Writer) Failure() error {
 	if cause := w.failure.Load(); cause != nil {
 		return fmt.Errorf("writes are refused until the store is reopened: %w", *cause)
 	}
 	return nil
-}
-
-// ready returns the catalog, or why it must not be changed. The caller holds mu.
-func (w *Writer) ready() (*catalog.Catalog, error) {
-	if err := w.Writable(); err != nil && err != fault.ErrReadOnly { // a reader follows the writer's changes
-		return nil, err
-	}
-	return w.state.Catalog()
 }
 
 // NoteSyncFailure ends writing if err is a failed sync, and returns err.
@@ -130,12 +101,10 @@ func (w *Writer) Sync() error {
 	return err
 }
 
-// Stop refuses all further changes but a checkpoint.
+// Stop makes commits and Exclusive fail from now on.
 func (w *Writer) Stop() { w.stopped.Store(true) }
 
 // Close closes the state. It follows Stop.
 func (w *Writer) Close() error {
-	w.mu.Lock()
-	defer w.mu.Unlock()
-	return w.state.Close(!w.HasFailed())
+	return w.Exclude(func(*catalog.Catalog) error { return w.state.Close(w.Failure() == nil) })
 }

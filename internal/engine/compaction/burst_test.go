@@ -7,7 +7,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func TestCleaningWaitsOnlyForAStormOfDeletes(t *testing.T) {
+func TestCompactionWaitsOnlyForAStormOfDeletes(t *testing.T) {
 	// A look is at a log whose sizes are in segments, some tenths of a period after the last.
 	type look struct {
 		tenths                 time.Duration

@@ -1,24 +1,12 @@
-// Package compaction gives back the space of dead and expired records.
+// Package compaction gives back the space of dead records. A round replaces some segments, its
+// victims, by one segment that holds their survivors: round.go has the steps, and policy.go
+// says when to do one, and on which segments. Writers who outrun compaction meet backpressure.
 //
-// # Words
+// Replaying the log in the order of its positions gives the store before and after every
+// round. So a round needs no checkpoint, and takes the writer's lock only for short turns.
 //
-//   - To reap is to delete the keys that have expired.
-//   - A round replaces some segments, its victims, by one that holds their survivors.
-//   - Garbage is what a round would not have to copy.
-//   - A delete hides the older versions of its key. A round carries it among the survivors
-//     while a blocker, a segment with dead values, may hold one of them.
-//   - An ebb is a time in which the live records dwindle fast.
-//   - A segment is spoiled if damage keeps it from being read to its end.
-//
-// # Invariants
-//
-// Replaying the log in the order of its positions gives the store, before and after every
-// round. So a round needs no checkpoint, and takes the writer's lock only to swap slots.
-//
-// # Concurrency
-//
-// Anyone may call a Cleaner at any time, except that Observe is for the writer. Its lock
-// comes before all others, and keeps mapped the segments that it walks.
+// Anyone may call a Compactor at any time, except that Observe is for the writer. Its lock
+// comes before the checkpoints' and the writer's.
 package compaction
 
 import (
@@ -33,67 +21,65 @@ import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/wal"
-	"github.com/scatterkv/scatter/internal/engine/admit"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/commit"
 	"github.com/scatterkv/scatter/internal/engine/read"
 	"github.com/scatterkv/scatter/internal/engine/space"
 )
 
-// Config is what a cleaner works with.
+// Config is what a compactor works with.
 type Config struct {
 	Policy
 	State    *read.State
 	Writer   *commit.Writer
 	Space    *space.Manager
-	Throttle *admit.Throttle
+	Throttle *Throttle
 	Events   *events.Log
+	// Changed is called under the writer's lock when a round has changed the catalog.
+	Changed func(*catalog.Catalog)
 
-	Manual bool          // clean only in Compact, and to make room
-	Paced  bool          // Tend is called whenever Observe asks, so writers may wait for it
-	Rest   time.Duration // after an error, at least; and the longest time between calls of Tend
+	Manual bool          // compact only in Compact, and to make room
+	Paced  bool          // Maintain is called whenever Observe asks, so writers may wait for it
+	Rest   time.Duration // the least pause after an error, and the longest between calls of Maintain
 }
 
-// Compactor reclaims the space of one store.
+// Compactor compacts the log of one store.
 type Compactor struct {
 	config         Config
-	watch          watch
+	backpressure   backpressure
 	rounds, copied atomic.Int64
 	expired        atomic.Int64 // bytes that count as live, as last seen
 	stuck, closing atomic.Bool  // either way, slowing writers would help nobody
-	ceiling        atomic.Int64 // of the ebb that cleaning waits for, or zero
+	ceiling        atomic.Int64 // of the burst of deletes that compaction waits for, or zero
 
-	reaper reaper
-
-	mu        sync.Mutex
-	burst     deleteBurst
-	committed *round // and not finished
-	recode    Recode // of the Compact that is running
-	damaged   map[wal.Position]bool
-	damage    error // the last that spoiled a segment
-	restUntil time.Time
+	mu         sync.Mutex
+	burst      deleteBurst
+	unfinished *round                // durable, but an error kept it from finishing
+	recode     Recode                // of the Compact that is running
+	damaged    map[wal.Position]bool // segments that cannot be read to their end
+	damage     error                 // the last that was found in one
+	restUntil  time.Time
 }
 
-// New returns a cleaner.
+// New returns a compactor.
 func New(config Config) *Compactor {
-	k := &Compactor{config: config, watch: watch{Policy: config.Policy}, damaged: map[wal.Position]bool{}}
-	k.reaper.Config, k.reaper.closing = &k.config, k.Closing
-	return k
+	return &Compactor{config: config, backpressure: backpressure{Policy: config.Policy}, damaged: map[wal.Position]bool{}}
 }
 
 // Rounds returns how many rounds have been completed.
 func (k *Compactor) Rounds() int64 { return k.rounds.Load() }
 
-// Written returns the bytes of log that they have written, and those that the reaper has.
-func (k *Compactor) Written() (copied, reaped int64) { return k.copied.Load(), k.reaper.written.Load() }
+// Copied returns the bytes of log that they have written.
+func (k *Compactor) Copied() int64 { return k.copied.Load() }
 
-// Observe is told of each change. It paces the writers, and reports whether to call Tend.
-func (k *Compactor) Observe(p commit.Progress) bool {
+// Observe is told of each change. It throttles the writers, and reports whether to call Maintain.
+func (k *Compactor) Observe(sizes catalog.Sizes) bool {
 	if k.config.Manual || !k.config.Paced {
 		return false
 	}
-	expired := min(k.expired.Load(), p.Live)
-	p.Live, p.Dead = p.Live-expired, p.Dead+expired
-	pressure, wake := k.watch.observe(p, k.ceiling.Load())
+	expired := min(k.expired.Load(), sizes.Live)
+	sizes.Live, sizes.Dead = sizes.Live-expired, sizes.Dead+expired
+	pressure, wake := k.backpressure.observe(sizes, k.ceiling.Load())
 	if k.stuck.Load() {
 		pressure = 0
 	}
@@ -118,49 +104,36 @@ func (k *Compactor) Closing() error {
 	return nil
 }
 
-// Maintain does a little of the work that is due, and reports whether there is more. It logs
-// its errors, except those that the caller can act on.
+// Maintain does a round if one is due, and reports whether to call again. It logs its errors,
+// except those that the caller can act on.
 func (k *Compactor) Maintain(ctx context.Context) (more bool, err error) {
-	// Cleaning first: it drops expired keys without writing a delete for each.
-	err = k.locked(func() (err error) {
-		more, err = k.tendLog(ctx)
-		return err
+	err = k.locked(func() error {
+		began := time.Now()
+		if k.config.Manual && k.unfinished == nil || began.Before(k.restUntil) {
+			return nil
+		}
+		k.stuck.Store(false)
+		freed, done, err := k.nextRound(ctx, k.due)
+		if vfs.IsFull(err) && k.compactTight(ctx) {
+			more = true
+			return nil
+		} else if fault.IsInIndex(err) {
+			return err
+		} else if err != nil {
+			k.restUntil = time.Now().Add(k.config.Rest + 10*time.Since(began))
+		}
+		if err != nil || freed == 0 && len(k.damaged) > 0 {
+			k.stuck.Store(true)
+			k.config.Throttle.SetPressure(0)
+		}
+		k.config.Events.Failure("compaction", err)
+		more = done
+		return nil
 	})
-	if err != nil {
-		return more, err
-	}
-	reaping, err := k.reaper.tend(ctx)
-	if fault.IsInIndex(err) {
-		return more, err
-	}
-	k.config.Events.Failure("expiry", err)
-	return more || reaping, nil
+	return more, err
 }
 
-func (k *Compactor) tendLog(ctx context.Context) (more bool, err error) {
-	began := time.Now()
-	if k.config.Manual && k.committed == nil || began.Before(k.restUntil) {
-		return false, nil
-	}
-	k.stuck.Store(false)
-	freed, more, err := k.clean(ctx, k.due)
-	if vfs.IsFull(err) && k.compactTight(ctx) {
-		return true, nil
-	}
-	if fault.IsInIndex(err) {
-		return false, err
-	} else if err != nil {
-		k.restUntil = time.Now().Add(k.config.Rest + 10*time.Since(began))
-	}
-	if err != nil || freed == 0 && len(k.damaged) > 0 {
-		k.stuck.Store(true)
-		k.config.Throttle.SetPressure(0)
-	}
-	k.config.Events.Failure("compaction", err)
-	return more && err == nil, nil
-}
-
-// due returns the victims of the round that Tend is to do, if there is one.
+// due returns the victims of the round that Maintain is to do, if there is one.
 func (k *Compactor) due(o *logStats) []wal.Position {
 	if k.config.Manual {
 		return nil
@@ -169,51 +142,41 @@ func (k *Compactor) due(o *logStats) []wal.Position {
 	if !k.config.Paced || ceiling > 0 && !k.config.Space.HasRoom() {
 		ceiling = 0 // nobody would call again, or the disk is full
 	}
-	if k.ceiling.Store(ceiling); ceiling > 0 {
-		return o.take(k.config.nearlyDead(o), o.budget())
+	k.ceiling.Store(ceiling)
+	if ceiling > 0 {
+		return o.take(k.config.nearlyDead(o))
 	}
 	return k.config.routine(o)
 }
 
-// Recode may change the Value and Packed of a verified Put, to no more than its plain size.
+// Recode may change the Value and Compressed of a verified Put, to no more than its plain size.
 // After an error the record must be as it was. It takes no lock.
-type Recode func(*wal.Record) error
+type Recode = func(*wal.Record) error
 
-// Compact reaps, and then leaves no record in the log that was dead at the call. It
-// returns damage only after it has cleaned what it can. With a Recode, it takes every live
-// record through that.
+// Compact leaves no record in the log that was dead at the call. It returns damage only after
+// it has compacted what it can. With a Recode, it takes every live record through that.
 func (k *Compactor) Compact(ctx context.Context, recode Recode) error {
-	damage := k.Reap(ctx)
-	if damage != nil && !fault.IsInLog(damage) {
-		return damage
-	}
 	return k.locked(func() error {
 		clear(k.damaged)
-		k.damage = nil
-		job := fullCompaction{all: recode != nil}
-		k.recode = recode
+		k.damage, k.recode = nil, recode
 		defer func() { k.recode = nil }()
+		job := fullCompaction{all: recode != nil}
 		var err error
-		for cleaned := true; cleaned && err == nil && ctx.Err() == nil; {
+		for done := true; done && ctx.Err() == nil; {
 			if err := k.Closing(); err != nil {
 				return err
 			}
-			_, cleaned, err = k.clean(ctx, job.next)
-			if fault.IsInLog(err) && err == k.damage || vfs.IsFull(err) && recode == nil && k.compactTight(ctx) {
-				cleaned, err = true, nil
+			_, done, err = k.nextRound(ctx, job.next)
+			if k.isNewDamage(err) || vfs.IsFull(err) && recode == nil && k.compactTight(ctx) {
+				done, err = true, nil
 			}
 		}
-		return cmp.Or(err, k.damage, damage, ctx.Err())
+		return cmp.Or(err, k.damage, ctx.Err())
 	})
 }
 
-// Reap deletes the keys that have expired.
-func (k *Compactor) Reap(ctx context.Context) error {
-	if err := cmp.Or(k.Closing(), k.config.Writer.Writable()); err != nil {
-		return err
-	}
-	return k.reaper.reapAll(ctx)
-}
+// isNewDamage reports whether a round has failed on a victim that the next will leave out.
+func (k *Compactor) isNewDamage(err error) bool { return fault.IsInLog(err) && err == k.damage }
 
 // MakeRoom does a round on a full disk, and reports whether there was one to do.
 func (k *Compactor) MakeRoom(ctx context.Context) (made bool) {
@@ -224,37 +187,38 @@ func (k *Compactor) MakeRoom(ctx context.Context) (made bool) {
 	return made
 }
 
-// Follow repeats in a read-only store the rounds that the writer had finished by the last
-// Writer.Follow, so that it lets their victims go. After an error the store must be opened anew.
+// Follow repeats in a read-only store the rounds that the writer had finished when the log was
+// last followed, so that it lets their victims go. After an error the store must be opened anew.
 func (k *Compactor) Follow() error {
 	for {
-		move, victims, err := k.config.State.Log().Follower().NextCompaction()
-		if move == nil {
-			return err
-		} else if err := k.config.Writer.EnterMove(move, 0); err != nil {
+		compaction, victims, err := k.config.State.Log().Follower().NextCompaction()
+		if compaction == nil {
 			return err
 		}
-		r := round{Config: &k.config, move: move, starts: victims, foreign: true}
-		if err := r.finish(); err != nil {
+		r := round{Config: &k.config, compaction: compaction, starts: victims, foreign: true}
+		if err := r.enter(0); err != nil {
+			return err
+		} else if err := r.finish(); err != nil {
 			return err
 		}
 	}
 }
 
-// Finish is for Close. It stops other callers, and cleans while that is owed, until it has
-// freed so many bytes. Or a store that is never open for long would grow for ever.
-func (k *Compactor) Finish(share int64) {
+// Finish is for Close. It stops other callers, and does the urgent rounds until it has freed so
+// many bytes. Without that, a store that is never open for long would grow for ever.
+func (k *Compactor) Finish(bytes int64) {
 	k.closing.Store(true)
 	k.stuck.Store(true)
 	k.config.Throttle.SetPressure(0)
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	for cleaned := !k.config.Manual && k.config.Paced; cleaned && share > 0 && k.config.Writer.Writable() == nil; {
+	leastCredit := k.config.MinGarbage / 8 // so that rounds which free nothing end too
+	for done := !k.config.Manual && k.config.Paced; done && bytes > 0 && k.config.Writer.Writable() == nil; {
 		var freed int64
 		var err error
-		freed, cleaned, err = k.clean(context.Background(), k.config.urgent)
+		freed, done, err = k.nextRound(context.Background(), k.config.urgent)
 		k.config.Events.Failure("compaction", err)
-		share, cleaned = share-max(freed, k.config.MinGarbage/8), cleaned && err == nil
+		bytes -= max(freed, leastCredit)
 	}
 }
 
@@ -262,35 +226,37 @@ func (k *Compactor) Finish(share int64) {
 // another is worth asking for.
 func (k *Compactor) compactTight(ctx context.Context) bool {
 	k.config.State.ReleaseRetired()
-	if k.committed != nil {
+	if k.unfinished != nil {
 		_, err := k.finish()
 		return err == nil
 	}
 	found, err := k.config.Space.Compact(k.damaged, func(victims []wal.Position) error {
-		err := k.commit(ctx, victims)
+		err := k.start(ctx, victims)
 		if err == nil {
 			_, err = k.finish()
 		}
 		return err
 	})
-	return found && (err == nil || fault.IsInLog(err) && err == k.damage)
+	return found && (err == nil || k.isNewDamage(err))
 }
 
-// clean finishes the last round if an error cut it short, and else does one on the victims
-// that choose returns, if there are any.
-func (k *Compactor) clean(ctx context.Context, choose func(*logStats) []wal.Position) (freed int64, cleaned bool, err error) {
-	if k.committed == nil {
-		accounts, err := k.config.Writer.Accounts()
+// nextRound finishes the last round if an error cut it short. Otherwise it does one on the
+// victims that choose returns, if there are any.
+func (k *Compactor) nextRound(ctx context.Context, choose func(*logStats) []wal.Position) (freed int64, done bool, err error) {
+	if k.unfinished == nil {
+		var o *logStats
+		err := k.config.Writer.Exclusive(func(c *catalog.Catalog) error {
+			k.config.State.Change(c.FollowLog)
+			o = newLogStats(c.Segments.All(), k.damaged, k.config.State.Clock().Now(), c.Log.SegmentSize())
+			return nil
+		})
 		if err != nil {
 			return 0, false, err
 		}
-		o := newLogStats(accounts, k.damaged, k.config.State.Clock().Now(), k.config.State.Log().SegmentSize())
 		k.expired.Store(o.expired)
-		victims := choose(o)
-		if len(victims) == 0 {
+		if victims := choose(o); len(victims) == 0 {
 			return 0, false, nil
-		}
-		if err := k.commit(ctx, victims); err != nil {
+		} else if err := k.start(ctx, victims); err != nil {
 			return 0, false, err
 		}
 	}
@@ -299,35 +265,33 @@ func (k *Compactor) clean(ctx context.Context, choose func(*logStats) []wal.Posi
 	return freed, err == nil, err
 }
 
-// finish completes the round that has been committed.
+// start takes a round as far as being durable.
+func (k *Compactor) start(ctx context.Context, victims []wal.Position) error {
+	r := &round{Config: &k.config, starts: victims, recode: k.recode}
+	err := r.start(ctx)
+	if err == nil {
+		k.unfinished = r
+	} else if r.damaged != 0 {
+		k.damaged[r.damaged], k.damage = true, err
+	}
+	return err
+}
+
 func (k *Compactor) finish() (freed int64, err error) {
-	r := k.committed
+	r := k.unfinished
 	if err := r.finish(); err != nil {
 		return 0, err
 	}
-	survivors := r.move.Survivors()
+	survivors := r.compaction.Survivors()
 	copied, retired := int64(survivors.End-survivors.Start), int64(0)
 	for _, victim := range r.victims {
 		retired += victim.Size()
 	}
-	k.committed = nil
+	k.unfinished = nil
 	_ = k.config.Space.Cover(0) // the survivors now count as live
 	k.rounds.Add(1)
 	k.copied.Add(copied)
 	k.config.Events.Failure("compaction", r.lost)
 	k.config.Events.Note(slog.LevelInfo, "compacted", slog.Int64("retired_bytes", retired), slog.Int64("copied_bytes", copied))
 	return retired - copied, nil
-}
-
-func (k *Compactor) commit(ctx context.Context, victims []wal.Position) error {
-	r, err := beginRound(&k.config, victims, k.recode)
-	if err != nil {
-		return err
-	}
-	if err = r.copy(ctx); err == nil {
-		k.committed = r
-	} else if r.damaged != 0 {
-		k.damaged[r.damaged], k.damage = true, err
-	}
-	return err
 }

@@ -8,22 +8,33 @@ import (
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
-// Policy says when to clean, and what. Sizes are in bytes.
+// Policy says when to compact, and what. Sizes are in bytes.
 type Policy struct {
-	MinGarbage int64 // less is no reason to clean
+	MinGarbage int64 // less is no reason to compact
 }
 
-// allowance is the garbage at which cleaning starts to copy. Under uniform overwrites that
-// costs about one copied byte for each new one.
-func (p Policy) allowance(live int64) int64 { return max(live/12*5, p.MinGarbage) }
+// Garbage is what a round would not have to copy. These are shares of the live bytes.
+const (
+	// allowedGarbage is where copying starts. Under uniform overwrites it gives a write
+	// amplification of about two.
+	allowedGarbage = 5.0 / 12
+	// throttledGarbage is where writers start to be slowed.
+	throttledGarbage = 7.0 / 16
+)
 
-// excess is the garbage for which writers are slowed. It begins a little past the allowance.
-func (p Policy) excess(live, garbage int64) int64 { return garbage - max(live/16*7, 4*p.MinGarbage) }
+func (p Policy) allowance(live int64) int64 {
+	return max(int64(float64(live)*allowedGarbage), p.MinGarbage)
+}
+
+// excess is the garbage for which writers are slowed.
+func (p Policy) excess(live, garbage int64) int64 {
+	return garbage - max(int64(float64(live)*throttledGarbage), 4*p.MinGarbage)
+}
 
 // band is the excess at which the pressure is 1.
 func (p Policy) band(live int64) int64 { return max(live/10, 4*p.MinGarbage) }
 
-// candidate is a segment, and what cleaning it would copy.
+// candidate is a segment, and what compacting it would copy.
 type candidate struct {
 	catalog.SegmentStats
 	cost int64
@@ -36,7 +47,7 @@ func (c candidate) liveShare() float64 { return float64(c.cost+1) / float64(c.Si
 
 // logStats is the log at one moment, as the policy sees it.
 type logStats struct {
-	candidates []candidate // oldest first; the active segment last, unless it is spoiled
+	candidates []candidate // oldest first; the active segment last, unless it is damaged
 	blockers   blockers
 	active     wal.Position // its first record
 	end        wal.Position
@@ -45,21 +56,21 @@ type logStats struct {
 	live, garbage, retained, expired int64
 }
 
-// newLogStats leaves the spoiled segments out of the candidates.
-func newLogStats(accounts []catalog.SegmentStats, spoiled map[wal.Position]bool, now, segmentSize int64) *logStats {
-	last := accounts[len(accounts)-1].Records
-	o := &logStats{blockers: newBlockers(accounts, nil), active: last.Start, end: last.End, segment: segmentSize}
-	for _, a := range accounts {
+// newLogStats leaves the damaged segments out of the candidates.
+func newLogStats(segments []catalog.SegmentStats, damaged map[wal.Position]bool, now, segmentSize int64) *logStats {
+	last := segments[len(segments)-1].Records
+	o := &logStats{blockers: newBlockers(segments, nil), active: last.Start, end: last.End, segment: segmentSize}
+	for _, a := range segments {
 		c := candidate{a, a.Live}
 		if a.LastExpiry <= now {
 			c.cost, o.expired = c.cost-a.Expiring, o.expired+a.Expiring
 		}
 		o.live += c.cost
-		// Carried deletes have been found necessary once. Others may well not be.
+		// Retained tombstones have been found necessary once. Others may well not be.
 		if a.Retained > 0 && o.blockers.within(a.Hidden) {
 			c.cost, o.retained = c.cost+a.Retained, o.retained+a.Retained
 		}
-		if !spoiled[a.Records.Start] {
+		if !damaged[a.Records.Start] {
 			o.candidates, o.garbage = append(o.candidates, c), o.garbage+c.gain()
 		}
 	}
@@ -70,15 +81,14 @@ func (o *logStats) where(keep func(candidate) bool) []candidate {
 	return slices.DeleteFunc(slices.Clone(o.candidates), func(c candidate) bool { return !keep(c) })
 }
 
-// budget is what one round may copy.
-func (o *logStats) budget() int64 { return o.segment + o.segment/4 }
-
 // take returns the first of the candidates, and as many more as fit a short round.
-func (o *logStats) take(candidates []candidate, budget int64) (victims []wal.Position) {
+func (o *logStats) take(candidates []candidate) (victims []wal.Position) {
 	const maxVictims, segmentsWalked = 256, 16
+	budget := o.segment + o.segment/4
 	var cost, size int64
 	for _, c := range candidates {
-		if cost += c.cost; c.Live+c.Tombstones > 0 {
+		cost += c.cost
+		if c.Live+c.Tombstones > 0 {
 			size += c.Size()
 		}
 		if len(victims) > 0 && (cost > budget || size > segmentsWalked*o.segment || len(victims) == maxVictims) {
@@ -93,13 +103,13 @@ func (o *logStats) take(candidates []candidate, budget int64) (victims []wal.Pos
 func (p Policy) routine(o *logStats) []wal.Position {
 	for _, rule := range []func(*logStats) []candidate{p.nearlyDead, p.overAllowance, p.tombstoneBlockers, fragments} {
 		if candidates := rule(o); len(candidates) > 0 {
-			return o.take(candidates, o.budget())
+			return o.take(candidates)
 		}
 	}
 	return nil
 }
 
-// urgent is routine without the rounds that merely pay.
+// urgent is like routine, but returns nothing if only nearly dead segments qualify.
 func (p Policy) urgent(o *logStats) []wal.Position {
 	if len(p.overAllowance(o)) == 0 && len(p.tombstoneBlockers(o)) == 0 && len(fragments(o)) == 0 {
 		return nil
@@ -107,7 +117,7 @@ func (p Policy) urgent(o *logStats) []wal.Position {
 	return p.routine(o)
 }
 
-// nearlyDead segments cost so little that waiting gains nothing. Cleaning them early also
+// nearlyDead segments cost so little that waiting gains nothing. Compacting them early also
 // keeps the tail short, so that a few hot keys need no checkpoints.
 func (p Policy) nearlyDead(o *logStats) []candidate {
 	candidates := o.where(func(c candidate) bool { return c.cost <= c.Size()/32 && c.Records.Start != o.active })
@@ -137,15 +147,15 @@ func (p Policy) overAllowance(o *logStats) []candidate {
 	return candidates
 }
 
-// tombstoneBlockers are the segments for whose sake deletes are carried, once those are many.
-// Their survivors move past the deletes, so each is cleaned for this once.
+// tombstoneBlockers are the segments for whose sake tombstones are retained, once those are
+// many. Their survivors land after the tombstones, so each is compacted only once for this.
 func (p Policy) tombstoneBlockers(o *logStats) []candidate {
 	if o.retained <= max(o.live/16, p.MinGarbage) {
 		return nil
 	}
 	return o.where(func(c candidate) bool {
-		return c.HasDeadValues() && slices.ContainsFunc(o.candidates, func(carrier candidate) bool {
-			return carrier.Retained > 0 && carrier.Hidden.Start < c.Records.End && c.Records.Start < carrier.Hidden.End
+		return c.HasDeadValues() && slices.ContainsFunc(o.candidates, func(other candidate) bool {
+			return other.Retained > 0 && other.Hidden.Start < c.Records.End && c.Records.Start < other.Hidden.End
 		})
 	})
 }
@@ -160,9 +170,9 @@ func fragments(o *logStats) []candidate {
 }
 
 // fullCompaction chooses every segment that has a dead record when it is first asked. Oldest
-// first, so that by the time it comes to a delete, what that hides is gone.
+// first, so that by the time it comes to a tombstone, what that hides is gone.
 type fullCompaction struct {
-	all   bool // take every segment for dirty
+	all   bool // choose every segment
 	dirty map[wal.Position]bool
 }
 
@@ -177,15 +187,15 @@ func (job *fullCompaction) next(o *logStats) []wal.Position {
 	if len(left) == 0 {
 		left = fragments(o)
 	}
-	return o.take(left, o.budget())
+	return o.take(left)
 }
 
-// blockers is the segments that have dead values, in order. A delete must stay in the log
+// blockers is the segments that have dead values, in order. A tombstone must stay in the log
 // for as long as one of them may hold its key.
 type blockers []wal.Span
 
-func newBlockers(accounts []catalog.SegmentStats, except []wal.Position) (b blockers) {
-	for _, a := range accounts {
+func newBlockers(segments []catalog.SegmentStats, except []wal.Position) (b blockers) {
+	for _, a := range segments {
 		if a.HasDeadValues() && !slices.Contains(except, a.Records.Start) {
 			b = append(b, a.Records)
 		}

@@ -9,7 +9,6 @@ import (
 
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
-	"github.com/scatterkv/scatter/internal/engine/commit"
 )
 
 const (
@@ -71,7 +70,7 @@ func TestExpiredSegmentCostsNoCopy(t *testing.T) {
 	require.Empty(t, chosen(policy.routine, live(100), brief, brief))
 }
 
-func TestCarriedDeletesFreeWhatKeepsThemAlive(t *testing.T) {
+func TestRetainedTombstonesFreeWhatKeepsThemAlive(t *testing.T) {
 	carrier := catalog.SegmentStats{Tombstones: segment, Retained: segment, Hidden: wal.Span{Start: startOf(1), End: startOf(3)}}
 	require.Empty(t, chosen(policy.routine, live(99), live(100), live(99), live(99), carrier), "a few are carried")
 	require.Equal(t, []int{2}, chosen(policy.routine, live(99), live(100), live(99), live(99), carrier, carrier))
@@ -96,9 +95,9 @@ func TestBlockersAgreeWithASearch(t *testing.T) {
 
 func TestWritersAreSlowedOnlyAsTheyGrowTheLog(t *testing.T) {
 	const live = 100 * segment
-	w := watch{Policy: policy}
+	w := backpressure{Policy: policy}
 	pressure := func(live, dead int64) float64 {
-		p, _ := w.observe(commit.Progress{Live: live, Dead: dead}, 0)
+		p, _ := w.observe(catalog.Sizes{Live: live, Dead: dead}, 0)
 		return p
 	}
 	require.LessOrEqual(t, pressure(live, policy.allowance(live)), 0.0, "cleaning starts first")
@@ -108,11 +107,11 @@ func TestWritersAreSlowedOnlyAsTheyGrowTheLog(t *testing.T) {
 	require.Greater(t, pressure(0, 2*live), 1.0)
 }
 
-func TestAnEbbSparesWritersOnlyUpToItsCeiling(t *testing.T) {
+func TestABurstOfDeletesSparesWritersOnlyUpToItsCeiling(t *testing.T) {
 	const ceiling = 140 * segment
-	w := watch{Policy: policy}
+	w := backpressure{Policy: policy}
 	pressure := func(dead, ceiling int64) float64 {
-		p, _ := w.observe(commit.Progress{Live: 10 * segment, Dead: dead}, ceiling)
+		p, _ := w.observe(catalog.Sizes{Live: 10 * segment, Dead: dead}, ceiling)
 		return p
 	}
 	require.Zero(t, pressure(0, 0))

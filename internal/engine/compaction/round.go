@@ -12,39 +12,77 @@ import (
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
-// round is one move, from the choice of its victims to their retirement:
+// round replaces some segments by one that holds their survivors:
 //
-//  1. copy writes the survivors, beside the writer, and commits the move. From then on a
-//     crash finds the survivors and not the victims.
-//  2. finish points the slots at the copies, a few at a time, drops those of the expired
-//     records, and retires the victims. After an error it is called again.
+//  1. begin takes the gap in the log's positions just before the active segment. Any write from
+//     now on lies after the survivors, so replay prefers it, and copying needs no lock.
+//  2. copy writes the live records there, and the tombstones that must be retained.
+//  3. wal.Compaction.Commit replaces the manifest. From then on a crash finds the survivors and
+//     not the victims.
+//  4. enter lets readers reach the survivors. Both copies of a record can now be read.
+//  5. indexSurvivors points the slots at the copies, a few at a time.
+//  6. retire drops the slots of the expired records that were left behind, and takes the
+//     victims out of the log. Their files go when no view needs them.
+//
+// An error before step 3 leaves the store as it was. After a later one, finish is called again.
 type round struct {
 	*Config
-	move     *wal.Compaction
-	starts   []wal.Position // of the victims
-	victims  []catalog.SegmentStats
-	blockers blockers
-	recode   Recode // or nil
-	foreign  bool   // the writer in another process has made the move
+	starts  []wal.Position // of the victims' records
+	recode  Recode         // or nil
+	foreign bool           // the writer in another process has taken steps 1 to 3
 
-	origins origins
-	copies  int
-	damaged wal.Position // the victim whose damage stopped the copying
-	lost    error        // the last value that was found damaged
+	compaction *wal.Compaction
+	victims    []catalog.SegmentStats
+	blockers   blockers
+	originals  originals
+	plan       catalog.Plan
+	damaged    wal.Position // the victim whose damage stopped the copying
+	lost       error        // the last value that was found damaged
 }
 
-func beginRound(config *Config, victims []wal.Position, recode Recode) (*round, error) {
-	move, accounts, err := config.Writer.BeginMove(victims, recode != nil)
-	if err != nil {
-		return nil, err
+// start takes steps 1 to 4.
+func (r *round) start(ctx context.Context) error {
+	if err := r.Writer.Exclusive(r.begin); err != nil {
+		return err
 	}
-	r := &round{Config: config, move: move, recode: recode, starts: victims, blockers: newBlockers(accounts, victims)}
-	r.victims = slices.DeleteFunc(accounts, func(a catalog.SegmentStats) bool { return !slices.Contains(victims, a.Records.Start) })
-	return r, nil
+	born, err := r.copy(ctx)
+	if err := cmp.Or(err, r.Writer.Writable()); err != nil {
+		_ = r.compaction.Abandon() // or the next Open deletes the file
+		return err
+	}
+	if err := r.compaction.Commit(); err != nil {
+		return r.Writer.NoteSyncFailure(err)
+	}
+	return r.enter(born)
 }
 
-func (r *round) copy(ctx context.Context) error {
-	var born wal.Position
+// finish takes steps 5 and 6.
+func (r *round) finish() error {
+	if err := r.indexSurvivors(); err != nil {
+		return err
+	}
+	return r.retire()
+}
+
+func (r *round) victimsIn(c *catalog.Catalog) []catalog.SegmentStats {
+	return slices.DeleteFunc(c.Segments.All(), func(s catalog.SegmentStats) bool { return !slices.Contains(r.starts, s.Records.Start) })
+}
+
+func (r *round) begin(c *catalog.Catalog) (err error) {
+	var growth int64 // if the copies were all plain
+	for _, victim := range r.victimsIn(c) {
+		if r.recode != nil {
+			growth += victim.Saved
+		}
+	}
+	r.compaction, err = c.Log.BeginCompaction(r.starts, growth)
+	r.State.Change(c.FollowLog)
+	r.victims, r.blockers = r.victimsIn(c), newBlockers(c.Segments.All(), r.starts)
+	return r.Writer.NoteSyncFailure(err)
+}
+
+// copy returns roughly where the youngest of the survivors was first written.
+func (r *round) copy(ctx context.Context) (born wal.Position, err error) {
 	for _, victim := range r.victims {
 		if victim.Live+victim.Tombstones == 0 {
 			continue
@@ -53,27 +91,25 @@ func (r *round) copy(ctx context.Context) error {
 			if fault.IsInLog(err) {
 				r.damaged = victim.Records.Start
 			}
-			return errors.Join(err, r.move.Abandon())
+			return 0, err
 		}
 		born = max(born, victim.Born)
 	}
-	if survivors := r.move.Survivors(); r.copies > 1 {
-		if err := r.Space.Cover(int64(survivors.End - survivors.Start)); err != nil {
-			return errors.Join(err, r.move.Abandon())
-		}
+	if survivors := r.compaction.Survivors(); r.originals.count > 1 {
+		return born, r.Space.Cover(int64(survivors.End - survivors.Start))
 	}
-	return r.Writer.CommitMove(r.move, born)
+	return born, nil
 }
 
-func (r *round) copyFrom(ctx context.Context, records wal.Span) error {
-	for sieve := r.State.LiveRecords(records.Start, records.End, true); !sieve.Done(); {
+func (r *round) copyFrom(ctx context.Context, victim wal.Span) error {
+	for records := r.State.LiveRecords(victim.Start, victim.End, true); !records.Done(); {
 		if err := cmp.Or(r.Writer.Writable(), ctx.Err()); err != nil {
 			return err
 		}
-		err := sieve.Step(func(live []wal.Record) (err error) {
+		err := records.Step(func(live []wal.Record) (err error) {
 			now := r.State.Clock().Now()
 			for i := 0; i < len(live) && err == nil; i++ {
-				err = r.keep(sieve.Segments(), &live[i], now)
+				err = r.keep(records.Segments(), &live[i], now)
 			}
 			return err
 		})
@@ -84,142 +120,175 @@ func (r *round) copyFrom(ctx context.Context, records wal.Span) error {
 	return nil
 }
 
-// keep copies what the log still needs of a live record or a delete.
+// keep copies what the log still needs of a live record or a tombstone. A tombstone is retained
+// while an older version of its key may lie in another segment. An expired record hides older
+// versions too, so it becomes a tombstone on the same terms.
 func (r *round) keep(segments *wal.Segments, record *wal.Record, now int64) error {
 	hides := r.blockers.within(wal.Span{Start: record.Reach, End: record.Origin()})
 	if record.Kind == wal.Delete || record.Expires != 0 && record.Expires <= now {
 		if !hides {
 			return nil
 		}
-		return r.move.Add(&wal.Record{Kind: wal.Delete, Key: record.Key, Reach: record.Reach, StoredOrigin: record.Origin()})
+		return r.compaction.Add(&wal.Record{Kind: wal.Delete, Key: record.Key, Reach: record.Reach, StoredOrigin: record.Origin()})
 	}
-	r.origins.add(record.Position, record.Size)
-	r.copies++
-	if head := *record; segments.Read(head.Position, record) != nil {
+	r.originals.add(record.Position, record.Size)
+	if err := segments.VerifyValue(record); err != nil {
 		// Copying would give the damage a good checksum.
-		r.lost = segments.Read(head.Position, record)
-		*record = wal.Record{Kind: wal.Lost, Key: head.Key, Expires: head.Expires, Reach: head.Reach}
+		r.lost = err
+		*record = wal.Record{Kind: wal.Lost, Key: record.Key, Expires: record.Expires, Reach: record.Reach}
 	} else if r.recode != nil && record.Kind == wal.Put {
 		r.lost = cmp.Or(r.recode(record), r.lost)
 	}
 	// A record of format 1 has no reach, and on a full disk must not grow by gaining one.
 	if !hides && (record.Reach != 0 || !r.Space.Tight()) {
-		record.Reach = r.move.Survivors().End
+		record.Reach = r.compaction.Survivors().End
 	}
-	return r.move.Add(record)
+	return r.compaction.Add(record)
 }
 
-func (r *round) finish() error {
-	if err := r.swapCopies(); err != nil {
-		return err
-	}
-	unfinished, err := r.Writer.FinishMove(r.move, r.starts)
-	if err != nil || len(unfinished) == 0 {
-		return err
-	}
-	for _, victim := range unfinished {
-		if err := r.dropExpired(victim.Records); err != nil {
-			return err
+func (r *round) enter(born wal.Position) error {
+	return r.Writer.Exclude(func(c *catalog.Catalog) error {
+		if err := r.Writer.Failure(); err != nil {
+			return errors.Join(err, r.compaction.Close()) // the next Open finds the round done
 		}
-	}
-	if unfinished, err = r.Writer.FinishMove(r.move, r.starts); len(unfinished) > 0 {
-		return fault.InIndex("", 0, "the segment at position %d has no live record, and is counted as having some", unfinished[0].Records.Start)
-	}
-	return err
+		r.State.Change(func() {
+			r.compaction.Enter()
+			c.ExpectSurvivors(r.compaction.Survivors(), born)
+		})
+		return nil
+	})
 }
 
-// swapsPerTurn keeps the writers waiting for some tens of microseconds at a time.
-const swapsPerTurn = 256
+// survivorsPerTurn keeps the writers waiting for some tens of microseconds at a time.
+const survivorsPerTurn = 256
 
-// swapCopies goes on from the first survivor that the catalog has not seen.
-func (r *round) swapCopies() error {
-	survivors, from, origins := r.move.Survivors(), r.State.Unindexed(), r.origins
-	if from.Start >= from.End {
+// indexSurvivors goes on from the first survivor that the index does not refer to.
+func (r *round) indexSurvivors() error {
+	survivors, unindexed, originals := r.compaction.Survivors(), r.State.Unindexed(), r.originals
+	if unindexed.Start >= unindexed.End {
 		return nil
 	}
-	var swap catalog.Swap
 	var record wal.Record
 	cursor := r.State.Log().Segments().Walk(survivors.Start, survivors.End)
-	origins.rewind()
 	fill := func() error {
-		for swap.Reset(); swap.Len() < swapsPerTurn; {
+		for r.plan.Reset(0); len(r.plan.Records) < survivorsPerTurn; {
 			if more, err := cursor.Next(&record); !more {
 				return err
+			} else if r.foreign && r.State.LacksDictionary(&record) {
+				return wal.ErrFarBehind
 			}
-			if r.foreign {
-				if r.State.LacksDictionary(&record) {
-					return wal.ErrFarBehind
-				}
-				swap.AddForeignCopy(&record)
-				continue
+			var original catalog.Version
+			if record.Kind != wal.Delete && !r.foreign {
+				original = originals.next(&record)
 			}
-			var original wal.Position
-			var size int32
-			if record.Kind != wal.Delete {
-				original, size = origins.next()
-			}
-			if record.Position >= from.Start {
-				swap.AddCopy(&record, original, size)
+			if record.Position >= unindexed.Start {
+				r.plan.AddSurvivor(&record, original)
 			}
 		}
 		return nil
+	}
+	resolve := r.plan.CheckOriginals
+	if r.foreign {
+		resolve = r.plan.FindOriginals
 	}
 	for cursor.Position() < survivors.End {
 		if err := r.State.Guard(fill); err != nil {
 			return err
-		} else if err := r.apply(&swap); err != nil {
+		} else if err := r.publish(resolve); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// dropExpired takes out of the index what is still live in a victim after the swaps.
-func (r *round) dropExpired(records wal.Span) error {
-	var swap catalog.Swap
-	for sieve := r.State.LiveRecords(records.Start, records.End, false); !sieve.Done(); {
-		swap.Reset()
-		err := sieve.Step(func(live []wal.Record) error {
+// publish takes the plan through its stages, in one turn as the writer.
+func (r *round) publish(resolve func(*catalog.Catalog) error) error {
+	if len(r.plan.Records) == 0 {
+		return nil
+	}
+	return r.Writer.Exclusive(func(c *catalog.Catalog) error {
+		if err := resolve(c); err != nil {
+			return err
+		} else if err := r.plan.Prepare(c); err != nil {
+			return err
+		}
+		defer r.Changed(c)
+		return r.State.Publish(&r.plan)
+	})
+}
+
+func (r *round) retire() error {
+	occupied, err := r.retireIfEmpty()
+	if err != nil || len(occupied) == 0 {
+		return err
+	}
+	for _, victim := range occupied {
+		if err := r.dropExpired(victim.Records); err != nil {
+			return err
+		}
+	}
+	if occupied, err = r.retireIfEmpty(); len(occupied) > 0 {
+		return fault.InIndex("", 0, "the segment at position %d has no live record, and is counted as having some", occupied[0].Records.Start)
+	}
+	return err
+}
+
+// retireIfEmpty retires the victims, unless some still have live records. It returns those.
+func (r *round) retireIfEmpty() (occupied []catalog.SegmentStats, err error) {
+	var retired []wal.Retired
+	defer func() { r.State.Retire(retired) }() // outside the writer's lock
+	err = r.Writer.Exclusive(func(c *catalog.Catalog) error {
+		occupied = slices.DeleteFunc(r.victimsIn(c), func(s catalog.SegmentStats) bool { return s.Live == 0 })
+		if len(occupied) == 0 {
+			r.State.Change(func() {
+				retired = r.compaction.Retire()
+				c.FollowLog()
+			})
+			r.Changed(c)
+		}
+		return nil
+	})
+	return occupied, err
+}
+
+// dropExpired takes out of the index what is still live in a victim.
+func (r *round) dropExpired(victim wal.Span) error {
+	for records := r.State.LiveRecords(victim.Start, victim.End, false); !records.Done(); {
+		r.plan.Reset(0)
+		err := records.Step(func(live []wal.Record) error {
 			for i := range live {
 				if live[i].Expires == 0 {
 					return fault.InIndex("", 0, "the record at position %d is live, and was not counted so", live[i].Position)
 				}
-				swap.AddExpired(&live[i])
+				r.plan.AddExpired(&live[i])
 			}
 			return nil
 		})
 		if err != nil {
 			return err
-		} else if err := r.apply(&swap); err != nil {
+		} else if err := r.publish(r.plan.CheckOriginals); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (r *round) apply(swap *catalog.Swap) error {
-	if swap.Len() == 0 {
-		return nil
-	}
-	return r.Writer.Swap(swap)
+// originals lists where the copies came from, in their order, at about three bytes each.
+type originals struct {
+	data          []byte
+	count         int
+	added, listed wal.Position // the last of each
 }
 
-// origins lists where the copies came from, in their order, at about three bytes each.
-type origins struct {
-	data []byte
-	last wal.Position
+func (o *originals) add(at wal.Position, size int32) {
+	o.data = binary.AppendUvarint(binary.AppendUvarint(o.data, uint64(at-o.added)), uint64(size))
+	o.added, o.count = at, o.count+1
 }
 
-func (o *origins) add(at wal.Position, size int32) {
-	o.data = binary.AppendUvarint(binary.AppendUvarint(o.data, uint64(at-o.last)), uint64(size))
-	o.last = at
-}
-
-func (o *origins) rewind() { o.last = 0 }
-
-func (o *origins) next() (at wal.Position, size int32) {
+// next takes the original of a copy off the list.
+func (o *originals) next(copy *wal.Record) catalog.Version {
 	distance, n := binary.Uvarint(o.data)
-	length, m := binary.Uvarint(o.data[n:])
-	o.data, o.last = o.data[n+m:], o.last+wal.Position(distance)
-	return o.last, int32(length)
+	size, m := binary.Uvarint(o.data[n:])
+	o.data, o.listed = o.data[n+m:], o.listed+wal.Position(distance)
+	return catalog.Version{At: o.listed, Size: int32(size), Expires: copy.Expires != 0}
 }

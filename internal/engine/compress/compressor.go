@@ -1,26 +1,12 @@
-// Package compress decides which of a store's values are packed, and with what. The
-// packing itself is package codec's; readers undo it in package state.
+// Package compress decides which of a store's values are compressed, and with which dictionary.
+// It samples the values that are written, and trains a new dictionary when that would be clearly
+// better than the current one. The coding itself is in package codec.
 //
-// # Words
+// Both copies of a dictionary are durable, and readers have it, before it is current. Its files
+// go once it is not current and no record, live or dead, is compressed with it; views and other
+// processes have it in memory. After Recompress no dictionary holds anything that was dead before.
 //
-//   - The current dictionary is the one that new values are packed with.
-//   - A lesson tries to learn a better one from a sample of what is being written.
-//   - The shelf is the dictionaries' files, two for each.
-//   - The log needs a dictionary while any of its records, live or dead, is packed with it.
-//   - A stray is a dictionary that no record uses, in the slot of one that some do.
-//   - A conversion learns a dictionary from the live values, and has the cleaner rewrite
-//     every record with it.
-//
-// # Invariants
-//
-// Both copies of a dictionary are durable, and readers have it, before it is current. Its
-// files go once it is neither current nor needed; views and other processes have it in
-// memory. After a conversion no dictionary holds anything that was dead before it.
-//
-// # Concurrency
-//
-// Anyone may call a Compressor at any time. Its locks come before the cleaner's and the
-// writer's.
+// Anyone may call a Compressor at any time. Its locks come before compaction's and the writer's.
 package compress
 
 import (
@@ -32,35 +18,34 @@ import (
 	"github.com/scatterkv/scatter/internal/base/events"
 	"github.com/scatterkv/scatter/internal/disk/memory"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/commit"
-	"github.com/scatterkv/scatter/internal/engine/compaction"
 	"github.com/scatterkv/scatter/internal/engine/compress/codec"
 	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
 // Config is what a compressor works with.
 type Config struct {
-	On         bool // pack new values
+	On         bool // compress new values
 	State      *read.State
 	Writer     *commit.Writer
-	Compactor  *compaction.Compactor
 	Files      *DictionaryFiles
 	Events     *events.Log
 	Memory     *memory.Budget
-	SampleSize int    // of a large sample; a conversion takes twice as much
-	Wake       func() // asks for a call of Tend; it must not wait
+	SampleSize int    // of a large sample; Recompress takes twice as much
+	Wake       func() // asks for a call of Maintain; it must not wait
 }
 
-// Compressor stands before the writer of one store.
+// Compressor compresses the values of one store.
 type Compressor struct {
 	config  Config
 	backoff backoff
 	sampler sampler
 
-	mu sync.Mutex // guards the shelf; held through a lesson or a conversion
+	mu sync.Mutex // guards the files; held through training and Recompress
 
-	// compressing is held for reading from the packing of a request to the end of its commit.
-	// So once current has changed, the log says whether the last one is needed.
+	// compressing is held for reading from compressing a request to the end of its commit.
+	// So once current has changed, the log says whether the dictionary before it is in use.
 	compressing sync.RWMutex
 	current     *codec.Dictionary // changed under both locks
 }
@@ -82,10 +67,10 @@ func (c *Compressor) chooseCurrent() {
 	c.sampler.restart(c.current != nil)
 }
 
-// On reports whether new values are packed.
+// On reports whether new values are compressed.
 func (c *Compressor) On() bool { return c.config.On }
 
-// Resume is for a writer that has just opened. It mends and tidies the shelf, which may
+// Resume is for a writer that has just opened. It repairs and tidies the files, which may
 // fail without harm unless it is a sync that fails. It follows wal.Log.Resume: until that has
 // synced the folder, a power cut could bring back a log that needs other dictionaries.
 func (c *Compressor) Resume() error {
@@ -116,19 +101,16 @@ func (c *Compressor) locked(do func() error) error {
 // Finish waits for the work in progress. The writer must have stopped.
 func (c *Compressor) Finish() { _ = c.locked(func() error { return nil }) }
 
-var packings = sync.Pool{New: func() any { return new(commit.CompressedValues) }}
+var buffers = sync.Pool{New: func() any { return new(commit.CompressedValues) }}
 
-// Commit is the writer's, with the values packed first. It leaves the request as it was.
+// Commit compresses the values, then calls Writer.Commit. It leaves the request as it was.
 func (c *Compressor) Commit(r *commit.Request) error {
-	if !c.On() {
-		return c.config.Writer.Commit(r)
-	}
 	c.compressing.RLock()
 	defer c.compressing.RUnlock()
 	defer func() {
 		const maxKept = 256 << 10
 		if r.Compressed != nil && r.Compressed.Reset() <= maxKept {
-			packings.Put(r.Compressed)
+			buffers.Put(r.Compressed)
 		}
 		r.Compressed = nil
 	}()
@@ -136,14 +118,14 @@ func (c *Compressor) Commit(r *commit.Request) error {
 		if !c.consider(key, value) {
 			return
 		} else if r.Compressed == nil {
-			r.Compressed = packings.Get().(*commit.CompressedValues)
+			r.Compressed = buffers.Get().(*commit.CompressedValues)
 		}
 		c.backoff.note(len(value), r.Compressed.Add(i, value, c.current))
 	})
 	return c.config.Writer.Commit(r)
 }
 
-// consider samples the value, and reports whether to try to pack it.
+// consider samples the value, and reports whether to try to compress it.
 func (c *Compressor) consider(key, value []byte) bool {
 	if len(value) < codec.MinValue {
 		return false
@@ -153,12 +135,13 @@ func (c *Compressor) consider(key, value []byte) bool {
 	return c.backoff.shouldTry(len(value))
 }
 
-// Maintain holds a lesson if a sample is ready, and removes the dictionaries that are spent.
+// Maintain trains on a sample if one is ready, and removes the dictionaries that are unused.
 func (c *Compressor) Maintain() error {
 	return c.locked(func() error {
 		if sample := c.sampler.ready(); sample != nil {
-			learnt, err := c.train(sample)
-			if c.sampler.next(learnt, c.current != nil); err != nil {
+			trained, err := c.train(sample)
+			c.sampler.next(trained, c.current != nil)
+			if err != nil {
 				return err
 			}
 		}
@@ -166,15 +149,15 @@ func (c *Compressor) Maintain() error {
 	})
 }
 
-// maxTrained bounds the dictionaries' memory to 1.5 MiB, and leaves slots for conversions.
+// maxTrained bounds the dictionaries' memory to 1.5 MiB, and leaves slots for Recompress.
 const maxTrained = 16
 
-func (c *Compressor) train(sample *codec.Sample) (learnt bool, err error) {
-	shelf, needed := c.config.Files, c.config.State.DictionariesInUse()
-	if bits.OnesCount32(uint32(shelf.taken())) >= maxTrained {
+func (c *Compressor) train(sample *codec.Sample) (trained bool, err error) {
+	files, needed := c.config.Files, c.config.State.DictionariesInUse()
+	if bits.OnesCount32(uint32(files.taken())) >= maxTrained {
 		return false, nil
 	}
-	d := sample.Improve(shelf.freeSlot(needed), c.current)
+	d := sample.Improve(files.freeSlot(needed), c.current)
 	if d == nil {
 		return false, nil
 	}
@@ -199,15 +182,22 @@ func (c *Compressor) makeCurrent(d *codec.Dictionary) error {
 }
 
 func (c *Compressor) removeUnused() error {
-	shelf := c.config.Files
-	if shelf.hasOnly(c.current.ID().Mask() | c.config.State.DictionariesInUse()) {
+	files := c.config.Files
+	if files.hasOnly(c.current.ID().Mask() | c.config.State.DictionariesInUse()) {
 		return nil
 	}
-	needed, err := c.config.Writer.MayNeed()
+	// The log may hold records that the catalog has not counted, with any dictionary.
+	needed := ^codec.Mask(0)
+	err := c.config.Writer.Exclusive(func(current *catalog.Catalog) error {
+		if !current.Log.MayRevive() && current.Unindexed.Start >= current.Unindexed.End {
+			needed, _ = current.Segments.Compression()
+		}
+		return nil
+	})
 	if err != nil {
 		return err
 	}
-	err = shelf.keepOnly(needed | c.current.ID().Mask())
-	c.config.State.SetDictionaries(shelf.Set())
+	err = files.keepOnly(needed | c.current.ID().Mask())
+	c.config.State.SetDictionaries(files.Set())
 	return err
 }

@@ -8,12 +8,12 @@ import (
 	"github.com/scatterkv/scatter/internal/engine/compress/codec"
 )
 
-// sampler collects the samples for lessons from the values that are written.
+// sampler collects the samples for training from the values that are written.
 //
 // Most samples are small: enough to show that the data has drifted, and to make a first
 // dictionary. A small one that does is followed at once by a large one. Every eighth is
 // large too, for a drift that is slight. The pause between them doubles for as long as
-// nothing is learnt.
+// nothing is trained.
 type sampler struct {
 	large  int          // the size of a large sample
 	toPass atomic.Int64 // bytes of values, before any is sampled
@@ -21,9 +21,9 @@ type sampler struct {
 	mu        sync.Mutex
 	sample    *codec.Sample
 	want      int // its size when full
-	offered   int // bytes, of which a few keys written again and again add nothing to it
+	offered   int // bytes; this ends a sample that a few keys, written again and again, cannot fill
 	full      bool
-	fruitless int // lessons since one taught something
+	fruitless int // samples since one gave a better dictionary
 }
 
 const (
@@ -43,7 +43,8 @@ func (s *sampler) offer(key, value []byte) bool {
 	}
 	s.sample.Add(key, value)
 	s.offered += min(len(value), codec.MaxSampled)
-	if s.full = s.sample.Size() >= s.want || s.offered >= 16*s.want; s.full {
+	s.full = s.sample.Size() >= s.want || s.offered >= 16*s.want
+	if s.full {
 		s.toPass.Store(math.MaxInt64)
 	}
 	return s.full
@@ -59,16 +60,17 @@ func (s *sampler) ready() *codec.Sample {
 	return s.sample
 }
 
-// next begins the sample that follows a lesson.
-func (s *sampler) next(learnt, hasDictionary bool) {
+// next begins the sample that follows a training.
+func (s *sampler) next(trained, hasDictionary bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.fruitless++; learnt {
+	s.fruitless++
+	if trained {
 		s.fruitless = 0
 	}
 	pause := s.large << min(s.fruitless, maxDoublings)
 	switch {
-	case learnt && s.want < s.large:
+	case trained && s.want < s.large:
 		s.begin(0, s.large)
 	case hasDictionary && s.fruitless%8 == 7:
 		s.begin(pause, s.large)
@@ -81,7 +83,8 @@ func (s *sampler) next(learnt, hasDictionary bool) {
 func (s *sampler) restart(hasDictionary bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.fruitless = 0; hasDictionary {
+	s.fruitless = 0
+	if hasDictionary {
 		s.begin(s.large, s.large/largeToSmall)
 	} else {
 		s.begin(0, s.large/largeToSmall)

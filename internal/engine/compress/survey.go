@@ -11,10 +11,10 @@ import (
 	"github.com/scatterkv/scatter/internal/engine/compress/codec"
 )
 
-// Walk is the survey's, with plain values. One that cannot be unpacked is found damaged.
+// Walk is wal.Survey.Walk with plain values. One that cannot be decompressed counts as damaged.
 // It returns the flaws of the dictionaries that it has used.
 func Walk(dir vfs.Dir, survey *wal.Survey, budget *memory.Budget, visit func(wal.Finding) error) ([]*fault.Damage, error) {
-	shelf, set := new(DictionaryFiles), new(codec.Set)
+	files, set := new(DictionaryFiles), new(codec.Set)
 	used := idSet{0: true}
 	var found []*codec.Dictionary
 	room := budget.NewWorkspace()
@@ -30,7 +30,7 @@ func Walk(dir vfs.Dir, survey *wal.Survey, budget *memory.Budget, visit func(wal
 			if err != nil {
 				return err
 			}
-			shelf, found = fresh, append(found, fresh.Set().Find(id))
+			files, found = fresh, append(found, fresh.Set().Find(id))
 			set = codec.NewSet(found...)
 		}
 		r := *f.Record
@@ -44,10 +44,10 @@ func Walk(dir vfs.Dir, survey *wal.Survey, budget *memory.Budget, visit func(wal
 		r.Value, r.Compressed, f.Record = plain, false, &r
 		return visit(f)
 	})
-	return shelf.flaws(used), err
+	return files.flaws(used), err
 }
 
-// Verify passes on the damage to the dictionaries that a log needs, and to the packed values.
+// Verify passes on the damage to the dictionaries that a log needs, and to the compressed values.
 // The caller has the store to itself, guards against memory faults, and has verified the
 // records' checksums.
 func (c *Compressor) Verify(ctx context.Context, end wal.Position, found func(*fault.Damage)) error {
@@ -76,7 +76,7 @@ func (c *Compressor) Verify(ctx context.Context, end wal.Position, found func(*f
 		if err != nil {
 			return err
 		}
-		if _, err := s.Decompress(plain[:0], &r); err != nil {
+		if _, err := s.Decoder().AppendVerified(plain[:0], &r); err != nil {
 			found(fault.Find(err))
 		}
 	}

@@ -72,7 +72,7 @@ func (s *scenario) recoverContents(disk *simdisk.Disk) (map[string]string, error
 		return nil, err
 	}
 	contents, err := st.contents()
-	if err := errors.Join(err, st.recovery.Cause, st.close()); err != nil {
+	if err := errors.Join(err, st.Recovery.Cause, st.Close()); err != nil {
 		return nil, err
 	}
 	return contents, s.inspectDisk(disk, func(st *store) error {
@@ -97,7 +97,7 @@ func (s *scenario) damage(c command) error {
 	switch part := c.word(0); part {
 	case "value", "head":
 		key := []byte(c.word(1))
-		place, err := s.writer.state.Locate(key)
+		place, err := s.writer.State.Locate(key)
 		c.must(err)
 		return s.changeFile(place.File, func(data []byte) {
 			record := data[place.Offset:][:place.Size]

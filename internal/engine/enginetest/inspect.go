@@ -10,7 +10,9 @@ import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/recovery"
 )
 
 // figure is a number with its name.
@@ -34,8 +36,8 @@ func nonZero(figures ...figure) string {
 }
 
 func (s *scenario) segments(c command) error {
-	return s.store(c).writer.Inspect(func(catalog *catalog.Catalog) error {
-		for i, stats := range catalog.SegmentStats() {
+	return s.store(c).Writer.Inspect(func(catalog *catalog.Catalog) error {
+		for i, stats := range catalog.Segments.All() {
 			s.printf("segment %d: %s", i+1, nonZero(
 				figure{"live", stats.Live},
 				figure{"expiring", stats.Expiring},
@@ -49,7 +51,7 @@ func (s *scenario) segments(c command) error {
 }
 
 func (s *scenario) stats(c command) error {
-	stats := s.store(c).state.Stats()
+	stats := s.store(c).State.Stats()
 	s.print(nonZero(
 		figure{"keys", int64(stats.Index.Keys)},
 		figure{"views", int64(stats.Views)},
@@ -62,8 +64,8 @@ func (s *scenario) stats(c command) error {
 }
 
 func (s *scenario) expiry(command) error {
-	return s.writer.writer.Inspect(func(catalog *catalog.Catalog) error {
-		ranges := *catalog.ExpiryRanges()
+	return s.writer.Writer.Inspect(func(catalog *catalog.Catalog) error {
+		ranges := catalog.Expiry
 		for _, r := range ranges {
 			s.printf("a range is due at %v", time.Unix(0, r.Due).Sub(start))
 		}
@@ -76,10 +78,10 @@ func (s *scenario) expiry(command) error {
 
 func (s *scenario) log(c command) error {
 	st := s.store(c)
-	segments := st.state.Log().Segments()
+	segments := st.State.Log().Segments()
 	for i := range segments.Len() {
 		span, _ := segments.Records(i)
-		span.End = min(span.End, st.state.Log().End())
+		span.End = min(span.End, st.State.Log().End())
 		list, err := st.listRecords(span)
 		if err != nil {
 			s.printf("segment %d: %s", i+1, describe(err))
@@ -95,7 +97,7 @@ func (s *scenario) log(c command) error {
 
 func (st *store) listRecords(span wal.Span) (list listing, err error) {
 	live := map[wal.Position]bool{}
-	for records := st.state.LiveRecords(span.Start, span.End, false); !records.Done(); {
+	for records := st.State.LiveRecords(span.Start, span.End, false); !records.Done(); {
 		err := records.Step(func(some []wal.Record) error {
 			for _, r := range some {
 				live[r.Position] = true
@@ -107,7 +109,7 @@ func (st *store) listRecords(span wal.Span) (list listing, err error) {
 		}
 	}
 	var r wal.Record
-	for cursor := st.state.Log().Segments().Walk(span.Start, span.End); ; {
+	for cursor := st.State.Log().Segments().Walk(span.Start, span.End); ; {
 		if more, err := cursor.Next(&r); !more {
 			return list, err
 		}
@@ -144,7 +146,7 @@ func (s *scenario) verify(command) error {
 
 // inspectDisk lends a read-only store on the disk.
 func (s *scenario) inspectDisk(disk *simdisk.Disk, use func(*store) error) error {
-	st, err := s.openStore(disk, options{readOnly: true, segmentSize: defaultSegmentSize})
+	st, err := s.openStore(disk, options{Options: engine.Options{ReadOnly: true}, segmentSize: defaultSegmentSize})
 	if err != nil {
 		return err
 	}
@@ -153,8 +155,8 @@ func (s *scenario) inspectDisk(disk *simdisk.Disk, use func(*store) error) error
 
 // verify lists each kind of problem once.
 func (st *store) verify() (records int64, problems []string, err error) {
-	err = st.writer.Inspect(func(c *catalog.Catalog) (err error) {
-		records, err = c.Verify(ctx, st.recovery, func(d *fault.Damage) {
+	err = st.Writer.Inspect(func(c *catalog.Catalog) (err error) {
+		records, err = recovery.Verify(ctx, c, st.Recovery, func(d *fault.Damage) {
 			problems = append(problems, "found "+strings.TrimPrefix(describe(d), "error: "))
 		})
 		return err

@@ -11,14 +11,14 @@ func (s *scenario) advance(c command) error {
 	return nil
 }
 
-func (s *scenario) checkpoint(command) error { return s.writer.checkpoints.Run(false) }
+func (s *scenario) checkpoint(command) error { return s.writer.Checkpoints.Run(false) }
 
 func (s *scenario) round(command) error {
-	compactor := s.writer.compactor
+	compactor := s.writer.Compactor
 	rounds := compactor.Rounds()
-	before, _ := compactor.Written()
-	_, err := compactor.Maintain(ctx)
-	if after, _ := compactor.Written(); compactor.Rounds() > rounds {
+	before := compactor.Copied()
+	_, err := s.writer.ReclaimSpace(ctx)
+	if after := compactor.Copied(); compactor.Rounds() > rounds {
 		s.printf("copied %d bytes", after-before)
 	} else {
 		s.print("no round")
@@ -26,13 +26,13 @@ func (s *scenario) round(command) error {
 	return err
 }
 
-func (s *scenario) compact(command) error { return s.writer.compressor.Compact(ctx) }
+func (s *scenario) compact(command) error { return s.writer.RewriteLog(ctx) }
 
 func (s *scenario) reap(command) error {
-	compactor := s.writer.compactor
-	_, before := compactor.Written()
-	err := compactor.Reap(ctx)
-	_, after := compactor.Written()
+	reaper := s.writer.Reaper
+	before := reaper.Written()
+	err := reaper.ReapAll(ctx)
+	after := reaper.Written()
 	s.printf("wrote %d bytes of tombstones", after-before)
 	return err
 }
@@ -41,14 +41,14 @@ func (s *scenario) rehash(c command) error {
 	const recordsPerStep = 64
 	hasher, err := hashing.New(hashing.Function(c.word(0)), hashing.WithRandom(s.random))
 	c.must(err)
-	err = s.writer.writer.RequestHasher(hasher)
+	err = s.writer.Rehasher.Request(hasher)
 	for busy := true; busy && err == nil; {
-		busy, err = s.writer.writer.StepRehash(recordsPerStep)
+		busy, err = s.writer.Rehasher.Step(recordsPerStep)
 	}
 	return err
 }
 
 func (s *scenario) rebuild(c command) error {
-	writer := s.store(c).writer
-	return writer.RebuildIndex(ctx, writer.Rebuilds(), errors.New("the script asks for a rebuild"))
+	rebuilder := s.store(c).Rebuilder
+	return rebuilder.RebuildIndex(ctx, rebuilder.Count(), errors.New("the script asks for a rebuild"))
 }

@@ -5,21 +5,21 @@ import (
 	"path/filepath"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine"
 )
 
 func (c command) storeOptions() options {
-	o := options{segmentSize: defaultSegmentSize, maxBatch: defaultMaxBatch}
+	o := options{Options: engine.Options{Durable: true}, segmentSize: defaultSegmentSize, maxBatch: defaultMaxBatch}
 	for _, word := range c.words {
 		switch word {
 		case "ordered":
-			o.order = catalog.AddOrder
+			o.Ordered = true
 		case "unordered":
-			o.order = catalog.DropOrder
+			o.DropOrder = true
 		case "compress":
-			o.compress = true
+			o.Compress = true
 		case "nosync":
-			o.noSync = true
+			o.Durable = false
 		default:
 			c.fatalf("unknown option %s", word)
 		}
@@ -27,7 +27,7 @@ func (c command) storeOptions() options {
 	for name, value := range c.options {
 		switch name {
 		case "hash":
-			o.hash = hashing.Function(value)
+			o.Hash = hashing.Function(value)
 		case "segment":
 			o.segmentSize = c.number(value)
 		case "max-batch":
@@ -50,7 +50,7 @@ func (s *scenario) open(c command) (err error) {
 }
 
 func (s *scenario) printRecovery(st *store) {
-	switch r := st.recovery; {
+	switch r := st.Recovery; {
 	case r.Cause != nil:
 		s.printf("rebuilt a damaged index from %d records", r.Records)
 	case r.Rebuilt && r.Records > 0:
@@ -58,14 +58,14 @@ func (s *scenario) printRecovery(st *store) {
 	case r.Records > 0:
 		s.printf("replayed %d records", r.Records)
 	}
-	if st.state.Log().TornBytes() > 0 {
+	if st.State.Log().TornBytes() > 0 {
 		s.print("dropped a torn tail")
 	}
 }
 
 func (s *scenario) close(command) error {
 	defer func() { s.writer = nil }()
-	return s.writer.close()
+	return s.writer.Close()
 }
 
 func (s *scenario) load(c command) error {
@@ -83,7 +83,7 @@ func (s *scenario) load(c command) error {
 
 func (s *scenario) openReader(c command) error {
 	o := c.storeOptions()
-	o.readOnly = true
+	o.ReadOnly = true
 	return s.replaceReader(o)
 }
 
@@ -101,9 +101,8 @@ func (s *scenario) replaceReader(o options) error {
 }
 
 func (s *scenario) refresh(command) error {
-	replayed, followed := s.reader.writer.Follow()
-	if followed && s.reader.compactor.Follow() == nil {
-		s.printf("followed %d records", replayed.Records)
+	if s.reader.Follow() {
+		s.printf("followed %d records", s.reader.Followed.Load().Records)
 		return nil
 	}
 	s.print("cannot follow: opening again")

@@ -26,6 +26,13 @@ func (s *scenario) source(c command) view {
 	return v
 }
 
+func (v view) reader() read.Reader {
+	if v.View != nil {
+		return v.Reader
+	}
+	return v.store.State.Present()
+}
+
 func (s *scenario) store(c command) *store { return s.source(c).store }
 
 // withView lends the command's view, or one of the present.
@@ -38,7 +45,7 @@ func (s *scenario) withView(c command, use func(*read.View) error) error {
 }
 
 func (st *store) withView(use func(*read.View) error) error {
-	v, err := st.state.OpenView()
+	v, err := st.State.OpenView()
 	if err != nil {
 		return err
 	}
@@ -48,7 +55,7 @@ func (st *store) withView(use func(*read.View) error) error {
 
 func (s *scenario) openView(c command) error {
 	st := s.store(c)
-	v, err := st.state.OpenView()
+	v, err := st.State.OpenView()
 	if err == nil {
 		s.views[c.word(0)] = view{v, st}
 	}
@@ -77,15 +84,14 @@ func (s *scenario) lookUp(c command, look func(v view, key []byte) (string, erro
 
 func (s *scenario) get(c command) error {
 	return s.lookUp(c, func(v view, key []byte) (string, error) {
-		value, err := v.store.state.Read(v.View, nil, key, nil, false)
+		value, _, err := v.reader().AppendValue(nil, key)
 		return abbreviate(value), err
 	})
 }
 
 func (s *scenario) head(c command) error {
 	return s.lookUp(c, func(v view, key []byte) (string, error) {
-		var head read.Head
-		_, err := v.store.state.Read(v.View, nil, key, &head, true)
+		head, err := v.reader().Head(key)
 		if head.Expires == 0 {
 			return fmt.Sprintf("%d bytes", head.ValueSize), err
 		}
@@ -101,7 +107,7 @@ func (s *scenario) multiGet(c command) error {
 	g := read.NewMultiGet()
 	defer g.Release()
 	fetch := func(v *read.View) error {
-		if err := g.Fetch(&source.store.state, v, keys[done:]); err != nil {
+		if err := g.Fetch(view{v, source.store}.reader(), keys[done:]); err != nil {
 			return err
 		}
 		first := done
@@ -167,7 +173,7 @@ func (s *scenario) count(c command) error {
 }
 
 func (s *scenario) scanRange(c command) error {
-	if !s.store(c).state.Stats().Ordered {
+	if !s.store(c).State.Stats().Ordered {
 		s.print("the store is not ordered")
 		return nil
 	}
@@ -185,7 +191,7 @@ func (s *scenario) scanRange(c command) error {
 func (s *scenario) stream(c command) error {
 	var list listing
 	defer func() { s.print(list.lines()...) }()
-	workspace := s.store(c).memory.NewWorkspace()
+	workspace := s.store(c).Env.Memory.NewWorkspace()
 	defer workspace.Close()
 	return s.withView(c, func(v *read.View) error {
 		for stream := v.Stream(workspace); !stream.Done(); {

@@ -28,7 +28,7 @@ func (s *scenario) records(c command) (records []wal.Record) {
 
 func (s *scenario) putOrDelete(c command) error {
 	for _, r := range s.records(c) {
-		if err := s.store(c).commit(&commit.Request{Record: r}); err != nil {
+		if err := s.store(c).Write(&commit.Request{Record: r}, nil); err != nil {
 			return err
 		}
 	}
@@ -60,7 +60,7 @@ func (s *scenario) batch(c command) error {
 			}
 		}
 	}
-	return s.writer.commit(&request)
+	return s.writer.Write(&request, nil)
 }
 
 func (c command) span() keyspan.Span {
@@ -87,4 +87,4 @@ func (c command) condition() commit.Condition {
 	return condition
 }
 
-func (s *scenario) sync(command) error { return s.writer.writer.Sync() }
+func (s *scenario) sync(command) error { return s.writer.Writer.Sync() }

@@ -40,14 +40,14 @@ func (c *census) countNext(s *State) (err error) {
 		return s.unusable
 	}
 	current := s.catalog.Load()
-	table := current.Index().Stats()
+	table := current.Index.Stats()
 	if c.catalog == nil {
 		c.catalog, c.rehashes, c.buckets = current, table.Rehashes, table.Buckets
 	}
 	if table.Rehashing || current != c.catalog || table.Rehashes != c.rehashes {
 		return ErrRehashing
 	}
-	keys, err := current.Index().BucketLen(c.next)
+	keys, err := current.Index.BucketLen(c.next)
 	c.lengths[keys]++
 	c.next++
 	return err

@@ -7,7 +7,7 @@ import (
 )
 
 // deletedKeys is the keys that have left the tree while an open view may have them. The history
-// knows their records, but only by hash. A key too many costs a range only a lookup.
+// knows their records, but only by hash. A key that no view has only costs a range a lookup.
 type deletedKeys struct{ keys keyspan.Set }
 
 // note follows the history's own note of the key's record.
@@ -22,8 +22,8 @@ func (d *deletedKeys) note(key []byte, h history) {
 	}
 }
 
-// merge appends the first keys of a span, at most so many, from among the departed and the
-// tree's first so many.
+// merge appends the first keys of a span, at most so many, from among the deleted keys and
+// those that are present in the tree.
 func (d *deletedKeys) merge(dst, present [][]byte, span keyspan.Span, limit int) [][]byte {
 	for key := range d.keys.In(span) {
 		for ; len(present) > 0 && span.Compare(present[0], key) < 0; present = present[1:] {

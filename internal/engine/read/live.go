@@ -14,107 +14,107 @@ import (
 // those that the index refers to at the moment of asking. Scans, compaction and the
 // reaper are built on it. The walk is sequential, and no rehash can disturb it.
 type LiveRecordIterator struct {
-	state       *State
-	view        *View
-	segments    *wal.Segments
-	cursor      wal.Cursor
-	done        bool
-	withDeletes bool
+	reader         Reader
+	segments       *wal.Segments
+	cursor         wal.Cursor
+	done           bool
+	withTombstones bool
 
 	live       []wal.Record
 	homes      []hash.Home
 	candidates []uint64
 }
 
-// LiveRecords walks [from, to) of the present. It passes every delete too, or none. It skips the
+// LiveRecords walks [from, to) of the present. It gives every tombstone too, or none. It skips the
 // segments that are retired meanwhile.
-func (s *State) LiveRecords(from, to wal.Position, withDeletes bool) *LiveRecordIterator {
+func (s *State) LiveRecords(from, to wal.Position, withTombstones bool) *LiveRecordIterator {
 	segments := s.log.Segments()
-	return &LiveRecordIterator{state: s, segments: segments, cursor: *segments.Walk(from, to), withDeletes: withDeletes}
+	return &LiveRecordIterator{reader: s.Present(), segments: segments, cursor: *segments.Walk(from, to), withTombstones: withTombstones}
 }
 
 // Done reports whether the walk has ended.
-func (w *LiveRecordIterator) Done() bool { return w.done }
+func (it *LiveRecordIterator) Done() bool { return it.done }
 
 // Segments returns the segments that the records are in.
-func (w *LiveRecordIterator) Segments() *wal.Segments { return w.segments }
+func (it *LiveRecordIterator) Segments() *wal.Segments { return it.segments }
 
 // Step gives use the live ones among the next few records, their values unverified. It may
 // read and change them, but must take no lock. A step that fails can be taken again.
-func (w *LiveRecordIterator) Step(use func(live []wal.Record) error) (err error) {
-	s, start := w.state, w.cursor
+func (it *LiveRecordIterator) Step(use func(live []wal.Record) error) (err error) {
+	s, start := it.reader.state, it.cursor
 	defer func() {
 		if err != nil {
-			w.cursor, w.done = start, false
+			it.cursor, it.done = start, false
 		}
 	}()
 	pass := s.gate.Enter()
 	defer s.leave(&pass, fault.Arm(), &err)
-	if err := s.usable(w.view); err != nil {
+	if err := it.reader.usable(); err != nil {
 		return err
 	}
-	w.segments = s.segments(w.view)
-	w.cursor.In(w.segments)
+	it.segments = it.reader.segments()
+	it.cursor.In(it.segments)
 	pass.EndProbe()
-	if err := w.readRecords(); err != nil {
+	if err := it.readRecords(); err != nil {
 		return err
 	}
 	s.gate.Probe(&pass)
-	if err := w.keepLive(); err != nil {
+	if err := it.keepLive(); err != nil {
 		return err
 	}
 	pass.EndProbe()
-	return use(w.live)
+	return use(it.live)
 }
 
-func (w *LiveRecordIterator) readRecords() error {
+func (it *LiveRecordIterator) readRecords() error {
 	const maxRecords, maxBytes = 128, 256 << 10
-	w.live = slices.Grow(w.live[:0], maxRecords)
-	for plainBytes := 0; len(w.live) < maxRecords && plainBytes < maxBytes; {
-		longer := w.live[:len(w.live)+1]
-		r := &longer[len(w.live)] // filled in place, since a copy costs as much as parsing it
-		more, err := w.cursor.Next(r)
-		if w.done = !more && err == nil; !more {
+	it.live = slices.Grow(it.live[:0], maxRecords)
+	for plainBytes := 0; len(it.live) < maxRecords && plainBytes < maxBytes; {
+		longer := it.live[:len(it.live)+1]
+		r := &longer[len(it.live)] // filled in place, since a copy costs as much as parsing it
+		more, err := it.cursor.Next(r)
+		if !more {
+			it.done = err == nil
 			return err
-		} else if r.Kind != wal.Delete || w.withDeletes {
-			w.live = longer
+		} else if r.Kind != wal.Delete || it.withTombstones {
+			it.live = longer
 		}
 		plainBytes += int(r.Size) - len(r.Value) + codec.PlainSize(r)
 	}
 	return nil
 }
 
-// allLive spares the index where nothing has died. What a view holds and is live now was live
-// then, and within a segment a view holds all the records up to some position.
-func (w *LiveRecordIterator) allLive(c *catalog.Catalog) bool {
-	first, last := w.live[0].Position, w.live[len(w.live)-1].Position
-	return c.AllLive(first, last) && (w.view == nil || w.view.holds(last))
+// allLive saves asking the index about a segment in which nothing has died. That holds for a view
+// too: a record that it holds and that is live now was live then.
+func (it *LiveRecordIterator) allLive(c *catalog.Catalog) bool {
+	first, last := it.live[0].Position, it.live[len(it.live)-1].Position
+	return c.Segments.AllLive(first, last) && (it.reader.view == nil || it.reader.view.holds(last))
 }
 
-func (w *LiveRecordIterator) keepLive() (err error) {
-	if err := w.state.usable(w.view); err != nil {
+func (it *LiveRecordIterator) keepLive() (err error) {
+	if err := it.reader.usable(); err != nil {
 		return err
 	}
-	c := w.state.catalog.Load()
-	if len(w.live) == 0 || w.allLive(c) {
+	c := it.reader.state.catalog.Load()
+	if len(it.live) == 0 || it.allLive(c) {
 		return nil
 	}
-	w.homes = c.Index().AppendHomes(w.homes[:0], len(w.live), func(i int) []byte { return w.live[i].Key })
+	it.homes = c.Index.AppendHomes(it.homes[:0], len(it.live), func(i int) []byte { return it.live[i].Key })
 	kept := 0
-	for i, home := range w.homes {
-		if w.view == nil {
-			w.candidates, err = home.AppendCandidates(w.candidates[:0], false)
+	for i, home := range it.homes {
+		if it.reader.view == nil {
+			it.candidates, err = home.AppendCandidates(it.candidates[:0], false)
 		} else {
-			w.candidates, err = w.view.appendCandidates(w.candidates[:0], home, w.live[i].Key)
+			it.candidates, err = it.reader.view.appendCandidates(it.candidates[:0], home, it.live[i].Key)
 		}
 		if err != nil {
 			return err
 		}
-		if w.live[i].Kind == wal.Delete || slices.Contains(w.candidates, uint64(w.live[i].Position)) {
-			w.live[kept] = w.live[i]
+		if it.live[i].Kind == wal.Delete || slices.Contains(it.candidates, uint64(it.live[i].Position)) {
+			it.live[kept] = it.live[i]
 			kept++
 		}
 	}
-	w.live = w.live[:kept]
+	it.live = it.live[:kept]
 	return nil
 }

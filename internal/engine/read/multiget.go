@@ -1,13 +1,11 @@
 package read
 
 import (
-	"bytes"
 	"sync"
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/base/machine"
 	"github.com/scatterkv/scatter/internal/disk/wal"
-	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/index/hash"
 )
 
@@ -17,7 +15,8 @@ const (
 	MaxRoundBytes = 4 << 20
 )
 
-// MultiGet copies values out of the mappings, so that callbacks run holding nothing.
+// MultiGet looks up many keys at once, so that their cache misses and disk reads overlap. It
+// copies the values out of the mappings, so that callbacks run holding nothing.
 type MultiGet struct {
 	homes      []hash.Home
 	candidates []uint64
@@ -31,10 +30,10 @@ const absent = -1
 
 var multiGets = sync.Pool{New: func() any { return &MultiGet{values: []byte{}} }}
 
-// NewMultiGet returns a gatherer, for one goroutine until Release.
+// NewMultiGet returns a MultiGet, for one goroutine until Release.
 func NewMultiGet() *MultiGet { return multiGets.Get().(*MultiGet) }
 
-// Release gives the gatherer's memory to the next user.
+// Release gives the memory to the next user.
 func (g *MultiGet) Release() {
 	if cap(g.values) <= 2*MaxRoundBytes {
 		clear(g.homes)
@@ -44,20 +43,20 @@ func (g *MultiGet) Release() {
 
 // Fetch reads the values of a prefix of the keys, as of one moment. In a view the prefix
 // is not empty.
-func (g *MultiGet) Fetch(s *State, v *View, keys [][]byte) error {
-	return g.fetch(s, v, keys, MaxRoundBytes, false)
+func (g *MultiGet) Fetch(rd Reader, keys [][]byte) error {
+	return g.fetch(rd, keys, MaxRoundBytes, withValue)
 }
 
 // fetch stops after so many bytes. After an error, the keys before it have been done.
-func (g *MultiGet) fetch(s *State, v *View, keys [][]byte, maxBytes int, headsOnly bool) (err error) {
+func (g *MultiGet) fetch(rd Reader, keys [][]byte, maxBytes int, want part) (err error) {
 	g.values, g.ends, g.expiries = g.values[:0], g.ends[:0], g.expiries[:0]
-	pass := s.gate.Enter()
-	defer s.leave(&pass, fault.Arm(), &err)
-	segments, err := g.probe(s, v, keys)
+	pass := rd.state.gate.Enter()
+	defer rd.state.leave(&pass, fault.Arm(), &err)
+	segments, err := g.probe(rd, keys)
 	if err != nil {
 		return err
 	}
-	now := s.now(v)
+	now, decoder := rd.now(), rd.decoder(segments)
 	pass.EndProbe()
 
 	var r wal.Record
@@ -75,36 +74,27 @@ func (g *MultiGet) fetch(s *State, v *View, keys [][]byte, maxBytes int, headsOn
 		}
 		candidates := g.candidates[from:g.limits[i]]
 		from = g.limits[i]
-		verified := !headsOnly && len(candidates) == 1 &&
-			segments.Read(wal.Position(candidates[0]), &r) == nil && r.Kind == wal.Put && bytes.Equal(r.Key, key)
-		found := verified
-		if !verified && len(candidates) > 0 {
-			err := catalog.FindRecord(segments, candidates, key, &r)
-			if err != nil && v == nil {
-				return nil // the first candidate was not enough
-			} else if err != nil {
-				_, err = s.findAmongAll(&pass, v, key, &r)
+		verified, err := pick(segments, candidates, key, want, &r)
+		if err != nil && len(candidates) > 0 {
+			if rd.view == nil {
+				return nil // the first candidate was not enough, and probing again would be of a later moment
 			}
-			if found = err == nil; !found && err != fault.ErrNotFound {
-				return err
-			}
+			_, err = rd.findAmongAll(&pass, key, &r)
 		}
-		if !found || r.Expires != 0 && r.Expires <= now {
+		switch {
+		case err == fault.ErrNotFound || err == nil && r.Expires != 0 && r.Expires <= now:
 			g.ends, g.expiries = append(g.ends, absent), append(g.expiries, 0)
 			continue
-		} else if headsOnly {
-			r.Value, r.Compressed = nil, false
-		} else if !verified {
-			if err := catalog.VerifyValue(segments, &r); err != nil {
-				return err
-			}
+		case verified:
+			g.values, err = decoder.AppendVerified(g.values, &r)
+		case err == nil && want == withValue:
+			g.values, err = decoder.AppendValue(g.values, &r)
 		}
-		if !r.Compressed {
-			g.values = append(g.values, r.Value...)
-		} else if g.values, err = s.decompress(v, segments, g.values, &r); err != nil {
+		if err != nil {
 			return err
 		}
-		if g.ends, g.expiries = append(g.ends, len(g.values)), append(g.expiries, r.Expires); len(g.values) > maxBytes {
+		g.ends, g.expiries = append(g.ends, len(g.values)), append(g.expiries, r.Expires)
+		if len(g.values) > maxBytes {
 			break
 		}
 	}
@@ -121,11 +111,12 @@ func (g *MultiGet) readAhead(segments *wal.Segments, from, lastSize int) {
 	}
 }
 
-func (g *MultiGet) probe(s *State, v *View, keys [][]byte) (segments *wal.Segments, err error) {
-	if err := s.usable(v); err != nil {
+func (g *MultiGet) probe(rd Reader, keys [][]byte) (segments *wal.Segments, err error) {
+	if err := rd.usable(); err != nil {
 		return nil, err
 	}
-	g.homes = s.catalog.Load().Index().AppendHomes(g.homes[:0], len(keys), func(i int) []byte { return keys[i] })
+	v := rd.view
+	g.homes = rd.state.catalog.Load().Index.AppendHomes(g.homes[:0], len(keys), func(i int) []byte { return keys[i] })
 	g.candidates, g.limits = g.candidates[:0], g.limits[:0]
 	disk := newColdWatch(len(keys), monotonic)
 	current := v != nil && v.isCurrent()
@@ -146,7 +137,7 @@ func (g *MultiGet) probe(s *State, v *View, keys [][]byte) (segments *wal.Segmen
 		}
 		g.limits = append(g.limits, len(g.candidates))
 	}
-	return s.segments(v), nil
+	return rd.segments(), nil
 }
 
 // Len returns the length of that prefix.

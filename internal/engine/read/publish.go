@@ -2,61 +2,32 @@ package read
 
 import (
 	"github.com/scatterkv/scatter/internal/base/fault"
-	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
 // Catalog returns the catalog for the writer to work on, and why it must not, if so.
 func (s *State) Catalog() (*catalog.Catalog, error) { return s.catalog.Load(), s.unusable }
 
-// Publish shows the readers the next commit of the log. It cannot be taken back, so if the
-// index fails, the next user rebuilds it from the log, this commit included.
-func (s *State) Publish(p *catalog.Plan) {
+// Publish applies a prepared plan, and shows the readers all of it at once. It cannot be taken
+// back: after an error the index is unusable until it has been rebuilt, this plan included.
+func (s *State) Publish(p *catalog.Plan) error {
 	s.gate.Lock()
 	defer s.gate.Unlock()
-	if s.published += p.Bytes(); s.views.count.Load() > 0 {
-		s.views.remember(p)
-	}
-	s.noteFailure(p.Apply(s.catalog.Load()))
-}
-
-// PublishSwap is Publish for slots that a move changes.
-func (s *State) PublishSwap(swap *catalog.Swap) {
-	s.gate.Lock()
-	defer s.gate.Unlock()
+	c := s.catalog.Load()
 	if s.views.count.Load() > 0 {
-		s.views.remember(swap)
+		s.views.remember(c, p)
 	}
-	s.noteFailure(swap.Apply(s.catalog.Load()))
-}
-
-func (s *State) noteFailure(err error) {
-	if err != nil {
+	if err := p.Apply(c); err != nil {
 		s.unusable = fault.InIndex("", 0, "a commit could not be indexed: %v", err)
 	}
+	return s.unusable
 }
 
-// FollowLog publishes a change of segment that no commit followed.
-func (s *State) FollowLog() {
+// Change calls change with the readers shut out. It must replace no record.
+func (s *State) Change(change func()) {
 	s.gate.Lock()
 	defer s.gate.Unlock()
-	s.catalog.Load().FollowLog()
-}
-
-// EnterMove lets the readers reach the survivors of a move that has been committed.
-func (s *State) EnterMove(m *wal.Compaction, born wal.Position) {
-	s.gate.Lock()
-	defer s.gate.Unlock()
-	m.Enter()
-	s.catalog.Load().ExpectSurvivors(m.Survivors(), born)
-}
-
-// LeaveMove takes the victims out of the log, and returns them for Retire.
-func (s *State) LeaveMove(m *wal.Compaction) []wal.Retired {
-	s.gate.Lock()
-	defer s.gate.Unlock()
-	defer s.catalog.Load().FollowLog()
-	return m.Retire()
+	change()
 }
 
 // Replace publishes a rebuilt catalog, and closes the old one.

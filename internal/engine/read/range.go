@@ -18,12 +18,12 @@ const (
 )
 
 // Range gives the unexpired keys of a view that are in a span, a few at a time, in order.
-// The tree and the departed keys propose them, and a lookup in the view decides. Between
+// The tree and the deleted keys propose them, and a lookup in the view decides. Between
 // rounds it holds nothing but the last key, so the tree may change or be rebuilt.
 type Range struct {
 	view         *View
 	rest         keyspan.Span
-	withValues   bool
+	want         part
 	limit, given int
 	done         bool
 
@@ -40,7 +40,7 @@ var ranges = sync.Pool{New: func() any { return &Range{values: MultiGet{values: 
 // bounds must not change.
 func (v *View) Range(span keyspan.Span, withValues bool) *Range {
 	r := ranges.Get().(*Range)
-	r.view, r.rest, r.withValues, r.limit, r.given, r.done = v, span, withValues, shortestRound, 0, false
+	r.view, r.rest, r.want, r.limit, r.given, r.done = v, span, part(withValues), shortestRound, 0, false
 	return r
 }
 
@@ -74,7 +74,7 @@ func (r *Range) Next() ([]Entry, error) {
 	}
 	g := &r.values
 	// The keys before a damaged one are given first; the next round meets it again.
-	if err := g.fetch(r.view.state, r.view, keys, r.limit*bytesPerKey, !r.withValues); err != nil && g.Len() == 0 {
+	if err := g.fetch(r.view.Reader, keys, r.limit*bytesPerKey, r.want); err != nil && g.Len() == 0 {
 		if fault.IsInLog(err) {
 			err = &DamagedKey{bytes.Clone(keys[0]), err}
 		}
@@ -100,14 +100,14 @@ func (r *Range) propose() (keys [][]byte, err error) {
 	s := r.view.state
 	pass := s.gate.Enter()
 	defer s.leave(&pass, fault.Arm(), &err)
-	if err := s.usable(r.view); err != nil {
+	if err := r.view.usable(); err != nil {
 		return nil, err
-	} else if err := s.catalog.Load().Tree().Read(&r.present, r.rest, r.limit); err != nil {
+	} else if err := s.catalog.Load().Tree.Read(&r.present, r.rest, r.limit); err != nil {
 		return nil, err
 	}
 	s.views.mu.RLock()
 	defer s.views.mu.RUnlock()
-	if r.view.closed.Load() { // and its departed keys may be gone
+	if r.view.closed.Load() { // and its deleted keys may be gone
 		return nil, fault.ErrClosed
 	} else if s.views.deleted.keys.Len() == 0 {
 		return r.present.Keys, nil

@@ -12,6 +12,15 @@ import (
 	"github.com/scatterkv/scatter/internal/engine/compress/codec"
 )
 
+// Reader looks keys up in the present, or in a view.
+type Reader struct {
+	state *State
+	view  *View // nil for the present
+}
+
+// Present returns the reader of whatever has been published by the time of each call.
+func (s *State) Present() Reader { return Reader{state: s} }
+
 // Head is what is known of a key without reading its value.
 type Head struct {
 	ValueSize int
@@ -19,86 +28,139 @@ type Head struct {
 	Left      time.Duration // until then
 }
 
-// Read looks a key up in a view or, if that is nil, in the present. It fills head unless
-// that is nil, and appends the value to dst unless headOnly is set.
-func (s *State) Read(v *View, dst, key []byte, head *Head, headOnly bool) (value []byte, err error) {
-	value = dst
-	pass := s.gate.Enter()
-	defer s.leave(&pass, fault.Arm(), &err)
+// part says how much of a record a lookup is for.
+type part bool
 
-	// Nearly always the first key with the code is the one, and its record is intact.
+const (
+	headOnly  part = false
+	withValue part = true
+)
+
+// AppendValue appends the key's value to dst, and returns its expiry too.
+func (rd Reader) AppendValue(dst, key []byte) (value []byte, expires int64, err error) {
+	value = dst
+	pass := rd.state.gate.Enter()
+	defer rd.state.leave(&pass, fault.Arm(), &err)
 	var r wal.Record
+	segments, _, err := rd.find(&pass, key, withValue, &r)
+	if err != nil {
+		return dst, 0, err
+	}
+	value, err = rd.decoder(segments).AppendVerified(dst, &r)
+	return value, r.Expires, err
+}
+
+// Head describes the key.
+func (rd Reader) Head(key []byte) (_ Head, err error) {
+	pass := rd.state.gate.Enter()
+	defer rd.state.leave(&pass, fault.Arm(), &err)
+	var r wal.Record
+	_, left, err := rd.find(&pass, key, headOnly, &r)
+	if err != nil {
+		return Head{}, err
+	}
+	return Head{codec.PlainSize(&r), r.Expires, left}, nil
+}
+
+// find fills r with the key's unexpired record, verified as far as is wanted. The caller is
+// probing. It tries only the first candidate at first, which nearly always is the key.
+func (rd Reader) find(pass *gate.Pass, key []byte, want part, r *wal.Record) (segments *wal.Segments, left time.Duration, err error) {
 	var few [4]uint64
-	segments, candidates, err := s.probe(v, key, few[:0], true)
+	segments, candidates, err := rd.probe(key, few[:0], true)
 	if err != nil || len(candidates) == 0 {
-		return dst, cmp.Or(err, fault.ErrNotFound)
+		return nil, 0, cmp.Or(err, fault.ErrNotFound)
 	}
 	pass.EndProbe()
-	verified := !headOnly && len(candidates) == 1 &&
-		segments.Read(wal.Position(candidates[0]), &r) == nil && r.Kind == wal.Put && bytes.Equal(r.Key, key)
-	if !verified {
-		err = catalog.FindRecord(segments, candidates, key, &r)
+	verified, err := pick(segments, candidates, key, want, r)
+	if err == fault.ErrNotFound {
+		rd.state.catalog.Load().Index.NoteFalseCandidate()
 	}
 	if err != nil {
-		if err == fault.ErrNotFound {
-			s.catalog.Load().Index().NoteFalseCandidate()
-		}
-		if segments, err = s.findAmongAll(&pass, v, key, &r); err != nil {
-			return dst, err
-		}
+		segments, err = rd.findAmongAll(pass, key, r)
 	}
-
-	var left time.Duration
-	for r.Expires != 0 {
-		if left = time.Duration(r.Expires - s.now(v)); left > 0 {
+	for err == nil && r.Expires != 0 {
+		left = time.Duration(r.Expires - rd.now())
+		if left > 0 {
 			break
 		}
 		// The key has expired only if it was not renewed before the clock was read.
 		expired := r.Position
-		if segments, err = s.findAmongAll(&pass, v, key, &r); err != nil || r.Position == expired {
-			return dst, cmp.Or(err, fault.ErrNotFound)
+		segments, err = rd.findAmongAll(pass, key, r)
+		if err == nil && r.Position == expired {
+			err = fault.ErrNotFound
 		}
 		left, verified = 0, false
 	}
-	if head != nil {
-		if *head = (Head{codec.PlainSize(&r), r.Expires, left}); headOnly {
-			return dst, nil
-		}
+	if err == nil && want == withValue && !verified {
+		err = catalog.VerifyValue(segments, r)
 	}
-	if !verified {
-		if err := catalog.VerifyValue(segments, &r); err != nil {
-			return dst, err
-		}
+	return segments, left, err
+}
+
+// pick is catalog.FindRecord. For a lone candidate whose value is wanted, one checksum does for
+// the head and the value, and pick reports that it has verified both.
+func pick(segments *wal.Segments, candidates []uint64, key []byte, want part, r *wal.Record) (verified bool, err error) {
+	if want == withValue && len(candidates) == 1 &&
+		segments.Read(wal.Position(candidates[0]), r) == nil && r.Kind == wal.Put && bytes.Equal(r.Key, key) {
+		return true, nil
 	}
-	if r.Compressed {
-		return s.decompress(v, segments, dst, &r)
-	}
-	return append(dst, r.Value...), nil
+	return false, catalog.FindRecord(segments, candidates, key, r)
 }
 
 // probe appends the positions where the key's record may be, and returns the segments
 // that hold them. The caller is probing. In a view, onlyFirst has no effect.
-func (s *State) probe(v *View, key []byte, dst []uint64, onlyFirst bool) (*wal.Segments, []uint64, error) {
-	if err := s.usable(v); err != nil {
+func (rd Reader) probe(key []byte, dst []uint64, onlyFirst bool) (*wal.Segments, []uint64, error) {
+	if err := rd.usable(); err != nil {
 		return nil, nil, err
 	}
-	home := s.catalog.Load().Index().Home(key)
-	if home.Prefetch(); v == nil {
+	home := rd.state.catalog.Load().Index.Home(key)
+	home.Prefetch()
+	if rd.view == nil {
 		candidates, err := home.AppendCandidates(dst, onlyFirst)
-		return s.log.Segments(), candidates, err
+		return rd.state.log.Segments(), candidates, err
 	}
-	candidates, err := v.appendCandidates(dst, home, key)
-	return v.segments, candidates, err
+	candidates, err := rd.view.appendCandidates(dst, home, key)
+	return rd.view.segments, candidates, err
 }
 
 // findAmongAll fills r with the key's record, for a caller who is not probing.
-func (s *State) findAmongAll(pass *gate.Pass, v *View, key []byte, r *wal.Record) (*wal.Segments, error) {
+func (rd Reader) findAmongAll(pass *gate.Pass, key []byte, r *wal.Record) (*wal.Segments, error) {
 	var few [4]uint64
-	s.gate.Probe(pass)
-	segments, candidates, err := s.probe(v, key, few[:0], false)
+	rd.state.gate.Probe(pass)
+	segments, candidates, err := rd.probe(key, few[:0], false)
 	pass.EndProbe()
 	if err != nil {
 		return nil, err
 	}
 	return segments, catalog.FindRecord(segments, candidates, key, r)
+}
+
+// usable returns why nothing can be read, if so. The caller is probing.
+func (rd Reader) usable() error {
+	if rd.view != nil && rd.view.closed.Load() {
+		return fault.ErrClosed
+	}
+	return rd.state.unusable
+}
+
+// segments returns the segments that hold the reader's records. The caller is probing.
+func (rd Reader) segments() *wal.Segments {
+	if rd.view != nil {
+		return rd.view.segments
+	}
+	return rd.state.log.Segments()
+}
+
+func (rd Reader) now() int64 {
+	if rd.view != nil {
+		return rd.view.now
+	}
+	return rd.state.clock.Now()
+}
+
+func (rd Reader) decoder(segments *wal.Segments) Decoder {
+	if rd.view != nil {
+		return Decoder{segments, rd.view.dictionaries}
+	}
+	return Decoder{segments, rd.state.dictionaries.Load()}
 }

@@ -9,12 +9,11 @@ import (
 
 // Stats describes the state at one moment.
 type Stats struct {
-	Index     hash.Stats
-	Alarms    uint64
-	Sizes     catalog.Sizes
-	Segments  int
-	Published int64
-	Saved     int64
+	Index    hash.Stats
+	Alarms   uint64
+	Sizes    catalog.Sizes
+	Segments int
+	Saved    int64
 
 	Ordered    bool
 	OrderBytes int64
@@ -27,14 +26,14 @@ type Stats struct {
 func (s *State) Len() uint64 {
 	pass := s.gate.Enter()
 	defer pass.Leave()
-	return s.catalog.Load().Index().Len()
+	return s.catalog.Load().Index.Len()
 }
 
-// Unindexed returns the survivors of a move that the index does not refer to yet.
+// Unindexed returns the survivors that the index does not refer to yet.
 func (s *State) Unindexed() wal.Span {
 	pass := s.gate.Enter()
 	defer pass.Leave()
-	return s.catalog.Load().Unindexed()
+	return s.catalog.Load().Unindexed
 }
 
 // Stats reads only counters, after Close too.
@@ -45,11 +44,13 @@ func (s *State) Stats() Stats {
 	defer s.views.mu.RUnlock()
 	c := s.catalog.Load()
 	stats := Stats{
-		Index: c.Index().Stats(), Alarms: c.Index().Alarms(), Sizes: c.Sizes(), Segments: s.log.Segments().Len(),
-		Saved: c.Saved(), Published: s.published, Views: len(s.views.open), Remembered: len(s.views.history), DeletedKeys: s.views.deleted.keys.Len(), RetiredBytes: s.retired.bytes.Load(),
+		Index: c.Index.Stats(), Alarms: c.Index.Alarms(), Sizes: c.Segments.Sizes(), Segments: s.log.Segments().Len(),
+		Views: len(s.views.open), Remembered: len(s.views.history), DeletedKeys: s.views.deleted.keys.Len(), RetiredBytes: s.retired.bytes.Load(),
 	}
-	if order := c.Tree(); order != nil {
-		stats.Ordered, stats.OrderBytes = true, order.Bytes()
+	_, stats.Saved = c.Segments.Compression()
+	stats.Sizes.Index = c.Pages.Size()
+	if c.Tree != nil {
+		stats.Ordered, stats.OrderBytes = true, c.Tree.Bytes()
 	}
 	return stats
 }
@@ -66,7 +67,7 @@ type Placement struct {
 func (s *State) Locate(key []byte) (p Placement, err error) {
 	pass := s.gate.Enter()
 	defer s.leave(&pass, fault.Arm(), &err)
-	segments, candidates, err := s.probe(nil, key, nil, false)
+	segments, candidates, err := s.Present().probe(key, nil, false)
 	if err != nil {
 		return p, err
 	}
@@ -78,7 +79,7 @@ func (s *State) Locate(key []byte) (p Placement, err error) {
 	if verdict != nil {
 		r = wal.Record{}
 	}
-	table := s.catalog.Load().Index()
+	table := s.catalog.Load().Index
 	if p.Slot, err = table.Locate(table.Home(key), uint64(r.Position)); err != nil {
 		return Placement{}, err
 	}

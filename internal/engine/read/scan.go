@@ -4,7 +4,6 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/disk/wal"
-	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
 // Entry is a key of a view, copied out of the mappings.
@@ -23,8 +22,8 @@ type Scan struct {
 
 // Scan covers the records before a position.
 func (v *View) Scan(before wal.Position, withValues bool) *Scan {
-	sieve := LiveRecordIterator{state: v.state, view: v, segments: v.segments, cursor: *v.segments.Walk(0, min(before, v.end))}
-	return &Scan{records: sieve, withValues: withValues, buffer: []byte{}}
+	records := LiveRecordIterator{reader: v.Reader, segments: v.segments, cursor: *v.segments.Walk(0, min(before, v.end))}
+	return &Scan{records: records, withValues: withValues, buffer: []byte{}}
 }
 
 // Done reports whether every key has been given.
@@ -38,36 +37,25 @@ func (s *Scan) Next() ([]Entry, error) {
 }
 
 func (s *Scan) copyOut(live []wal.Record) (err error) {
+	view := s.records.reader.view
+	decoder := view.decoder(view.segments)
 	for i := range live {
 		r := &live[i]
-		if r.Expires != 0 && r.Expires <= s.records.view.now {
+		if r.Expires != 0 && r.Expires <= view.now {
 			continue
 		}
-		key, value := s.keep(r.Key), []byte(nil)
+		start := len(s.buffer)
+		s.buffer = append(s.buffer, r.Key...)
+		key, value := slices.Clip(s.buffer[start:]), []byte(nil)
 		if s.withValues {
-			if value, err = s.keepValue(r); err != nil {
+			if s.buffer, err = decoder.AppendValue(s.buffer, r); err != nil {
 				return err
 			}
+			value = slices.Clip(s.buffer[start+len(key):])
 		}
 		s.entries = append(s.entries, Entry{})
 		e := &s.entries[len(s.entries)-1] // set in place, which spares a copy
 		e.Key, e.Value, e.Expires = key, value, r.Expires
 	}
 	return nil
-}
-
-func (s *Scan) keepValue(r *wal.Record) (_ []byte, err error) {
-	if err := catalog.VerifyValue(s.records.segments, r); err != nil {
-		return nil, err
-	} else if !r.Compressed {
-		return s.keep(r.Value), nil
-	}
-	start := len(s.buffer)
-	s.buffer, err = s.records.state.decompress(s.records.view, s.records.segments, s.buffer, r)
-	return slices.Clip(s.buffer[start:]), err
-}
-
-func (s *Scan) keep(data []byte) []byte {
-	s.buffer = append(s.buffer, data...)
-	return s.buffer[len(s.buffer)-len(data) : len(s.buffer) : len(s.buffer)]
 }

@@ -1,21 +1,12 @@
 // Package read is the store as its readers see it: in the present, and in views.
 //
-// # Words
-//
-//   - To publish is to show the readers a change of the catalog, in one step.
-//   - A view is the store as it was at one moment. The history is the replaced records
-//     that open views still see.
-//   - A sieve walks the log and keeps the records that are live.
-//   - A retired segment has left the log, and stays mapped while a view needs it.
-//   - The clock is what keys expire by. It can be held short of an expiry.
-//
-// # Invariants
+// A view is an MVCC snapshot. It copies nothing: it is a position in the log, and the writer
+// keeps a history of the records that it replaces while a view can see them. A segment that
+// compaction retires stays mapped while a view needs it.
 //
 // No reader sees part of a commit, and none waits for the disk on another's behalf. Nothing
-// here calls the application or gives it mapped bytes. An error for which
-// fault.IsInIndex holds has had no effect, so the call may be repeated after a rebuild.
-//
-// # Concurrency
+// here calls the application or gives it mapped bytes. An error for which fault.IsInIndex
+// holds has had no effect, so the call may be repeated after a rebuild.
 //
 // Anyone may read at any time. The methods in publish.go are for the one writer. The locks,
 // in their order, are the retired segments', the gate, the views' and the clock's.
@@ -23,6 +14,7 @@ package read
 
 import (
 	"errors"
+	"sync"
 	"sync/atomic"
 
 	"github.com/scatterkv/scatter/internal/base/events"
@@ -41,8 +33,7 @@ type State struct {
 	gate    gate.Gate
 	// unusable is fault.ErrClosed, or damage that left the index half changed. The writer
 	// sets it behind the gate, so the writer and whoever probes may read it.
-	unusable  error
-	published int64 // bytes of commits; guarded likewise
+	unusable error
 
 	dictionaries atomic.Pointer[codec.Set]
 
@@ -51,14 +42,14 @@ type State struct {
 	retired retired
 }
 
-// Open recovers the store that config describes. It changes no file.
-func (s *State) Open(config catalog.Config, now func() int64, events *events.Log) (catalog.Recovery, error) {
-	config.Readers, config.Events = &s.gate, events
-	log, c, recovery, err := catalog.Open(config)
-	s.log, s.retired.events = log, events
+// Gate returns the lock that shuts the readers out.
+func (s *State) Gate() sync.Locker { return &s.gate }
+
+// Start takes over a recovered catalog and its log.
+func (s *State) Start(c *catalog.Catalog, now func() int64, events *events.Log) {
+	s.log, s.retired.events = c.Log, events
 	s.catalog.Store(c)
 	s.clock.start(now)
-	return recovery, err
 }
 
 // Log returns the log.
@@ -95,28 +86,4 @@ func (s *State) Guard(read func() error) (err error) {
 	pass.EndProbe()
 	defer s.leave(&pass, fault.Arm(), &err)
 	return read()
-}
-
-// usable returns why the view, or the present, cannot be read. The caller is probing.
-func (s *State) usable(v *View) error {
-	if v != nil && v.closed.Load() {
-		return fault.ErrClosed
-	}
-	return s.unusable
-}
-
-// segments returns those of the view, or of the present. The caller is probing.
-func (s *State) segments(v *View) *wal.Segments {
-	if v != nil {
-		return v.segments
-	}
-	return s.log.Segments()
-}
-
-// now returns the time in the view, or in the present.
-func (s *State) now(v *View) int64 {
-	if v != nil {
-		return v.now
-	}
-	return s.clock.Now()
 }

@@ -45,7 +45,7 @@ func (s *Stream) Next() (entries []Entry, large *LargeEntry, err error) {
 
 // open verifies the record's value. It returns nil if the key has expired.
 func (s *Stream) open(r *wal.Record) (*LargeEntry, error) {
-	view := s.scan.records.view
+	view := s.scan.records.reader.view
 	if r.Expires != 0 && r.Expires <= view.now {
 		return nil, nil
 	} else if err := catalog.VerifyValue(view.segments, r); err != nil {
@@ -57,7 +57,7 @@ func (s *Stream) open(r *wal.Record) (*LargeEntry, error) {
 	}
 	room, err := s.plain.Take(codec.PlainSize(r))
 	if err == nil {
-		e.unread, err = view.state.decompress(view, view.segments, room[:0], r)
+		e.unread, err = view.decoder(view.segments).AppendVerified(room[:0], r)
 	}
 	return e, err
 }
@@ -82,7 +82,7 @@ func (e *LargeEntry) Read(p []byte) (n int, err error) {
 	s := e.view.state
 	pass := s.gate.Enter()
 	defer s.leave(&pass, fault.Arm(), &err)
-	if err := s.usable(e.view); err != nil {
+	if err := e.view.usable(); err != nil {
 		return 0, err
 	}
 	pass.EndProbe()

@@ -7,6 +7,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/wal"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/compress/codec"
 	"github.com/scatterkv/scatter/internal/index/hash"
 )
@@ -14,7 +15,7 @@ import (
 // View is the store as it was at one moment. It copies nothing: a record belongs to it if
 // the record was in the log then, and is live or has been replaced since.
 type View struct {
-	state        *State
+	Reader
 	segments     *wal.Segments // stay mapped until the view is closed
 	dictionaries *codec.Set
 	visibility
@@ -47,8 +48,8 @@ func (s *State) OpenView() (*View, error) {
 		return nil, s.unusable
 	}
 	c, segments := s.catalog.Load(), s.log.Segments()
-	v := &View{state: s, segments: segments, visibility: visibility{log: segments, end: c.End(), unindexed: c.Unindexed()}, now: s.clock.Now()}
-	v.dictionaries = s.dictionaries.Load()
+	v := &View{segments: segments, visibility: visibility{log: segments, end: c.End, unindexed: c.Unindexed}, now: s.clock.Now()}
+	v.Reader, v.dictionaries = Reader{s, v}, s.dictionaries.Load()
 	if !s.views.add(v) {
 		return nil, fault.ErrClosed
 	}
@@ -108,13 +109,15 @@ func (vs *views) remove(v *View) (unused bool) {
 			return heir != nil
 		})
 	}
-	if v.owned = nil; len(vs.open) == 0 {
+	v.owned = nil
+	if len(vs.open) == 0 {
 		vs.history, vs.deleted = nil, deletedKeys{}
 	}
 	return vs.refused && len(vs.open) == 0
 }
 
-// newestToSee tries one view only: a record that is too new for it is so for all before.
+// newestToSee asks only the newest view that was open at the replacement. A record that is too
+// new for that one is too new for all before it.
 func (vs *views) newestToSee(e replacement) *View {
 	for _, v := range slices.Backward(vs.open) {
 		if v.sees(e) {
@@ -126,18 +129,16 @@ func (vs *views) newestToSee(e replacement) *View {
 	return nil
 }
 
-// publication is a plan or a swap.
-type publication interface {
-	EachReplaced(visit func(key []byte, at wal.Position))
-	EachRemoved(visit func(key []byte))
-}
-
-// remember notes the records that a publication is about to replace.
-func (vs *views) remember(p publication) {
+// remember notes the records that a plan is about to replace.
+func (vs *views) remember(c *catalog.Catalog, p *catalog.Plan) {
 	vs.mu.Lock()
 	defer vs.mu.Unlock()
-	p.EachReplaced(vs.replaced)
-	p.EachRemoved(func(key []byte) { vs.deleted.note(key, vs.history) })
+	p.EachReplaced(func(key []byte, old catalog.Version) { vs.replaced(key, old.At) })
+	for i := 0; c.Tree != nil && i < len(p.Records); i++ {
+		if r := &p.Records[i]; r.Kind == wal.Delete {
+			vs.deleted.note(r.Key, vs.history)
+		}
+	}
 }
 
 func (vs *views) replaced(key []byte, at wal.Position) {
@@ -150,7 +151,7 @@ func (vs *views) replaced(key []byte, at wal.Position) {
 // isCurrent reports whether the view holds every record of the index. The caller is probing.
 func (v *View) isCurrent() bool {
 	c := v.state.catalog.Load()
-	return v.end == c.End() && v.segments == v.state.log.Segments() && v.unindexed == c.Unindexed()
+	return v.end == c.End && v.segments == v.state.log.Segments() && v.unindexed == c.Unindexed
 }
 
 // appendCandidates appends the positions where the view may have the key's record. The

@@ -63,19 +63,3 @@ func Decode(text []byte) (Settings, error) {
 	}
 	return s, nil
 }
-
-// Keeper holds encoded settings durably. It is a *wal.Log.
-type Keeper interface {
-	Settings() []byte
-	SetSettings([]byte) error
-}
-
-// Change alters some settings and keeps the rest. The caller keeps out another Change.
-func Change(keeper Keeper, change func(*Settings)) error {
-	s, err := Decode(keeper.Settings())
-	if err != nil {
-		return err
-	}
-	change(&s)
-	return keeper.SetSettings(s.Encode())
-}

@@ -125,7 +125,8 @@ func (m *Manager) refill(c *catalog.Catalog, g growth) error {
 		_ = m.refill(c, growth{})
 		return err
 	}
-	if m.setTight(err != nil); err == nil {
+	m.setTight(err != nil)
+	if err == nil {
 		m.credit, m.wasSolvent = m.need.headroom, true
 	}
 	return err
@@ -174,11 +175,13 @@ func (m *Manager) Compact(damaged map[wal.Position]bool, round func(victims []wa
 // lend empties the reserve and refuses every write while use runs, and then refills it.
 func (m *Manager) lend(use func() error) error {
 	setLent := func(lent bool) {
-		m.config.Writer.Exclude(func() {
-			if m.lent = lent; lent && m.reserve != nil {
+		_ = m.config.Writer.Exclude(func(*catalog.Catalog) error {
+			m.lent = lent
+			if lent && m.reserve != nil {
 				m.setTight(true)
 				_ = m.reserve.resize(0) // use finds out whether there is room
 			}
+			return nil
 		})
 	}
 	return m.config.WithoutCheckpoints(func() error {
@@ -193,7 +196,8 @@ func (m *Manager) lend(use func() error) error {
 
 // awaitLoan returns when a loan that refused a write has ended.
 func (m *Manager) awaitLoan(refusal error) (waited bool) {
-	if waited = errors.Is(refusal, errLent); waited {
+	waited = errors.Is(refusal, errLent)
+	if waited {
 		_ = m.config.WithoutCheckpoints(func() error { return nil })
 	}
 	return waited

@@ -56,7 +56,7 @@ type segment struct {
 
 func (m *Manager) segments(c *catalog.Catalog) (list []segment) {
 	files := m.config.Log.Segments()
-	for _, a := range c.SegmentStats() {
+	for _, a := range c.Segments.All() {
 		s := segment{SegmentStats: a, slack: files.Slack(a.Records.Start) / block * block}
 		if a.Live > m.config.Log.SegmentSize() {
 			var first wal.Record
@@ -78,9 +78,9 @@ func largestCopy(segments []segment) (bytes int64) {
 
 // afterPlan takes the records that a plan replaces off the live bytes.
 func afterPlan(segments []segment, p *catalog.Plan) []segment {
-	p.EachReplacedSize(func(at wal.Position, size int64) {
-		i, _ := slices.BinarySearchFunc(segments, at+1, func(s segment, at wal.Position) int { return cmp.Compare(s.Records.End, at) })
-		segments[i].Live -= size
+	p.EachReplaced(func(_ []byte, old catalog.Version) {
+		i, _ := slices.BinarySearchFunc(segments, old.At+1, func(s segment, at wal.Position) int { return cmp.Compare(s.Records.End, at) })
+		segments[i].Live -= int64(old.Size)
 	})
 	return segments
 }

@@ -78,26 +78,32 @@ func (m *Manager) grant(c *catalog.Catalog, p *catalog.Plan, bytes int64) bool {
 	return true
 }
 
-// Retry is for a write that has failed with err. If the disk is full it makes what room the
-// write may have, and calls again. Only deletes have a claim on compaction.
-func (m *Manager) Retry(ctx context.Context, err error, onlyDeletes bool, again func() error) error {
-	if !onlyDeletes {
-		for m.awaitLoan(err) {
-			err = again()
-		}
-		// On a disk that is tight the index cannot spill, so the write may not have got to Append.
-		if wasTight := m.Tight(); vfs.IsFull(err) && m.Refill() == nil && wasTight {
-			return keepUnknown(err, again())
-		}
-		return err
+// RetryWrite is for a write that adds data, and has failed with err. It calls again if that
+// was only because the reserve was lent, or because the disk has room again.
+func (m *Manager) RetryWrite(err error, again func() error) error {
+	for m.awaitLoan(err) {
+		err = again()
 	}
+	// On a tight disk the index cannot spill, so the write may not have got to Append.
+	wasTight := m.Tight()
+	if vfs.IsFull(err) && m.Refill() == nil && wasTight {
+		return keepUnknown(err, again())
+	}
+	return err
+}
+
+// RetryDeletes is for a commit of deletes that has ended with err. While the disk is full, it
+// makes room by compaction and calls again.
+func (m *Manager) RetryDeletes(ctx context.Context, err error, again func() error) error {
 	// Each round removes a segment's dead records. The bound is for a disk that others keep filling.
 	for rounds := 64 + 4*m.config.Log.Segments().Len(); vfs.IsFull(err) && ctx.Err() == nil; {
 		// It may have failed only because it shared a commit with a Put.
-		if err = keepUnknown(err, again()); !vfs.IsFull(err) || m.awaitLoan(err) {
+		err = keepUnknown(err, again())
+		if !vfs.IsFull(err) || m.awaitLoan(err) {
 			continue
 		}
-		if rounds--; rounds < 0 || !m.config.Compact() && !m.awaitFreedSpace(ctx) {
+		rounds--
+		if rounds < 0 || !m.config.Compact() && !m.awaitFreedSpace(ctx) {
 			m.lastResort.Add(1)
 			defer m.lastResort.Add(-1)
 			return keepUnknown(err, again())
@@ -115,7 +121,8 @@ func (m *Manager) awaitFreedSpace(ctx context.Context) bool {
 			break // it has all come back
 		}
 		time.Sleep(m.config.Patience / polls)
-		if _ = m.Refill(); m.Size() > before {
+		_ = m.Refill()
+		if m.Size() > before {
 			return true
 		}
 	}
@@ -124,10 +131,11 @@ func (m *Manager) awaitFreedSpace(ctx context.Context) bool {
 
 // Size returns the bytes that are held back.
 func (m *Manager) Size() (bytes int64) {
-	m.config.Writer.Exclude(func() {
+	_ = m.config.Writer.Exclude(func(*catalog.Catalog) error {
 		if m.reserve != nil {
 			bytes = m.reserve.size
 		}
+		return nil
 	})
 	return bytes
 }

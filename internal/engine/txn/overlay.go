@@ -1,5 +1,6 @@
-// Package txn is a transaction's own writes in the order of their keys. It keeps the
-// earlier versions too, so that a range sees the writes made before it began and no others.
+// Package txn holds the parts of an optimistic transaction: the overlay of its own writes, its
+// read set, and the leases that keep a hot key from starving it. A lease only delays writers,
+// for a time that ends by itself, so correctness never rests on one.
 package txn
 
 import (
@@ -21,7 +22,9 @@ type version struct {
 	earlier *version
 }
 
-// Overlay has no lock. It keeps the bytes that it is given, which must not change.
+// Overlay is a transaction's own writes in the order of their keys. It keeps the earlier versions
+// too, so that a range sees the writes made before it began and no others. It has no lock.
+// It keeps the bytes that it is given, which must not change.
 type Overlay struct {
 	keys     keyspan.Set
 	versions map[string]*version // the last of each key

@@ -1,0 +1,81 @@
+package engine
+
+import (
+	"cmp"
+	"context"
+	"errors"
+
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/compaction"
+)
+
+// Compact leaves no dead or expired record in the log, and fits the index to its keys.
+func (s *Store) Compact(ctx context.Context) error {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(s.ctx, func() { cancel(fault.ErrClosed) })()
+	err := s.Run(func(s *Store) error {
+		if err := s.RewriteLog(ctx); err != nil {
+			return err
+		}
+		return s.Writer.Exclusive(func(c *catalog.Catalog) error {
+			c.Index.Fit()
+			return nil
+		})
+	})
+	if err == nil {
+		err = s.Rehasher.Finish(ctx)
+	}
+	if err == nil {
+		if err = s.StoreIndex(ctx); vfs.IsFull(err) { // the log is compact all the same
+			s.Events.Failure("checkpoint", err)
+			return nil
+		}
+	}
+	if errors.Is(err, context.Canceled) && context.Cause(ctx) == fault.ErrClosed {
+		return fault.ErrClosed
+	}
+	return err
+}
+
+// RewriteLog is CompactLog, which also recompresses the values if the store has that to do.
+func (s *Store) RewriteLog(ctx context.Context) error {
+	if s.Compressor.InUse() {
+		return s.Compressor.Recompress(ctx, s.CompactLog)
+	}
+	return s.CompactLog(ctx, nil)
+}
+
+// CompactLog reaps the expired keys and then compacts. It returns damage only after it has done
+// what it can.
+func (s *Store) CompactLog(ctx context.Context, recode compaction.Recode) error {
+	damage := s.Reaper.ReapAll(ctx)
+	if damage != nil && !fault.IsInLog(damage) {
+		return damage
+	}
+	return cmp.Or(s.Compactor.Compact(ctx, recode), damage)
+}
+
+// ReclaimSpace does a little of the compaction and expiry that are due, and reports whether
+// there is more. Compaction goes first, since it drops expired keys without a tombstone for each.
+func (s *Store) ReclaimSpace(ctx context.Context) (more bool, err error) {
+	if more, err = s.Compactor.Maintain(ctx); err != nil {
+		return more, err
+	}
+	reaping, err := s.Reaper.Maintain(ctx)
+	if fault.IsInIndex(err) {
+		return more, err
+	}
+	s.Events.Failure("expiry", err)
+	return more || reaping, nil
+}
+
+// StoreIndex finishes any rehash, checkpoints, and shrinks the page file.
+func (s *Store) StoreIndex(ctx context.Context) error {
+	if err := s.Rehasher.Finish(ctx); err != nil {
+		return err
+	}
+	return s.Run(func(s *Store) error { return s.Checkpoints.Run(true) })
+}

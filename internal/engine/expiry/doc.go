@@ -1,2 +1,0 @@
-// Package expiry removes the keys whose time has passed.
-package expiry

@@ -1,0 +1,54 @@
+package txn
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/scatterkv/scatter/internal/base/keyspan"
+)
+
+// ReadSet is what a transaction has read.
+type ReadSet struct {
+	Keys  map[string]bool
+	Spans keyspan.Union
+}
+
+// HasKey reports whether a write of the key would disturb the transaction.
+func (c *ReadSet) HasKey(key []byte) bool { return c.Keys[string(key)] || c.Spans.Contains(key) }
+
+// MeetsSpan reports whether the deletion of a span might.
+func (c *ReadSet) MeetsSpan(span keyspan.Span) bool {
+	for key := range c.Keys {
+		if span.Contains([]byte(key)) {
+			return true
+		}
+	}
+	return c.Spans.Overlaps(span)
+}
+
+func (c *ReadSet) add(other *ReadSet) {
+	maps.Copy(c.Keys, other.Keys)
+	for _, span := range other.Spans {
+		c.Spans.Add(span)
+	}
+}
+
+func (c *ReadSet) overlaps(other *ReadSet) bool {
+	if len(c.Keys) > len(other.Keys) {
+		c, other = other, c
+	}
+	for key := range c.Keys {
+		if other.HasKey([]byte(key)) {
+			return true
+		}
+	}
+	if len(c.Spans) == 0 {
+		return false
+	}
+	for key := range other.Keys {
+		if c.Spans.Contains([]byte(key)) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(c.Spans, other.Spans.Overlaps)
+}

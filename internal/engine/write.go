@@ -1,0 +1,49 @@
+package engine
+
+import (
+	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/engine/commit"
+	"github.com/scatterkv/scatter/internal/engine/txn"
+)
+
+// Write admits a request and commits it. The lease is the caller's own, if it has one.
+func (s *Store) Write(r *commit.Request, own *txn.Lease) error {
+	if err := s.admit(r, own); err != nil {
+		return err
+	}
+	err := s.commit(r)
+	if !vfs.IsFull(err) {
+		return err
+	} else if r.OnlyDeletes() {
+		return s.Space.RetryDeletes(s.ctx, err, func() error { return s.Writer.CommitAlone(r) })
+	}
+	return s.Space.RetryWrite(err, func() error { return s.commit(r) })
+}
+
+func (s *Store) commit(r *commit.Request) error {
+	if s.Compressor.On() {
+		return s.Compressor.Commit(r)
+	}
+	return s.Writer.Commit(r)
+}
+
+// admit returns when it is the request's turn, or why it is refused.
+func (s *Store) admit(r *commit.Request, own *txn.Lease) error {
+	if s.Throttle.Engaged() {
+		s.Throttle.Admit(r.Size())
+	}
+	for _, lease := range s.Leases.Before(own) {
+		if !r.Touches(lease.ReadSet()) {
+			continue
+		}
+		lease.Wait()
+		if s.ctx.Err() != nil {
+			return fault.ErrClosed
+		}
+	}
+	if s.Checkpoints.Overdue() && !r.OnlyDeletes() {
+		return s.Checkpoints.Retry()
+	}
+	return nil
+}
