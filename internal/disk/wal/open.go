@@ -158,7 +158,11 @@ func (r *recovery) openUnlisted(id logfile.Identity) error {
 	}
 	length := seg.size.Load()
 	if !r.config.ReadOnly && vfs.MapsPastEnd { // elsewhere that would change the file, and waits for Resume
-		length = r.config.continuedSize(seg, newSegments(append(slices.Clip(r.list), seg)).ended)
+		var before int64 // by the files, since the last of them has no ending yet
+		for _, earlier := range r.list {
+			before += earlier.size.Load()
+		}
+		length = r.config.continuedSize(seg, before)
 	}
 	if err := seg.mapBytes(length); err != nil {
 		return errors.Join(err, seg.close())
