@@ -77,5 +77,6 @@ func (s *Store) StoreIndex(ctx context.Context) error {
 	if err := s.Rehasher.Finish(ctx); err != nil {
 		return err
 	}
+	_ = s.Space.Refill() // as far as there is room, before the checkpoint takes that
 	return s.Run(func(s *Store) error { return s.Checkpoints.Run(true) })
 }

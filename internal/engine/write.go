@@ -43,6 +43,7 @@ func (s *Store) admit(r *commit.Request, own *txn.Lease) error {
 		}
 	}
 	if s.Checkpoints.Overdue() && !r.OnlyDeletes() {
+		_ = s.Space.Refill() // as far as there is room, before the checkpoint takes that
 		return s.Checkpoints.Retry()
 	}
 	return nil
