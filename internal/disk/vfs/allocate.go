@@ -99,3 +99,9 @@ func AvoidCopyOnWrite(f File) {
 		setter.avoidCopyOnWrite()
 	}
 }
+
+// CopiesOnWrite reports whether a file is known to be on btrfs.
+func CopiesOnWrite(f File) bool {
+	asker, ok := f.(interface{ copiesOnWrite() bool })
+	return ok && asker.copiesOnWrite()
+}

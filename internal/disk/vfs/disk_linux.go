@@ -32,6 +32,11 @@ func (f *diskFile) allocate(from, to int64) error {
 	return f.fail("fallocate", retryInterrupted(func() error { return unix.Fallocate(int(f.Fd()), 0, from, to-from) }))
 }
 
+func (f *diskFile) copiesOnWrite() bool {
+	var stat unix.Statfs_t
+	return unix.Fstatfs(int(f.Fd()), &stat) == nil && uint32(stat.Type) == unix.BTRFS_SUPER_MAGIC
+}
+
 func (f *diskFile) avoidCopyOnWrite() {
 	const noCopyOnWrite = 0x00800000 // FS_NOCOW_FL, which only btrfs heeds
 	if flags, err := unix.IoctlGetUint32(int(f.Fd()), unix.FS_IOC_GETFLAGS); err == nil {

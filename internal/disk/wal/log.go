@@ -57,9 +57,10 @@ type Log struct {
 	synced   atomic.Uint64
 
 	// These belong to the appender.
-	resumed bool
-	roller  roller
-	buffer  []byte
+	resumed     bool
+	copyOnWrite bool
+	roller      roller
+	buffer      []byte
 
 	syncer       Syncer
 	manifest     manifestFile
@@ -154,7 +155,12 @@ func (l *Log) Append(records []Record) error {
 	// whole huge page for the next sync. So it is for writers who seldom sync.
 	const manyUnsynced, maxBuffer = 64 << 10, 1 << 20
 	var err error
-	if at-l.Synced() >= manyUnsynced || size > maxBuffer {
+	// On a full btrfs, a store that spans two pages can fault for ever.
+	const page = 4 << 10
+	mayHang := l.copyOnWrite && offset%page+size > page
+	if mayHang && size > maxBuffer {
+		err = seg.writeRecords(records, at)
+	} else if !mayHang && (at-l.Synced() >= manyUnsynced || size > maxBuffer) {
 		if err = encodeAll(seg.data[offset:offset+size], records, at, seg.Salt); err != nil {
 			err = seg.writeAfterFault(records, at, size, err)
 		}
@@ -194,13 +200,18 @@ func encodeAll(dst []byte, records []Record, at Position, salt uint64) (err erro
 // writeAfterFault repeats a commit with system calls after writing to the mapping faulted. They
 // succeed or name the cause: a copy-on-write file system can run out of room even for
 // preallocated blocks.
-func (s *segment) writeAfterFault(records []Record, at Position, size int64, cause error) (err error) {
-	defer fault.Catch(fault.Arm(), &err)
+func (s *segment) writeAfterFault(records []Record, at Position, size int64, cause error) error {
 	if length, err := s.file.Size(); err != nil {
 		return err
 	} else if length < s.offset(at)+size {
 		return s.damage(at, fault.Find(cause).Reason)
 	}
+	return s.writeRecords(records, at)
+}
+
+// writeRecords writes a commit with system calls, and copies no large value.
+func (s *segment) writeRecords(records []Record, at Position) (err error) {
+	defer fault.Catch(fault.Arm(), &err)
 	w := bufio.NewWriterSize(io.NewOffsetWriter(s.file, s.offset(at)), 64<<10)
 	for i := range records {
 		r := &records[i]

@@ -291,7 +291,7 @@ func (l *Log) Resume() error {
 		}
 	}
 	l.syncer.named = segments.active().Start
-	l.resumed = true
+	l.resumed, l.copyOnWrite = true, vfs.CopiesOnWrite(segments.active().file)
 	if l.roller.tail != clean {
 		// On a full disk, Append tries again and reports it.
 		if err := l.Roll(); errors.Is(err, vfs.ErrSyncFailed) {
