@@ -5,8 +5,8 @@
 // A node's folder holds:
 //
 //	log/        the LogStore, synced at every write
-//	snapshots/  the newest snapshot: a Scatter backup, kept by raft.FileSnapshotStore
-//	state/      the keys and values, with the index of the last write applied to them
+//	snapshots/  the newest snapshot of the state, kept by raft.FileSnapshotStore
+//	state/      the keys, values and deadlines, with the index of the last write applied
 //
 // The log and the snapshot are the truth. The state follows from them, so it is not
 // synced at every write, and Open makes it again if it is missing.

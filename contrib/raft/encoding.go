@@ -27,6 +27,13 @@ func prefixed(prefix byte, key []byte) []byte { return append([]byte{prefix}, ke
 
 func encodeUint64(n uint64) []byte { return binary.LittleEndian.AppendUint64(nil, n) }
 
+func cutUint64(data []byte) (n uint64, rest []byte, ok bool) {
+	if len(data) < 8 {
+		return 0, nil, false
+	}
+	return binary.LittleEndian.Uint64(data), data[8:], true
+}
+
 // readUint64 returns zero for a missing key.
 func readUint64(db *kv.DB, key []byte) (uint64, error) {
 	value, err := db.Get(key)

@@ -16,7 +16,7 @@ import (
 // startWithLogFault is Open for a node whose log fails a write when full says so.
 func startWithLogFault(t *testing.T, dir string, transport raft.Transport, full func() bool) (*Node, error) {
 	config := testConfig("alone", time.Hour) // starts no election
-	storage, err := openStorage(dir, config)
+	storage, err := openStorage(dir, config, Options{})
 	require.NoError(t, err)
 	storage.log.apply = func(batch *kv.Batch) error {
 		if full() {

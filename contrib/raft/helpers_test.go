@@ -3,8 +3,10 @@ package scatterraft
 import (
 	"context"
 	"io"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -38,15 +40,22 @@ func testConfig(id raft.ServerID, timeout time.Duration) *raft.Config {
 	return config
 }
 
-func openAlone(dir string) (*Node, error) {
+func openAlone(dir string) (*Node, error) { return openAloneWith(dir, Options{}) }
+
+func openAloneWith(dir string, options Options) (*Node, error) {
 	_, transport := raft.NewInmemTransport("alone")
-	return Open(dir, testConfig("alone", 20*time.Millisecond), transport)
+	return OpenWith(dir, testConfig("alone", 20*time.Millisecond), transport, options)
 }
 
 // startAlone starts or restarts a cluster of one, and waits until it has replayed its log.
 func startAlone(t *testing.T, dir string) *Node {
 	t.Helper()
-	n, err := openAlone(dir)
+	return startAloneWith(t, dir, Options{})
+}
+
+func startAloneWith(t *testing.T, dir string, options Options) *Node {
+	t.Helper()
+	n, err := openAloneWith(dir, options)
 	require.NoError(t, err)
 	t.Cleanup(func() { _ = n.Close() })
 	if n.Raft().LastIndex() == 0 {
@@ -68,9 +77,9 @@ func contents(t *testing.T, m *machine) map[string]string {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	all := map[string]string{}
-	require.NoError(t, m.db.Scan(func(key, value []byte) error {
-		if key[0] == userPrefix {
-			all[string(key[1:])] = string(value)
+	require.NoError(t, m.state.db.Scan(func(stored, value []byte) error {
+		if key, ok := userKey(stored); ok {
+			all[string(key)] = string(value)
 		}
 		return nil
 	}))
@@ -82,7 +91,8 @@ func failOnce(m *machine, cause error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	var failed atomic.Bool
-	m.commit = func(db *kv.DB, batch *kv.Batch) error {
+	db := m.state.db
+	m.state.commit = func(batch *kv.Batch) error {
 		if failed.CompareAndSwap(false, true) {
 			return cause
 		}
@@ -97,7 +107,7 @@ func copyFolder(t *testing.T, from string) string {
 	return to
 }
 
-// cluster is nodes on loopback TCP. None of its methods counts on a leader to stay one.
+// cluster is some nodes. None of its methods counts on a leader to stay one.
 type cluster struct {
 	t   *testing.T
 	dir string
@@ -106,6 +116,7 @@ type cluster struct {
 	nodes map[raft.ServerID]*Node
 }
 
+// newCluster starts three nodes on loopback TCP.
 func newCluster(t *testing.T) *cluster {
 	c := &cluster{t: t, dir: t.TempDir(), nodes: map[raft.ServerID]*Node{}}
 	members := raft.Configuration{Servers: []raft.Server{c.start("a"), c.start("b"), c.start("c")}}
@@ -117,13 +128,29 @@ func (c *cluster) start(id raft.ServerID) raft.Server {
 	transport := listen(c.t)
 	config := testConfig(id, 300*time.Millisecond)
 	config.TrailingLogs = 64 // a new leader must find the entry where a follower's log agrees
-	n, err := Open(filepath.Join(c.dir, string(id)), config, transport)
+	c.open(config, transport, Options{Ordered: true})
+	return raft.Server{ID: id, Address: transport.LocalAddr()}
+}
+
+func (c *cluster) open(config *raft.Config, transport raft.Transport, options Options) {
+	n, err := OpenWith(filepath.Join(c.dir, string(config.LocalID)), config, transport, options)
 	require.NoError(c.t, err)
 	c.t.Cleanup(func() { _ = n.Close() })
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.nodes[id] = n
-	return raft.Server{ID: id, Address: transport.LocalAddr()}
+	c.nodes[config.LocalID] = n
+}
+
+// running returns the nodes that have not stopped, by id.
+func (c *cluster) running() (nodes []*Node) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, id := range slices.Sorted(maps.Keys(c.nodes)) {
+		if n := c.nodes[id]; n.stopped() == nil {
+			nodes = append(nodes, n)
+		}
+	}
+	return nodes
 }
 
 func (c *cluster) node(id raft.ServerID) *Node {
@@ -161,16 +188,16 @@ func (c *cluster) join(server raft.Server) {
 	})
 }
 
-// settle waits until the nodes have applied a last write, and returns what they all hold.
+// settle waits until the nodes have applied a last write and every lease has expired,
+// and returns what they all hold.
 func (c *cluster) settle(ids ...raft.ServerID) (first map[string]string) {
 	c.t.Helper()
 	c.onLeader("the last write is done", func(n *Node) error { return n.Put(background, []byte("last"), []byte("write")) })
 	for _, id := range ids {
-		var held map[string]string
-		eventually(c.t, "the node has the last write", func() bool {
-			held = contents(c.t, c.node(id).storage.machine)
-			return held["last"] != ""
-		})
+		m := c.node(id).storage.machine
+		eventually(c.t, "the node has the last write", func() bool { return contents(c.t, m)["last"] != "" })
+		eventually(c.t, "no key is left to expire", func() bool { return instant(m.alarm.at.Load()) == never })
+		held := contents(c.t, m)
 		if first == nil {
 			first = held
 		}

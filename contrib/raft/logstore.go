@@ -39,8 +39,10 @@ var (
 
 // OpenLogStore opens the log store in dir, or creates one if dir is missing or empty.
 // It refuses a Scatter store that holds other data.
-func OpenLogStore(dir string) (*LogStore, error) {
-	db, err := kv.Open(dir, nil)
+func OpenLogStore(dir string) (*LogStore, error) { return openLogStore(dir, nil) }
+
+func openLogStore(dir string, options *kv.Options) (*LogStore, error) {
+	db, err := kv.Open(dir, options)
 	if err != nil {
 		return nil, err
 	}

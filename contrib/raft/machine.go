@@ -1,7 +1,6 @@
 package scatterraft
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -13,12 +12,6 @@ import (
 	"github.com/scatterkv/scatter/kv"
 )
 
-// The keys of the state.
-const (
-	userPrefix = 'u' // then the user's key
-	appliedKey = "applied"
-)
-
 // machine is the raft.FSM. It keeps three rules:
 //
 //  1. A write and its log index are one commit. Raft replays the log after a restart,
@@ -28,43 +21,78 @@ const (
 //  3. Raft cannot be told that an entry failed, and goes on to the next. So after a
 //     failure the machine halts: it applies, answers and snapshots nothing more.
 type machine struct {
-	dir    string        // the node's folder
-	halted chan struct{} // closed by halt
+	dir     string // the node's folder
+	options Options
+	halted  chan struct{} // closed by halt
+
+	// These tell the rest of the node how far the state has come.
+	delivered watermark // Raft has no command up to this index left to deliver
+	clock     *leaderClock
+	alarm     *alarm
 
 	// mu guards the rest. Raft makes one call at a time, but if it has shut itself
 	// down, nothing else keeps close from overlapping its last one.
-	mu        sync.Mutex
-	db        *kv.DB
-	commit    func(*kv.DB, *kv.Batch) error // kv.DB.Apply, unless a test fills the disk
-	applied   uint64                        // the value of appliedKey, or zero
-	delivered uint64                        // Raft has no command up to this index left to deliver
-	failure   error                         // set by halt and close
+	mu      sync.Mutex
+	state   *state
+	failure error // set by halt and close
 
-	staged     bool // the incoming state waits for the next Restore
-	everStaged bool
-	stopping   bool // set by endStaging
+	// swapping is locked too while state is replaced. Readers take it in place of mu,
+	// which is held for as long as a snapshot takes to arrive.
+	swapping sync.RWMutex
+
+	stagedIndex uint64 // of the incoming state that waits for the next Restore, or zero
+	everStaged  bool
+	stopping    bool // set by endStaging
 }
 
 var _ raft.ConfigurationStore = (*machine)(nil)
 
-func openMachine(dir string) (*machine, error) {
-	m := &machine{dir: dir, commit: (*kv.DB).Apply, halted: make(chan struct{})}
+func openMachine(dir string, options Options) (*machine, error) {
+	m := &machine{
+		dir: dir, options: options, halted: make(chan struct{}),
+		clock: newLeaderClock(options.wallClock), alarm: newAlarm(),
+	}
 	if err := m.sweep(); err != nil {
 		return nil, err
 	}
-	return m, m.openState()
+	if err := m.openState(); err != nil {
+		return nil, err
+	}
+	if err := m.upgradeState(); err != nil {
+		return nil, errors.Join(err, m.state.db.Close())
+	}
+	return m, nil
 }
 
+func (m *machine) path(name string) string { return filepath.Join(m.dir, name) }
+
 func (m *machine) openState() error {
-	db, err := kv.Open(filepath.Join(m.dir, stateName), &kv.Options{Sync: kv.SyncPeriodic})
+	db, err := kv.Open(m.path(stateName), m.options.forState())
 	if err != nil {
 		return err
 	}
-	if m.applied, err = readUint64(db, []byte(appliedKey)); err != nil {
-		return errors.Join(err, db.Close())
+	state, err := loadState(db)
+	if err != nil {
+		return err
 	}
-	m.db = db
+	m.state = state
+	m.publishTime()
 	return nil
+}
+
+func (m *machine) publishTime() {
+	m.clock.observe(m.state.progress.clock)
+	m.alarm.set(m.state.deadlines.first().at)
+}
+
+// read lends out the store, which is not replaced before use returns.
+func (m *machine) read(use func(*kv.DB) error) error {
+	if err := m.stopped(); err != nil {
+		return err
+	}
+	m.swapping.RLock()
+	defer m.swapping.RUnlock()
+	return use(m.state.db)
 }
 
 // close also returns why the machine had halted, if it had.
@@ -72,7 +100,7 @@ func (m *machine) close() (halted, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	halted, m.failure = m.failure, raft.ErrRaftShutdown
-	return halted, m.db.Close()
+	return halted, m.state.db.Close()
 }
 
 // stop halts the machine from outside, unless it has halted or closed.
@@ -109,49 +137,35 @@ func (m *machine) Apply(entry *raft.Log) any {
 	if m.failure != nil {
 		return result{err: m.failure}
 	}
-	if m.delivered = entry.Index; entry.Index <= m.applied {
-		return result{} // nobody waits for an entry from before the restart
+	r := m.apply(entry)
+	if m.failure == nil {
+		m.delivered.raise(entry.Index)
 	}
-	c, err := decodeCommand(entry.Data)
-	if err != nil {
-		return result{err: err}
-	}
-	key := prefixed(userPrefix, c.key)
-	if c.operation == opGet { // changes nothing, so its failure need not halt
-		value, err := m.db.Get(key)
-		return result{value: value, err: err}
-	}
-	swapped, err := m.write(entry.Index, key, c)
-	if err != nil {
-		return result{err: m.halt(fmt.Errorf("apply log entry %d: %w", entry.Index, err))}
-	}
-	return result{swapped: swapped}
+	return r
 }
 
-func (m *machine) write(index uint64, key []byte, c command) (swapped bool, err error) {
-	var batch kv.Batch
-	switch c.operation {
-	case opPut:
-		batch.Put(key, c.value)
-	case opDelete:
-		batch.Delete(key)
-	case opSwap:
-		current, err := m.db.Get(key)
-		if err != nil && !errors.Is(err, kv.ErrNotFound) {
-			return false, err
-		}
-		if swapped = err == nil && bytes.Equal(current, c.old); swapped {
-			batch.Put(key, c.value)
-		}
-	default: // replicas of a newer version may have applied it
-		return false, fmt.Errorf("operation %d: %w", c.operation, errors.ErrUnsupported)
+func (m *machine) apply(entry *raft.Log) result {
+	if entry.Index <= m.state.progress.applied {
+		return result{} // nobody waits for an entry from before the restart
 	}
-	batch.Put([]byte(appliedKey), encodeUint64(index))
-	if err := m.commit(m.db, &batch); err != nil {
-		return false, err
+	halt := func(cause error) result {
+		return result{err: m.halt(fmt.Errorf("apply log entry %d: %w", entry.Index, cause))}
 	}
-	m.applied = index
-	return swapped, nil
+	t, err := decodeTransaction(entry.Data)
+	switch {
+	case errors.Is(err, errors.ErrUnsupported): // replicas of a newer release may have applied it
+		return halt(err)
+	case err != nil:
+		return result{err: err}
+	case t.now == 0 && len(t.steps) == 0:
+		return result{}
+	}
+	held, err := m.state.apply(entry.Index, t)
+	if err != nil {
+		return halt(err)
+	}
+	m.publishTime()
+	return result{held: held}
 }
 
 // StoreConfiguration has nothing to store. Without the method, Raft would take no
@@ -165,10 +179,10 @@ func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
 	if m.failure != nil {
 		return nil, m.failure
 	}
-	if m.delivered < m.applied { // the replay has not caught up with the state: rule 2
+	if m.delivered.load() < m.state.progress.applied { // the replay has not caught up with the state: rule 2
 		return nil, raft.ErrNothingNewToSnapshot
 	}
-	view, err := m.db.Snapshot()
+	view, err := m.state.db.Snapshot()
 	if err != nil {
 		return nil, err
 	}

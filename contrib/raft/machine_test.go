@@ -17,7 +17,7 @@ import (
 )
 
 func startMachine(t *testing.T, dir string) *machine {
-	m, err := openMachine(dir)
+	m, err := openMachine(dir, Options{})
 	require.NoError(t, err)
 	t.Cleanup(func() { _, _ = m.close() })
 	return m
@@ -83,7 +83,7 @@ func TestRestoreReplacesTheStateOrLeavesIt(t *testing.T) {
 	require.NoError(t, err)
 	require.NoError(t, applyPut(m, 2, "b"))
 	data := persist(t, s)
-	assert.Zero(t, m.db.Stats().PinnedViews)
+	assert.Zero(t, m.state.db.Stats().PinnedViews)
 
 	assert.ErrorIs(t, restore(m, data[:len(data)-1]), kv.ErrCorrupt)
 	require.NoError(t, applyPut(m, 3, "c"))

@@ -2,7 +2,6 @@ package scatterraft
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"sync"
 	"time"
@@ -12,16 +11,19 @@ import (
 
 // Node is one replica. It may be used from many goroutines at once.
 //
-// Get, Put, Delete and CompareAndSwap are linearizable. Each is one entry of the Raft
-// log, and only the leader accepts them. Arguments may be reused as soon as a call
-// returns. A key may have 65,534 bytes, and a key and its values 1 MiB together.
+// The methods that take a context are linearizable, and only the leader accepts them;
+// the others return a *NotLeaderError. A write is one entry of the Raft log, and a read
+// is none. Arguments may be reused as soon as a call returns. A key may have 65,534
+// bytes, and a key and its values 1 MiB together.
 //
 // A write that fails with raft.ErrNotLeader or kv.ErrTooLarge had no effect. After
 // any other error, the end of its context included, it may have taken effect or may
 // yet do so, once.
 type Node struct {
+	id      raft.ServerID
 	raft    *raft.Raft
 	storage *storage
+	reads   *readIndex
 
 	heartbeats       sync.RWMutex // read-locked while the transport hands one to Raft
 	stop             func()       // asks supervise to stop the node
@@ -38,10 +40,15 @@ type Node struct {
 // transport and closes it when it stops. A raft.NetworkTransport is used without
 // pipelining, in which Raft can deadlock.
 func Open(dir string, config *raft.Config, transport raft.Transport) (*Node, error) {
+	return OpenWith(dir, config, transport, Options{})
+}
+
+// OpenWith is Open with options.
+func OpenWith(dir string, config *raft.Config, transport raft.Transport, options Options) (*Node, error) {
 	if transport == nil {
 		return nil, errors.New("a node needs a transport")
 	}
-	storage, err := openStorage(dir, config)
+	storage, err := openStorage(dir, config, options)
 	if err != nil {
 		return nil, err
 	}
@@ -50,7 +57,7 @@ func Open(dir string, config *raft.Config, transport raft.Transport) (*Node, err
 
 // startNode closes the storage if it fails.
 func startNode(storage *storage, config *raft.Config, transport raft.Transport) (*Node, error) {
-	n := &Node{storage: storage, done: make(chan struct{})}
+	n := &Node{id: config.LocalID, storage: storage, done: make(chan struct{})}
 	if err := n.start(*config, transport); err != nil {
 		halted, closeErr := storage.close()
 		return nil, errors.Join(err, halted, closeErr)
@@ -71,14 +78,15 @@ func (n *Node) start(config raft.Config, transport raft.Transport) error {
 	if err := log.probe(); err != nil {
 		return err
 	}
-	config.NoSnapshotRestoreOnStart = s.machine.applied >= snapshotIndex
-	s.machine.delivered = snapshotIndex
-	if network, ok := transport.(*raft.NetworkTransport); ok {
-		transport = guardedTransport{network, &n.heartbeats}
-	}
-	if n.raft, err = raft.NewRaft(&config, s.machine, log, log, s.snapshots, transport); err != nil {
+	config.NoSnapshotRestoreOnStart = s.machine.state.progress.applied >= snapshotIndex
+	s.machine.delivered.raise(snapshotIndex)
+	witness := new(witness)
+	wrapped := wrapTransport(transport, witness, &n.heartbeats)
+	if n.raft, err = raft.NewRaft(&config, s.machine, log, log, s.snapshots, wrapped); err != nil {
 		return err
 	}
+	n.reads = startReadIndex(n.id, n.raft, s.log, &s.machine.delivered, witness, n.done)
+	go n.expireKeys()
 	stopping := make(chan struct{})
 	n.stop = sync.OnceFunc(func() { close(stopping) })
 	go n.supervise(stopping, transport)
@@ -94,7 +102,7 @@ func (n *Node) supervise(stopping <-chan struct{}, transport raft.Transport) {
 	}
 	n.awaitRestore()
 	err := n.raft.Shutdown().Error()
-	if closer, ok := transport.(raft.WithClose); ok { // Raft leaves it open if it had shut itself down
+	if closer, ok := transport.(raft.WithClose); ok {
 		err = errors.Join(err, closer.Close())
 	}
 	n.heartbeats.Lock()
@@ -131,54 +139,6 @@ func (n *Node) Close() error {
 	n.stop()
 	<-n.done
 	return errors.Join(n.halted, n.closeErr)
-}
-
-// Get returns the key's value, or kv.ErrNotFound. It sees every write that returned,
-// on any node, before it was called.
-func (n *Node) Get(ctx context.Context, key []byte) ([]byte, error) {
-	r := n.propose(ctx, command{operation: opGet, key: key})
-	return r.value, r.err
-}
-
-// Put gives the key a value. When it returns nil, a majority has the write on disk.
-func (n *Node) Put(ctx context.Context, key, value []byte) error {
-	return n.propose(ctx, command{operation: opPut, key: key, value: value}).err
-}
-
-// Delete removes the key, as durably as Put. An absent key is no error.
-func (n *Node) Delete(ctx context.Context, key []byte) error {
-	return n.propose(ctx, command{operation: opDelete, key: key}).err
-}
-
-// CompareAndSwap is Put of new if the key is present with the value old, and reports
-// whether it was. A nil old is the empty value.
-func (n *Node) CompareAndSwap(ctx context.Context, key, old, new []byte) (swapped bool, err error) {
-	r := n.propose(ctx, command{opSwap, key, old, new})
-	return r.swapped, r.err
-}
-
-func (n *Node) propose(ctx context.Context, c command) result {
-	if err := cmp.Or(c.checkSize(), ctx.Err(), n.stopped()); err != nil {
-		return result{err: err}
-	}
-	// Raft's futures take no context, and a shutdown leaves some unanswered for ever.
-	data, answer := c.encode(), make(chan result, 1)
-	go func() {
-		future := n.raft.Apply(data, 0)
-		if err := future.Error(); err != nil {
-			answer <- result{err: err}
-		} else {
-			answer <- future.Response().(result)
-		}
-	}()
-	select {
-	case r := <-answer:
-		return r
-	case <-ctx.Done():
-		return result{err: ctx.Err()}
-	case <-n.done:
-		return result{err: n.stopped()}
-	}
 }
 
 // stopped returns why the node has stopped, or nil while it runs.

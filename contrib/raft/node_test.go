@@ -33,7 +33,7 @@ func TestOperations(t *testing.T) {
 	assert.True(t, swap(t, n, "", "", "1"))
 	assert.False(t, swap(t, n, "", "", "2"))
 	require.NoError(t, n.Delete(background, nil))
-	for _, key := range []string{"", appliedKey} {
+	for _, key := range []string{"", progressKey} {
 		_, err = n.Get(background, []byte(key))
 		assert.ErrorIs(t, err, kv.ErrNotFound)
 	}
@@ -80,7 +80,7 @@ func TestForeignEntryIsRefusedButUnknownOperationHalts(t *testing.T) {
 func TestReplayAppliesNothingTwice(t *testing.T) {
 	for name, start := range map[string]func(t *testing.T, n *Node){
 		"without a snapshot": func(t *testing.T, n *Node) {
-			require.NoError(t, n.storage.machine.db.Put(prefixed(userPrefix, []byte("key")), []byte("start")))
+			require.NoError(t, n.storage.machine.state.db.Put([]byte("key"), []byte("start")))
 		},
 		"with a snapshot": func(t *testing.T, n *Node) {
 			put(t, n, "key", "start")
@@ -150,7 +150,7 @@ func TestBackupOfAStateSeedsAnotherCluster(t *testing.T) {
 		put(t, old, "old", "1")
 	}
 	var backup bytes.Buffer
-	require.NoError(t, old.storage.machine.db.Backup(background, &backup))
+	require.NoError(t, old.storage.machine.state.db.Backup(background, &backup))
 
 	dir := t.TempDir()
 	n := startAlone(t, dir)

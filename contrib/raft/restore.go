@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"runtime"
 
 	"github.com/hashicorp/raft"
@@ -18,15 +17,18 @@ import (
 // error up to then leaves in use: by stage, or at Open from the stream.
 //
 // Raft has stored the snapshot before it calls Restore. So it is enough that a crash
-// leaves the state folder whole, old or new, or missing: Open sweeps the other two
+// leaves the state folder whole, old or new, or missing: Open sweeps the others
 // away, and has the snapshot restored again if the state is behind it.
 func (m *machine) Restore(stream io.ReadCloser) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.staged {
-		m.staged = false
-		_ = m.swap() // a running Raft may panic at an error; the halt reports it
-		return nil
+	if index := m.stagedIndex; index != 0 {
+		m.stagedIndex = 0
+		err := m.swap()
+		if err == nil {
+			m.delivered.raise(index)
+		}
+		return nil // a running Raft may panic at an error; the halt reports it
 	}
 	if err := m.build(stream); err != nil {
 		return err
@@ -36,20 +38,20 @@ func (m *machine) Restore(stream io.ReadCloser) error {
 
 // stage builds the state of a snapshot that has arrived, and only then has it stored.
 // Raft's next call of Restore is for that snapshot.
-func (m *machine) stage(stream io.Reader, store func() error) error {
+func (m *machine) stage(index uint64, stream io.Reader, store func() error) error {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.stopping {
 		return raft.ErrRaftShutdown
 	}
-	m.staged = false
+	m.stagedIndex = 0
 	if err := m.build(stream); err != nil {
 		return err
 	}
 	if err := store(); err != nil {
 		return errors.Join(err, m.sweep())
 	}
-	m.staged, m.everStaged = true, true
+	m.stagedIndex, m.everStaged = index, true
 	return nil
 }
 
@@ -66,47 +68,42 @@ func (m *machine) build(stream io.Reader) error {
 	if m.failure != nil {
 		return m.failure
 	}
-	incoming := filepath.Join(m.dir, incomingName)
-	if err := os.RemoveAll(incoming); err != nil { // staged, but Raft did not go on
+	if err := os.RemoveAll(m.path(incomingName)); err != nil { // staged, but Raft did not go on
 		return err
 	}
-	if err := restoreState(incoming, stream); err != nil {
+	if err := m.restoreIncoming(stream); err != nil {
 		return errors.Join(err, m.sweep())
 	}
 	return nil
 }
 
-func restoreState(dir string, stream io.Reader) error {
-	if err := kv.Restore(context.Background(), dir, stream); err != nil {
+func (m *machine) restoreIncoming(stream io.Reader) error {
+	restorer := kv.Maintenance{MemoryLimit: m.options.MemoryLimit}
+	if err := restorer.Restore(context.Background(), m.path(incomingName), withoutSnapshotMark(stream)); err != nil {
 		return err
 	}
-	db, err := kv.Open(dir, nil)
+	if err := m.upgradeIncoming(); err != nil {
+		return err
+	}
+	return withStore(m.path(incomingName), m.options.forState(), forgetApplied)
+}
+
+// forgetApplied keeps rule 2 of the machine.
+func forgetApplied(db *kv.DB) error {
+	p, err := readProgress(db.Get)
 	if err != nil {
 		return err
 	}
-	if err = refuseOtherData(db); err == nil {
-		err = db.Delete([]byte(appliedKey))
-	}
-	return errors.Join(err, db.Close())
+	p.applied = 0
+	return db.Put([]byte(progressKey), p.encode())
 }
 
-var errNoState = errors.New("the backup is not of a node's state folder")
-
-// refuseOtherData keeps the backup of a log, or of an ordinary store, from replacing
-// the state with keys that no Get can reach.
-func refuseOtherData(db *kv.DB) error {
-	if written, err := db.Has([]byte(appliedKey)); written || err != nil {
+func withStore(dir string, options *kv.Options, use func(*kv.DB) error) error {
+	db, err := kv.Open(dir, options)
+	if err != nil {
 		return err
 	}
-	for key, err := range db.Keys() {
-		if err != nil {
-			return err
-		}
-		if len(key) == 0 || key[0] != userPrefix {
-			return errNoState
-		}
-	}
-	return nil
+	return errors.Join(use(db), db.Close())
 }
 
 // swap halts the machine if it fails.
@@ -114,6 +111,8 @@ func (m *machine) swap() error {
 	if m.failure != nil {
 		return m.failure
 	}
+	m.swapping.Lock()
+	defer m.swapping.Unlock()
 	for _, step := range m.swapSteps() {
 		if err := step(); err != nil {
 			return m.halt(fmt.Errorf("swap a snapshot in: %w", err))
@@ -124,10 +123,10 @@ func (m *machine) swap() error {
 
 func (m *machine) swapSteps() []func() error {
 	rename := func(from, to string) func() error {
-		return func() error { return os.Rename(filepath.Join(m.dir, from), filepath.Join(m.dir, to)) }
+		return func() error { return os.Rename(m.path(from), m.path(to)) }
 	}
 	return []func() error{
-		m.db.Close,
+		m.state.db.Close,
 		rename(stateName, outgoingName),
 		rename(incomingName, stateName),
 		m.sweep,
@@ -141,7 +140,7 @@ func (m *machine) sweep() error {
 	if err := syncFolder(m.dir); err != nil {
 		return err
 	}
-	return errors.Join(os.RemoveAll(filepath.Join(m.dir, incomingName)), os.RemoveAll(filepath.Join(m.dir, outgoingName)))
+	return errors.Join(os.RemoveAll(m.path(incomingName)), os.RemoveAll(m.path(outgoingName)), os.RemoveAll(m.path(upgradingName)))
 }
 
 func syncFolder(path string) error {

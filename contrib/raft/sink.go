@@ -13,6 +13,7 @@ import (
 type snapshotSink struct {
 	raft.SnapshotSink
 	store   *snapshotStore
+	index   uint64
 	trusted bool // the machine writes its own state, which needs no staging
 
 	staging *io.PipeWriter // nil until it begins
@@ -38,7 +39,7 @@ func (s *snapshotSink) pipe() *io.PipeWriter {
 	stream, staging := io.Pipe()
 	s.staging, s.staged = staging, make(chan error, 1)
 	go func() {
-		err := s.store.stage(stream, func() error {
+		err := s.store.stage(s.index, stream, func() error {
 			if _, err := io.Copy(io.Discard, stream); err != nil { // waits for Close or Cancel
 				return err
 			}

@@ -23,7 +23,7 @@ const (
 type snapshotStore struct {
 	raft.SnapshotStore
 	dir   string
-	stage func(stream io.Reader, store func() error) error // machine.stage
+	stage func(index uint64, stream io.Reader, store func() error) error // machine.stage
 }
 
 func openSnapshots(nodeDir string, config *raft.Config) (s *snapshotStore, err error) {
@@ -73,5 +73,5 @@ func (s *snapshotStore) Create(version raft.SnapshotVersion, index, term uint64,
 			return strings.HasPrefix(name, prefix) && strings.HasSuffix(name, unfinishedSuffix)
 		}))
 	}
-	return &snapshotSink{SnapshotSink: file, store: s}, nil
+	return &snapshotSink{SnapshotSink: file, store: s, index: index}, nil
 }

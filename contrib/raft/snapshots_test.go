@@ -52,7 +52,7 @@ func withSnapshot(t *testing.T) (n *Node, dir string) {
 func TestBadBackupIsRefusedAndChangesNothing(t *testing.T) {
 	other := startAlone(t, t.TempDir())
 	put(t, other, "other", string(make([]byte, 200<<10))) // takes several writes
-	good := backupOf(t, other.storage.machine.db)
+	good := backupOf(t, other.storage.machine.state.db)
 	flipped := slices.Clone(good)
 	flipped[len(good)/2] ^= 1
 
@@ -83,11 +83,11 @@ func TestBadBackupIsRefusedAndChangesNothing(t *testing.T) {
 
 func TestRestoreThatCannotBeSwappedInStopsTheNodeAndGoesOn(t *testing.T) {
 	n, dir := withSnapshot(t)
-	backup := backupOf(t, n.storage.machine.db)
+	backup := backupOf(t, n.storage.machine.state.db)
 	put(t, n, "discarded", "1")
 	stage := n.storage.snapshots.stage
-	n.storage.snapshots.stage = func(stream io.Reader, store func() error) error {
-		return errors.Join(stage(stream, store), os.RemoveAll(filepath.Join(dir, incomingName)))
+	n.storage.snapshots.stage = func(index uint64, stream io.Reader, store func() error) error {
+		return errors.Join(stage(index, stream, store), os.RemoveAll(filepath.Join(dir, incomingName)))
 	}
 	_ = restoreThroughRaft(n, backup, len(backup)) // may end before the node does, or after
 	<-n.Done()
@@ -108,7 +108,7 @@ func (w watchedSnapshots) Open(id string) (*raft.SnapshotMeta, io.ReadCloser, er
 func TestCloseDuringARestoreKeepsOneStateOrTheOther(t *testing.T) {
 	for _, staged := range []bool{false, true} {
 		n, dir := withSnapshot(t)
-		backup := backupOf(t, n.storage.machine.db)
+		backup := backupOf(t, n.storage.machine.state.db)
 		put(t, n, "later", "1")
 		m, stage := n.storage.machine, n.storage.snapshots.stage
 		beginClose := func() {
@@ -123,9 +123,9 @@ func TestCloseDuringARestoreKeepsOneStateOrTheOther(t *testing.T) {
 		if staged {
 			n.storage.snapshots.SnapshotStore = watchedSnapshots{n.storage.snapshots.SnapshotStore, beginClose}
 		} else {
-			n.storage.snapshots.stage = func(stream io.Reader, store func() error) error {
+			n.storage.snapshots.stage = func(index uint64, stream io.Reader, store func() error) error {
 				beginClose()
-				return stage(stream, store)
+				return stage(index, stream, store)
 			}
 		}
 		_ = restoreThroughRaft(n, backup, len(backup))

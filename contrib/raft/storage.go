@@ -20,6 +20,7 @@ const (
 	stateName     = "state"
 	incomingName  = "state.new"
 	outgoingName  = "state.old"
+	upgradingName = "state.upgrading"
 )
 
 // storage is everything in a node's folder.
@@ -29,7 +30,7 @@ type storage struct {
 	machine   *machine
 }
 
-func openStorage(dir string, config *raft.Config) (*storage, error) {
+func openStorage(dir string, config *raft.Config, options Options) (*storage, error) {
 	if dir == "" || config == nil {
 		return nil, errors.New("a node needs a folder and a Raft configuration")
 	}
@@ -45,11 +46,11 @@ func openStorage(dir string, config *raft.Config) (*storage, error) {
 	}
 	// The log comes first: its lock keeps a second node out of the whole folder.
 	s := new(storage)
-	if s.log, err = OpenLogStore(filepath.Join(dir, logName)); err != nil {
+	if s.log, err = openLogStore(filepath.Join(dir, logName), options.forLog()); err != nil {
 		return nil, err
 	}
 	if s.snapshots, err = openSnapshots(dir, config); err == nil {
-		s.machine, err = openMachine(dir)
+		s.machine, err = openMachine(dir, options)
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.log.Close())
@@ -88,8 +89,8 @@ func (s *storage) verify() (snapshotIndex uint64, err error) {
 		snapshotIndex = snapshots[0].Index
 	}
 	last := max(s.log.held.Load().bounds().last, snapshotIndex)
-	if s.machine.applied > last { // new entries would be skipped as replays
-		return 0, fmt.Errorf("the state has applied log entry %d, but the log ends at %d: they do not belong together", s.machine.applied, last)
+	if applied := s.machine.state.progress.applied; applied > last { // new entries would be skipped as replays
+		return 0, fmt.Errorf("the state has applied log entry %d, but the log ends at %d: they do not belong together", applied, last)
 	}
 	var entry raft.Log
 	for index := snapshotIndex; index < last; index++ { // Raft panics on one that it cannot read

@@ -1,10 +1,49 @@
 package scatterraft
 
 import (
+	"io"
 	"sync"
 
 	"github.com/hashicorp/raft"
 )
+
+// wrapTransport returns the transport that Raft is given. The node closes the original.
+func wrapTransport(transport raft.Transport, w *witness, heartbeats *sync.RWMutex) raft.Transport {
+	if network, ok := transport.(*raft.NetworkTransport); ok {
+		transport = guardedTransport{network, heartbeats}
+	}
+	wrapped := nodeTransport{transport, w}
+	if preVoter, ok := transport.(raft.WithPreVote); ok {
+		return struct {
+			nodeTransport
+			raft.WithPreVote
+		}{wrapped, preVoter}
+	}
+	return wrapped
+}
+
+// nodeTransport shows the followers' answers to the witness, and marks snapshots.
+type nodeTransport struct {
+	raft.Transport
+	witness *witness
+}
+
+func (t nodeTransport) AppendEntries(id raft.ServerID, target raft.ServerAddress,
+	request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
+	open := t.witness.poll.Load() // before the request leaves: a later poll must not count it
+	err := t.Transport.AppendEntries(id, target, request, response)
+	if err == nil && open != nil && request.Term == open.term && response.Term == open.term {
+		open.count(id)
+	}
+	return err
+}
+
+func (t nodeTransport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress,
+	request *raft.InstallSnapshotRequest, response *raft.InstallSnapshotResponse, data io.Reader) error {
+	marked := *request
+	data, marked.Size = withSnapshotMark(data, request.Size)
+	return t.Transport.InstallSnapshot(id, target, &marked, response, data)
+}
 
 // guardedTransport keeps a node clear of two faults of hashicorp/raft v1.7.2.
 type guardedTransport struct {

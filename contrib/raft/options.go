@@ -1,0 +1,47 @@
+package scatterraft
+
+import (
+	"log/slog"
+	"time"
+
+	"github.com/scatterkv/scatter/kv"
+)
+
+// Options are those of kv.Options that suit a replica. A node remembers none of them:
+// they hold from each OpenWith, also for a snapshot from a node that has others.
+type Options struct {
+	// Ordered allows ranges, and limits keys to kv.MaxOrderedKeySize less one. Give it to
+	// all nodes or to none: an ordered node stops at a longer key that a leader accepted.
+	Ordered bool
+	// Compress stores the values of the state compressed.
+	Compress bool
+	// MemoryLimit bounds each of the node's stores: the log, the state, and a snapshot that
+	// is being restored. Outside it, a key that expires takes its length and about 100 bytes.
+	MemoryLimit int64
+	// Logger receives the messages of those stores. Raft's go where its Config says.
+	Logger *slog.Logger
+
+	wallClock func() time.Time // time.Now, unless a test skews it
+}
+
+func (o Options) forLog() *kv.Options {
+	return &kv.Options{MemoryLimit: o.MemoryLimit, Logger: o.Logger}
+}
+
+func (o Options) forState() *kv.Options {
+	return &kv.Options{
+		Sync:    kv.SyncPeriodic,
+		Ordered: o.Ordered, DropOrder: !o.Ordered,
+		Compress: o.Compress, DropCompression: !o.Compress,
+		MemoryLimit: o.MemoryLimit,
+		Logger:      o.Logger,
+	}
+}
+
+// keyLimit is the longest key that the state can hold.
+func (o Options) keyLimit() int {
+	if o.Ordered {
+		return maxOrderedKeySize
+	}
+	return maxKeySize
+}
