@@ -1,15 +1,29 @@
-// Command example runs three replicas in one process, over loopback TCP. It writes,
-// stops the leader, reads from the next one, and ends, leaving no files.
+// Command example is one replica of a key-value service over HTTP. Start three, each in
+// a terminal of its own:
+//
+//	go run ./example -id a -dir data/a
+//	go run ./example -id b -dir data/b
+//	go run ./example -id c -dir data/c
+//
+// Then ask any of them. A follower redirects to the leader.
+//
+//	curl -L -X PUT -d teal localhost:8001/keys/colour
+//	curl -L localhost:8002/keys/colour
+//
+// It has no authentication and no TLS, so by default it listens only on loopback.
 package main
 
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
-	"io"
 	"log"
+	"net"
+	"net/http"
 	"os"
-	"path/filepath"
+	"os/signal"
+	"syscall"
 	"time"
 
 	"github.com/hashicorp/raft"
@@ -17,95 +31,76 @@ import (
 	scatterraft "github.com/scatterkv/scatter/contrib/raft"
 )
 
-type cluster map[raft.ServerID]*scatterraft.Node
+const (
+	requestTimeout  = 10 * time.Second
+	connectionsKept = 3 // to each other node
+)
 
 func main() {
-	if err := run(os.Stdout); err != nil {
+	id := flag.String("id", "", "which of the members this is")
+	dir := flag.String("dir", "", "the folder of its data")
+	list := flag.String("members", defaultMembers, "ID=RAFT_ADDRESS/HTTP_ADDRESS of each, the same on all")
+	flag.Parse()
+	if *id == "" || *dir == "" || flag.NArg() > 0 {
+		fmt.Fprintln(os.Stderr, "give -id and -dir, and only flags:")
+		flag.PrintDefaults()
+		os.Exit(2)
+	}
+	if err := run(raft.ServerID(*id), *dir, *list); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(out io.Writer) (err error) {
-	ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
-	defer cancel()
-	dir, err := os.MkdirTemp("", "scatter-raft-")
+func run(id raft.ServerID, dir, list string) error {
+	all, err := parseMembers(list)
 	if err != nil {
 		return err
 	}
-	nodes := cluster{}
-	defer func() {
-		for _, node := range nodes {
-			err = errors.Join(err, node.Close())
-		}
-		err = errors.Join(err, os.RemoveAll(dir))
-	}()
-
-	var members raft.Configuration
-	for _, id := range []raft.ServerID{"a", "b", "c"} {
-		address, err := nodes.start(id, filepath.Join(dir, string(id)))
-		if err != nil {
-			return err
-		}
-		members.Servers = append(members.Servers, raft.Server{ID: id, Address: address})
-		fmt.Fprintf(out, "%s listens on %s\n", id, address)
+	self, ok := all[id]
+	if !ok {
+		return fmt.Errorf("-members has no %q", id)
 	}
-	if err := nodes["a"].Raft().BootstrapCluster(members).Error(); err != nil {
-		return err
-	}
-
-	key := []byte("colour")
-	leader, err := nodes.onLeader(ctx, func(node *scatterraft.Node) error {
-		return node.Put(ctx, key, []byte("teal"))
-	})
+	listener, err := net.Listen("tcp", self.httpAddress)
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "%s leads: put colour = teal\nstopping %[1]s\n", leader)
-	if err := nodes[leader].Close(); err != nil {
-		return err
-	}
-	delete(nodes, leader)
-
-	var value []byte
-	leader, err = nodes.onLeader(ctx, func(node *scatterraft.Node) (err error) {
-		value, err = node.Get(ctx, key)
-		return err
-	})
+	defer listener.Close()
+	node, err := startNode(id, dir, all)
 	if err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "%s leads: got colour = %s\n", leader, value)
-	return nil
+
+	log.Printf("%s serves http://%s", id, listener.Addr())
+	server := &http.Server{Handler: newHandler(node, all), ReadTimeout: requestTimeout}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	interrupted, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	select {
+	case <-interrupted.Done():
+	case <-node.Done():
+	case err = <-failed:
+	}
+	return errors.Join(err, server.Close(), node.Close())
 }
 
-func (c cluster) start(id raft.ServerID, dir string) (raft.ServerAddress, error) {
-	transport, err := raft.NewTCPTransport("127.0.0.1:0", nil, 3, 10*time.Second, io.Discard)
+func startNode(id raft.ServerID, dir string, all members) (*scatterraft.Node, error) {
+	transport, err := raft.NewTCPTransport(all[id].raftAddress, nil, connectionsKept, requestTimeout, os.Stderr)
 	if err != nil {
-		return "", err
+		return nil, err
 	}
 	config := raft.DefaultConfig()
-	config.LocalID, config.LogOutput = id, io.Discard
+	config.LocalID, config.LogLevel = id, "warn"
 	// Quicker elections than the default, which allows for a real network.
 	config.HeartbeatTimeout, config.ElectionTimeout = config.LeaderLeaseTimeout, config.LeaderLeaseTimeout
-	node, err := scatterraft.Open(dir, config, transport)
+	node, err := scatterraft.OpenWith(dir, config, transport, scatterraft.Options{Ordered: true})
 	if err != nil {
-		return "", errors.Join(err, transport.Close())
+		return nil, errors.Join(err, transport.Close())
 	}
-	c[id] = node
-	return transport.LocalAddr(), nil
-}
-
-// onLeader tries the nodes in turn until a leader has carried the call out. After
-// raft.ErrLeadershipLost it may have been carried out already, so it must be one that
-// can be repeated.
-func (c cluster) onLeader(ctx context.Context, call func(*scatterraft.Node) error) (raft.ServerID, error) {
-	for ctx.Err() == nil {
-		for id, node := range c {
-			if err := call(node); !errors.Is(err, raft.ErrNotLeader) && !errors.Is(err, raft.ErrLeadershipLost) {
-				return id, err
-			}
-		}
-		time.Sleep(20 * time.Millisecond)
+	// Every member may bootstrap, given the same list. One that has data refuses.
+	err = node.Raft().BootstrapCluster(all.configuration()).Error()
+	if err != nil && !errors.Is(err, raft.ErrCantBootstrap) {
+		return nil, errors.Join(err, node.Close())
 	}
-	return "", fmt.Errorf("no leader: %w", ctx.Err())
+	return node, nil
 }
