@@ -18,6 +18,7 @@ import (
 	"github.com/scatterkv/scatter/bench/internal/subcommand/pairs"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/peers"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/raftlog"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/replication"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/service"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/textbook"
 	"github.com/scatterkv/scatter/bench/internal/trial"
@@ -37,6 +38,7 @@ var subcommands = []struct {
 	{"compression", "Options.Compress on real records", compression.Run, compression.ServeIfChild},
 	{"large", "one large store within a memory limit", large.Run, large.ServeIfChild},
 	{"raftlog", "the Raft log store beside raft-boltdb", raftlog.Run, nil},
+	{"replication", "reads, writes and snapshots on three Raft nodes", replication.Run, nil},
 }
 
 func main() {
