@@ -133,7 +133,8 @@ func TestReadsLogNothingAndShareConfirmations(t *testing.T) {
 	release := make(chan struct{})
 	net.setFilter(func(m message) bool {
 		<-release
-		if m.to == "b" && !m.answered && m.request.(*raft.AppendEntriesRequest).PrevLogEntry == 0 {
+		request, ok := m.request.(*raft.AppendEntriesRequest)
+		if ok && m.to == "b" && !m.answered && request.PrevLogEntry == 0 {
 			heartbeats.Add(1)
 		}
 		return true
