@@ -8,6 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/contrib/raft/internal/expiry"
 	"github.com/scatterkv/scatter/kv"
 )
 
@@ -56,7 +57,7 @@ func TestBadBatchNeverReachesTheLog(t *testing.T) {
 	}
 	assert.Equal(t, last, n.Raft().LastIndex())
 
-	require.NoError(t, n.PutWithTTL(background, big[:maxKeySize], nil, time.Duration(never)))
+	require.NoError(t, n.PutWithTTL(background, big[:maxKeySize], nil, time.Duration(expiry.Never)))
 	_, err := n.Get(background, big[:maxKeySize+1])
 	assert.ErrorIs(t, err, kv.ErrTooLarge)
 	assert.Len(t, contents(t, n.storage.machine), 1)

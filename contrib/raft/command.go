@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/scatterkv/scatter/contrib/raft/internal/expiry"
 	"github.com/scatterkv/scatter/kv"
 )
 
@@ -48,7 +49,7 @@ type result struct {
 	err  error
 }
 
-func batchCommand(now instant, steps []byte) command {
+func batchCommand(now expiry.Instant, steps []byte) command {
 	return command{operation: opBatch, old: encodeUint64(uint64(now)), value: steps}
 }
 
@@ -92,7 +93,7 @@ func decodeCommand(data []byte) (command, error) {
 
 // transaction is what a command asks of the state.
 type transaction struct {
-	now   instant // the leader's time, or zero if the command carries none
+	now   expiry.Instant // the leader's time, or zero if the command carries none
 	steps []step
 }
 
@@ -118,7 +119,7 @@ func decodeTransaction(data []byte) (transaction, error) {
 			return transaction{}, errNoCommand
 		}
 		steps, err := decodeSteps(c.value)
-		return transaction{instant(now), steps}, err
+		return transaction{expiry.Instant(now), steps}, err
 	}
 	return transaction{}, fmt.Errorf("operation %d: %w", c.operation, errors.ErrUnsupported)
 }

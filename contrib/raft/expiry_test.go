@@ -8,14 +8,16 @@ import (
 	"github.com/hashicorp/raft"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/contrib/raft/internal/expiry"
 )
 
 const year = 365 * 24 * time.Hour
 
-func logClock(t *testing.T, n *Node) instant { return staleView(t, n).progress.clock }
+func logClock(t *testing.T, n *Node) expiry.Instant { return staleView(t, n).progress.clock }
 
 // applyAt gives a machine its next entry, with a time that is decades behind its own.
-func applyAt(t *testing.T, m *machine, now instant, fill func(*Batch)) (held bool) {
+func applyAt(t *testing.T, m *machine, now expiry.Instant, fill func(*Batch)) (held bool) {
 	t.Helper()
 	var b Batch
 	if fill != nil {
@@ -68,7 +70,7 @@ func TestDeadlinesSurviveARestartAndASnapshot(t *testing.T) {
 		require.NoError(t, err)
 
 		for _, m := range []*machine{reopened, restored} {
-			assert.Equal(t, instant(100), m.state.progress.clock)
+			assert.Equal(t, expiry.Instant(100), m.state.progress.clock)
 			applyAt(t, m, 109, nil)
 			assert.Len(t, contents(t, m), 3)
 			applyAt(t, m, 110, nil)
@@ -101,7 +103,7 @@ func TestOnlyTheLeadersClockExpiresKeys(t *testing.T) {
 	net.skews["c"].Store(int64(-year))
 	require.NoError(t, leader.PutWithTTL(background, []byte("key"), nil, time.Hour))
 	net.catchUp(leader)
-	time.Sleep(2 * longestSleep)
+	time.Sleep(200 * time.Millisecond)
 	for _, n := range net.running() {
 		assert.Len(t, contents(t, n.storage.machine), 1, n.id)
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/hashicorp/raft"
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/contrib/raft/internal/expiry"
 	"github.com/scatterkv/scatter/kv"
 )
 
@@ -196,7 +197,7 @@ func (c *cluster) settle(ids ...raft.ServerID) (first map[string]string) {
 	for _, id := range ids {
 		m := c.node(id).storage.machine
 		eventually(c.t, "the node has the last write", func() bool { return contents(c.t, m)["last"] != "" })
-		eventually(c.t, "no key is left to expire", func() bool { return instant(m.alarm.at.Load()) == never })
+		eventually(c.t, "no key is left to expire", func() bool { return m.alarm.At() == expiry.Never })
 		held := contents(c.t, m)
 		if first == nil {
 			first = held

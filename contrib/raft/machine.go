@@ -9,6 +9,8 @@ import (
 
 	"github.com/hashicorp/raft"
 
+	"github.com/scatterkv/scatter/contrib/raft/internal/expiry"
+	"github.com/scatterkv/scatter/contrib/raft/internal/readindex"
 	"github.com/scatterkv/scatter/kv"
 )
 
@@ -26,9 +28,9 @@ type machine struct {
 	halted  chan struct{} // closed by halt
 
 	// These tell the rest of the node how far the state has come.
-	delivered watermark // Raft has no command up to this index left to deliver
-	clock     *leaderClock
-	alarm     *alarm
+	delivered readindex.Watermark // Raft has no command up to this index left to deliver
+	clock     *expiry.LeaderClock
+	alarm     *expiry.Alarm
 
 	// mu guards the rest. Raft makes one call at a time, but if it has shut itself
 	// down, nothing else keeps close from overlapping its last one.
@@ -50,7 +52,7 @@ var _ raft.ConfigurationStore = (*machine)(nil)
 func openMachine(dir string, options Options) (*machine, error) {
 	m := &machine{
 		dir: dir, options: options, halted: make(chan struct{}),
-		clock: newLeaderClock(options.wallClock), alarm: newAlarm(),
+		clock: expiry.NewLeaderClock(options.wallClock), alarm: expiry.NewAlarm(),
 	}
 	if err := m.sweep(); err != nil {
 		return nil, err
@@ -81,8 +83,8 @@ func (m *machine) openState() error {
 }
 
 func (m *machine) publishTime() {
-	m.clock.observe(m.state.progress.clock)
-	m.alarm.set(m.state.deadlines.first().at)
+	m.clock.Observe(m.state.progress.clock)
+	m.alarm.Set(m.state.deadlines.First().At)
 }
 
 // read lends out the store, which is not replaced before use returns.
@@ -139,7 +141,7 @@ func (m *machine) Apply(entry *raft.Log) any {
 	}
 	r := m.apply(entry)
 	if m.failure == nil {
-		m.delivered.raise(entry.Index)
+		m.delivered.Raise(entry.Index)
 	}
 	return r
 }
@@ -179,7 +181,7 @@ func (m *machine) Snapshot() (raft.FSMSnapshot, error) {
 	if m.failure != nil {
 		return nil, m.failure
 	}
-	if m.delivered.load() < m.state.progress.applied { // the replay has not caught up with the state: rule 2
+	if m.delivered.Load() < m.state.progress.applied { // the replay has not caught up with the state: rule 2
 		return nil, raft.ErrNothingNewToSnapshot
 	}
 	view, err := m.state.db.Snapshot()

@@ -115,10 +115,10 @@ func (net *network) elect(id raft.ServerID) *Node {
 func (net *network) catchUp(leader *Node) {
 	net.t.Helper()
 	require.NoError(net.t, leader.Raft().Barrier(0).Error())
-	last, delivered := leader.Raft().LastIndex(), leader.storage.machine.delivered.load()
+	last, delivered := leader.Raft().LastIndex(), leader.storage.machine.delivered.Load()
 	for _, n := range net.running() {
 		eventually(net.t, string(n.id)+" has caught up", func() bool {
-			return n.Raft().LastIndex() >= last && n.storage.machine.delivered.load() >= delivered
+			return n.Raft().LastIndex() >= last && n.storage.machine.delivered.Load() >= delivered
 		})
 	}
 }

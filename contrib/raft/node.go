@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/scatterkv/scatter/contrib/raft/internal/readindex"
 )
 
 // Node is one replica. It may be used from many goroutines at once.
@@ -23,7 +25,7 @@ type Node struct {
 	id      raft.ServerID
 	raft    *raft.Raft
 	storage *storage
-	reads   *readIndex
+	reads   *readindex.Barrier
 
 	heartbeats       sync.RWMutex // read-locked while the transport hands one to Raft
 	stop             func()       // asks supervise to stop the node
@@ -79,13 +81,13 @@ func (n *Node) start(config raft.Config, transport raft.Transport) error {
 		return err
 	}
 	config.NoSnapshotRestoreOnStart = s.machine.state.progress.applied >= snapshotIndex
-	s.machine.delivered.raise(snapshotIndex)
-	witness := new(witness)
+	s.machine.delivered.Raise(snapshotIndex)
+	witness := new(readindex.Witness)
 	wrapped := wrapTransport(transport, witness, &n.heartbeats)
 	if n.raft, err = raft.NewRaft(&config, s.machine, log, log, s.snapshots, wrapped); err != nil {
 		return err
 	}
-	n.reads = startReadIndex(n.id, n.raft, s.log, &s.machine.delivered, witness, n.done)
+	n.reads = readindex.Start(n.id, n.raft, s.log, &s.machine.delivered, witness, n.done)
 	go n.expireKeys()
 	stopping := make(chan struct{})
 	n.stop = sync.OnceFunc(func() { close(stopping) })

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/scatterkv/scatter/contrib/raft/internal/expiry"
 	"github.com/scatterkv/scatter/kv"
 )
 
@@ -12,9 +13,9 @@ import (
 //
 //	applied (8) | clock (8) | expiring (1)
 type progress struct {
-	applied  uint64  // the index of the last entry applied; zero in a restored state
-	clock    instant // the latest time that the log has carried
-	expiring bool    // some key may have a deadline
+	applied  uint64         // the index of the last entry applied; zero in a restored state
+	clock    expiry.Instant // the latest time that the log has carried
+	expiring bool           // some key may have a deadline
 }
 
 func (p progress) encode() []byte {
@@ -38,5 +39,5 @@ func readProgress(get func(key []byte) ([]byte, error)) (progress, error) {
 	if len(expiring) != 1 {
 		return progress{}, fmt.Errorf("the state's progress has %d bytes, as if from a newer release: %w", len(record), errors.ErrUnsupported)
 	}
-	return progress{applied, instant(clock), expiring[0] != 0}, nil
+	return progress{applied, expiry.Instant(clock), expiring[0] != 0}, nil
 }

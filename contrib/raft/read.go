@@ -60,7 +60,7 @@ func (n *Node) awaitCurrent(ctx context.Context) error {
 	if err := cmp.Or(ctx.Err(), n.stopped()); err != nil {
 		return err
 	}
-	if err := n.reads.await(ctx); err != nil {
+	if err := n.reads.Await(ctx); err != nil {
 		return cmp.Or(n.stopped(), n.namingLeader(err))
 	}
 	return nil

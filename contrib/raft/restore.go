@@ -26,7 +26,7 @@ func (m *machine) Restore(stream io.ReadCloser) error {
 		m.stagedIndex = 0
 		err := m.swap()
 		if err == nil {
-			m.delivered.raise(index)
+			m.delivered.Raise(index)
 		}
 		return nil // a running Raft may panic at an error; the halt reports it
 	}

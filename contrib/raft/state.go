@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/scatterkv/scatter/contrib/raft/internal/expiry"
 	"github.com/scatterkv/scatter/kv"
 )
 
@@ -27,7 +28,7 @@ type state struct {
 	db        *kv.DB
 	commit    func(*kv.Batch) error // db.Apply, unless a test fills the disk
 	progress  progress
-	deadlines *deadlines
+	deadlines *expiry.Deadlines
 }
 
 // loadState closes db if it fails.
@@ -55,7 +56,7 @@ func (s *state) apply(index uint64, t transaction) (held bool, err error) {
 		return false, err
 	}
 	s.progress.applied = index
-	s.progress.expiring = s.deadlines.len() > 0 || slices.ContainsFunc(t.steps, step.hasTTL)
+	s.progress.expiring = s.deadlines.Len() > 0 || slices.ContainsFunc(t.steps, step.hasTTL)
 	batch.Put([]byte(progressKey), s.progress.encode())
 	if held {
 		for _, step := range t.steps {
@@ -68,14 +69,14 @@ func (s *state) apply(index uint64, t transaction) (held bool, err error) {
 func (s *state) reap(batch *kv.Batch) (expired map[string]bool) {
 	expired = map[string]bool{}
 	for len(expired) < reapStep {
-		first := s.deadlines.first()
-		if first.at == never || first.at > s.progress.clock {
+		first := s.deadlines.First()
+		if first.At == expiry.Never || first.At > s.progress.clock {
 			break
 		}
-		key := []byte(first.key)
+		key := []byte(first.Key)
 		batch.Delete(storedKey(key))
 		s.removeDeadline(batch, key)
-		expired[first.key] = true
+		expired[first.Key] = true
 	}
 	return expired
 }
@@ -112,7 +113,7 @@ func (s *state) write(batch *kv.Batch, w step) {
 	switch w.kind {
 	case stepPut:
 		if w.hasTTL() {
-			s.setDeadline(batch, w.key, s.progress.clock.add(w.ttl))
+			s.setDeadline(batch, w.key, s.progress.clock.Add(w.ttl))
 		} else {
 			s.removeDeadline(batch, w.key)
 		}
@@ -123,13 +124,13 @@ func (s *state) write(batch *kv.Batch, w step) {
 	}
 }
 
-func (s *state) setDeadline(batch *kv.Batch, key []byte, at instant) {
-	s.deadlines.set(key, at)
+func (s *state) setDeadline(batch *kv.Batch, key []byte, at expiry.Instant) {
+	s.deadlines.Set(key, at)
 	batch.Put(deadlineKey(key), encodeDeadline(at, key))
 }
 
 func (s *state) removeDeadline(batch *kv.Batch, key []byte) {
-	had := s.deadlines.remove(key)
+	had := s.deadlines.Remove(key)
 	if had {
 		batch.Delete(deadlineKey(key))
 	}

@@ -5,10 +5,12 @@ import (
 	"sync"
 
 	"github.com/hashicorp/raft"
+
+	"github.com/scatterkv/scatter/contrib/raft/internal/readindex"
 )
 
 // wrapTransport returns the transport that Raft is given. The node closes the original.
-func wrapTransport(transport raft.Transport, w *witness, heartbeats *sync.RWMutex) raft.Transport {
+func wrapTransport(transport raft.Transport, w *readindex.Witness, heartbeats *sync.RWMutex) raft.Transport {
 	if network, ok := transport.(*raft.NetworkTransport); ok {
 		transport = guardedTransport{network, heartbeats}
 	}
@@ -25,17 +27,15 @@ func wrapTransport(transport raft.Transport, w *witness, heartbeats *sync.RWMute
 // nodeTransport shows the followers' answers to the witness, and marks snapshots.
 type nodeTransport struct {
 	raft.Transport
-	witness *witness
+	witness *readindex.Witness
 }
 
 func (t nodeTransport) AppendEntries(id raft.ServerID, target raft.ServerAddress,
 	request *raft.AppendEntriesRequest, response *raft.AppendEntriesResponse) error {
-	open := t.witness.poll.Load() // before the request leaves: a later poll must not count it
-	err := t.Transport.AppendEntries(id, target, request, response)
-	if err == nil && open != nil && request.Term == open.term && response.Term == open.term {
-		open.count(id)
-	}
-	return err
+	return t.witness.Observe(id, request.Term, func() (uint64, error) {
+		err := t.Transport.AppendEntries(id, target, request, response)
+		return response.Term, err
+	})
 }
 
 func (t nodeTransport) InstallSnapshot(id raft.ServerID, target raft.ServerAddress,

@@ -84,7 +84,7 @@ func (v *View) TTL(key []byte) (time.Duration, error) {
 	if err != nil || info.Expires.IsZero() {
 		return 0, err
 	}
-	return max(info.Expires.Sub(v.progress.clock.time()), time.Nanosecond), nil
+	return max(info.Expires.Sub(v.progress.clock.Time()), time.Nanosecond), nil
 }
 
 // Scan calls fn once for each key, in no promised order. It stops at fn's first error
@@ -127,7 +127,7 @@ func (v *View) expires(key []byte) (time.Time, error) {
 		return time.Time{}, err
 	}
 	at, _, err := decodeDeadline(record)
-	return at.time(), err
+	return at.Time(), err
 }
 
 func (v *View) userEntries(stored iter.Seq2[kv.Entry, error]) iter.Seq2[kv.Entry, error] {

@@ -74,7 +74,7 @@ func TestViewDescribesKeys(t *testing.T) {
 	n := startAloneWith(t, t.TempDir(), Options{Ordered: true})
 	put(t, n, "kept", "12")
 	require.NoError(t, n.PutWithTTL(background, []byte("lease"), []byte("123"), time.Hour))
-	view, expires := staleView(t, n), logClock(t, n).add(time.Hour).time()
+	view, expires := staleView(t, n), logClock(t, n).Add(time.Hour).Time()
 
 	for key, want := range map[string]kv.KeyInfo{"kept": {ValueSize: 2}, "lease": {ValueSize: 3, Expires: expires}} {
 		info, err := view.Info([]byte(key))

@@ -42,7 +42,7 @@ func (n *Node) Apply(ctx context.Context, b *Batch) (applied bool, err error) {
 	if err := cmp.Or(b.err, n.checkKey(b.longestKey)); err != nil {
 		return false, err
 	}
-	r := n.propose(ctx, batchCommand(n.storage.machine.clock.now(), b.steps))
+	r := n.propose(ctx, batchCommand(n.storage.machine.clock.Now(), b.steps))
 	return r.held, r.err
 }
 

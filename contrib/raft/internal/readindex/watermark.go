@@ -1,21 +1,23 @@
-package scatterraft
+package readindex
 
 import "sync"
 
-// watermark is a log index that only rises, and can be waited for.
-type watermark struct {
+// Watermark is a log index that only rises, and can be waited for.
+type Watermark struct {
 	mu    sync.Mutex
 	index uint64
 	risen chan struct{} // nil while nobody waits
 }
 
-func (w *watermark) load() uint64 {
+// Load returns the index.
+func (w *Watermark) Load() uint64 {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.index
 }
 
-func (w *watermark) raise(index uint64) {
+// Raise ignores a lower index.
+func (w *Watermark) Raise(index uint64) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.index = max(w.index, index)
@@ -26,7 +28,7 @@ func (w *watermark) raise(index uint64) {
 }
 
 // await reports false if cancel is closed first.
-func (w *watermark) await(index uint64, cancel <-chan struct{}) bool {
+func (w *Watermark) await(index uint64, cancel <-chan struct{}) bool {
 	for risen := w.below(index); risen != nil; risen = w.below(index) {
 		select {
 		case <-risen:
@@ -38,7 +40,7 @@ func (w *watermark) await(index uint64, cancel <-chan struct{}) bool {
 }
 
 // below returns a channel that the next rise closes, or nil if index has been reached.
-func (w *watermark) below(index uint64) <-chan struct{} {
+func (w *Watermark) below(index uint64) <-chan struct{} {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.index >= index {
