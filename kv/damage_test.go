@@ -287,9 +287,9 @@ func TestUnusableLogIsNamedAndLeftAlone(t *testing.T) {
 		{first, "another store", other.files[first], ErrCorrupt},
 		{last, "not the log segment", s.files[first], ErrCorrupt},
 		{"MANIFEST", "missing", nil, ErrCorrupt},
-		{"MANIFEST", "format version 3", resealed(s.files["MANIFEST"], 8, 3), errors.ErrUnsupported},
+		{"MANIFEST", "format version 4", resealed(s.files["MANIFEST"], 8, 4), errors.ErrUnsupported},
 		{"MANIFEST", "feature bits 0x4", resealed(s.files["MANIFEST"], 12, 4), errors.ErrUnsupported},
-		{s.names(".checkpoint")[0], "format version 3", resealed(s.files[s.names(".checkpoint")[0]], 8, 3), errors.ErrUnsupported},
+		{s.names(".checkpoint")[0], "format version 4", resealed(s.files[s.names(".checkpoint")[0]], 8, 4), errors.ErrUnsupported},
 	} {
 		s.lay(func(files map[string][]byte) {
 			if files[c.name] = c.data; c.data == nil {

@@ -39,7 +39,7 @@ var releasedSamples = [][]string{
 }
 
 func TestEachFormatHasItsSamples(t *testing.T) {
-	require.Len(t, releasedSamples, envelope.Version)
+	require.GreaterOrEqual(t, len(releasedSamples), envelope.Version-1, "only the format being written may be unreleased")
 	for i, names := range releasedSamples {
 		for _, name := range names {
 			path := fmt.Sprintf("testdata/stores/v%d/%s", i+1, name)

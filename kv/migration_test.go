@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"path/filepath"
-	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -17,15 +16,16 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 )
 
-var format1Samples = []string{"clean", "killed", "mid-rehash"}
+// earlierSamples are stores of each earlier format, closed and crashed.
+var earlierSamples = []string{"v1/clean", "v1/killed", "v1/mid-rehash", "v2/clean", "v2/killed", "v2/mid-move-listed"}
 
-func format1Files(t *testing.T, sample string) map[string][]byte {
-	return folderFiles(t, filepath.Join("testdata/stores/v1", sample))
+func sampleFiles(t *testing.T, sample string) map[string][]byte {
+	return folderFiles(t, filepath.Join("testdata/stores", sample))
 }
 
-func TestFormat1IsReadUnchangedAndMigratedInPlace(t *testing.T) {
-	for _, sample := range format1Samples {
-		f, before := newFixture(t, Options{}, noBackground), format1Files(t, sample)
+func TestAnEarlierFormatIsReadUnchangedAndMigratedInPlace(t *testing.T) {
+	for _, sample := range earlierSamples {
+		f, before := newFixture(t, Options{}, noBackground), sampleFiles(t, sample)
 		f.clock.Store(sampleClock.Add(time.Minute).UnixNano())
 		require.NoError(t, f.Close())
 		writeFolder(t, f.dir, before)
@@ -36,9 +36,12 @@ func TestFormat1IsReadUnchangedAndMigratedInPlace(t *testing.T) {
 
 		f.open()
 		after := folderFiles(t, f.dir)
-		require.EqualValues(t, 2, binary.LittleEndian.Uint32(after["MANIFEST"][8:]), "by which the first release refuses it")
-		for name, data := range before {
-			require.True(t, !strings.HasSuffix(name, ".log") || bytes.HasPrefix(data, after[name]) && len(after[name]) >= len(bytes.TrimRight(data, "\x00")), name)
+		require.EqualValues(t, 3, binary.LittleEndian.Uint32(after["MANIFEST"][8:]), "by which earlier releases refuse it")
+		require.Equal(t, 3, f.Stats().Format)
+		listed, _ := segmentFiles(t, reader)
+		for _, name := range listed {
+			data := before[name]
+			require.True(t, bytes.HasPrefix(data, after[name]) && len(after[name]) >= len(bytes.TrimRight(data, "\x00")), name)
 		}
 		requireSample(t, f.DB)
 		require.NoError(t, reader.Refresh())
@@ -48,10 +51,15 @@ func TestFormat1IsReadUnchangedAndMigratedInPlace(t *testing.T) {
 
 // startFormat1 returns a process that is about to open a store of the first release.
 func startFormat1(t *testing.T, sample string, mode SyncMode, seed uint64) *simProcess {
+	return startFromSample(t, "v1/"+sample, mode, seed)
+}
+
+// startFromSample returns a process that is about to open a stored sample.
+func startFromSample(t *testing.T, sample string, mode SyncMode, seed uint64) *simProcess {
 	p := simWorkload{simSetup: simSetup{segmentSize: 16 << 10}}.inMode(mode).start(seed)
 	dir := vfs.Dir{FS: p.disk, Path: simPath}
 	require.NoError(t, dir.Make())
-	for name, data := range format1Files(t, sample) {
+	for name, data := range sampleFiles(t, sample) {
 		require.NoError(t, dir.Replace(name, data))
 	}
 	p.now, p.exists = sampleClock.Add(time.Minute).UnixNano(), true
@@ -70,7 +78,7 @@ func deleteSampleStep(i int) simStep {
 	}}
 }
 
-// Cleaning goes ahead while the only checkpoint is still the first release's.
+// Compaction goes ahead while the only checkpoint is still the earlier release's.
 var migrationSteps = []simStep{
 	openStep, deleteSampleStep(200), putStep(0, 20_000), putStep(0, 20_000), putStep(0, 10), cleanStep,
 	reached("a round", func(_ *simProcess, s Stats) bool { return s.Compactions > 0 && s.Checkpoints == 0 }),
@@ -79,7 +87,7 @@ var migrationSteps = []simStep{
 
 func TestCrashInAMigration(t *testing.T) {
 	t.Parallel()
-	for i, sample := range format1Samples {
+	for i, sample := range earlierSamples {
 		x := newCrashExplorer(*crashSeed)
 		inOpen := func(step simStep) float64 {
 			if step.name == openStep.name {
@@ -87,13 +95,18 @@ func TestCrashInAMigration(t *testing.T) {
 			}
 			return x.share / 4
 		}
-		p := startFormat1(t, sample, SyncMode(i), *crashSeed)
+		p := startFromSample(t, sample, SyncMode(i%3), *crashSeed)
 		require.NoError(t, x.run(p, migrationSteps, inOpen, (*simProcess).survives), "-crash.seed=%d, %s", *crashSeed, sample)
 	}
 }
 
-func TestFormat1OpensOnAFullDiskAndIsMigratedLater(t *testing.T) {
-	p := startFormat1(t, "killed", SyncAlways, *crashSeed)
+func TestAnEarlierFormatOpensOnAFullDiskAndIsMigratedLater(t *testing.T) {
+	for _, sample := range []string{"v1/killed", "v2/killed"} {
+		migrateOnAFullDisk(t, startFromSample(t, sample, SyncAlways, *crashSeed))
+	}
+}
+
+func migrateOnAFullDisk(t *testing.T, p *simProcess) {
 	j := &injector{injection: injection{fault: simdisk.Fault{Err: syscall.ENOSPC}, hits: func(op simdisk.Op) bool { return op.Grows }, lasting: true}}
 	p.before = j.before
 	require.NoError(t, p.open())

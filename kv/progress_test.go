@@ -103,7 +103,7 @@ func TestAConversionIsLoggedAndStatsHasTheFormat(t *testing.T) {
 		require.Equal(t, full, p.db.Stats().Format == 1)
 		j.lifted = true
 		require.NoError(t, putStep(0, 0).take(p))
-		require.Equal(t, 2, p.db.Stats().Format)
+		require.Equal(t, 3, p.db.Stats().Format)
 
 		require.NoError(t, p.db.Close())
 		lines.Reset()

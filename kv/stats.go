@@ -9,7 +9,7 @@ import (
 
 // Stats describes a store at one moment. It holds no secrets.
 type Stats struct {
-	// Format is the version of the file format. A writer converts a store of format 1.
+	// Format is the version of the file format. A writer converts a store of an earlier one.
 	Format int `json:"format"`
 	// Keys is DB.Len.
 	Keys int64 `json:"keys"`

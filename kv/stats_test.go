@@ -19,7 +19,7 @@ func TestStatsAndEvents(t *testing.T) {
 	f.fill(0, 1000, 1)
 	stats := f.Stats()
 	require.Equal(t, Stats{
-		Format: 2, Keys: 1000, CompressionRatio: 1, Hash: hashing.Universal, Buckets: 7, Load: 1000.0 / (7 * 255), Rehashes: 2, Syncs: 4,
+		Format: 3, Keys: 1000, CompressionRatio: 1, Hash: hashing.Universal, Buckets: 7, Load: 1000.0 / (7 * 255), Rehashes: 2, Syncs: 4,
 		LiveBytes: loaded.LiveBytes, DeadBytes: loaded.LiveBytes, DiskBytes: 2 * loaded.LiveBytes, Segments: stats.Segments, MemoryBytes: stats.MemoryBytes,
 		WriterBytes: 2 * loaded.LiveBytes,
 	}, stats)

@@ -11,6 +11,7 @@ import (
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/base/events"
 	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/folder"
 	"github.com/scatterkv/scatter/internal/disk/pagefile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
@@ -169,15 +170,16 @@ func (o opener) recover() error {
 	return errors.Join(err, o.Wire())
 }
 
-// resumeLog converts a log of format 1, unless the disk is full.
+// resumeLog converts a log of an earlier format, unless the disk is full.
 func (o opener) resumeLog() error {
 	log := o.State.Log()
+	found := log.Format()
 	if err := log.Resume(); err != nil {
 		return err
-	} else if log.Format() == 1 {
-		o.Events.Note(slog.LevelWarn, events.WillConvert)
-	} else if log.Legacy() {
-		o.Events.Note(slog.LevelWarn, events.Converted)
+	} else if log.Format() < envelope.Version {
+		o.Events.Note(slog.LevelWarn, events.WillConvert, slog.Int("from_format", found))
+	} else if found < envelope.Version {
+		o.Events.Note(slog.LevelWarn, events.Converted, slog.Int("from_format", found))
 	}
 	return nil
 }

@@ -17,10 +17,10 @@ const (
 	TotalBytes = "total_bytes"
 )
 
-// The messages of a writer that has opened a store of format 1.
+// The messages of a writer that has opened a store of an earlier format.
 const (
-	Converted   = "converted the store from format 1 to format 2, which the first release cannot open"
-	WillConvert = "the next write will convert the store from format 1 to format 2, which the first release cannot open"
+	Converted   = "converted the store to format 3, which earlier releases cannot open"
+	WillConvert = "the next write will convert the store to format 3, which earlier releases cannot open"
 )
 
 const (

@@ -16,9 +16,9 @@ import (
 	"github.com/scatterkv/scatter/internal/base/machine"
 )
 
-// Version is the format that this code writes. It reads the earlier one too. Neither defines
+// Version is the format that this code writes. It reads the earlier ones too. None defines
 // feature bits.
-const Version = 2
+const Version = 3
 
 // Overhead is the size of an envelope with an empty body.
 const Overhead = bodyOffset + 4

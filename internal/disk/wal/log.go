@@ -119,11 +119,11 @@ func (l *Log) Room() int64 {
 	return int64(len(seg.data)) - seg.offset(l.End()) - sealSize
 }
 
-// Legacy reports whether Open found the log in format 1. Resume converts it or, on a full disk,
-// the first Append.
+// Legacy reports whether Open found the log in format 1.
 func (l *Log) Legacy() bool { return l.legacy }
 
-// Format returns the version of the file format that the log has now.
+// Format returns the version of the file format that the log has now. Resume converts an earlier
+// one or, on a full disk, the first Append.
 func (l *Log) Format() int { return int(l.Segments().active().Version) }
 
 // Append writes one or more records as a commit, and sets their Position, Size

@@ -79,7 +79,7 @@ func openFrom(m logfile.Manifest, config Config, store envelope.StoreID, durable
 		return nil, false, err
 	}
 	l.torn = tornHere + tornLater
-	if l.legacy {
+	if r.active().Version < envelope.Version {
 		l.roller.tail = outdated
 	} else if tornHere > 0 {
 		l.roller.tail = torn

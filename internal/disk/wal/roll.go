@@ -16,7 +16,7 @@ const (
 	clean    tail = iota // zeros
 	torn                 // part of a commit, left by a crash
 	failed               // perhaps all of a commit, whose Append failed
-	outdated             // anything: the segment is of format 1
+	outdated             // anything: the segment is of an earlier format
 )
 
 // roller ends the active segment and starts the next. It belongs to the appender.
@@ -82,8 +82,8 @@ func (r *roller) seal(old *segment, record *Record) error {
 
 // cut ends the active segment in the manifest instead of by a seal, and leaves its file alone.
 // That takes a failed commit durably out of the log before anything follows it, while a reader
-// who has seen the commit can still read it. It also makes the first release refuse the store
-// before it could meet a record of format 2.
+// who has seen the commit can still read it. It also makes earlier releases refuse the store
+// before they could meet a record that they do not know.
 func (r *roller) cut(next *segment) error {
 	old, end := r.log.Segments().active(), logfile.Ending{End: r.log.End()}
 	if err := r.log.Sync(); err != nil {
