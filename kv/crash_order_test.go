@@ -72,6 +72,11 @@ var orderedWorkload = simWorkload{"ordered", simSetup{options: Options{MaxLoad: 
 	releaseViewsStep, eraseStep(0, 18), killStep, openStep, putStep(3, 10), finishStep,
 }}
 
+// erasingWorkload deletes a span whose tombstones reach the log in several pieces.
+var erasingWorkload = simWorkload{"erasing", simSetup{options: Options{Ordered: true}, segmentSize: 32 << 10}, []simStep{
+	openStep, batchStep(0, 300, 0), snapshotStep, eraseStep(2, 298), viewsStep, releaseViewsStep, finishStep,
+}}
+
 // reorderingWorkload has in its log a key that is too long for the order that it gains.
 var reorderingWorkload = simWorkload{"reordering", tinySetup, []simStep{
 	openStep, batchStep(0, 20, 10), longKeysStep(30, 31, MaxOrderedKeySize+1),

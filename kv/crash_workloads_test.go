@@ -97,6 +97,7 @@ func simWorkloads() (all []simWorkload) {
 		}
 	}
 	all = append(all, spillingWorkload.inMode(SyncNever), compressingWorkload.inMode(SyncAlways), compressingWorkload.inMode(SyncNever))
+	all = append(all, erasingWorkload.inMode(SyncAlways))
 	return append(all, orderedWorkload.inMode(SyncAlways), orderedWorkload.inMode(SyncNever), reorderingWorkload.inMode(SyncNever))
 }
 

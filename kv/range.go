@@ -49,8 +49,9 @@ func (s *Snapshot) RangeKeys(span Span) iter.Seq2[[]byte, error] {
 	return ranged(s.lend, span, false).keys
 }
 
-// DeleteRange removes the keys of a span, all or none. It costs as much as a Batch with a
-// Delete for each, and has the same limit. Without Options.Ordered it returns ErrUnordered.
+// DeleteRange removes the keys of a span, all or none. It writes a delete for each, within the
+// limit of a Batch, but keeps no reader waiting and takes no memory for them unless an older
+// snapshot is open. Without Options.Ordered it returns ErrUnordered.
 func (db *DB) DeleteRange(s Span) error {
 	var b Batch
 	b.DeleteRange(s)

@@ -25,14 +25,14 @@ func newBackground(s *Store) *Background {
 }
 
 // committed does a commit's share of a rehash. Every few kilobytes it looks for other work.
-func (b *Background) committed(c *catalog.Catalog, p *catalog.Plan) {
+func (b *Background) committed(c *catalog.Catalog, records int, bytes int64) {
 	const worthObserving = 4 << 10
 	s := b.store
 	if c.Index.Busy() && !s.Rehasher.stalled {
-		s.Events.Failure("rehash", s.Rehasher.step(c, len(p.Records)))
+		s.Events.Failure("rehash", s.Rehasher.step(c, records))
 	}
-	b.written.Add(p.Bytes())
-	b.unobserved += p.Bytes()
+	b.written.Add(bytes)
+	b.unobserved += bytes
 	if b.unobserved >= worthObserving || s.Events.Logger != nil {
 		b.observe(c)
 	}

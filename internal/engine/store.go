@@ -65,7 +65,7 @@ func (s *Store) Wire() error {
 	s.Background = newBackground(s)
 	s.Writer = commit.NewWriter(&s.State, commit.Config{
 		Durable: s.Options.Durable, ReadOnly: s.Options.ReadOnly, MaxBatch: s.Env.MaxBatch, Committed: s.Background.committed,
-		Append: func(c *catalog.Catalog, p *catalog.Plan) error { return s.Space.Append(c, p) },
+		Append: func(c *catalog.Catalog, p commit.Pending) error { return s.Space.Append(c, p) },
 	})
 	s.Rebuilder = &recovery.Rebuilder{State: &s.State, Writer: s.Writer, Events: &s.Events}
 	stats := s.State.Stats()

@@ -136,25 +136,43 @@ func (l *Log) Append(records []Record) error {
 		records[i].Size, records[i].Last = records[i].EncodedSize(), i == len(records)-1
 		size += int64(records[i].Size)
 	}
-	seg := l.Segments().active()
-	if l.roller.tail != clean || size > l.Room() {
-		if err := l.roller.roll(size, 0); err != nil {
-			return err
-		}
-		seg = l.Segments().active()
+	seg, err := l.makeRoom(size)
+	if err != nil {
+		return err
 	}
 	at := l.End()
-	offset := seg.offset(at)
-	if offset+size+sealSize > seg.size.Load() {
-		if err := seg.preallocate(offset+size+sealSize, l.preallocator.step(), l.preallocator.piece(size)); err != nil {
-			return err
+	if err := l.write(seg, records, at, size); err != nil {
+		l.roller.tail = failed
+		return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)
+	}
+	l.end.Store(uint64(at) + uint64(size))
+	const lookAhead = 128 // the next small commit then waits for no memory
+	if next := seg.offset(at) + size + lookAhead; next < int64(len(seg.data)) {
+		machine.Prefetch(&seg.data[next])
+	}
+	return nil
+}
+
+// makeRoom returns the active segment, once that has disk space for a commit of so many bytes.
+func (l *Log) makeRoom(size int64) (*segment, error) {
+	if l.roller.tail != clean || size > l.Room() {
+		if err := l.roller.roll(size, 0); err != nil {
+			return nil, err
 		}
 	}
+	seg := l.Segments().active()
+	if need := seg.offset(l.End()) + size + sealSize; need > seg.size.Load() {
+		return seg, seg.preallocate(need, l.preallocator.step(), l.preallocator.piece(size))
+	}
+	return seg, nil
+}
 
+// write puts records of so many bytes at a position past the end, and sets their Position.
+func (l *Log) write(seg *segment, records []Record, at Position, size int64) (err error) {
+	offset := seg.offset(at)
 	// A copy into the mapping costs a fraction of a system call, but dirties a
 	// whole huge page for the next sync. So it is for writers who seldom sync.
 	const manyUnsynced, maxBuffer = 64 << 10, 1 << 20
-	var err error
 	// On a full btrfs, a store that spans two pages can fault for ever.
 	const page = 4 << 10
 	mayHang := l.copyOnWrite && offset%page+size > page
@@ -170,16 +188,7 @@ func (l *Log) Append(records []Record) error {
 			_, err = seg.file.WriteAt(l.buffer, offset)
 		}
 	}
-	if err != nil {
-		l.roller.tail = failed
-		return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)
-	}
-	l.end.Store(uint64(at) + uint64(size))
-	const lookAhead = 128 // the next small commit then waits for no memory
-	if next := offset + size + lookAhead; next < int64(len(seg.data)) {
-		machine.Prefetch(&seg.data[next])
-	}
-	return nil
+	return err
 }
 
 // MayRevive reports whether the commit of a failed Append may reappear at the next Open. A later

@@ -5,7 +5,6 @@ import (
 	"fmt"
 
 	"github.com/scatterkv/scatter/internal/base/fault"
-	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
@@ -53,14 +52,11 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 		return w.commitPrepared(c, &w.plan, w.config.Durable)
 	}
 	defer w.state.Clock().Release()
-	var expanded []wal.Record
-	if first := group[0]; first.DeletesRange() {
-		expanded, first.err = first.Batch.expand(c, first.appendRecords(nil, w.state.Clock()), w.config.MaxBatch)
-		if first.err != nil {
-			group = group[1:]
-		}
+	if r := group[0]; r.DeletesRange() {
+		r.err = nil
+		return w.commitRangeDelete(c, r)
 	}
-	records := len(expanded)
+	records := 0
 	for _, r := range group {
 		records += r.len()
 	}
@@ -69,11 +65,8 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 		r.err = w.validate(c, r)
 		if r.err != nil {
 			continue
-		} else if r.DeletesRange() {
-			w.plan.Records = expanded
-		} else {
-			w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
 		}
+		w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
 		r.err = w.plan.Resolve(c)
 	}
 	return w.commitPlan(c, &w.plan, w.config.Durable)
@@ -102,18 +95,26 @@ func (w *Writer) commitPlan(c *catalog.Catalog, p *catalog.Plan, durable bool) e
 
 func (w *Writer) commitPrepared(c *catalog.Catalog, p *catalog.Plan, durable bool) error {
 	p.SetReaches(c)
-	if err := w.config.Append(c, p); err != nil {
-		return w.NoteSyncFailure(err)
-	}
-	if durable {
-		if err := w.log.Sync(); err != nil {
-			w.Fail(err) // the log is now ahead of the catalog, so no write may follow
-			return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)
-		}
+	if err := w.append(c, planned{p}, durable); err != nil {
+		return err
 	}
 	// The commit stands even if the index fails here: the next user rebuilds that from the log.
 	if w.state.Publish(p) == nil {
-		w.config.Committed(c, p)
+		w.config.Committed(c, len(p.Records), p.Bytes())
+	}
+	return nil
+}
+
+func (w *Writer) append(c *catalog.Catalog, p Pending, durable bool) error {
+	if err := w.config.Append(c, p); err != nil {
+		return w.NoteSyncFailure(err)
+	}
+	if !durable {
+		return nil
+	}
+	if err := w.log.Sync(); err != nil {
+		w.Fail(err) // the log is now ahead of the catalog, so no write may follow
+		return fmt.Errorf("%w: %w", fault.ErrOutcomeUnknown, err)
 	}
 	return nil
 }

@@ -85,7 +85,7 @@ func (q *queue) gather() {
 	var size int64
 	for _, t := range q.waiting {
 		size += t.Size()
-		if (size > maxGroupSize || t.DeletesRange()) && len(q.group) > 0 {
+		if len(q.group) > 0 && (size > maxGroupSize || t.DeletesRange() || q.group[0].DeletesRange()) {
 			break
 		}
 		q.group, q.requests = append(q.group, t), append(q.requests, &t.Request)

@@ -34,10 +34,10 @@ type Config struct {
 	Durable  bool  // sync each commit
 	ReadOnly bool  // refuse them all; Exclusive still works
 	MaxBatch int64 // bounds the WriteSize of a batch, once its range deletes are expanded
-	// Append appends a prepared plan to the log.
-	Append func(*catalog.Catalog, *catalog.Plan) error
-	// Committed is told of each plan that has been published.
-	Committed func(*catalog.Catalog, *catalog.Plan)
+	// Append appends a commit to the log.
+	Append func(*catalog.Catalog, Pending) error
+	// Committed is told the size of each commit, once all of it is in the catalog.
+	Committed func(c *catalog.Catalog, records int, bytes int64)
 }
 
 // Writer is the right to append to the log and to change the catalog.

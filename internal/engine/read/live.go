@@ -88,7 +88,7 @@ func (it *LiveRecordIterator) readRecords() error {
 // too: a record that it holds and that is live now was live then.
 func (it *LiveRecordIterator) allLive(c *catalog.Catalog) bool {
 	first, last := it.live[0].Position, it.live[len(it.live)-1].Position
-	return c.Segments.AllLive(first, last) && (it.reader.view == nil || it.reader.view.holds(last))
+	return c.Segments.AllLive(first, last) && (it.reader.view == nil || it.reader.view.holds(last) && it.reader.view.hidden == nil)
 }
 
 func (it *LiveRecordIterator) keepLive() (err error) {

@@ -114,6 +114,8 @@ func (g *MultiGet) readAhead(segments *wal.Segments, from, lastSize int) {
 func (g *MultiGet) probe(rd Reader, keys [][]byte) (segments *wal.Segments, err error) {
 	if err := rd.usable(); err != nil {
 		return nil, err
+	} else if rd.hidden() != nil {
+		return g.probeEach(rd, keys)
 	}
 	v := rd.view
 	g.homes = rd.state.catalog.Load().Index.AppendHomes(g.homes[:0], len(keys), func(i int) []byte { return keys[i] })

@@ -13,6 +13,11 @@ func (s *State) Catalog() (*catalog.Catalog, error) { return s.catalog.Load(), s
 func (s *State) Publish(p *catalog.Plan) error {
 	s.gate.Lock()
 	defer s.gate.Unlock()
+	return s.apply(p)
+}
+
+// apply is Publish behind the gate.
+func (s *State) apply(p *catalog.Plan) error {
 	c := s.catalog.Load()
 	if s.views.count.Load() > 0 {
 		s.views.remember(c, p)

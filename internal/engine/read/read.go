@@ -116,7 +116,11 @@ func (rd Reader) probe(key []byte, dst []uint64, onlyFirst bool) (*wal.Segments,
 	home := rd.state.catalog.Load().Index.Home(key)
 	home.Prefetch()
 	if rd.view == nil {
-		candidates, err := home.AppendCandidates(dst, onlyFirst)
+		hidden := rd.state.deleting.hidden
+		candidates, err := home.AppendCandidates(dst, onlyFirst && hidden == nil)
+		if hidden != nil {
+			candidates = hidden.filter(candidates, len(dst), key)
+		}
 		return rd.state.log.Segments(), candidates, err
 	}
 	candidates, err := rd.view.appendCandidates(dst, home, key)
@@ -139,6 +143,8 @@ func (rd Reader) findAmongAll(pass *gate.Pass, key []byte, r *wal.Record) (*wal.
 func (rd Reader) usable() error {
 	if rd.view != nil && rd.view.closed.Load() {
 		return fault.ErrClosed
+	} else if rd.view != nil && rd.view.end < rd.state.deleting.brokenBefore {
+		return errViewBroken
 	}
 	return rd.state.unusable
 }

@@ -26,7 +26,7 @@ type Stats struct {
 func (s *State) Len() uint64 {
 	pass := s.gate.Enter()
 	defer pass.Leave()
-	return s.catalog.Load().Index.Len()
+	return s.catalog.Load().Index.Len() - s.deleting.keys
 }
 
 // Unindexed returns the survivors that the index does not refer to yet.
@@ -47,6 +47,7 @@ func (s *State) Stats() Stats {
 		Index: c.Index.Stats(), Alarms: c.Index.Alarms(), Sizes: c.Segments.Sizes(), Segments: s.log.Segments().Len(),
 		Views: len(s.views.open), Remembered: len(s.views.history), DeletedKeys: s.views.deleted.keys.Len(), RetiredBytes: s.retired.bytes.Load(),
 	}
+	stats.Index.Keys -= s.deleting.keys
 	_, stats.Saved = c.Segments.Compression()
 	stats.Sizes.Index = c.Pages.Size()
 	if c.Tree != nil {

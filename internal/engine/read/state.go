@@ -8,7 +8,7 @@
 // here calls the application or gives it mapped bytes. An error for which fault.IsInIndex
 // holds has had no effect, so the call may be repeated after a rebuild.
 //
-// Anyone may read at any time. The methods in publish.go are for the one writer. The locks,
+// Anyone may read at any time. The methods in publish.go and deletion.go are for the one writer. The locks,
 // in their order, are the retired segments', the gate, the views' and the clock's.
 package read
 
@@ -34,6 +34,7 @@ type State struct {
 	// unusable is fault.ErrClosed, or damage that left the index half changed. The writer
 	// sets it behind the gate, so the writer and whoever probes may read it.
 	unusable error
+	deleting deleting
 
 	dictionaries atomic.Pointer[codec.Set]
 

@@ -19,7 +19,8 @@ type View struct {
 	segments     *wal.Segments // stay mapped until the view is closed
 	dictionaries *codec.Set
 	visibility
-	now    int64 // keys expire by this clock
+	hidden *hiddenSpans // of a deletion that the index had yet to catch up with, or nil
+	now    int64        // keys expire by this clock
 	closed atomic.Bool
 
 	// owned has the history's runs in which this is the newest view to see an entry.
@@ -50,6 +51,7 @@ func (s *State) OpenView() (*View, error) {
 	c, segments := s.catalog.Load(), s.log.Segments()
 	v := &View{segments: segments, visibility: visibility{log: segments, end: c.End, unindexed: c.Unindexed}, now: s.clock.Now()}
 	v.Reader, v.dictionaries = Reader{s, v}, s.dictionaries.Load()
+	v.hidden = s.deleting.hidden
 	if !s.views.add(v) {
 		return nil, fault.ErrClosed
 	}
@@ -166,5 +168,9 @@ func (v *View) appendCandidates(dst []uint64, home hash.Home, key []byte) ([]uin
 	if v.closed.Load() { // and its history may be gone
 		return dst, fault.ErrClosed
 	}
-	return vs.history.appendSeen(dst, key, &v.visibility), err
+	dst = vs.history.appendSeen(dst, key, &v.visibility)
+	if v.hidden != nil {
+		dst = v.hidden.filter(dst, first, key)
+	}
+	return dst, err
 }

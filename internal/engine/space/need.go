@@ -7,6 +7,7 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/commit"
 )
 
 // block is the unit in which common file systems hand out space.
@@ -76,8 +77,8 @@ func largestCopy(segments []segment) (bytes int64) {
 	return bytes
 }
 
-// afterPlan takes the records that a plan replaces off the live bytes.
-func afterPlan(segments []segment, p *catalog.Plan) []segment {
+// afterCommit takes the records that a commit replaces off the live bytes.
+func afterCommit(segments []segment, p commit.Pending) []segment {
 	p.EachReplaced(func(_ []byte, old catalog.Version) {
 		i, _ := slices.BinarySearchFunc(segments, old.At+1, func(s segment, at wal.Position) int { return cmp.Compare(s.Records.End, at) })
 		segments[i].Live -= int64(old.Size)

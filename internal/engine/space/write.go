@@ -8,21 +8,17 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
-	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/commit"
 )
 
-// Append appends a prepared plan to the log, if the invariant allows. The caller holds the
-// writer's lock.
-func (m *Manager) Append(c *catalog.Catalog, p *catalog.Plan) error {
-	g, onlyDeletes := growth{alone: len(p.Records) == 1}, true
-	for i := range p.Records {
-		g.bytes += int64(p.Records[i].EncodedSize())
-		onlyDeletes = onlyDeletes && p.Records[i].Kind == wal.Delete
-	}
+// Append appends a commit to the log, if the invariant allows. The caller holds the writer's lock.
+func (m *Manager) Append(c *catalog.Catalog, p commit.Pending) error {
+	extent := p.Measure()
+	g := growth{bytes: extent.Bytes, alone: extent.Records == 1}
 	if m.reserve == nil {
-		return m.config.Log.Append(p.Records)
-	} else if onlyDeletes {
+		return p.AppendTo(m.config.Log)
+	} else if extent.OnlyDeletes {
 		return m.appendTombstones(c, p, g.bytes)
 	}
 	grows := m.credit < g.bytes || m.Tight()
@@ -31,7 +27,7 @@ func (m *Manager) Append(c *catalog.Catalog, p *catalog.Plan) error {
 	} else if err := m.refill(c, g); err != nil {
 		return fmt.Errorf("the space for deletes cannot be held back: %w", err)
 	}
-	err := m.config.Log.Append(p.Records)
+	err := p.AppendTo(m.config.Log)
 	if grows && vfs.IsFull(err) {
 		_ = m.refill(c, growth{}) // gives back what it took for this commit
 	}
@@ -39,25 +35,25 @@ func (m *Manager) Append(c *catalog.Catalog, p *catalog.Plan) error {
 }
 
 // appendTombstones lets the reserve have free space first, and draws on it if none is left.
-func (m *Manager) appendTombstones(c *catalog.Catalog, p *catalog.Plan, bytes int64) (err error) {
+func (m *Manager) appendTombstones(c *catalog.Catalog, p commit.Pending, bytes int64) (err error) {
 	if m.credit >= bytes {
 		m.credit -= bytes
 	} else if err = m.refill(c, growth{}); err == errLent {
 		return err
 	}
 	if !vfs.IsFull(err) {
-		if err = m.config.Log.Append(p.Records); !vfs.IsFull(err) {
+		if err = p.AppendTo(m.config.Log); !vfs.IsFull(err) {
 			return err
 		}
 	}
 	if !m.grant(c, p, bytes) {
 		return fmt.Errorf("there is no room for %d bytes of deletes: %w", bytes, err)
 	}
-	return keepUnknown(err, m.config.Log.Append(p.Records))
+	return keepUnknown(err, p.AppendTo(m.config.Log))
 }
 
-// grant frees part of the reserve for a plan of tombstones, and reports whether it has.
-func (m *Manager) grant(c *catalog.Catalog, p *catalog.Plan, bytes int64) bool {
+// grant frees part of the reserve for a commit of tombstones, and reports whether it has.
+func (m *Manager) grant(c *catalog.Catalog, p commit.Pending, bytes int64) bool {
 	// After a failed write, the log starts a new segment and replaces its manifest.
 	least := vfs.RoundUp(bytes, block) + m.need.overhead
 	grant := min(m.reserve.size-m.need.overhead-m.need.copy, max(least, m.need.tombstones/4))
@@ -66,7 +62,7 @@ func (m *Manager) grant(c *catalog.Catalog, p *catalog.Plan, bytes int64) bool {
 		grant, credit = least, 0
 		left := m.reserve.size - m.need.overhead - bytes
 		// Without the invariant, a delete is the only hope of getting to a segment that fits.
-		if m.lastResort.Load() == 0 || m.reserve.size < grant || m.wasSolvent && !canCompact(afterPlan(m.segments(c), p), left) {
+		if m.lastResort.Load() == 0 || m.reserve.size < grant || m.wasSolvent && !canCompact(afterCommit(m.segments(c), p), left) {
 			return false
 		}
 	}
