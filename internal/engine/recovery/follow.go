@@ -19,16 +19,13 @@ func Follow(state *read.State, writer *commit.Writer) (replayed Replayed, err er
 		}
 		f := follower{state: state, catalog: c, cursor: c.Log.Segments().Walk(c.End, c.Log.End())}
 		defer func() { replayed = f.Replayed }()
-		for {
-			if commits, err := f.nextCommits(); err != nil {
-				return err
-			} else if len(commits) == 0 {
-				state.Change(c.FollowLog)
-				return nil
-			} else if err := f.publish(commits); err != nil {
+		for done := false; !done; {
+			if done, err = f.followCommits(); err != nil {
 				return err
 			}
 		}
+		state.Change(c.FollowLog)
+		return nil
 	})
 	return replayed, err
 }
@@ -42,26 +39,49 @@ type follower struct {
 	plan    catalog.Plan
 }
 
-// nextCommits returns the records of a few whole commits, or none at the end.
-func (f *follower) nextCommits() ([]wal.Record, error) {
-	// A commit is published whole, so a very long one would take memory without limit.
-	const enough, tooMany = 256, 1 << 14
-	var r wal.Record
-	for f.records = f.records[:0]; len(f.records) < enough || !r.Last; f.records = append(f.records, r) {
-		if more, err := f.cursor.Next(&r); !more {
-			return f.records, err
-		} else if len(f.records) == tooMany || f.state.LacksDictionary(&r) {
-			return nil, wal.ErrFarBehind
-		} else if f.catalog.Tree != nil && r.Kind != wal.Delete && catalog.CheckOrderedKey(r.Key) != nil {
-			return nil, wal.ErrFarBehind // the order is the reader's own, and Open will name the key
+// followCommits publishes a few whole commits, and reports whether there were none left.
+func (f *follower) followCommits() (done bool, err error) {
+	const enough, long = 256, 1 << 10
+	f.records = f.records[:0]
+	whole, atCommit, replayed := 0, *f.cursor, f.Replayed // as of the last commit's end
+	for whole < enough && len(f.records)-whole < long {
+		if more, err := f.readRecord(); err != nil {
+			return false, err
+		} else if !more {
+			break
 		}
-		f.Records, f.Bytes = f.Records+1, f.Bytes+int64(r.Size)
+		if f.records[len(f.records)-1].Last {
+			whole, atCommit, replayed = len(f.records), *f.cursor, f.Replayed
+		}
 	}
-	return f.records, nil
+	if len(f.records) == 0 {
+		return true, nil
+	}
+	f.records, *f.cursor, f.Replayed = f.records[:whole], atCommit, replayed
+	if whole == 0 {
+		return false, f.followLongCommit()
+	}
+	return false, f.publish(f.state.Publish)
 }
 
-func (f *follower) publish(records []wal.Record) error {
-	f.plan.Reset(len(records))
-	f.plan.Records = append(f.plan.Records, records...)
-	return takeIn(f.catalog, &f.plan, f.state.Publish)
+// readRecord adds the next record to f.records, and reports whether there was one.
+func (f *follower) readRecord() (more bool, err error) {
+	var r wal.Record
+	if more, err := f.cursor.Next(&r); !more {
+		return false, err
+	} else if f.state.LacksDictionary(&r) {
+		return false, wal.ErrFarBehind
+	} else if f.catalog.Tree != nil && r.Kind != wal.Delete && catalog.CheckOrderedKey(r.Key) != nil {
+		return false, wal.ErrFarBehind // the order is the reader's own, and Open will name the key
+	}
+	f.records = append(f.records, r)
+	f.Records, f.Bytes = f.Records+1, f.Bytes+int64(r.Size)
+	return true, nil
+}
+
+// publish takes f.records through the stages of a plan.
+func (f *follower) publish(apply func(*catalog.Plan) error) error {
+	f.plan.Reset(len(f.records) + 1)
+	f.plan.Records = append(f.plan.Records, f.records...)
+	return takeIn(f.catalog, &f.plan, apply)
 }
