@@ -15,7 +15,7 @@ import (
 // DB is an open store.
 type DB struct {
 	current atomic.Pointer[engine.Store] // changed only by Refresh
-	folder  vfs.Dir               // closed with the DB
+	folder  vfs.Dir                      // closed with the DB
 
 	mu         sync.Mutex // orders Refresh and Close; guards the fields below
 	closed     bool

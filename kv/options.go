@@ -27,7 +27,7 @@ const (
 )
 
 // Options configures Open. The zero value is a durable store with universal
-// hashing. Only Hash, Ordered and Compress are remembered from one Open to the next.
+// hashing. Only Hash, Ordered, Compress and KeepChanges are remembered from one Open to the next.
 type Options struct {
 	// Sync says when writes reach the disk.
 	Sync SyncMode
@@ -74,6 +74,12 @@ type Options struct {
 	// DropCompression makes the store forget Compress. DB.Compact makes its values plain.
 	DropCompression bool
 
+	// KeepChanges is how long the store keeps each change for Changes, Watch and BackupSince, so
+	// that a Version holds after compaction, after Close and in other processes. The disk then
+	// holds all that was written in that time, deleted values too. The store remembers it, and
+	// a negative one makes it forget. A backup or a repaired copy does not have it.
+	KeepChanges time.Duration
+
 	// ManualCompaction leaves dead records on disk until DB.Compact, or until a full disk
 	// leaves no other room for a delete.
 	ManualCompaction bool
@@ -95,7 +101,7 @@ func (o *Options) resolve() (engine.Options, error) {
 		Durable: o.Sync == SyncAlways && !o.InMemory, ReadOnly: o.ReadOnly, MustExist: o.MustExist, InMemory: o.InMemory,
 		Hash: o.Hash, MaxLoad: o.MaxLoad, ExpectedKeys: o.ExpectedKeys, MemoryLimit: o.MemoryLimit,
 		Ordered: o.Ordered, DropOrder: o.DropOrder, Compress: o.Compress, DropCompression: o.DropCompression,
-		ManualCompaction: o.ManualCompaction, Logger: o.Logger,
+		ManualCompaction: o.ManualCompaction, KeepChanges: o.KeepChanges, Logger: o.Logger,
 	}
 	if o.Sync == SyncPeriodic && !o.InMemory {
 		options.SyncPeriod = cmp.Or(o.SyncInterval, time.Second)
@@ -121,6 +127,8 @@ func (o *Options) check() error {
 		return errors.New("DropOrder: it cannot go with Ordered or ReadOnly")
 	case o.DropCompression && (o.Compress || o.ReadOnly):
 		return errors.New("DropCompression: it cannot go with Compress or ReadOnly")
+	case o.KeepChanges < 0 && o.ReadOnly:
+		return errors.New("KeepChanges: a ReadOnly handle cannot make the store forget it")
 	case o.Hash != "":
 		if _, err := hashing.Parse(string(o.Hash)); err != nil {
 			return fmt.Errorf("Hash: %w", err) //lint:ignore ST1005 a field's name

@@ -38,7 +38,7 @@ type Stats struct {
 	DeadBytes int64 `json:"dead_bytes"`
 	// IndexBytes is the size of the file of index pages.
 	IndexBytes int64 `json:"index_bytes"`
-	// DiskBytes is the sum of those three and PinnedBytes. The folder is larger by its
+	// DiskBytes is the sum of those three, PinnedBytes and HistoryBytes. The folder is larger by its
 	// small files, by up to 6 MiB that a writer has claimed ahead, and by the space that is
 	// held back for a full disk.
 	DiskBytes int64 `json:"disk_bytes"`
@@ -64,6 +64,13 @@ type Stats struct {
 	PinnedViews   int64 `json:"pinned_views"`
 	PinnedBytes   int64 `json:"pinned_bytes"`
 	PinnedRecords int64 `json:"pinned_records"`
+
+	// KeepChanges is the option as the store remembers it. HistoryBytes is the compacted log that is
+	// kept for that, or for a slow Watch. With the option, the store still has every change of the
+	// last HistoryAge.
+	KeepChanges  time.Duration `json:"keep_changes_nanoseconds"`
+	HistoryBytes int64         `json:"history_bytes"`
+	HistoryAge   time.Duration `json:"history_age_nanoseconds"`
 
 	// WriterBytes, CleaningBytes and CheckpointBytes are what the application's writes, the
 	// reclaiming of space and the storing of the index have written, and StallTime is how
@@ -121,6 +128,8 @@ func (db *DB) Stats() Stats {
 	stats.Ordered, stats.OrderBytes = now.Ordered, now.OrderBytes
 	stats.Format = s.State.Log().Format()
 	stats.WriteStalls, _ = s.Throttle.Stalls()
-	stats.DiskBytes = stats.LiveBytes + stats.DeadBytes + stats.IndexBytes + stats.PinnedBytes
+	history := s.Retention.Stats()
+	stats.KeepChanges, stats.HistoryBytes, stats.HistoryAge = history.Keep, history.Bytes, history.Age
+	stats.DiskBytes = stats.LiveBytes + stats.DeadBytes + stats.IndexBytes + stats.PinnedBytes + stats.HistoryBytes
 	return stats
 }

@@ -28,6 +28,7 @@ func newBackground(s *Store) *Background {
 func (b *Background) committed(c *catalog.Catalog, records int, bytes int64) {
 	const worthObserving = 4 << 10
 	s := b.store
+	s.Feed.Notify()
 	if c.Index.Busy() && !s.Rehasher.stalled {
 		s.Events.Failure("rehash", s.Rehasher.step(c, records))
 	}
@@ -170,6 +171,7 @@ func (b *Background) maintainLog(woken bool) {
 	}
 	s.Throttle.SetPressure(0)
 	s.State.ReleaseRetired()
+	s.Feed.Notify() // of a commit that only a rebuild has shown to readers
 }
 
 // stepRehash works for a short while, and reports whether there is more to do.

@@ -55,12 +55,22 @@ func (s *Store) CompactLog(ctx context.Context, recode compaction.Recode) error 
 	if damage != nil && !fault.IsInLog(damage) {
 		return damage
 	}
-	return cmp.Or(s.Compactor.Compact(ctx, recode), damage)
+	err := s.Compactor.Compact(ctx, recode)
+	s.maintainHistory()
+	return cmp.Or(err, damage)
+}
+
+// maintainHistory drops the changes that are old enough and, on a full disk, more.
+func (s *Store) maintainHistory() {
+	for s.State.Log().History().Bytes() > 0 && !s.Space.HasRoom() && s.Retention.Shed() {
+	}
+	s.Events.Failure("drop old changes", s.Retention.Maintain())
 }
 
 // ReclaimSpace does a little of the compaction and expiry that are due, and reports whether
 // there is more. Compaction goes first, since it drops expired keys without a tombstone for each.
 func (s *Store) ReclaimSpace(ctx context.Context) (more bool, err error) {
+	s.maintainHistory()
 	if more, err = s.Compactor.Maintain(ctx); err != nil {
 		return more, err
 	}

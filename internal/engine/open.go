@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -27,6 +28,7 @@ func Open(dir vfs.Dir, options Options, env Env) (*Store, error) {
 	if env.Memory == nil {
 		env.Memory = NewBudget(dir, options, env)
 	}
+	env.Handle = cmp.Or(env.Handle, rand.Uint64())
 	// A reader starts again when the writer moves on under it.
 	const maxAttempts, maxFaults = 200, 3
 	for attempt, faults := 1, 0; ; attempt++ {
@@ -79,7 +81,7 @@ func (o opener) openForReading() error {
 	if err == nil {
 		err = o.recover()
 	}
-	if err != nil || o.State.DictionariesInUse() == 0 {
+	if err != nil || o.State.DictionariesInUse()|o.Retention.Dictionaries() == 0 {
 		return err
 	}
 	after, err := compress.List(o.Dir)
@@ -101,7 +103,7 @@ func (o opener) openForWriting() error {
 	if err != nil {
 		return err
 	}
-	for _, step := range []func() error{o.resumeLog, o.holdSpaceBack, o.applyOptions, o.Compressor.Resume} {
+	for _, step := range []func() error{o.resumeLog, o.holdSpaceBack, o.applyOptions, o.beginEpoch, o.Compressor.Resume} {
 		if err := step(); err != nil {
 			return o.Writer.NoteSyncFailure(err)
 		}
@@ -149,7 +151,7 @@ func (o opener) newSettings() settings.Settings {
 
 func (o opener) logConfig() wal.Config {
 	return wal.Config{
-		Dir: o.Dir, ReadOnly: o.Options.ReadOnly, Random: o.Env.Random,
+		Dir: o.Dir, ReadOnly: o.Options.ReadOnly, InMemory: o.Options.InMemory, Random: o.Env.Random,
 		MinSegmentSize: o.Env.MinSegment, MaxSegmentSize: o.Env.MaxSegment,
 	}
 }
@@ -226,4 +228,12 @@ func (o opener) applyOptions() error {
 		}
 		return log.SetSettings(wanted.Encode())
 	})
+}
+
+func (o opener) beginEpoch() error {
+	if err := o.Space.WithRoom(func() error { return o.Retention.Begin(o.Options.KeepChanges) }); err != nil {
+		return err
+	}
+	o.Events.Failure("drop old changes", o.Retention.Maintain())
+	return o.Writer.Failure()
 }

@@ -31,6 +31,7 @@ type Options struct {
 	Ordered, DropOrder        bool
 	Compress, DropCompression bool
 	ManualCompaction          bool
+	KeepChanges               time.Duration
 	Logger                    *slog.Logger
 }
 
@@ -59,6 +60,7 @@ type Env struct {
 	MemoryLimit int64          // unless the options give one
 	TempFolders []string       // where a reader spills
 	Memory      *memory.Budget // of the handle, once it is being opened
+	Handle      uint64         // random; tells that handle from every other
 
 	MinSegment, MaxSegment int64
 	MinTail                int64 // a shorter tail is no reason for a checkpoint

@@ -17,6 +17,7 @@ import (
 	"github.com/scatterkv/scatter/internal/engine/compaction"
 	"github.com/scatterkv/scatter/internal/engine/compress"
 	"github.com/scatterkv/scatter/internal/engine/expiry"
+	"github.com/scatterkv/scatter/internal/engine/feed"
 	"github.com/scatterkv/scatter/internal/engine/read"
 	"github.com/scatterkv/scatter/internal/engine/recovery"
 	"github.com/scatterkv/scatter/internal/engine/settings"
@@ -39,7 +40,9 @@ type Store struct {
 	Throttle    compaction.Throttle
 	Leases      txn.Leases
 	State       read.State
+	Feed        *feed.Feed
 	Writer      *commit.Writer
+	Retention   *feed.Retention
 	Rebuilder   *recovery.Rebuilder
 	Rehasher    *Rehasher
 	Checkpoints *checkpoint.Checkpointer
@@ -67,6 +70,8 @@ func (s *Store) Wire() error {
 		Durable: s.Options.Durable, ReadOnly: s.Options.ReadOnly, MaxBatch: s.Env.MaxBatch, Committed: s.Background.committed,
 		Append: func(c *catalog.Catalog, p commit.Pending) error { return s.Space.Append(c, p) },
 	})
+	s.Feed = feed.New(feed.Config{Dir: s.Dir, State: &s.State, Handle: s.Env.Handle, Closing: s.ctx.Done()})
+	s.Retention = feed.NewRetention(s.Feed, s.Writer)
 	s.Rebuilder = &recovery.Rebuilder{State: &s.State, Writer: s.Writer, Events: &s.Events}
 	stats := s.State.Stats()
 	s.Ordered, s.liveAtOpen = stats.Ordered, stats.Sizes.Live
@@ -78,13 +83,15 @@ func (s *Store) Wire() error {
 	s.Space = space.New(space.Config{
 		Dir: s.Dir, Log: s.State.Log(), Writer: s.Writer, Memory: s.Env.Memory, Patience: 2 * s.Env.Tick,
 		WithoutCheckpoints: s.Checkpoints.Exclude, Compact: func() bool { return s.Compactor.MakeRoom(s.ctx) },
+		Shed: s.Retention.Shed,
 	})
 	s.Compactor = compaction.New(compaction.Config{
 		Policy: compaction.Policy{MinGarbage: s.Env.MinGarbage},
 		State:  &s.State, Writer: s.Writer, Space: s.Space, Throttle: &s.Throttle, Events: &s.Events, Changed: s.Background.observe,
+		Feed: s.Feed, Retention: s.Retention,
 		Manual: s.Options.ManualCompaction, Paced: s.Env.Background, Rest: s.Env.Tick,
 	})
-	s.Reaper = &expiry.Reaper{State: &s.State, Writer: s.Writer, Space: s.Space}
+	s.Reaper = &expiry.Reaper{State: &s.State, Writer: s.Writer, Space: s.Space, Watched: s.Feed.Wanted}
 	s.totals.load(s)
 
 	stored, err := settings.Decode(s.State.Log().Settings())
@@ -98,7 +105,7 @@ func (s *Store) Wire() error {
 	s.Compressor = compress.New(compress.Config{
 		On:    (stored.Compress || s.Options.Compress && !s.Options.ReadOnly) && !s.Options.DropCompression,
 		State: &s.State, Writer: s.Writer, Files: files, Events: &s.Events, Memory: s.Env.Memory,
-		SampleSize: s.Env.SampleSize, Wake: s.Background.train.ring,
+		SampleSize: s.Env.SampleSize, Wake: s.Background.train.ring, Kept: s.Retention.Dictionaries,
 	})
 	return nil
 }
@@ -143,6 +150,7 @@ func (s *Store) Close() (err error) {
 		s.Compactor.Finish(2 * (s.Background.written.Load() + killed))
 		s.Writer.Stop()
 		if !s.Options.ReadOnly {
+			s.Events.Failure("drop old changes", s.Retention.Finish())
 			if s.Writer.Failure() == nil {
 				_ = s.Space.Refill() // as far as there is room, before the checkpoint takes that
 			}

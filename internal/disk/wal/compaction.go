@@ -24,6 +24,9 @@ type Compaction struct {
 	survivors *segment // has no file until the first write
 	end       Position // of the survivors
 	buffer    []byte   // the bytes before end that are not yet in the file
+
+	keepAfter    Position // zero unless Keep has been called
+	dictionaries uint32
 }
 
 // BeginCompaction starts to replace the segments whose Records start at the positions. It rolls
@@ -118,6 +121,7 @@ func (c *Compaction) Commit() error {
 		l.manifest.describe(list)
 		for _, victim := range c.victims {
 			list.Vacant = max(list.Vacant, victim.ending().Limit())
+			c.retireInto(&list.History, victim)
 			list.Segments = slices.DeleteFunc(list.Segments, func(entry logfile.Listing) bool { return entry.Start == victim.Start })
 		}
 		if !c.isEmpty() {

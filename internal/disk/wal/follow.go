@@ -35,7 +35,8 @@ func (f *Follower) Follow() bool {
 	if err == nil {
 		end = r.visibleEnd(end)
 	}
-	if err != nil || r.dangling || end < max(m.End, f.log.End()) || !f.adopt(r.list, end) {
+	sound := err == nil && !r.dangling && end >= max(m.End, f.log.End())
+	if !sound || end > f.log.End() && !sameEpochs(f.log.config.Dir, &m) || !f.adopt(r.list, end) {
 		for _, seg := range r.list {
 			if seg != old {
 				_ = seg.unmap()
@@ -44,6 +45,7 @@ func (f *Follower) Follow() bool {
 		return false
 	}
 	f.listed = m.Segments
+	f.log.history.publish(m.History)
 	return true
 }
 

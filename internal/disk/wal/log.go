@@ -22,6 +22,7 @@ import (
 type Config struct {
 	Dir      vfs.Dir
 	ReadOnly bool
+	InMemory bool      // a file's bytes go with its mapping
 	Random   io.Reader // gives the store id and the salts
 
 	// A new segment takes a share of the log's size within these bounds, or more if one
@@ -66,13 +67,15 @@ type Log struct {
 	manifest     manifestFile
 	preallocator Preallocator
 	follower     Follower
+	history      History
 }
 
 func newLog(config Config, m logfile.Manifest) *Log {
 	l := &Log{config: config, store: m.Store}
 	l.roller.log, l.syncer.log, l.manifest.log, l.preallocator.log, l.follower.log = l, l, l, l, l
 	l.syncer.mark = logfile.MarkFile{Dir: config.Dir, Store: m.Store}
-	l.manifest.saved = m
+	l.history.log, l.manifest.saved = l, m
+	l.history.publish(m.History)
 	l.manifest.vacant.Store(uint64(m.Vacant))
 	return l
 }
@@ -85,6 +88,9 @@ func (l *Log) Preallocator() *Preallocator { return &l.preallocator }
 
 // Follower returns the part that keeps a read-only log up with its writer.
 func (l *Log) Follower() *Follower { return &l.follower }
+
+// History returns the part that keeps retired segments for the change feed.
+func (l *Log) History() *History { return &l.history }
 
 // StoreID returns the id that all of the store's files carry.
 func (l *Log) StoreID() envelope.StoreID { return l.store }
@@ -108,10 +114,13 @@ func (l *Log) Size() int64 {
 }
 
 // SegmentSize returns the size that a new segment would be given.
-func (l *Log) SegmentSize() int64 { return l.config.segmentSize(l.Size()) }
+func (l *Log) SegmentSize() int64 { return l.SegmentSizeAt(l.Size()) }
 
 // SegmentSizeAt returns that size for a log of so many bytes.
-func (l *Log) SegmentSizeAt(logSize int64) int64 { return l.config.segmentSize(logSize) }
+func (l *Log) SegmentSizeAt(logSize int64) int64 {
+	// Some of the history counts, or a small, busy store would keep a file for each instant.
+	return l.config.segmentSize(max(logSize, min(l.history.Bytes(), 256*l.config.MinSegmentSize)))
+}
 
 // Room returns how many more bytes the active segment can take. It is for the appender.
 func (l *Log) Room() int64 {
@@ -261,7 +270,7 @@ func (l *Log) Close(settle bool) error {
 	l.syncer.mu.Lock()
 	defer l.syncer.mu.Unlock()
 	l.syncer.failure = cmp.Or(l.syncer.failure, fs.ErrClosed)
-	for _, seg := range slices.Concat(l.Segments().list, l.follower.outgrown) {
+	for _, seg := range slices.Concat(l.Segments().list, l.follower.outgrown, l.history.resident) {
 		errs = append(errs, seg.close())
 	}
 	l.syncer.mark.Close()

@@ -23,7 +23,7 @@ func (f *manifestFile) update(change func(*logfile.Manifest) bool) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	m := f.saved
-	m.Segments = slices.Clone(m.Segments)
+	m.Segments, m.History = slices.Clone(m.Segments), m.History.Clone()
 	if !change(&m) {
 		return nil
 	}
@@ -31,6 +31,7 @@ func (f *manifestFile) update(change func(*logfile.Manifest) bool) error {
 		return f.log.syncer.noteFailure(err)
 	}
 	f.saved = m
+	f.log.history.publish(m.History)
 	return nil
 }
 

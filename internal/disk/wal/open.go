@@ -31,12 +31,12 @@ func Open(config Config, store envelope.StoreID, durable Position) (*Log, error)
 	m, err := logfile.ReadManifest(config.Dir)
 	for attempt := 1; err == nil; attempt++ {
 		l, dangling, openErr := openFrom(m, config, store, durable)
-		if openErr == nil && !dangling || !config.ReadOnly {
+		if !config.ReadOnly || openErr == nil && !dangling && sameEpochs(config.Dir, &m) {
 			return l, openErr
 		}
-		// The writer may have retired segments since a reader read the list.
+		// The writer may have retired segments since a reader read the list, or a new one have begun.
 		before := m
-		if m, err = logfile.ReadManifest(config.Dir); err == nil && slices.Equal(m.Segments, before.Segments) {
+		if m, err = logfile.ReadManifest(config.Dir); err == nil && slices.Equal(m.Segments, before.Segments) && slices.Equal(m.History.Epochs, before.History.Epochs) {
 			return l, openErr
 		} else if l != nil {
 			_ = l.Close(false) // it was only read
@@ -46,6 +46,16 @@ func Open(config Config, store envelope.StoreID, durable Position) (*Log, error)
 		}
 	}
 	return nil, err
+}
+
+// sameEpochs reports whether no writer has begun an epoch since a reader read the manifest. The
+// commits that the reader has found since might be of that one.
+func sameEpochs(dir vfs.Dir, m *logfile.Manifest) bool {
+	if len(m.History.Epochs) == 0 {
+		return true
+	}
+	now, err := logfile.ReadManifest(dir)
+	return err == nil && slices.Equal(now.History.Epochs, m.History.Epochs)
 }
 
 // openFrom also reports whether the log ends at a seal that leads nowhere.
@@ -287,7 +297,9 @@ func (l *Log) Resume() error {
 	}
 	for _, name := range names {
 		if start, ok := logfile.ParseSegmentName(name); ok && !slices.Contains(segments.starts, start) {
-			_ = dir.Remove(name) // a stray file costs only space, and a reader may hold it
+			_ = l.history.dispose(start) // a stray file costs only space, and a reader may hold it
+		} else if start, ok := logfile.ParseHistoryName(name); ok && !l.history.keeps(start) {
+			_ = dir.Remove(name)
 		}
 	}
 	l.syncer.named = segments.active().Start

@@ -34,15 +34,15 @@ func (l *Log) Retire(before Position) ([]Retired, error) {
 // Otherwise a Survey without a manifest would take the file for part of the log.
 func (r Retired) Unlink() {
 	if vfs.MapsPastEnd && !r.log.config.ReadOnly {
-		_ = r.log.config.Dir.Remove(r.segment.Name()) // Release tries again
+		_ = r.log.history.dispose(r.Start) // Release tries again
 	}
 }
 
-// Release unmaps the segment and, for a writer, deletes its file. It may be repeated after an
-// error, and a file that stays behind is deleted by the next Resume.
+// Release unmaps the segment and, for a writer, deletes its file or moves that to the history. It
+// may be repeated after an error, and a file that stays behind is dealt with by the next Resume.
 func (r Retired) Release() error {
 	if r.log.config.ReadOnly {
 		return r.segment.unmap()
 	}
-	return errors.Join(r.segment.unmap(), r.log.config.Dir.Remove(r.segment.Name()))
+	return errors.Join(r.log.history.unmap(r.segment), r.log.history.dispose(r.Start))
 }

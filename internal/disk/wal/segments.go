@@ -5,6 +5,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/base/machine"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
 
 // Segments is the log's list of segments at one moment. It never changes, but
@@ -40,6 +41,9 @@ func (s *Segments) Records(i int) (records Span, survivors bool) {
 	seg := s.list[i]
 	return Span{seg.Start + headerSize, seg.ending().End}, seg.Survivors
 }
+
+// Identity returns that of segment i.
+func (s *Segments) Identity(i int) logfile.Identity { return s.list[i].Identity }
 
 // Holds reports whether a position lies in one of the segments, and not in a gap.
 func (s *Segments) Holds(at Position) bool {

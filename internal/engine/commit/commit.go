@@ -78,6 +78,11 @@ func (w *Writer) CommitUnsynced(c *catalog.Catalog, p *catalog.Plan) error {
 	return w.commitPlan(c, p, false)
 }
 
+// CommitPlan is CommitUnsynced with the sync that any other commit has.
+func (w *Writer) CommitPlan(c *catalog.Catalog, p *catalog.Plan) error {
+	return w.commitPlan(c, p, w.config.Durable)
+}
+
 func (w *Writer) commitPlan(c *catalog.Catalog, p *catalog.Plan, durable bool) error {
 	// Deleting an absent key needs no record, unless a failed write may bring it back.
 	if !p.HasEffect() && (len(p.Records) == 0 || !w.log.MayRevive()) {

@@ -23,6 +23,7 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/commit"
+	"github.com/scatterkv/scatter/internal/engine/feed"
 	"github.com/scatterkv/scatter/internal/engine/read"
 	"github.com/scatterkv/scatter/internal/engine/space"
 )
@@ -30,11 +31,13 @@ import (
 // Config is what a compactor works with.
 type Config struct {
 	Policy
-	State    *read.State
-	Writer   *commit.Writer
-	Space    *space.Manager
-	Throttle *Throttle
-	Events   *events.Log
+	State     *read.State
+	Writer    *commit.Writer
+	Space     *space.Manager
+	Throttle  *Throttle
+	Events    *events.Log
+	Feed      *feed.Feed
+	Retention *feed.Retention
 	// Changed is called under the writer's lock when a round has changed the catalog.
 	Changed func(*catalog.Catalog)
 
@@ -222,13 +225,16 @@ func (k *Compactor) Finish(bytes int64) {
 	}
 }
 
-// compactTight is a round on victims that the space manager chooses. It reports whether
-// another is worth asking for.
+// compactTight drops some history or, once there is none, does a round on victims that the space
+// manager chooses. It reports whether another is worth asking for.
 func (k *Compactor) compactTight(ctx context.Context) bool {
 	k.config.State.ReleaseRetired()
 	if k.unfinished != nil {
 		_, err := k.finish()
 		return err == nil
+	}
+	if k.config.Retention.Shed() {
+		return true
 	}
 	found, err := k.config.Space.Compact(k.damaged, func(victims []wal.Position) error {
 		err := k.start(ctx, victims)
@@ -247,7 +253,7 @@ func (k *Compactor) nextRound(ctx context.Context, choose func(*logStats) []wal.
 		var o *logStats
 		err := k.config.Writer.Exclusive(func(c *catalog.Catalog) error {
 			k.config.State.Change(c.FollowLog)
-			o = newLogStats(c.Segments.All(), k.damaged, k.config.State.Clock().Now(), c.Log.SegmentSize())
+			o = newLogStats(c.Segments.All(), k.damaged, k.expiredBy(), c.Log.SegmentSize())
 			return nil
 		})
 		if err != nil {
@@ -263,6 +269,15 @@ func (k *Compactor) nextRound(ctx context.Context, choose func(*logStats) []wal.
 	freed, err = k.finish()
 	_ = k.config.Space.Refill() // if it cannot be, writers hear of it
 	return freed, err == nil, err
+}
+
+// expiredBy returns the time by which expired records count as garbage. While changes are wanted
+// none does, until the reaper has written its tombstone.
+func (k *Compactor) expiredBy() int64 {
+	if k.config.Feed.Wanted() {
+		return 0
+	}
+	return k.config.State.Clock().Now()
 }
 
 // start takes a round as far as being durable.

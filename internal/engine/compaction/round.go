@@ -10,6 +10,7 @@ import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/compress/codec"
 )
 
 // round replaces some segments by one that holds their survivors:
@@ -50,10 +51,23 @@ func (r *round) start(ctx context.Context) error {
 		_ = r.compaction.Abandon() // or the next Open deletes the file
 		return err
 	}
+	r.keepHistory()
 	if err := r.compaction.Commit(); err != nil {
 		return r.Writer.NoteSyncFailure(err)
 	}
 	return r.enter(born)
+}
+
+// keepHistory has the victims kept for the change feed, unless the round is to make room.
+func (r *round) keepHistory() {
+	if r.Space.Tight() {
+		return
+	}
+	var dictionaries codec.Mask
+	for _, victim := range r.victims {
+		dictionaries |= victim.Dictionaries
+	}
+	r.compaction.Keep(r.Retention.Horizon(), uint32(dictionaries))
 }
 
 // finish takes steps 5 and 6.
@@ -125,7 +139,7 @@ func (r *round) copyFrom(ctx context.Context, victim wal.Span) error {
 // versions too, so it becomes a tombstone on the same terms.
 func (r *round) keep(segments *wal.Segments, record *wal.Record, now int64) error {
 	hides := r.blockers.within(wal.Span{Start: record.Reach, End: record.Origin()})
-	if record.Kind == wal.Delete || record.Expires != 0 && record.Expires <= now {
+	if record.Kind == wal.Delete || record.Expires != 0 && record.Expires <= now && r.Feed.MayDropExpired(record.Expires) {
 		if !hides {
 			return nil
 		}

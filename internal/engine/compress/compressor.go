@@ -3,8 +3,9 @@
 // better than the current one. The coding itself is in package codec.
 //
 // Both copies of a dictionary are durable, and readers have it, before it is current. Its files
-// go once it is not current and no record, live or dead, is compressed with it; views and other
-// processes have it in memory. After Recompress no dictionary holds anything that was dead before.
+// go once it is not current and no record, live, dead or in the history, is compressed with it;
+// views and other processes have it in memory. After Recompress no dictionary holds anything that
+// was dead before, unless the history still needs it.
 //
 // Anyone may call a Compressor at any time. Its locks come before compaction's and the writer's.
 package compress
@@ -32,8 +33,9 @@ type Config struct {
 	Files      *DictionaryFiles
 	Events     *events.Log
 	Memory     *memory.Budget
-	SampleSize int    // of a large sample; Recompress takes twice as much
-	Wake       func() // asks for a call of Maintain; it must not wait
+	SampleSize int               // of a large sample; Recompress takes twice as much
+	Wake       func()            // asks for a call of Maintain; it must not wait
+	Kept       func() codec.Mask // the dictionaries that the change feed's history needs
 }
 
 // Compressor compresses the values of one store.
@@ -183,7 +185,7 @@ func (c *Compressor) makeCurrent(d *codec.Dictionary) error {
 
 func (c *Compressor) removeUnused() error {
 	files := c.config.Files
-	if files.hasOnly(c.current.ID().Mask() | c.config.State.DictionariesInUse()) {
+	if files.hasOnly(c.current.ID().Mask() | c.config.State.DictionariesInUse() | c.config.Kept()) {
 		return nil
 	}
 	// The log may hold records that the catalog has not counted, with any dictionary.
@@ -197,7 +199,7 @@ func (c *Compressor) removeUnused() error {
 	if err != nil {
 		return err
 	}
-	err = files.keepOnly(needed | c.current.ID().Mask())
+	err = files.keepOnly(needed | c.config.Kept() | c.current.ID().Mask())
 	c.config.State.SetDictionaries(files.Set())
 	return err
 }

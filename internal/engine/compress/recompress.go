@@ -60,7 +60,9 @@ func (c *Compressor) recodeAll(ctx context.Context, compact Compact) error {
 // retrain makes current a dictionary of the live values alone.
 func (c *Compressor) retrain(ctx context.Context, compact Compact) error {
 	slot, err := c.vacateSlot(ctx, compact)
-	if err != nil {
+	if err == errNoSlot && c.config.Kept() != 0 {
+		return nil // the current one serves until the history lets go of some
+	} else if err != nil {
 		return err
 	}
 	c.sampler.restart(true)

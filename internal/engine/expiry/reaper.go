@@ -28,6 +28,8 @@ type Reaper struct {
 	State  *read.State
 	Writer *commit.Writer
 	Space  *space.Manager
+	// Watched reports whether the change feed is in use.
+	Watched func() bool
 
 	written atomic.Int64
 
@@ -102,7 +104,7 @@ func (r *Reaper) reapRange(ctx context.Context, due catalog.ExpiryRange) error {
 			if record.Expires > now {
 				left.From, left.Due = min(left.From, record.Position), min(left.Due, record.Expires)
 			} else if record.Expires != 0 {
-				tombstones = append(tombstones, wal.Record{Kind: wal.Delete, Key: bytes.Clone(record.Key), Position: record.Position})
+				tombstones = append(tombstones, wal.Record{Kind: wal.Delete, Expired: true, Key: bytes.Clone(record.Key), Position: record.Position})
 			}
 		}
 		return nil
@@ -134,7 +136,11 @@ func (r *Reaper) commit(tombstones []wal.Record) error {
 			return err
 		}
 		r.plan.KeepCurrent()
-		err := r.Writer.CommitUnsynced(c, &r.plan)
+		commit := r.Writer.CommitUnsynced
+		if r.Watched() { // the feed shows these tombstones, so they are as durable as any write
+			commit = r.Writer.CommitPlan
+		}
+		err := commit(c, &r.plan)
 		if err == nil && len(r.plan.Records) > 0 {
 			r.written.Add(r.plan.Bytes())
 		}

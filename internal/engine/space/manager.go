@@ -47,6 +47,8 @@ type Config struct {
 	WithoutCheckpoints func(do func() error) error
 	// Compact does a round of compaction through Manager.Compact, and reports whether it did.
 	Compact func() bool
+	// Shed drops some of the change feed's history, and reports whether there was any.
+	Shed func() bool
 	// Patience is how long a delete waits for space that compaction has freed. A reader in
 	// another process holds that space until its next Refresh.
 	Patience time.Duration
@@ -142,10 +144,14 @@ func (m *Manager) setTight(tight bool) {
 // WithRoom calls op, and again with the reserve if the disk is full. Op must give back about
 // as much as it takes, as replacing the manifest does.
 func (m *Manager) WithRoom(op func() error) error {
-	if err := op(); !vfs.IsFull(err) {
-		return err
+	err := op()
+	if vfs.IsFull(err) {
+		err = m.lend(op)
 	}
-	return m.lend(op)
+	for vfs.IsFull(err) && m.config.Shed() {
+		err = m.lend(op)
+	}
+	return err
 }
 
 // Compact chooses segments whose compaction fits the reserve and is sure to free space, and

@@ -38,6 +38,7 @@ func (m *Manager) measure(c *catalog.Catalog, g growth) need {
 	usual := min(size+headroom, log.SegmentSizeAt(size+headroom))
 	const listingSize = 32
 	n := need{headroom: headroom, merge: usual + usual/4, tombstones: usual / 4, overhead: 4*block + listingSize*int64(len(segments))}
+	n.overhead += int64(log.History().Listed().ListsSize())
 	n.copy = max(n.merge, largestCopy(segments), m.incoming)
 	if room := log.Room(); room > 0 {
 		n.copy = max(n.copy, segments[len(segments)-1].Live+min(room, g.bytes+headroom))

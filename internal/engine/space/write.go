@@ -75,7 +75,8 @@ func (m *Manager) grant(c *catalog.Catalog, p commit.Pending, bytes int64) bool 
 }
 
 // RetryWrite is for a write that adds data, and has failed with err. It calls again if that
-// was only because the reserve was lent, or because the disk has room again.
+// was only because the reserve was lent, because the disk has room again, or if dropping history
+// gives it some.
 func (m *Manager) RetryWrite(err error, again func() error) error {
 	for m.awaitLoan(err) {
 		err = again()
@@ -83,7 +84,11 @@ func (m *Manager) RetryWrite(err error, again func() error) error {
 	// On a tight disk the index cannot spill, so the write may not have got to Append.
 	wasTight := m.Tight()
 	if vfs.IsFull(err) && m.Refill() == nil && wasTight {
-		return keepUnknown(err, again())
+		err = keepUnknown(err, again())
+	}
+	for vfs.IsFull(err) && m.config.Shed() {
+		_ = m.Refill() // the write finds out whether that was enough
+		err = keepUnknown(err, again())
 	}
 	return err
 }

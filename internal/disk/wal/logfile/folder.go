@@ -25,7 +25,8 @@ const (
 // Owns reports whether a file of that name belongs to a log.
 func Owns(name string) bool {
 	_, isSegment := ParseSegmentName(name)
-	return isSegment || name == MarkName || strings.TrimSuffix(name, vfs.TempSuffix) == ManifestName
+	_, isHistory := ParseHistoryName(name)
+	return isSegment || isHistory || name == MarkName || strings.TrimSuffix(name, vfs.TempSuffix) == ManifestName
 }
 
 // Inspect judges the folder by names, a listing of it.
@@ -64,7 +65,7 @@ func inspectManifest(dir vfs.Dir, names []string) (Presence, error) {
 // Create makes an empty log in a folder where it is Absent. The manifest comes
 // last, and with it the log exists.
 func Create(dir vfs.Dir, random io.Reader, settings []byte) error {
-	m := Manifest{Settings: settings, End: HeaderSize, Segments: make([]Listing, 1)}
+	m := Manifest{Settings: settings, End: HeaderSize, Segments: make([]Listing, 1), History: History{Floor: HeaderSize}}
 	first := &m.Segments[0]
 	if _, err := io.ReadFull(random, m.Store[:]); err != nil {
 		return err

@@ -23,6 +23,7 @@ type Manifest struct {
 	End      Position  // the log is durable at least this far
 	Vacant   Position  // no retired segment reached past this
 	Segments []Listing // those that start before end; never empty
+	History  History
 }
 
 // Listing is a segment as the manifest has it. The last one's ending is zero.
@@ -41,7 +42,7 @@ func (m *Manifest) encode() []byte {
 	for _, seg := range m.Segments {
 		data = envelope.AppendUint64(data, uint64(seg.Start), seg.Salt, uint64(seg.End), uint64(seg.Limit()))
 	}
-	return envelope.Finish(data)
+	return envelope.Finish(m.History.append(data))
 }
 
 func decodeManifest(data []byte) (Manifest, error) {
@@ -62,6 +63,11 @@ func decodeManifest(data []byte) (Manifest, error) {
 			seg.Sealed = limit != seg.End
 			sound = sound && limit == seg.Limit()
 		}
+	}
+	if sound && body.Version >= 3 {
+		m.History, sound = decodeHistory(body)
+	} else if len(m.Segments) > 0 {
+		m.History.Floor = max(m.Vacant, m.Segments[0].Start+HeaderSize)
 	}
 	if !sound || !body.Done() || !m.possible() {
 		return Manifest{}, fault.At(ManifestName, 0, "the list of segments is impossible")

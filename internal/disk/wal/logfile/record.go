@@ -49,6 +49,8 @@ type Record struct {
 	// Compressed says that the Value of a Put is compressed. The head check then covers its
 	// first CompressedHead bytes.
 	Compressed bool
+	// Expired says that a Delete was written because its key had expired.
+	Expired bool
 
 	// Append and the readers set the rest.
 	Last     bool  // the record ends its commit
@@ -65,7 +67,7 @@ const (
 	flagExpires    = 0x08
 	flagLast       = 0x10
 	flagReach      = 0x20
-	flagCompressed = 0x40
+	flagCompressed = 0x40 // in a Delete, it says that the key had expired
 	flagOrigin     = 0x80
 
 	SealSize = MinRecordSize + 8 // the value is the next segment's salt
@@ -116,7 +118,7 @@ func (r *Record) EncodeHead(dst []byte, salt uint64) {
 	if r.Last {
 		flags |= flagLast
 	}
-	if r.Compressed {
+	if r.Compressed || r.Expired {
 		flags |= flagCompressed
 	}
 	n := lengthsOffset
@@ -164,9 +166,14 @@ func (r *Record) Parse(src []byte, at Position) bool {
 	}
 	flags := src[flagsOffset]
 	kind := Kind(flags &^ (flagExpires | flagLast | flagReach | flagCompressed | flagOrigin))
-	r.Compressed = flags&flagCompressed != 0
-	if kind < Put || kind > leap || r.Compressed && kind != Put {
+	r.Compressed, r.Expired = flags&flagCompressed != 0, false
+	if kind < Put || kind > leap {
 		return false
+	} else if r.Compressed && kind != Put {
+		if kind != Delete {
+			return false
+		}
+		r.Compressed, r.Expired = false, true
 	}
 	keySize, valueSize, n := uint64(src[lengthsOffset]), uint64(src[lengthsOffset+1]), MinRecordSize
 	if keySize|valueSize >= 0x80 {
