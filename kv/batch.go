@@ -2,8 +2,11 @@ package kv
 
 import (
 	"cmp"
+	"iter"
+	"slices"
 	"time"
 
+	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/base/keyspan"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/commit"
@@ -15,9 +18,10 @@ import (
 // A write that is past a limit, or has a bad TTL, spoils the batch: until Reset,
 // Apply returns that error and changes nothing.
 type Batch struct {
-	writes commit.Batch
-	size   int64
-	err    error
+	writes   commit.Batch
+	size     int64
+	err      error
+	skipSync bool
 }
 
 // Put adds a DB.Put.
@@ -26,8 +30,7 @@ func (b *Batch) Put(key, value []byte) { b.spoil(b.add(wal.Put, key, value, 0)) 
 // PutWithTTL adds a DB.PutWithTTL. The time runs from Apply.
 func (b *Batch) PutWithTTL(key, value []byte, ttl time.Duration) { b.spoil(b.addTTL(key, value, ttl)) }
 
-// PutUntil adds a Put of a key that expires at the given time, which may be past.
-// The zero time means never, as in Entry.
+// PutUntil adds a DB.PutUntil.
 func (b *Batch) PutUntil(key, value []byte, expires time.Time) {
 	b.spoil(b.add(wal.Put, key, value, expiryAt(expires)))
 }
@@ -35,10 +38,47 @@ func (b *Batch) PutUntil(key, value []byte, expires time.Time) {
 // Delete adds a DB.Delete.
 func (b *Batch) Delete(key []byte) { b.spoil(b.add(wal.Delete, key, nil, 0)) }
 
+// SkipSync makes Apply return without a sync, as under SyncNever, until Reset. The commit
+// survives the death of the process. It survives a power cut once a later write has been synced,
+// or after Sync or Close. Under SyncAlways, read-only handles see it only from then on.
+func (b *Batch) SkipSync() { b.skipSync = true }
+
+// Write is one write of a Batch.
+type Write struct {
+	// Entry has an expiry if the write is a PutUntil.
+	Entry
+	// TTL is that of a PutWithTTL.
+	TTL time.Duration
+	// Deleted is set for a Delete, and for a DeleteRange, which has a Span in place of a key.
+	Deleted bool
+	Span    *Span
+}
+
+// Writes visits the writes in the order in which they were added. Their bytes are the batch's
+// own: they must not be changed, and are valid until Reset.
+func (b *Batch) Writes() iter.Seq[Write] {
+	return func(yield func(Write) bool) {
+		for w := range b.writes.Writes {
+			out := Write{
+				Entry:   Entry{slices.Clip(w.Key), slices.Clip(w.Value), expiryTime(max(0, w.Expiry))},
+				TTL:     time.Duration(max(0, -w.Expiry)),
+				Deleted: w.Kind == wal.Delete,
+			}
+			if w.Span != nil {
+				span := Span(*w.Span)
+				out.Span = &span
+			}
+			if !yield(out) {
+				return
+			}
+		}
+	}
+}
+
 // Reset empties the batch and keeps its memory.
 func (b *Batch) Reset() {
 	b.writes.Reset()
-	b.size, b.err = 0, nil
+	b.size, b.err, b.skipSync = 0, nil, false
 }
 
 // Len returns the number of writes.
@@ -81,7 +121,7 @@ func (b *Batch) deleteRange(span keyspan.Span) error {
 
 func (b *Batch) grow(by int64) error {
 	if b.size+by > MaxBatchSize {
-		return tooLarge("batch", b.size+by, MaxBatchSize)
+		return fault.TooLarge("batch", b.size+by, MaxBatchSize)
 	}
 	b.size += by
 	return nil

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"math/rand/v2"
 	"path/filepath"
 	"slices"
@@ -107,7 +108,7 @@ func TestAScanUnpacksLittleAtATime(t *testing.T) {
 		require.NoError(t, f.Put(key(i), make([]byte, 300<<10)))
 	}
 	require.NoError(t, f.withView(func(v view) error {
-		entries, err := v.Scan(everything, true).Next()
+		entries, err := v.Scan(math.MaxInt64, true).Next()
 		require.Len(t, entries, 1)
 		return err
 	}))

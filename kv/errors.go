@@ -2,7 +2,6 @@ package kv
 
 import (
 	"errors"
-	"fmt"
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
@@ -14,7 +13,7 @@ import (
 var (
 	// ErrNotFound means that the key is absent or has expired.
 	ErrNotFound = fault.ErrNotFound
-	// ErrClosed means that the store, the snapshot or the transaction has ended.
+	// ErrClosed means that the store, the snapshot, the transaction or the cursor has ended.
 	ErrClosed = fault.ErrClosed
 	// ErrReadOnly means that a store opened with Options.ReadOnly was asked to write.
 	ErrReadOnly = fault.ErrReadOnly
@@ -28,6 +27,9 @@ var (
 	ErrTooLarge = fault.ErrTooLarge
 	// ErrUnordered means that a store without Options.Ordered was asked for a Span.
 	ErrUnordered = errors.New("the store does not keep its keys in order: open it once with Options.Ordered, or run kvctl order DIR on")
+	// ErrConflict means that a transaction has not been committed, because something that it
+	// read has changed or expired since.
+	ErrConflict = fault.ErrConflict
 	// ErrOutcomeUnknown accompanies the error of a write that may have reached the log.
 	// The write is invisible, but until a later one is durable, an Open may find it, whole.
 	ErrOutcomeUnknown = fault.ErrOutcomeUnknown
@@ -48,13 +50,18 @@ func checkSizes(key, value []byte) error {
 	return sizeError(len(key), len(value))
 }
 
-func sizeError(keySize, valueSize int) error {
-	if keySize > MaxKeySize {
-		return tooLarge("key", int64(keySize), MaxKeySize)
+func checkKeys(keys [][]byte) error {
+	for _, key := range keys {
+		if len(key) > MaxKeySize {
+			return sizeError(len(key), 0)
+		}
 	}
-	return tooLarge("value", int64(valueSize), MaxValueSize)
+	return nil
 }
 
-func tooLarge(what string, size, limit int64) error {
-	return fmt.Errorf("%s is %w: %d bytes, and the limit is %d", what, ErrTooLarge, size, limit)
+func sizeError(keySize, valueSize int) error {
+	if keySize > MaxKeySize {
+		return fault.TooLarge("key", int64(keySize), MaxKeySize)
+	}
+	return fault.TooLarge("value", int64(valueSize), MaxValueSize)
 }

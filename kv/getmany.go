@@ -10,14 +10,12 @@ import (
 // that. It overlaps the lookups' memory misses, and their disk reads, so for a few dozen
 // keys or more it is several times faster than Get.
 func (db *DB) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
-	for _, key := range keys {
-		if err := checkSizes(key, nil); err != nil {
-			return err
-		}
+	if err := checkKeys(keys); err != nil {
+		return err
 	}
-	g := read.NewMultiGet()
-	defer g.Release()
 	if len(keys) <= read.MaxRoundKeys {
+		g := read.NewMultiGet()
+		defer g.Release()
 		err := db.run(func(s *engine.Store) error { return g.Fetch(s.State.Present(), keys) })
 		if err != nil {
 			return err
@@ -26,16 +24,5 @@ func (db *DB) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
 		}
 	}
 	// More than one round takes a view, to be of one moment.
-	return db.withView(func(v view) error {
-		for done := 0; done < len(keys); done += g.Len() {
-			rest := keys[done:min(done+read.MaxRoundKeys, len(keys))]
-			if err := v.store.Run(func(s *engine.Store) error { return g.Fetch(v.Reader, rest) }); err != nil {
-				return err
-			}
-			if err := g.Deliver(done, fn); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+	return db.withView(func(v view) error { return v.GetMany(keys, fn) })
 }

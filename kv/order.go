@@ -3,6 +3,7 @@ package kv
 import (
 	"fmt"
 
+	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/commit"
 )
@@ -23,7 +24,7 @@ func checkOrder(s *engine.Store, r *commit.Request) error {
 
 func checkOrderedKey(size int) error {
 	if size > MaxOrderedKeySize {
-		return fmt.Errorf("%w in an ordered store", tooLarge("key", int64(size), MaxOrderedKeySize))
+		return fmt.Errorf("%w in an ordered store", fault.TooLarge("key", int64(size), MaxOrderedKeySize))
 	}
 	return nil
 }

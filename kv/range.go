@@ -5,6 +5,7 @@ import (
 	"iter"
 
 	"github.com/scatterkv/scatter/internal/base/keyspan"
+	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
 // Span is the keys from From up to, and without, To, in the order of bytes.Compare. A nil
@@ -34,19 +35,23 @@ func (s Span) own() keyspan.Span { return keyspan.Span(s).Clone() }
 // Range visits the entries of a span in order, as of the moment when the loop begins. It
 // blocks no write, and the loop may make some. An entry's bytes are valid until the next
 // one. An error is the last pair that it yields: without Options.Ordered, ErrUnordered.
-func (db *DB) Range(s Span) iter.Seq2[Entry, error] { return ranged(db.withView, s, true).entries }
+func (db *DB) Range(s Span) iter.Seq2[Entry, error] {
+	return ranged(db.withView, s, read.WithValue).entries
+}
 
 // RangeKeys is Range for keys alone. It does not read the values.
-func (db *DB) RangeKeys(s Span) iter.Seq2[[]byte, error] { return ranged(db.withView, s, false).keys }
+func (db *DB) RangeKeys(s Span) iter.Seq2[[]byte, error] {
+	return ranged(db.withView, s, read.HeadOnly).keys
+}
 
 // Range is DB.Range in the snapshot.
 func (s *Snapshot) Range(span Span) iter.Seq2[Entry, error] {
-	return ranged(s.lend, span, true).entries
+	return ranged(s.lend, span, read.WithValue).entries
 }
 
 // RangeKeys is DB.RangeKeys in the snapshot.
 func (s *Snapshot) RangeKeys(span Span) iter.Seq2[[]byte, error] {
-	return ranged(s.lend, span, false).keys
+	return ranged(s.lend, span, read.HeadOnly).keys
 }
 
 // DeleteRange removes the keys of a span, all or none. It writes a delete for each, within the
@@ -62,19 +67,14 @@ func (db *DB) DeleteRange(s Span) error {
 // those that the batch has put so far. Len and Size count it as one write.
 func (b *Batch) DeleteRange(s Span) { b.spoil(b.deleteRange(s.own())) }
 
-func ranged(source viewSource, s Span, withValues bool) walk {
+func ranged(source viewSource, s Span, want read.Part) walk {
 	span := s.own()
-	return func(fn func(Entry) error) error {
-		return source(func(v view) error { return v.eachIn(span, withValues, fn) })
+	return func(visit func(*read.Entry) error) error {
+		return source(func(v view) error {
+			if !v.store.Ordered {
+				return ErrUnordered
+			}
+			return read.Walk(v.Iterator(want), span, visit)
+		})
 	}
-}
-
-// eachIn is each for the keys of a span, in order.
-func (v view) eachIn(span keyspan.Span, withValues bool, fn func(Entry) error) error {
-	if !v.store.Ordered {
-		return ErrUnordered
-	}
-	r := v.Range(span, withValues)
-	defer r.Release()
-	return v.drain(r, fn)
 }

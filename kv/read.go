@@ -33,8 +33,9 @@ func (db *DB) AppendValue(dst, key []byte) ([]byte, error) {
 }
 
 // Has reports whether the key is present. It does not read the value.
-func (db *DB) Has(key []byte) (bool, error) {
-	_, err := db.describe(key)
+func (db *DB) Has(key []byte) (bool, error) { return presence(db.describe(key)) }
+
+func presence(_ read.Head, err error) (bool, error) {
 	if err == ErrNotFound {
 		return false, nil
 	}
@@ -43,10 +44,9 @@ func (db *DB) Has(key []byte) (bool, error) {
 
 // TTL returns the time that the key has left, zero if it does not expire, or
 // ErrNotFound.
-func (db *DB) TTL(key []byte) (time.Duration, error) {
-	found, err := db.describe(key)
-	return found.Left, err
-}
+func (db *DB) TTL(key []byte) (time.Duration, error) { return timeLeft(db.describe(key)) }
+
+func timeLeft(found read.Head, err error) (time.Duration, error) { return found.Left, err }
 
 // KeyInfo is what is known of a key without reading its value.
 type KeyInfo struct {
@@ -57,8 +57,9 @@ type KeyInfo struct {
 }
 
 // Info describes the key, or returns ErrNotFound. It does not read the value.
-func (db *DB) Info(key []byte) (KeyInfo, error) {
-	found, err := db.describe(key)
+func (db *DB) Info(key []byte) (KeyInfo, error) { return keyInfo(db.describe(key)) }
+
+func keyInfo(found read.Head, err error) (KeyInfo, error) {
 	return KeyInfo{found.ValueSize, expiryTime(found.Expires)}, err
 }
 

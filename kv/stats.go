@@ -58,7 +58,7 @@ type Stats struct {
 	// Dictionaries counts those that the store keeps, in two files of up to 60 KiB each.
 	Dictionaries int64 `json:"dictionaries"`
 
-	// PinnedViews counts the open snapshots, scans, backups and transactions.
+	// PinnedViews counts the open snapshots, scans, backups, transactions and cursors of the DB.
 	// PinnedBytes is the compacted log that they keep on disk, and PinnedRecords the
 	// replaced records, and an ordered store's deleted keys, that they remember in memory.
 	PinnedViews   int64 `json:"pinned_views"`

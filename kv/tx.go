@@ -1,167 +1,63 @@
 package kv
 
 import (
-	"bytes"
-	"errors"
-	"sync"
+	"iter"
 	"time"
 
-	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/wal"
-	"github.com/scatterkv/scatter/internal/engine/commit"
+	"github.com/scatterkv/scatter/internal/engine/read"
 	"github.com/scatterkv/scatter/internal/engine/txn"
 )
 
-// Tx is one attempt at a transaction. It is valid only inside the function given to
-// DB.Update; afterwards its methods return ErrClosed.
+// Tx is one attempt at a serializable transaction. Its reads are of one moment and see its
+// own writes. Whatever it learns, through any call, must still be so when it commits. Once it
+// has ended, its methods return ErrClosed.
 type Tx struct {
-	db *DB
-
-	mu      sync.Mutex // guards the rest
-	ended   bool
-	view    view // opened by the first read
-	reads   []commit.Condition
-	known   map[string]outcome // what Get returns for the keys read or written
-	pending Batch
-	order   *txOrder // nil until a span is used
+	tx      *txn.Tx
+	ordered bool
 }
 
-// outcome is a result of Get.
-type outcome struct {
-	value []byte
-	err   error
-}
-
-var (
-	errAlwaysConflicts = errors.New("the transaction conflicts every time: does its function change, outside the transaction, a key that it reads?")
-	errAlwaysExpires   = errors.New("the transaction cannot commit: every time, a key that it has read expires before it ends")
-)
-
-// Update runs fn as a serializable transaction. Its reads are of one moment and see
-// its own writes. If fn returns nil, the writes are committed together; if it returns
-// an error or panics, they are dropped, and the error or the panic goes on.
+// Update runs fn in a transaction. If fn returns nil, the writes are committed together; if
+// it returns an error or panics, they are dropped, and the error or the panic goes on.
 //
-// If a key that fn read has changed by the time of the commit, Update calls fn again,
+// If something that fn read has changed by the time of the commit, Update calls fn again,
 // so fn should have no other effects. After a few conflicts, other writers of those
-// keys are held back until it succeeds. It gives up, with an error, only if they have
+// keys are held back until it succeeds. It gives up, with ErrConflict, only if they have
 // waited in vain for five seconds and for eight runs of fn, as when fn itself changes
 // such a key through the DB; or if, for as long, a key that it read has expired each time.
 func (db *DB) Update(fn func(tx *Tx) error) error {
+	if err := db.writable(); err != nil {
+		return err
+	}
 	s := db.current.Load()
-	contender := txn.Contender{Leases: &s.Leases}
-	defer contender.Withdraw()
-	var expiries expiryLosses
-	for {
-		if err := db.writable(); err != nil {
-			return err
-		}
-		tx, began := &Tx{db: db, known: map[string]outcome{}}, time.Now()
-		if err := tx.run(fn); err != nil || tx.pending.Len() == 0 {
-			return err
-		}
-		switch err := db.write(tx.request(), contender.Lease()); {
-		case err != commit.ErrConflict && err != commit.ErrExpired:
-			return err
-		case err == commit.ErrConflict && !contender.Lost(tx.readSet(), time.Since(began)):
-			return errAlwaysConflicts
-		case err == commit.ErrExpired && !expiries.lost(s.Env.Now()):
-			return errAlwaysExpires
-		}
-	}
+	return s.Transactions.Update(func(tx *txn.Tx) error { return fn(&Tx{tx, s.Ordered}) })
 }
 
-// expiryLosses counts the attempts that were lost to the clock, against which holding other
-// writers back would not help.
-type expiryLosses struct {
-	count int
-	since int64
+// Begin starts a transaction of the present moment, which Commit or Rollback must end. It is
+// one attempt, where Update retries. It blocks nothing, and until it ends costs what a Snapshot does.
+func (db *DB) Begin() (*Tx, error) {
+	if err := db.writable(); err != nil {
+		return nil, err
+	}
+	s := db.current.Load()
+	tx, err := s.Transactions.Begin()
+	if err != nil {
+		return nil, err
+	}
+	return &Tx{tx, s.Ordered}, nil
 }
 
-// lost reports whether there should be another attempt.
-func (e *expiryLosses) lost(now int64) bool {
-	if e.count++; e.count == 1 {
-		e.since = now
-	}
-	return e.count < 8 || time.Duration(now-e.since) < txn.Patience
-}
+// Commit makes the writes, all or none. If something that the transaction read has changed or
+// expired, the error matches ErrConflict; one without writes never conflicts. Commit ends the
+// transaction and its cursors, whatever it returns. Inside Update it is an error, and does nothing.
+func (tx *Tx) Commit() error { return tx.tx.Commit() }
 
-func (tx *Tx) request() *commit.Request {
-	r := &commit.Request{Batch: &tx.pending.writes, Conditions: tx.reads}
-	if tx.order != nil {
-		r.Spans = tx.order.spans
-	}
-	return r
-}
+// Rollback drops the writes, and ends the transaction and its cursors. After Commit it does
+// nothing, so it can be deferred. Inside Update it is an error, and does nothing.
+func (tx *Tx) Rollback() error { return tx.tx.Rollback() }
 
-// readSet returns what the transaction has read.
-func (tx *Tx) readSet() *txn.ReadSet {
-	claim := &txn.ReadSet{Keys: make(map[string]bool, len(tx.reads))}
-	for _, read := range tx.reads {
-		claim.Keys[string(read.Key)] = true
-	}
-	for _, read := range tx.request().Spans {
-		claim.Spans.Add(read.Span)
-	}
-	return claim
-}
-
-func (tx *Tx) run(fn func(*Tx) error) error {
-	defer func() {
-		tx.mu.Lock()
-		defer tx.mu.Unlock()
-		if tx.ended = true; tx.view.View != nil {
-			tx.view.close()
-		}
-	}()
-	return fn(tx)
-}
-
-// Get is DB.Get in the transaction.
-func (tx *Tx) Get(key []byte) ([]byte, error) {
-	tx.mu.Lock()
-	defer tx.mu.Unlock()
-	if tx.ended {
-		return nil, ErrClosed
-	}
-	if tx.order != nil && tx.order.own.Deletes(key) {
-		return nil, ErrNotFound
-	}
-	found, ok := tx.known[string(key)]
-	if !ok {
-		found = tx.read(key)
-	}
-	if found.err != nil {
-		return nil, found.err
-	}
-	return append([]byte{}, found.value...), nil
-}
-
-func (tx *Tx) openView() (err error) {
-	if tx.view.View == nil {
-		tx.view, err = tx.db.openView()
-	}
-	return err
-}
-
-// read makes the outcome a condition of the commit, also if it is that the key is damaged.
-func (tx *Tx) read(key []byte) (found outcome) {
-	if found.err = tx.openView(); found.err != nil {
-		return found
-	}
-	var expires int64
-	found.value, expires, found.err = tx.view.get(key)
-	condition := commit.Condition{Key: bytes.Clone(key)}
-	switch {
-	case found.err == nil:
-		condition.Found, condition.Value, condition.Expires = commit.Present, found.value, expires
-	case fault.IsInLog(found.err):
-		condition.Found = commit.Damaged
-	case found.err != ErrNotFound:
-		return found // it says nothing of the key
-	}
-	tx.reads, tx.known[string(key)] = append(tx.reads, condition), found
-	return found
-}
+// SkipSync is Batch.SkipSync for the transaction's commit.
+func (tx *Tx) SkipSync() { tx.tx.SkipSync() }
 
 // Put is DB.Put in the transaction. A write that fails leaves the others standing.
 func (tx *Tx) Put(key, value []byte) error { return tx.write(wal.Put, key, value, 0) }
@@ -174,31 +70,119 @@ func (tx *Tx) PutWithTTL(key, value []byte, ttl time.Duration) error {
 	return tx.write(wal.Put, key, value, -int64(ttl))
 }
 
+// PutUntil is DB.PutUntil in the transaction.
+func (tx *Tx) PutUntil(key, value []byte, expires time.Time) error {
+	return tx.write(wal.Put, key, value, expiryAt(expires))
+}
+
 // Delete is DB.Delete in the transaction.
 func (tx *Tx) Delete(key []byte) error { return tx.write(wal.Delete, key, nil, 0) }
 
+// DeleteRange is Batch.DeleteRange in the transaction. It reads nothing.
+func (tx *Tx) DeleteRange(s Span) error {
+	if !tx.ordered {
+		return ErrUnordered
+	}
+	return tx.tx.DeleteRange(s.own())
+}
+
 func (tx *Tx) write(kind wal.Kind, key, value []byte, expiry int64) error {
-	tx.mu.Lock()
-	defer tx.mu.Unlock()
-	if tx.ended {
-		return ErrClosed
-	}
-	s := tx.db.current.Load()
-	if s.Ordered && kind == wal.Put && len(key) > MaxOrderedKeySize {
+	if tx.ordered && kind == wal.Put && len(key) > MaxOrderedKeySize {
 		return checkOrderedKey(len(key))
-	}
-	if err := tx.pending.add(kind, key, value, expiry); err != nil {
+	} else if err := checkSizes(key, value); err != nil {
 		return err
 	}
-	written := outcome{err: ErrNotFound}
-	if kind == wal.Put {
-		written = outcome{value: tx.pending.writes.LastValue()}
-	}
-	if tx.known[string(key)] = written; tx.order != nil {
-		if expiry < 0 {
-			expiry = commit.ExpiryAfter(s.Env.Now(), time.Duration(-expiry))
-		}
-		tx.order.note(wal.Record{Kind: kind, Key: bytes.Clone(key), Value: written.value, Expires: expiry})
-	}
-	return nil
+	return tx.tx.Write(kind, key, value, expiry)
 }
+
+// Get is DB.Get in the transaction, which keeps a copy of the value until it ends.
+func (tx *Tx) Get(key []byte) ([]byte, error) { return orNil(tx.AppendValue([]byte{}, key)) }
+
+// AppendValue is DB.AppendValue in the transaction.
+func (tx *Tx) AppendValue(dst, key []byte) ([]byte, error) {
+	if err := checkSizes(key, nil); err != nil {
+		return dst, err
+	}
+	return tx.tx.AppendValue(dst, key)
+}
+
+// GetMany is DB.GetMany in the transaction, with the writes that it made before the call.
+func (tx *Tx) GetMany(keys [][]byte, fn func(i int, value []byte) error) error {
+	if err := checkKeys(keys); err != nil {
+		return err
+	}
+	return tx.tx.GetMany(keys, fn)
+}
+
+// Has is DB.Has in the transaction. A change of the key's value is no conflict.
+func (tx *Tx) Has(key []byte) (bool, error) { return presence(tx.describe(key, txn.Shown{})) }
+
+// TTL is DB.TTL in the transaction. A change of the key's value alone is no conflict.
+func (tx *Tx) TTL(key []byte) (time.Duration, error) {
+	return timeLeft(tx.describe(key, txn.Shown{Expiry: true}))
+}
+
+// Info is DB.Info in the transaction. Another value of the same size and expiry is no conflict.
+func (tx *Tx) Info(key []byte) (KeyInfo, error) {
+	return keyInfo(tx.describe(key, txn.Shown{Expiry: true, Size: true}))
+}
+
+func (tx *Tx) describe(key []byte, shown txn.Shown) (read.Head, error) {
+	if err := checkSizes(key, nil); err != nil {
+		return read.Head{}, err
+	}
+	return tx.tx.Head(key, shown)
+}
+
+// Scan is DB.Scan in the transaction, with the writes that it made before the call. The
+// entries given count as read. Once it has come to the end, any new key is a conflict too.
+func (tx *Tx) Scan(fn func(key, value []byte) error) error {
+	return tx.scanned(read.WithValue).pairs(fn)
+}
+
+// All is Scan as an iterator.
+func (tx *Tx) All() iter.Seq2[Entry, error] { return tx.scanned(read.WithValue).entries }
+
+// Keys is All for keys alone. A change of their values is no conflict.
+func (tx *Tx) Keys() iter.Seq2[[]byte, error] { return tx.scanned(read.HeadOnly).keys }
+
+func (tx *Tx) scanned(want read.Part) walk {
+	return func(visit func(*read.Entry) error) error { return tx.tx.Each(want, visit) }
+}
+
+// Range is DB.Range in the transaction, with the writes that it made before the loop began.
+// The part of the span that the loop has passed counts as read: it is a conflict if a key has
+// come or gone there by the commit, or has another value or expiry.
+func (tx *Tx) Range(s Span) iter.Seq2[Entry, error] { return tx.ranged(s, read.WithValue).entries }
+
+// RangeKeys is Range for keys alone. A change of their values is no conflict.
+func (tx *Tx) RangeKeys(s Span) iter.Seq2[[]byte, error] { return tx.ranged(s, read.HeadOnly).keys }
+
+func (tx *Tx) ranged(s Span, want read.Part) walk {
+	span := s.own()
+	return func(visit func(*read.Entry) error) error {
+		if !tx.ordered {
+			return ErrUnordered
+		}
+		walker, err := tx.tx.Range(want)
+		if err != nil {
+			return err
+		}
+		return read.Walk(walker, span, visit)
+	}
+}
+
+// Cursor is DB.Cursor in the transaction. Each move sees the writes made before it. What the
+// cursor has passed counts as read, but a value or an expiry only if it was asked for.
+func (tx *Tx) Cursor(s Span) (*Cursor, error) {
+	if !tx.ordered {
+		return nil, ErrUnordered
+	}
+	walker, err := tx.tx.Cursor()
+	if err != nil {
+		return nil, err
+	}
+	return &Cursor{cursor: read.NewCursor(walker, s.own())}, nil
+}
+
+func (*Tx) isReader() {}

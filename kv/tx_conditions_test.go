@@ -130,7 +130,7 @@ func TestTransactionThatOutlivesItsKeysBlamesExpiry(t *testing.T) {
 		f.advance(time.Second)
 		return tx.Put(key(-1), nil)
 	}
-	require.Equal(t, errAlwaysExpires, f.Update(readAll))
+	require.Equal(t, txn.ErrAlwaysExpires, f.Update(readAll))
 	f.advance((keys - 12) * time.Second)
 	require.NoError(t, f.Update(readAll), "the last few expire meanwhile")
 }

@@ -15,6 +15,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/txn"
 )
 
 func number(get func([]byte) ([]byte, error), i int) int {
@@ -133,7 +134,7 @@ func TestTransactionThatDefeatsItselfEnds(t *testing.T) {
 	}
 	t.Parallel()
 	f := newFixture(t, Options{})
-	require.Equal(t, errAlwaysConflicts, f.Update(func(tx *Tx) error {
+	require.Equal(t, txn.ErrAlwaysConflicts, f.Update(func(tx *Tx) error {
 		return errors.Join(f.Put(key(0), digits(number(tx.Get, 0)+1)), tx.Put(key(1), nil))
 	}))
 	require.EqualValues(t, 1, f.Len())

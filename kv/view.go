@@ -1,23 +1,20 @@
 package kv
 
 import (
-	"math"
-
-	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
-// view is a read.View that rebuilds a damaged index, and keeps its store open.
+// view is a snapshot, with the store that it is of.
 type view struct {
-	*read.View
+	read.Snapshot
 	store *engine.Store
 }
 
 func (db *DB) openView() (v view, err error) {
 	err = db.run(func(s *engine.Store) (err error) {
 		v.store = s
-		v.View, err = s.State.OpenView()
+		v.Snapshot, err = s.Snapshot()
 		return err
 	})
 	return v, err
@@ -29,59 +26,6 @@ func (db *DB) withView(use func(view) error) error {
 	if err != nil {
 		return err
 	}
-	defer v.close()
+	defer v.Close()
 	return use(v)
-}
-
-// close may be called again.
-func (v view) close() {
-	if unused := v.Close(); unused {
-		_ = v.store.Close() // a reader's, which Refresh has replaced and which has nothing to lose
-	}
-}
-
-// get also returns the key's expiry.
-func (v view) get(key []byte) (value []byte, expires int64, err error) {
-	if err := checkSizes(key, nil); err != nil {
-		return nil, 0, err
-	}
-	err = v.store.Run(func(*engine.Store) (err error) {
-		value, expires, err = v.AppendValue([]byte{}, key)
-		return err
-	})
-	if err != nil {
-		return nil, 0, err
-	}
-	return value, expires, nil
-}
-
-const everything wal.Position = math.MaxInt64
-
-// each calls fn for the keys whose records lie before a position. They are copies, so fn
-// holds nothing of the store and cannot fault on a mapping.
-func (v view) each(before wal.Position, withValues bool, fn func(Entry) error) error {
-	return v.drain(v.Scan(before, withValues), fn)
-}
-
-// rounds is a scan or a range.
-type rounds interface {
-	Done() bool
-	Next() ([]read.Entry, error)
-}
-
-func (v view) drain(scan rounds, fn func(Entry) error) error {
-	for !scan.Done() {
-		var entries []read.Entry
-		err := v.store.Run(func(*engine.Store) (err error) {
-			entries, err = scan.Next()
-			return err
-		})
-		for i := 0; i < len(entries) && err == nil; i++ {
-			err = fn(Entry{entries[i].Key, entries[i].Value, expiryTime(entries[i].Expires)})
-		}
-		if err != nil {
-			return err
-		}
-	}
-	return nil
 }

@@ -6,7 +6,6 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/commit"
-	"github.com/scatterkv/scatter/internal/engine/txn"
 )
 
 // Put gives the key a value, which does not expire.
@@ -24,7 +23,16 @@ func (db *DB) PutWithTTL(key, value []byte, ttl time.Duration) error {
 	if err := checkTTL(ttl); err != nil {
 		return err
 	}
-	expires := commit.ExpiryAfter(db.current.Load().Env.Now(), ttl)
+	return db.putUntil(key, value, commit.ExpiryAfter(db.current.Load().Env.Now(), ttl))
+}
+
+// PutUntil is Put for a key that expires at the given time, which may be past. The zero time
+// means never, as in Entry.
+func (db *DB) PutUntil(key, value []byte, expires time.Time) error {
+	return db.putUntil(key, value, expiryAt(expires))
+}
+
+func (db *DB) putUntil(key, value []byte, expires int64) error {
 	return db.writeOne(&commit.Request{Record: wal.Record{Kind: wal.Put, Key: key, Value: value, Expires: expires}})
 }
 
@@ -63,7 +71,7 @@ func (db *DB) Apply(b *Batch) error {
 	case b.err != nil:
 		return b.err
 	}
-	return db.write(&commit.Request{Batch: &b.writes}, nil)
+	return db.write(&commit.Request{Batch: &b.writes, SkipSync: b.skipSync})
 }
 
 // Sync makes every write that has returned safe from a power cut.
@@ -75,15 +83,14 @@ func (db *DB) writeOne(r *commit.Request) error {
 	if err := checkSizes(r.Record.Key, r.Record.Value); err != nil {
 		return err
 	}
-	return db.write(r, nil)
+	return db.write(r)
 }
 
-// write commits the request. The lease is the caller's own, if it has one.
-func (db *DB) write(r *commit.Request, own *txn.Lease) error {
+func (db *DB) write(r *commit.Request) error {
 	return db.run(func(s *engine.Store) error {
 		if err := checkOrder(s, r); err != nil {
 			return err
 		}
-		return s.Write(r, own)
+		return s.Write(r, nil)
 	})
 }

@@ -37,20 +37,21 @@ type Store struct {
 	Events   events.Log
 
 	// Each part calls only those before it, and takes its lock before theirs.
-	Throttle    compaction.Throttle
-	Leases      txn.Leases
-	State       read.State
-	Feed        *feed.Feed
-	Writer      *commit.Writer
-	Retention   *feed.Retention
-	Rebuilder   *recovery.Rebuilder
-	Rehasher    *Rehasher
-	Checkpoints *checkpoint.Checkpointer
-	Space       *space.Manager
-	Compactor   *compaction.Compactor
-	Reaper      *expiry.Reaper
-	Compressor  *compress.Compressor
-	Background  *Background
+	Throttle     compaction.Throttle
+	Leases       txn.Leases
+	State        read.State
+	Feed         *feed.Feed
+	Writer       *commit.Writer
+	Retention    *feed.Retention
+	Rebuilder    *recovery.Rebuilder
+	Rehasher     *Rehasher
+	Checkpoints  *checkpoint.Checkpointer
+	Space        *space.Manager
+	Compactor    *compaction.Compactor
+	Reaper       *expiry.Reaper
+	Compressor   *compress.Compressor
+	Background   *Background
+	Transactions txn.Manager
 
 	lock       *vfs.Claim // nil for a reader
 	totals     totals
@@ -92,6 +93,13 @@ func (s *Store) Wire() error {
 		Manual: s.Options.ManualCompaction, Paced: s.Env.Background, Rest: s.Env.Tick,
 	})
 	s.Reaper = &expiry.Reaper{State: &s.State, Writer: s.Writer, Space: s.Space, Watched: s.Feed.Wanted}
+	s.Transactions = txn.Manager{
+		Leases: &s.Leases, MaxSize: MaxBatchSize, Now: s.Env.Now, Writable: s.Writer.Writable,
+		Snapshot: s.Snapshot,
+		Write: func(r *commit.Request, own *txn.Lease) error {
+			return s.Run(func(*Store) error { return s.Write(r, own) })
+		},
+	}
 	s.totals.load(s)
 
 	stored, err := settings.Decode(s.State.Log().Settings())
@@ -117,12 +125,32 @@ func (s *Store) Run(op func(*Store) error) error {
 	damage := op(s)
 	if damage == nil || damage == fault.ErrNotFound || !fault.IsInIndex(damage) {
 		return damage
+	} else if err := s.Rebuild(rebuilds, damage); err != nil {
+		return err
 	}
+	return op(s)
+}
+
+// Rebuilds implements read.Owner.
+func (s *Store) Rebuilds() int64 { return s.Rebuilder.Count() }
+
+// Rebuild implements read.Owner.
+func (s *Store) Rebuild(rebuilds int64, damage error) error {
 	if err := s.Checkpoints.Exclude(func() error { return s.Rebuilder.RebuildIndex(s.ctx, rebuilds, damage) }); err != nil {
 		return err
 	}
 	s.Background.RequestCheckpoint()
-	return op(s)
+	return nil
+}
+
+// Snapshot opens a view of the present, after rebuilding the index if that is unusable.
+func (s *Store) Snapshot() (read.Snapshot, error) {
+	snapshot := read.Snapshot{Owner: s}
+	err := s.Run(func(*Store) (err error) {
+		snapshot.View, err = s.State.OpenView()
+		return err
+	})
+	return snapshot, err
 }
 
 // Follow moves a read-only store on to its writer's last commit. It reports false if the store

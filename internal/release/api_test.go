@@ -109,6 +109,8 @@ func exportedType(s *ast.TypeSpec) []string {
 	structure, isStruct := s.Type.(*ast.StructType)
 	if !s.Name.IsExported() {
 		return nil
+	} else if methods := sealedMethods(s); methods != nil {
+		return append(methods, fmt.Sprint("type ", s.Name, " sealed interface"))
 	} else if !isStruct {
 		return []string{fmt.Sprint("type ", s.Name, " ", types.ExprString(s.Type))}
 	}
@@ -126,6 +128,29 @@ func exportedType(s *ast.TypeSpec) []string {
 				lines = append(lines, fmt.Sprint("field ", s.Name, ".", name, " ", description))
 			}
 		}
+	}
+	return lines
+}
+
+// sealedMethods describes an interface that may grow, because it has an unexported method and so
+// no implementation elsewhere. It returns nil for any other type.
+func sealedMethods(s *ast.TypeSpec) (lines []string) {
+	methods, isInterface := s.Type.(*ast.InterfaceType)
+	if !isInterface {
+		return nil
+	}
+	sealed := false
+	for _, method := range methods.Methods.List {
+		if f, isMethod := method.Type.(*ast.FuncType); !isMethod {
+			lines = append(lines, fmt.Sprint("type ", s.Name, " embeds ", types.ExprString(method.Type)))
+		} else if name := method.Names[0]; name.IsExported() {
+			lines = append(lines, fmt.Sprintf("(%s) func %s(%s) (%s)", s.Name, name, fieldTypes(f.Params), fieldTypes(f.Results)))
+		} else {
+			sealed = true
+		}
+	}
+	if !sealed {
+		return nil
 	}
 	return lines
 }

@@ -1,5 +1,5 @@
 // Package keyspan is the arithmetic of keys in the order of their bytes: spans, unions of
-// spans, and lists and sets of keys. Nothing here has a lock.
+// spans, and lists and maps of keys. Nothing here has a lock.
 package keyspan
 
 import "bytes"
@@ -54,12 +54,19 @@ func (s Span) Cut(key, buffer []byte) (covered, rest Span, _ []byte) {
 	return covered, rest, buffer
 }
 
-// Before returns what a visit has covered just before it meets the key.
-func (s Span) Before(key []byte) Span {
-	if s.Reverse {
-		s.From = append(bytes.Clone(key), 0)
-	} else {
-		s.To = append([]byte{}, key...)
+// Around returns the parts of the span that a visit covers before it comes to the other, and
+// after it has left that.
+func (s Span) Around(other Span) (before, after Span) {
+	none := Span{To: []byte{}, Reverse: s.Reverse}
+	below, above := none, none
+	if len(other.From) > 0 {
+		below = s.Within(Span{To: other.From})
 	}
-	return s
+	if other.To != nil {
+		above = s.Within(Span{From: other.To})
+	}
+	if s.Reverse {
+		return above, below
+	}
+	return below, above
 }

@@ -2,46 +2,97 @@ package keyspan
 
 import (
 	"bytes"
-	"slices"
-	"sort"
+	"iter"
 )
 
-// Union is spans in order, none of them empty or touching another.
-type Union []Span
+// Union is spans in order, none of them empty or touching another. The zero Union is empty.
+type Union struct {
+	ends Map[[]byte] // the To of each From
+}
 
-// Add takes in a span, and keeps its bounds. It may change the union's memory.
+// Len returns the number of spans.
+func (u *Union) Len() int { return u.ends.Len() }
+
+// Freeze returns, in constant time, a union that is only to be read and that no later change reaches.
+func (u *Union) Freeze() Union { return Union{u.ends.Freeze()} }
+
+// Add takes in a span, and keeps its bounds.
 func (u *Union) Add(s Span) {
-	s.Reverse = false
 	if s.IsEmpty() {
 		return
 	}
-	spans := *u
-	first := sort.Search(len(spans), func(i int) bool { return spans[i].To == nil || bytes.Compare(spans[i].To, s.From) >= 0 })
-	end := sort.Search(len(spans), func(i int) bool { return s.To != nil && bytes.Compare(spans[i].From, s.To) > 0 })
-	if first < end {
-		if bytes.Compare(spans[first].From, s.From) < 0 {
-			s.From = spans[first].From
+	for {
+		other, found := u.lastToBeginBy(s.To)
+		if !found || other.To != nil && bytes.Compare(other.To, s.From) < 0 {
+			break
 		}
-		if last := spans[end-1]; s.To != nil && !last.EndsBy(s.To) {
-			s.To = last.To
+		if s.To != nil && !other.EndsBy(s.To) {
+			s.To = other.To
 		}
+		if bytes.Compare(other.From, s.From) <= 0 {
+			s.From = other.From
+			break
+		}
+		u.ends.Delete(other.From)
 	}
-	*u = slices.Replace(spans, first, end, s)
+	u.ends.Put(s.From, s.To)
 }
 
-// from returns the spans that have a key at or after the given one.
-func (u Union) from(key []byte) Union {
-	return u[sort.Search(len(u), func(i int) bool { return !u[i].EndsBy(key) }):]
+// lastToBeginBy returns the last span that begins at or before an upper bound.
+func (u *Union) lastToBeginBy(bound []byte) (_ Span, found bool) {
+	if bound == nil {
+		return u.First(Span{Reverse: true})
+	}
+	return u.floor(bound)
+}
+
+func (u *Union) floor(key []byte) (_ Span, found bool) {
+	if n := u.ends.floor(key); n != nil {
+		return Span{From: n.key, To: n.value}, true
+	}
+	return Span{}, false
+}
+
+// Find returns the span that has the key.
+func (u *Union) Find(key []byte) (_ Span, found bool) {
+	s, found := u.floor(key)
+	return s, found && !s.EndsBy(key)
 }
 
 // Contains reports whether the key is in a span.
-func (u Union) Contains(key []byte) bool {
-	rest := u.from(key)
-	return len(rest) > 0 && rest[0].Contains(key)
+func (u *Union) Contains(key []byte) bool {
+	_, found := u.Find(key)
+	return found
+}
+
+// First returns the whole of the first span that a visit of the given one meets.
+func (u *Union) First(s Span) (_ Span, found bool) {
+	if u.Len() == 0 || s.IsEmpty() {
+		return Span{}, false
+	} else if s.Reverse {
+		from, to, found := u.ends.First(Span{To: s.To, Reverse: true})
+		last := Span{From: from, To: to}
+		return last, found && !last.EndsBy(s.From)
+	} else if around, found := u.Find(s.From); found {
+		return around, true
+	}
+	from, to, found := u.ends.First(s)
+	return Span{From: from, To: to}, found
 }
 
 // Overlaps reports whether some key can be both in the union and in the span.
-func (u Union) Overlaps(s Span) bool {
-	rest := u.from(s.From)
-	return len(rest) > 0 && !s.IsEmpty() && !s.EndsBy(rest[0].From)
+func (u *Union) Overlaps(s Span) bool {
+	_, found := u.First(s)
+	return found
+}
+
+// All visits the spans in order. The union must not change during the visit.
+func (u *Union) All() iter.Seq[Span] {
+	return func(yield func(Span) bool) {
+		for from, to := range u.ends.All() {
+			if !yield(Span{From: from, To: to}) {
+				return
+			}
+		}
+	}
 }

@@ -11,11 +11,14 @@ import (
 // Commit makes the request's writes, or returns ErrConflict, ErrExpired or another reason
 // why not.
 func (w *Writer) Commit(r *Request) error {
-	if w.config.Durable {
+	if w.syncs(r) {
 		return w.queue.submit(r, w.commitGroup)
 	}
 	return w.CommitAlone(r)
 }
+
+// syncs reports whether the request is to be synced. One that is not shares no commit.
+func (w *Writer) syncs(r *Request) bool { return w.config.Durable && !r.SkipSync }
 
 // CommitAlone is Commit without sharing a sync, or a failure, with other requests.
 func (w *Writer) CommitAlone(r *Request) error {
@@ -49,7 +52,7 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 		if err := w.plan.ResolveAndPreparePut(c); err != nil {
 			return err
 		}
-		return w.commitPrepared(c, &w.plan, w.config.Durable)
+		return w.commitPrepared(c, &w.plan, w.syncs(r))
 	}
 	defer w.state.Clock().Release()
 	if r := group[0]; r.DeletesRange() {
@@ -69,7 +72,7 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 		w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
 		r.err = w.plan.Resolve(c)
 	}
-	return w.commitPlan(c, &w.plan, w.config.Durable)
+	return w.commitPlan(c, &w.plan, w.syncs(group[0]))
 }
 
 // CommitUnsynced commits a resolved plan that no reader can tell from the state before it.

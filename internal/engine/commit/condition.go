@@ -7,6 +7,7 @@ import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/compress/codec"
 )
 
 // Condition demands that reading a key give what it gave before. It compares values and not
@@ -18,6 +19,9 @@ type Condition struct {
 	// With SawExpiry the caller was shown it, so it must not have changed either.
 	Expires   int64
 	SawExpiry bool
+	// With SawSize the caller was shown the Size of the value.
+	SawSize bool
+	Size    int
 }
 
 // Outcome is what reading a key gives.
@@ -34,7 +38,7 @@ const (
 
 // The reasons for which a condition does not hold.
 var (
-	ErrConflict = errors.New("a key has been changed")
+	ErrConflict = fault.ErrConflict
 	ErrExpired  = errors.New("a key has expired")
 )
 
@@ -49,16 +53,13 @@ func (w *Writer) validate(c *catalog.Catalog, r *Request) error {
 			return err
 		case got.Found == Absent && want.Expires != 0 && want.Expires <= w.state.Clock().Now():
 			return ErrExpired
-		case got.Found != want.Found || !bytes.Equal(got.Value, want.Value) || want.SawExpiry && got.Expires != want.Expires:
+		case got.Found != want.Found || !bytes.Equal(got.Value, want.Value):
+			return ErrConflict
+		case want.SawExpiry && got.Expires != want.Expires, want.SawSize && got.Size != want.Size:
 			return ErrConflict
 		}
 	}
-	for _, want := range r.Spans {
-		if err := w.validateSpan(c, want); err != nil {
-			return err
-		}
-	}
-	return nil
+	return w.validateSpans(c, r.Spans)
 }
 
 // read returns what the condition's key gives now. It leaves out the value if the condition has none.
@@ -79,13 +80,13 @@ func (w *Writer) read(c *catalog.Catalog, want *Condition) (got Condition, err e
 	case r.Expires != 0 && !w.state.Clock().HoldBefore(r.Expires):
 		return got, nil
 	case want.Found == Absent || want.Found == Exists:
-		return Condition{Found: Exists}, nil
+		return Condition{Found: Exists, Expires: r.Expires, Size: codec.PlainSize(&r)}, nil
 	case !planned:
 		if err := catalog.VerifyValue(w.log.Segments(), &r); err != nil {
 			return got, err
 		}
 	}
-	got = Condition{Found: Present, Value: r.Value, Expires: r.Expires}
+	got = Condition{Found: Present, Value: r.Value, Expires: r.Expires, Size: codec.PlainSize(&r)}
 	if r.Compressed {
 		got.Value, err = w.state.Decoder().AppendVerified(nil, &r)
 	}

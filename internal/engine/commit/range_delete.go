@@ -56,24 +56,24 @@ func (w *Writer) commitRangeDelete(c *catalog.Catalog, r *Request) error {
 		return err
 	}
 	if d.Keys > 0 {
-		return w.commitDeletion(c, d)
+		return w.commitDeletion(c, d, w.syncs(r))
 	}
-	if len(kept) == 0 && len(spans) > 0 && len(spans[0].From) <= wal.MaxKeySize {
+	if first, found := spans.First(keyspan.Span{}); len(kept) == 0 && found && len(first.From) <= wal.MaxKeySize {
 		// This key is absent, so its tombstone is written only if a failed write must be undone.
-		w.plan.Records = append(w.plan.Records, wal.Record{Kind: wal.Delete, Key: spans[0].From})
+		w.plan.Records = append(w.plan.Records, wal.Record{Kind: wal.Delete, Key: first.From})
 		if err := w.plan.Resolve(c); err != nil {
 			return err
 		}
 	}
-	return w.commitPlan(c, &w.plan, w.config.Durable)
+	return w.commitPlan(c, &w.plan, w.syncs(r))
 }
 
-func (w *Writer) commitDeletion(c *catalog.Catalog, d *deletion) error {
+func (w *Writer) commitDeletion(c *catalog.Catalog, d *deletion, durable bool) error {
 	if err := d.Rest.PrepareWithinLimit(c); err != nil {
 		return err
 	}
 	d.Rest.SetReaches(c)
-	if err := w.append(c, d, w.config.Durable); err != nil {
+	if err := w.append(c, d, durable); err != nil {
 		return err
 	}
 	if w.state.PublishDeletion(&d.Deletion) == nil {
@@ -98,7 +98,7 @@ func (d *deletion) eachSlice(visit func() error) (err error) {
 	c := d.catalog
 	defer c.Catch(fault.Arm(), &err)
 	var bound []byte
-	for _, span := range d.Spans {
+	for span := range d.Spans.All() {
 		for more := true; more; {
 			if err := c.Tree.Read(&d.keys, span, read.DeletionSlice); err != nil {
 				return err

@@ -18,6 +18,7 @@ type Request struct {
 	Conditions []Condition
 	Spans      []SpanCondition
 	Compressed *CompressedValues // nil if no value is compressed
+	SkipSync   bool              // even if the writer is durable
 
 	err error // the outcome
 }
@@ -145,6 +146,32 @@ func (b *Batch) AppendRecords(dst []wal.Record, now int64) []wal.Record {
 		}
 	}
 	return dst
+}
+
+// Write is one write of a batch, as it was added.
+type Write struct {
+	Kind       wal.Kind
+	Key, Value []byte
+	Expiry     int64
+	Span       *keyspan.Span // of a range delete
+}
+
+// Writes visits the writes and range deletes in their order. They point into the batch.
+func (b *Batch) Writes(yield func(Write) bool) {
+	writes, bytes, deletes := b.writes, b.bytes, b.rangeDeletes
+	for i := 0; i < len(writes) || len(deletes) > 0; {
+		next := Write{Kind: wal.Delete}
+		if len(deletes) > 0 && deletes[0].before == i {
+			next.Span, deletes = &deletes[0].span, deletes[1:]
+		} else {
+			next.Kind, next.Expiry = writes[i].kind, writes[i].expiry
+			next.Key, next.Value = bytes.cut(writes[i])
+			i++
+		}
+		if !yield(next) {
+			return
+		}
+	}
 }
 
 // ExpiryAfter adds without overflowing: the year 2262 stands for all later ones.

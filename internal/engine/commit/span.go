@@ -1,28 +1,54 @@
 package commit
 
 import (
+	"sort"
+
 	"github.com/scatterkv/scatter/internal/base/keyspan"
+	"github.com/scatterkv/scatter/internal/base/steps"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
 // SpanCondition demands that a span have gained no key. Those that it had are each a
-// Condition of the same request.
+// Condition of the same request. A request's spans are in order, and do not overlap. In a store
+// without order, the only span is that of all keys.
 type SpanCondition struct {
 	Span keyspan.Span
 	Keys int
 }
 
-// validateSpan counts the keys of the span. That is enough, because the conditions on the
+// SpanWith returns the one of a request's spans that has the key, or nil.
+func SpanWith(spans []SpanCondition, key []byte) *SpanCondition {
+	i := sort.Search(len(spans), func(i int) bool { return !spans[i].Span.EndsBy(key) })
+	if i == len(spans) || !spans[i].Span.Contains(key) {
+		return nil
+	}
+	return &spans[i]
+}
+
+// validateSpans counts the keys of each span. That is enough, because the conditions on the
 // keys that it had have been validated before.
-func (w *Writer) validateSpan(c *catalog.Catalog, want SpanCondition) error {
-	// The tree does not have the plan's keys yet.
+func (w *Writer) validateSpans(c *catalog.Catalog, spans []SpanCondition) error {
+	if len(spans) == 0 {
+		return nil
+	}
+	// The catalog does not have the plan's keys yet.
 	for i := range w.plan.Records {
-		if r := &w.plan.Records[i]; r.Kind != wal.Delete && want.Span.Contains(r.Key) {
+		if r := &w.plan.Records[i]; r.Kind != wal.Delete && SpanWith(spans, r.Key) != nil {
 			return ErrConflict
 		}
 	}
-	return c.Tree.Each(want.Span, func(key []byte) error {
+	for _, want := range spans {
+		if err := w.validateSpan(c, want); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w *Writer) validateSpan(c *catalog.Catalog, want SpanCondition) error {
+	count := func(key []byte) error {
+		steps.Add(1)
 		got, err := w.read(c, &Condition{Key: key, Found: Exists})
 		if got.Found == Exists {
 			want.Keys--
@@ -31,5 +57,32 @@ func (w *Writer) validateSpan(c *catalog.Catalog, want SpanCondition) error {
 			}
 		}
 		return err
-	})
+	}
+	if c.Tree != nil {
+		return c.Tree.Each(want.Span, count)
+	} else if c.Index.Len() == uint64(want.Keys) {
+		return nil
+	}
+	return w.eachLiveKey(c, count) // the others may all have expired
+}
+
+// eachLiveKey visits the keys of the catalog by a walk of the log.
+func (w *Writer) eachLiveKey(c *catalog.Catalog, visit func(key []byte) error) error {
+	var keys keyspan.List
+	for records := w.state.LiveRecords(0, c.End, false); !records.Done(); {
+		keys.Reset()
+		err := records.Step(func(live []wal.Record) error {
+			for i := range live {
+				copy(keys.Add(len(live[i].Key)), live[i].Key)
+			}
+			return nil
+		})
+		for i := 0; i < len(keys.Keys) && err == nil; i++ {
+			err = visit(keys.Keys[i])
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }

@@ -87,7 +87,10 @@ func (s *scenario) recoverContents(disk *simdisk.Disk) (map[string]string, error
 func (st *store) contents() (map[string]string, error) {
 	contents := map[string]string{}
 	return contents, st.withView(func(v *read.View) error {
-		return each(scanAll(v, true), func(e read.Entry) { contents[string(e.Key)] = abbreviate(e.Value) })
+		return snapshotOf(v).Each(read.WithValue, func(e *read.Entry) error {
+			contents[string(e.Key)] = abbreviate(e.Value)
+			return nil
+		})
 	})
 }
 

@@ -3,7 +3,6 @@ package enginetest
 import (
 	"fmt"
 	"io"
-	"math"
 
 	"github.com/scatterkv/scatter/internal/base/keyspan"
 	"github.com/scatterkv/scatter/internal/engine/read"
@@ -128,28 +127,15 @@ func (s *scenario) multiGet(c command) error {
 	})
 }
 
-// iterator is a scan or a range.
-type iterator interface {
-	Done() bool
-	Next() ([]read.Entry, error)
-}
+// walk is a scan or a range.
+type walk func(visit func(*read.Entry) error) error
 
-func each(entries iterator, visit func(read.Entry)) error {
-	for !entries.Done() {
-		some, err := entries.Next()
-		if err != nil {
-			return err
-		}
-		for _, e := range some {
-			visit(e)
-		}
-	}
-	return nil
-}
-
-func (s *scenario) printEntries(entries iterator) error {
+func (s *scenario) printEntries(entries walk) error {
 	var list listing
-	err := each(entries, func(e read.Entry) { list.add(e.Key, abbreviate(e.Value)) })
+	err := entries(func(e *read.Entry) error {
+		list.add(e.Key, abbreviate(e.Value))
+		return nil
+	})
 	s.print(list.lines()...)
 	if len(list) == 0 && err == nil {
 		s.print("no keys")
@@ -157,16 +143,36 @@ func (s *scenario) printEntries(entries iterator) error {
 	return err
 }
 
-func scanAll(v *read.View, withValues bool) iterator { return v.Scan(math.MaxInt64, withValues) }
+func (c command) part() read.Part {
+	if c.has("keys") {
+		return read.HeadOnly
+	}
+	return read.WithValue
+}
+
+func (c command) spanOptions() keyspan.Span {
+	span := keyspan.Span{From: []byte(c.options["from"]), Reverse: c.has("reverse")}
+	if to, bounded := c.options["to"]; bounded {
+		span.To = []byte(to)
+	}
+	return span
+}
+
+func snapshotOf(v *read.View) read.Snapshot { return read.Snapshot{View: v, Owner: unrepaired{}} }
 
 func (s *scenario) scan(c command) error {
-	return s.withView(c, func(v *read.View) error { return s.printEntries(scanAll(v, !c.has("keys"))) })
+	return s.withView(c, func(v *read.View) error {
+		return s.printEntries(func(visit func(*read.Entry) error) error { return snapshotOf(v).Each(c.part(), visit) })
+	})
 }
 
 func (s *scenario) count(c command) error {
 	return s.withView(c, func(v *read.View) error {
 		keys := 0
-		err := each(scanAll(v, true), func(read.Entry) { keys++ })
+		err := snapshotOf(v).Each(read.WithValue, func(*read.Entry) error {
+			keys++
+			return nil
+		})
 		s.printf("%d keys", keys)
 		return err
 	})
@@ -177,16 +183,18 @@ func (s *scenario) scanRange(c command) error {
 		s.print("the store is not ordered")
 		return nil
 	}
-	span := keyspan.Span{From: []byte(c.options["from"]), Reverse: c.has("reverse")}
-	if to, bounded := c.options["to"]; bounded {
-		span.To = []byte(to)
-	}
 	return s.withView(c, func(v *read.View) error {
-		r := v.Range(span, !c.has("keys"))
-		defer r.Release()
-		return s.printEntries(r)
+		walker := snapshotOf(v).Iterator(c.part())
+		return s.printEntries(func(visit func(*read.Entry) error) error { return read.Walk(walker, c.spanOptions(), visit) })
 	})
 }
+
+// unrepaired lets damage to the index show, where a store would rebuild that.
+type unrepaired struct{}
+
+func (unrepaired) Rebuilds() int64                     { return 0 }
+func (unrepaired) Rebuild(_ int64, damage error) error { return damage }
+func (unrepaired) Close() error                        { return nil }
 
 func (s *scenario) stream(c command) error {
 	var list listing

@@ -52,9 +52,11 @@ func beforeDeletion(t *testing.T) (*read.State, *read.Deletion) {
 	rest.Records = append(rest.Records, records[len(tombstones)])
 	require.NoError(t, rest.Resolve(c))
 	require.NoError(t, rest.Prepare(c))
+	var spans keyspan.Union
+	spans.Add(keyspan.Span{From: deletionKey(10)})
 	return &s.State, &read.Deletion{
 		Tombstones: wal.Span{Start: records[0].Position, End: rest.Records[0].Position},
-		Spans:      keyspan.Union{{From: deletionKey(10)}}, Keys: uint64(len(tombstones) - 1), Rest: &rest,
+		Spans:      spans, Keys: uint64(len(tombstones) - 1), Rest: &rest,
 	}
 }
 

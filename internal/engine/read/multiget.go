@@ -22,11 +22,17 @@ type MultiGet struct {
 	candidates []uint64
 	limits     []int // for each key, where its candidates end
 	values     []byte
-	ends       []int   // for each key done, where its value ends, or absent
-	expiries   []int64 // likewise
+	results    []result // for each key done
 }
 
-const absent = -1
+type result struct {
+	start, end      int // of the value
+	expires         int64
+	found, hasValue bool
+}
+
+// shortValue bounds the values that OnDemand reads. It is untuned.
+const shortValue = 512
 
 var multiGets = sync.Pool{New: func() any { return &MultiGet{values: []byte{}} }}
 
@@ -44,12 +50,12 @@ func (g *MultiGet) Release() {
 // Fetch reads the values of a prefix of the keys, as of one moment. In a view the prefix
 // is not empty.
 func (g *MultiGet) Fetch(rd Reader, keys [][]byte) error {
-	return g.fetch(rd, keys, MaxRoundBytes, withValue)
+	return g.fetch(rd, keys, MaxRoundBytes, WithValue)
 }
 
 // fetch stops after so many bytes. After an error, the keys before it have been done.
-func (g *MultiGet) fetch(rd Reader, keys [][]byte, maxBytes int, want part) (err error) {
-	g.values, g.ends, g.expiries = g.values[:0], g.ends[:0], g.expiries[:0]
+func (g *MultiGet) fetch(rd Reader, keys [][]byte, maxBytes int, want Part) (err error) {
+	g.values, g.results = g.values[:0], g.results[:0]
 	pass := rd.state.gate.Enter()
 	defer rd.state.leave(&pass, fault.Arm(), &err)
 	segments, err := g.probe(rd, keys)
@@ -81,19 +87,23 @@ func (g *MultiGet) fetch(rd Reader, keys [][]byte, maxBytes int, want part) (err
 			}
 			_, err = rd.findAmongAll(&pass, key, &r)
 		}
+		start, hasValue := len(g.values), want == WithValue
 		switch {
 		case err == fault.ErrNotFound || err == nil && r.Expires != 0 && r.Expires <= now:
-			g.ends, g.expiries = append(g.ends, absent), append(g.expiries, 0)
+			g.results = append(g.results, result{})
 			continue
 		case verified:
 			g.values, err = decoder.AppendVerified(g.values, &r)
-		case err == nil && want == withValue:
+		case err == nil && want == WithValue:
 			g.values, err = decoder.AppendValue(g.values, &r)
+		case err == nil && want == OnDemand && !r.Compressed && len(r.Value) <= shortValue:
+			longer, damage := decoder.AppendValue(g.values, &r)
+			g.values, hasValue = longer, damage == nil
 		}
 		if err != nil {
 			return err
 		}
-		g.ends, g.expiries = append(g.ends, len(g.values)), append(g.expiries, r.Expires)
+		g.results = append(g.results, result{start: start, end: len(g.values), expires: r.Expires, found: true, hasValue: hasValue})
 		if len(g.values) > maxBytes {
 			break
 		}
@@ -143,19 +153,27 @@ func (g *MultiGet) probe(rd Reader, keys [][]byte) (segments *wal.Segments, err 
 }
 
 // Len returns the length of that prefix.
-func (g *MultiGet) Len() int { return len(g.ends) }
+func (g *MultiGet) Len() int { return len(g.results) }
+
+// Result returns what was found for a key of that prefix. The value is nil if it was not read.
+func (g *MultiGet) Result(i int) (value []byte, expires int64, found bool) {
+	r := &g.results[i]
+	if r.hasValue {
+		value = g.values[r.start:r.end:r.end]
+	}
+	return value, r.expires, r.found
+}
 
 // Deliver calls fn for the keys that were present, numbering the keys from first.
 func (g *MultiGet) Deliver(first int, fn func(i int, value []byte) error) error {
-	start := 0
-	for i, end := range g.ends {
-		if end == absent {
+	for i := range g.results {
+		r := &g.results[i]
+		if !r.found {
 			continue
 		}
-		if err := fn(first+i, g.values[start:end:end]); err != nil {
+		if err := fn(first+i, g.values[r.start:r.end:r.end]); err != nil {
 			return err
 		}
-		start = end
 	}
 	return nil
 }

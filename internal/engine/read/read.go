@@ -28,12 +28,15 @@ type Head struct {
 	Left      time.Duration // until then
 }
 
-// part says how much of a record a lookup is for.
-type part bool
+// Part says how much of a record a lookup is for.
+type Part uint8
 
+// The parts. OnDemand is for a caller who may yet ask for the value. It reads one that is short
+// and sound, which costs less than coming back for it.
 const (
-	headOnly  part = false
-	withValue part = true
+	HeadOnly Part = iota
+	WithValue
+	OnDemand
 )
 
 // AppendValue appends the key's value to dst, and returns its expiry too.
@@ -42,7 +45,7 @@ func (rd Reader) AppendValue(dst, key []byte) (value []byte, expires int64, err 
 	pass := rd.state.gate.Enter()
 	defer rd.state.leave(&pass, fault.Arm(), &err)
 	var r wal.Record
-	segments, _, err := rd.find(&pass, key, withValue, &r)
+	segments, _, err := rd.find(&pass, key, WithValue, &r)
 	if err != nil {
 		return dst, 0, err
 	}
@@ -55,7 +58,7 @@ func (rd Reader) Head(key []byte) (_ Head, err error) {
 	pass := rd.state.gate.Enter()
 	defer rd.state.leave(&pass, fault.Arm(), &err)
 	var r wal.Record
-	_, left, err := rd.find(&pass, key, headOnly, &r)
+	_, left, err := rd.find(&pass, key, HeadOnly, &r)
 	if err != nil {
 		return Head{}, err
 	}
@@ -64,7 +67,7 @@ func (rd Reader) Head(key []byte) (_ Head, err error) {
 
 // find fills r with the key's unexpired record, verified as far as is wanted. The caller is
 // probing. It tries only the first candidate at first, which nearly always is the key.
-func (rd Reader) find(pass *gate.Pass, key []byte, want part, r *wal.Record) (segments *wal.Segments, left time.Duration, err error) {
+func (rd Reader) find(pass *gate.Pass, key []byte, want Part, r *wal.Record) (segments *wal.Segments, left time.Duration, err error) {
 	var few [4]uint64
 	segments, candidates, err := rd.probe(key, few[:0], true)
 	if err != nil || len(candidates) == 0 {
@@ -91,7 +94,7 @@ func (rd Reader) find(pass *gate.Pass, key []byte, want part, r *wal.Record) (se
 		}
 		left, verified = 0, false
 	}
-	if err == nil && want == withValue && !verified {
+	if err == nil && want == WithValue && !verified {
 		err = catalog.VerifyValue(segments, r)
 	}
 	return segments, left, err
@@ -99,8 +102,8 @@ func (rd Reader) find(pass *gate.Pass, key []byte, want part, r *wal.Record) (se
 
 // pick is catalog.FindRecord. For a lone candidate whose value is wanted, one checksum does for
 // the head and the value, and pick reports that it has verified both.
-func pick(segments *wal.Segments, candidates []uint64, key []byte, want part, r *wal.Record) (verified bool, err error) {
-	if want == withValue && len(candidates) == 1 &&
+func pick(segments *wal.Segments, candidates []uint64, key []byte, want Part, r *wal.Record) (verified bool, err error) {
+	if want == WithValue && len(candidates) == 1 &&
 		segments.Read(wal.Position(candidates[0]), r) == nil && r.Kind == wal.Put && bytes.Equal(r.Key, key) {
 		return true, nil
 	}
@@ -108,20 +111,20 @@ func pick(segments *wal.Segments, candidates []uint64, key []byte, want part, r 
 }
 
 // probe appends the positions where the key's record may be, and returns the segments
-// that hold them. The caller is probing. In a view, onlyFirst has no effect.
+// that hold them. The caller is probing. In a view that is not current, onlyFirst has no effect.
 func (rd Reader) probe(key []byte, dst []uint64, onlyFirst bool) (*wal.Segments, []uint64, error) {
 	if err := rd.usable(); err != nil {
 		return nil, nil, err
 	}
 	home := rd.state.catalog.Load().Index.Home(key)
 	home.Prefetch()
-	if rd.view == nil {
-		hidden := rd.state.deleting.hidden
+	if rd.view == nil || rd.view.isCurrent() {
+		hidden := rd.hidden()
 		candidates, err := home.AppendCandidates(dst, onlyFirst && hidden == nil)
 		if hidden != nil {
 			candidates = hidden.filter(candidates, len(dst), key)
 		}
-		return rd.state.log.Segments(), candidates, err
+		return rd.segments(), candidates, err
 	}
 	candidates, err := rd.view.appendCandidates(dst, home, key)
 	return rd.view.segments, candidates, err

@@ -48,8 +48,9 @@ func (s *Scan) copyOut(live []wal.Record) (err error) {
 		s.buffer = append(s.buffer, r.Key...)
 		key, value := slices.Clip(s.buffer[start:]), []byte(nil)
 		if s.withValues {
-			if s.buffer, err = decoder.AppendValue(s.buffer, r); err != nil {
-				return err
+			s.buffer, err = decoder.AppendValue(s.buffer, r)
+			if err != nil {
+				return &DamagedKey{slices.Clone(key), err}
 			}
 			value = slices.Clip(s.buffer[start+len(key):])
 		}

@@ -4,8 +4,8 @@
 // keeps a history of the records that it replaces while a view can see them. A segment that
 // compaction retires stays mapped while a view needs it.
 //
-// No reader sees part of a commit, and none waits for the disk on another's behalf. Nothing
-// here calls the application or gives it mapped bytes. An error for which fault.IsInIndex
+// No reader sees part of a commit, and none waits for the disk on another's behalf. The
+// application is given no mapped bytes. An error for which fault.IsInIndex
 // holds has had no effect, so the call may be repeated after a rebuild.
 //
 // Anyone may read at any time. The methods in publish.go and deletion.go are for the one writer. The locks,
@@ -34,6 +34,7 @@ type State struct {
 	// unusable is fault.ErrClosed, or damage that left the index half changed. The writer
 	// sets it behind the gate, so the writer and whoever probes may read it.
 	unusable error
+	closed   atomic.Bool // for those who do not probe
 	deleting deleting
 
 	dictionaries atomic.Pointer[codec.Set]
@@ -64,6 +65,7 @@ func (s *State) Clock() *Clock { return &s.clock }
 func (s *State) Close(settle bool) error {
 	s.gate.Lock()
 	s.unusable = fault.ErrClosed
+	s.closed.Store(true)
 	s.gate.Unlock()
 	s.gate.Drain()
 	return errors.Join(s.retired.releaseAll(), s.catalog.Load().Close(), s.log.Close(settle))

@@ -88,6 +88,9 @@ func (v *View) Close() (unused bool) {
 	return unused
 }
 
+// IsClosed reports whether the view or its store has been closed.
+func (v *View) IsClosed() bool { return v.closed.Load() || v.state.closed.Load() }
+
 // remove hands what the view owns to the next one that sees it, a little at a time.
 func (vs *views) remove(v *View) (unused bool) {
 	const runsPerTurn = 256

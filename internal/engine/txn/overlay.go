@@ -1,97 +1,96 @@
-// Package txn holds the parts of an optimistic transaction: the overlay of its own writes, its
-// read set, and the leases that keep a hot key from starving it. A lease only delays writers,
-// for a time that ends by itself, so correctness never rests on one.
 package txn
 
-import (
-	"slices"
+import "github.com/scatterkv/scatter/internal/base/keyspan"
 
-	"github.com/scatterkv/scatter/internal/base/keyspan"
-)
-
-// Write is a put or a delete.
-type Write struct {
-	Key, Value []byte
-	Expires    int64
-	Deletes    bool
+// write is what a transaction has made of a key.
+type write struct {
+	value   []byte
+	expires int64
+	deletes bool
 }
 
-type version struct {
-	Write
-	serial  int
-	earlier *version
+// overlay is a transaction's own writes, for it to read. It keeps the values and the spans that it
+// is given, which must not change.
+type overlay struct {
+	memory arena
+	keys   keyTable
+	last   []write // of each key
+	order  order
+	sorted bool // order is kept, which it is once it has been asked for
 }
 
-// Overlay is a transaction's own writes in the order of their keys. It keeps the earlier versions
-// too, so that a range sees the writes made before it began and no others. It has no lock.
-// It keeps the bytes that it is given, which must not change.
-type Overlay struct {
-	keys     keyspan.Set
-	versions map[string]*version // the last of each key
-	serial   int                 // of the last write
-	deleted  keyspan.Union
-	lent     bool // a Moment shares the memory of erased
+// order is an overlay in the order of its keys. It has only the puts that stand, so a walk takes no
+// time for what has been deleted.
+type order struct {
+	puts keyspan.Map[write]
+	// hidden is where no key of the view shows. It has what the transaction has deleted, and the
+	// gaps between that in which a walk has found no key, which makes one span of many deletes.
+	hidden keyspan.Union
 }
 
-// Add notes a write.
-func (o *Overlay) Add(w Write) {
-	o.keys.Add(w.Key)
-	o.supersede(w)
+// freeze returns an order that later writes do not reach.
+func (o *order) freeze() *order { return &order{o.puts.Freeze(), o.hidden.Freeze()} }
+
+// decides reports whether the view has no say about the key.
+func (o *order) decides(key []byte) bool {
+	_, put := o.puts.Get(key)
+	return put || o.hidden.Contains(key)
 }
 
-func (o *Overlay) supersede(w Write) {
-	if o.versions == nil {
-		o.versions = map[string]*version{}
+func (o *order) add(key []byte, w write) {
+	if w.deletes {
+		o.puts.Delete(key)
+		o.hidden.Add(spanOf(key))
+	} else {
+		o.puts.Put(key, w)
 	}
-	o.serial++
-	o.versions[string(w.Key)] = &version{w, o.serial, o.versions[string(w.Key)]}
 }
 
-// DeleteRange notes the deletion of a span.
-func (o *Overlay) DeleteRange(span keyspan.Span) {
-	for key := range o.keys.In(span) {
-		if !o.versions[string(key)].Deletes {
-			o.supersede(Write{Key: key, Deletes: true})
+func (o *overlay) add(key []byte, w write) {
+	number, found := o.keys.find(key)
+	if found {
+		o.last[number] = w
+	} else {
+		number, o.last = o.keys.add(o.memory.copyKey(key)), append(o.last, w)
+	}
+	if o.sorted {
+		o.order.add(o.keys.keys[number], w)
+	}
+}
+
+func (o *overlay) deleteRange(span keyspan.Span) {
+	order := o.inOrder()
+	order.hidden.Add(span)
+	for {
+		key, _, found := order.puts.First(span)
+		if !found {
+			return
+		}
+		o.add(key, write{deletes: true})
+	}
+}
+
+// find returns what the writes so far make of the key, unless the view decides that.
+func (o *overlay) find(key []byte) (_ write, found bool) {
+	if number, found := o.keys.find(key); found {
+		return o.last[number], true
+	}
+	return write{deletes: true}, o.order.hidden.Contains(key)
+}
+
+func (o *overlay) inOrder() *order {
+	if !o.sorted {
+		o.sorted = true
+		for number, key := range o.keys.keys {
+			o.order.add(key, o.last[number])
 		}
 	}
-	if o.lent {
-		o.deleted, o.lent = slices.Clone(o.deleted), false
-	}
-	o.deleted.Add(span)
+	return &o.order
 }
 
-// Deletes reports whether the writes so far leave the key absent, whatever the store holds.
-func (o *Overlay) Deletes(key []byte) bool {
-	if last := o.versions[string(key)]; last != nil {
-		return last.Deletes
-	}
-	return o.deleted.Contains(key)
+func (o *overlay) reset() {
+	o.memory.reset()
+	o.keys.reset()
+	clear(o.last)
+	o.last, o.order, o.sorted = o.last[:0], order{}, false
 }
-
-// Moment is an overlay without its later writes.
-type Moment struct {
-	overlay *Overlay
-	serial  int
-	deleted keyspan.Union
-}
-
-// Now returns the present moment.
-func (o *Overlay) Now() Moment {
-	o.lent = true
-	return Moment{o, o.serial, o.deleted}
-}
-
-// First returns the write of the span's first written key, or nil.
-func (m Moment) First(span keyspan.Span) *Write {
-	for key := range m.overlay.keys.In(span) {
-		for v := m.overlay.versions[string(key)]; v != nil; v = v.earlier {
-			if v.serial <= m.serial {
-				return &v.Write
-			}
-		}
-	}
-	return nil
-}
-
-// DeletedByRange reports whether the key is in a span that has been deleted.
-func (m Moment) DeletedByRange(key []byte) bool { return m.deleted.Contains(key) }

@@ -2,7 +2,6 @@ package txn
 
 import (
 	"maps"
-	"slices"
 
 	"github.com/scatterkv/scatter/internal/base/keyspan"
 )
@@ -28,7 +27,7 @@ func (c *ReadSet) MeetsSpan(span keyspan.Span) bool {
 
 func (c *ReadSet) add(other *ReadSet) {
 	maps.Copy(c.Keys, other.Keys)
-	for _, span := range other.Spans {
+	for span := range other.Spans.All() {
 		c.Spans.Add(span)
 	}
 }
@@ -42,7 +41,7 @@ func (c *ReadSet) overlaps(other *ReadSet) bool {
 			return true
 		}
 	}
-	if len(c.Spans) == 0 {
+	if c.Spans.Len() == 0 {
 		return false
 	}
 	for key := range other.Keys {
@@ -50,5 +49,10 @@ func (c *ReadSet) overlaps(other *ReadSet) bool {
 			return true
 		}
 	}
-	return slices.ContainsFunc(c.Spans, other.Spans.Overlaps)
+	for span := range c.Spans.All() {
+		if other.Spans.Overlaps(span) {
+			return true
+		}
+	}
+	return false
 }

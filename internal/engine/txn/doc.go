@@ -1,0 +1,13 @@
+// Package txn is optimistic transactions.
+//
+// A transaction reads from a view, and keeps its own writes in an overlay. Whatever it learns from
+// the view becomes a condition of its commit: that a key is absent or present, its value, its size
+// or its expiry, and that a span has no other keys. It learns nothing of a key that its own writes
+// have replaced, so that is no condition.
+//
+// Update tries again after a conflict, and takes a lease so that a hot key cannot starve it. A lease
+// only delays writers, for a time that ends by itself, so correctness never rests on one.
+//
+// A Tx may be used from many goroutines. Its lock comes before all of the store's, and is not held
+// while the application is called back.
+package txn
