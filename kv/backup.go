@@ -13,8 +13,8 @@ import (
 
 // Backup writes the store as of one moment to w, while writes go on. The stream is
 // checksummed, and holds the keys, the values, the expiry times and the options that the
-// store remembers, but no secret of its hash function. After an error, Restore refuses
-// what was written.
+// store remembers, except KeepChanges. It holds no secret of the hash function. After an
+// error, Restore refuses what was written.
 func (db *DB) Backup(ctx context.Context, w io.Writer) error {
 	return db.withView(func(v view) error { return v.backup(ctx, w) })
 }
@@ -26,7 +26,8 @@ func (v view) backup(ctx context.Context, w io.Writer) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	stream, err := backup.NewWriter(w, v.store.State.Log().Settings())
+	header := backup.Header{Version: v.store.Feed.DurableVersionOf(v.View), Settings: v.store.State.Log().Settings()}
+	stream, err := backup.NewWriter(w, header)
 	if err != nil {
 		return err
 	}
@@ -67,8 +68,9 @@ func (v view) backupStep(ctx context.Context, source *read.Stream, stream *backu
 }
 
 // Restore makes a store in dir, which must be missing or empty, from the stream that
-// Backup wrote; r must end where the stream does. A stream that is damaged or cut short
-// gives an error that matches ErrCorrupt. After any error dir is as it was. After a
+// Backup wrote, followed by any of BackupSince in their order; io.MultiReader joins them.
+// A part that is damaged, cut short, missing, repeated, misplaced or another store's gives
+// an error that names it and matches ErrCorrupt. After any error dir is as it was. After a
 // crash, Open refuses the folder and Restore may be run on it again.
 func Restore(ctx context.Context, dir string, r io.Reader) error {
 	return Maintenance{}.Restore(ctx, dir, r)

@@ -1,16 +1,16 @@
-// Package backup is the format of a backup stream: a header, frames of records, and an
-// empty frame that says the stream is whole.
+// Package backup is the format of a backup stream: a chain of parts, of which the first is a
+// full backup and the others are increments. A part is a header, frames of records, and an
+// empty frame that says the part is whole.
 //
-//	header  an envelope whose body is the store's settings, in 32 bytes
+//	header  an envelope; its body is the store's settings, or the version that an increment follows
 //	frame   length u32 | check u32 | records | check u32
 //	record  key length u16 | value length u32 | expiry i64 | key | value
 //
-// Each check is the CRC-32C of all the lengths and records so far, so frames cannot be
+// Each check is the CRC-32C of all the part's lengths and records so far, so frames cannot be
 // dropped or reordered, and a length is verified before it is believed.
 package backup
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"io"
@@ -18,25 +18,21 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/base/machine"
-	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/memory"
 	"github.com/scatterkv/scatter/internal/disk/wal"
-	"github.com/scatterkv/scatter/internal/engine/settings"
 )
 
 const (
-	name    = "backup" // in errors
-	magic   = "SCTR-BAK"
-	version = 1 // the stream has not changed since
-
-	headerSize       = envelope.Overhead + settings.MaxSize
 	frameHeaderSize  = 8
 	recordHeaderSize = 14
 	fullFrame        = 128 << 10 // a frame ends with the record that reaches it
 	maxFrame         = fullFrame + recordHeaderSize + wal.MaxKeySize + wal.MaxValueSize
 )
 
-// Writer writes a stream.
+// Deleted is the expiry of a record, in an increment, whose key is absent.
+const Deleted = -1
+
+// Writer writes one part.
 type Writer struct {
 	w     io.Writer
 	check uint32
@@ -44,11 +40,10 @@ type Writer struct {
 }
 
 // NewWriter writes the header.
-func NewWriter(w io.Writer, encodedSettings []byte) (*Writer, error) {
-	var body [settings.MaxSize]byte
-	copy(body[:], encodedSettings)
-	_, err := w.Write(envelope.Finish(append(envelope.BeginVersion(version, magic, envelope.StoreID{}, settings.MaxSize), body[:]...)))
-	return &Writer{w: w, frame: make([]byte, frameHeaderSize)}, err
+func NewWriter(w io.Writer, h Header) (*Writer, error) {
+	header, check := h.encode()
+	_, err := w.Write(header)
+	return &Writer{w: w, check: check, frame: make([]byte, frameHeaderSize)}, err
 }
 
 // Add writes a record.
@@ -87,7 +82,7 @@ func (w *Writer) appendHead(key []byte, valueSize int, expires int64) {
 	w.frame = append(w.frame, key...)
 }
 
-// Close ends the stream. It does not close the underlying writer.
+// Close ends the part. It does not close the underlying writer.
 func (w *Writer) Close() error {
 	if len(w.frame) > frameHeaderSize {
 		if err := w.flush(); err != nil {
@@ -118,44 +113,33 @@ func (w *Writer) endFrame() error {
 	return err
 }
 
-// Reader reads a stream. Damage and a missing end are a *fault.Damage.
+// Reader reads a chain. Damage, a missing end and a part that does not fit are a *PartError.
 type Reader struct {
-	r        io.Reader
-	settings []byte
-	check    uint32
-	offset   int64
-	piece    []byte // the bytes that were read last
+	r      io.Reader
+	offset int64
+	piece  []byte // the bytes that were read last
+	ended  bool   // the stream has no more
+
+	parts     []Header // that have been accepted
+	number    int      // of the part that is being read, from zero
+	partStart int64
+	check     uint32
 }
 
-// Begins reports whether head, the first bytes of a file or all of a short one, is the
-// start of a stream: also of one that is cut short, or damaged in its magic alone.
-func Begins(head []byte) bool {
-	if bytes.HasPrefix([]byte(magic), head[:min(len(head), len(magic))]) {
-		return true
-	}
-	if len(head) < headerSize {
-		return false
-	}
-	_, _, err := envelope.Open(name, magic, append([]byte(magic), head[len(magic):headerSize]...))
-	return err == nil
-}
-
-// NewReader reads the header.
+// NewReader reads the header of the full backup.
 func NewReader(source io.Reader) (*Reader, error) {
 	r := &Reader{r: source}
-	header, err := r.read(headerSize)
-	if err != nil {
+	if err := r.nextPart(); err != nil {
 		return nil, err
 	}
-	if _, _, err := envelope.Open(name, magic, header); err != nil {
-		return nil, err
-	}
-	r.settings = bytes.Clone(bytes.TrimRight(header[len(header)-4-settings.MaxSize:][:settings.MaxSize], "\x00"))
 	return r, nil
 }
 
 // Settings returns the store's, encoded.
-func (r *Reader) Settings() []byte { return r.settings }
+func (r *Reader) Settings() []byte { return r.parts[0].Settings }
+
+// Increments returns how many have been begun.
+func (r *Reader) Increments() int { return len(r.parts) - 1 }
 
 // read is for up to a full frame. The result is valid until the next call.
 func (r *Reader) read(size int) ([]byte, error) {
@@ -163,7 +147,8 @@ func (r *Reader) read(size int) ([]byte, error) {
 	n, err := io.ReadFull(r.r, r.piece)
 	r.offset += int64(n)
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
-		return nil, fault.At(name, r.offset, "the stream is cut short")
+		r.ended = true
+		return nil, r.damage(r.offset, "the stream is cut short")
 	}
 	return r.piece, err
 }
@@ -189,7 +174,7 @@ func (r *Reader) readChecked(dst []byte) error {
 func (r *Reader) verifyCheck(start int64) error {
 	check, err := r.read(4)
 	if err == nil && r.check != binary.LittleEndian.Uint32(check) {
-		return fault.At(name, start, "wrong checksum")
+		return r.damage(start, "wrong checksum")
 	}
 	return err
 }
@@ -201,7 +186,7 @@ func copyGuarded(dst, src []byte) (err error) {
 }
 
 // ReadFrame reads the next frame into the workspace, verifies it and gives its records to
-// visit, which it guards against memory faults. At the end of a whole stream it returns io.EOF.
+// visit, which it guards against memory faults. At the end of a whole chain it returns io.EOF.
 func (r *Reader) ReadFrame(room *memory.Workspace, visit func(key, value []byte, expires int64) error) error {
 	start := r.offset
 	size, err := r.readLength()
@@ -215,9 +200,9 @@ func (r *Reader) ReadFrame(room *memory.Workspace, visit func(key, value []byte,
 	if err != nil {
 		return err
 	} else if size == 0 {
-		return r.expectEnd()
+		return r.nextPart()
 	}
-	return eachRecord(frame, start, visit)
+	return r.eachRecord(frame, start, visit)
 }
 
 // readLength begins a frame.
@@ -229,16 +214,16 @@ func (r *Reader) readLength() (int64, error) {
 	}
 	size := int64(binary.LittleEndian.Uint32(length[:]))
 	if size > maxFrame {
-		return 0, fault.At(name, start, "a frame of %d bytes is impossible", size)
+		return 0, r.damage(start, "a frame of %d bytes is impossible", size)
 	}
 	return size, nil
 }
 
 // eachRecord parses the frame that starts at that offset of the stream.
-func eachRecord(frame []byte, start int64, visit func(key, value []byte, expires int64) error) (err error) {
+func (r *Reader) eachRecord(frame []byte, start int64, visit func(key, value []byte, expires int64) error) (err error) {
 	defer fault.Catch(fault.Arm(), &err)
 	for len(frame) > 0 {
-		head, err := parseHead(frame, int64(len(frame)), start)
+		head, err := r.parseHead(frame, int64(len(frame)), start)
 		if err != nil {
 			return err
 		}
@@ -254,21 +239,15 @@ func eachRecord(frame []byte, start int64, visit func(key, value []byte, expires
 type recordHead struct{ keyEnd, end, expires int64 }
 
 // parseHead reads the front of data, for a record that has so many bytes left of its frame.
-func parseHead(data []byte, left, frameStart int64) (recordHead, error) {
+func (r *Reader) parseHead(data []byte, left, frameStart int64) (recordHead, error) {
 	if left < recordHeaderSize {
-		return recordHead{}, fault.At(name, frameStart, "a record is cut short")
+		return recordHead{}, r.damage(frameStart, "a record is cut short")
 	}
 	keyEnd := recordHeaderSize + int64(binary.LittleEndian.Uint16(data))
 	valueSize, expires := int64(binary.LittleEndian.Uint32(data[2:])), int64(binary.LittleEndian.Uint64(data[6:]))
-	if keyEnd+valueSize > left || valueSize > wal.MaxValueSize || expires < 0 {
-		return recordHead{}, fault.At(name, frameStart, "a record is impossible")
+	isDelete := expires == Deleted && valueSize == 0 && r.number > 0
+	if keyEnd+valueSize > left || valueSize > wal.MaxValueSize || expires < 0 && !isDelete {
+		return recordHead{}, r.damage(frameStart, "a record is impossible")
 	}
 	return recordHead{keyEnd, keyEnd + valueSize, expires}, nil
-}
-
-func (r *Reader) expectEnd() error {
-	if _, err := io.ReadFull(r.r, make([]byte, 1)); err != nil {
-		return err
-	}
-	return fault.At(name, r.offset, "more bytes follow the end of the stream")
 }

@@ -21,7 +21,7 @@ func rewrite(stream []byte) ([]byte, error) {
 		return nil, err
 	}
 	var out bytes.Buffer
-	w, err := NewWriter(&out, r.Settings())
+	w, err := NewWriter(&out, Header{Settings: r.Settings()})
 	for err == nil {
 		err = r.ReadFrame(room, w.Add)
 	}
@@ -37,7 +37,7 @@ func FuzzFrame(f *testing.F) {
 	f.Add(bytes.Repeat([]byte{0xFF}, 20))
 	f.Fuzz(func(t *testing.T, records []byte) {
 		var stream bytes.Buffer
-		w, _ := NewWriter(&stream, []byte("universal"))
+		w, _ := NewWriter(&stream, Header{Settings: []byte("universal")})
 		w.frame = append(w.frame, records[:min(len(records), fullFrame)]...)
 		require.NoError(t, w.Close())
 		if again, err := rewrite(stream.Bytes()); err == nil {
@@ -50,7 +50,7 @@ func FuzzFrame(f *testing.F) {
 
 func TestFramesCannotBeDroppedOrSwapped(t *testing.T) {
 	var stream bytes.Buffer
-	w, _ := NewWriter(&stream, []byte("universal"))
+	w, _ := NewWriter(&stream, Header{Settings: []byte("universal")})
 	header := stream.Len()
 	for i := range byte(2) {
 		require.NoError(t, w.Add([]byte{i}, make([]byte, fullFrame), 0))

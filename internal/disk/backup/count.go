@@ -10,7 +10,7 @@ import (
 type Count struct{ Records, Unexpired int64 }
 
 // CountFrame finds the same damage as ReadFrame, and holds no value. At the end of a whole
-// stream it returns io.EOF.
+// chain it returns io.EOF.
 func (r *Reader) CountFrame(now int64) (Count, error) {
 	start := r.offset
 	size, err := r.readLength()
@@ -28,7 +28,7 @@ func (r *Reader) CountFrame(now int64) (Count, error) {
 		}
 		r.check = machine.CRC(r.check, piece)
 		var head recordHead
-		head, malformed = parseHead(piece, left, start)
+		head, malformed = r.parseHead(piece, left, start)
 		if malformed != nil {
 			head.end = left // the checksum may yet give the better reason
 		}
@@ -43,7 +43,7 @@ func (r *Reader) CountFrame(now int64) (Count, error) {
 	if err := cmp.Or(r.verifyCheck(first), malformed); err != nil {
 		return Count{}, err
 	} else if size == 0 {
-		return Count{}, r.expectEnd()
+		return Count{}, r.nextPart()
 	}
 	return count, nil
 }

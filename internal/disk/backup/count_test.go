@@ -26,7 +26,7 @@ func TestAValueInPiecesGivesTheSameStreamAndIsCountedInPieces(t *testing.T) {
 	value := bytes.Repeat([]byte("value"), fullFrame)
 	var whole, pieces bytes.Buffer
 	for _, stream := range []*bytes.Buffer{&whole, &pieces} {
-		w, _ := NewWriter(stream, nil)
+		w, _ := NewWriter(stream, Header{})
 		require.NoError(t, w.Add([]byte("a"), nil, 5))
 		if stream == &whole {
 			require.NoError(t, w.Add([]byte("b"), value, 6))
@@ -46,7 +46,7 @@ func TestAValueInPiecesGivesTheSameStreamAndIsCountedInPieces(t *testing.T) {
 func TestCountingFindsTheDamageThatReadingDoes(t *testing.T) {
 	for _, malformed := range []string{"", "short", "\xff\xff and so a key that is too long"} {
 		var stream bytes.Buffer
-		w, _ := NewWriter(&stream, nil)
+		w, _ := NewWriter(&stream, Header{})
 		require.NoError(t, w.Add([]byte("key"), []byte("value"), 1))
 		w.frame = append(w.frame, malformed...)
 		require.NoError(t, w.Close())

@@ -10,7 +10,7 @@ import (
 	"github.com/scatterkv/scatter/internal/engine"
 )
 
-// Restore makes a new store from a backup.
+// Restore makes a new store from a backup and its increments.
 func Restore(ctx context.Context, dir string, r io.Reader, env engine.Env) error {
 	stream, err := backup.NewReader(r)
 	if err == nil {
@@ -28,6 +28,9 @@ func copyBackup(ctx context.Context, stream *backup.Reader, s *engine.Store) err
 	records := loader{store: s}
 	for {
 		err := stream.ReadFrame(room, func(key, value []byte, expires int64) error {
+			if expires == backup.Deleted {
+				return records.add(&wal.Record{Kind: wal.Delete, Key: key})
+			}
 			return records.add(&wal.Record{Kind: wal.Put, Key: key, Value: value, Expires: expires})
 		})
 		if err == io.EOF {
