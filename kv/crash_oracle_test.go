@@ -24,6 +24,9 @@ type promise struct {
 	functions  [2]hashing.Function // they differ until a Rehash returns
 	now        int64
 
+	follower          simFollower
+	syncedForFollower bool // the log was durable up to the follower when that last moved
+
 	cacheLost bool // unsynced commits may be gone
 	powerLost bool // and whatever is found is on the disk
 }
@@ -75,6 +78,9 @@ func (p *promise) settle(db *DB) error {
 	}
 	if p.states, p.acknowledged = p.states[:at+1], at; p.powerLost {
 		p.durable = at
+	}
+	if err := p.checkFollower(db, found); err != nil {
+		return err
 	}
 	p.cacheLost, p.powerLost = false, false
 	return p.checkRecovery(db)

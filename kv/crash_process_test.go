@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/internal/disk/memory"
+	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/repair"
@@ -78,7 +79,11 @@ func (p *simProcess) intercept(op simdisk.Op) simdisk.Fault {
 	if p.before == nil {
 		return simdisk.Fault{}
 	}
-	return p.before(op)
+	fault := p.before(op)
+	if vfs.IsFull(fault.Err) { // which drops history
+		p.follower.mayBeTold = true
+	}
+	return fault
 }
 
 // noteCheckpoint runs before the first operation that follows a finished checkpoint.
@@ -141,7 +146,10 @@ func (p *simProcess) open() error {
 		return err
 	}
 	p.db, p.checkpoints, p.exists, p.options.Hash = db, 0, true, ""
-	if err := p.settle(db); err != nil {
+	before := p.before
+	p.before = nil // the follower's reads are the test's own, and must not fail
+	err = p.settle(db)
+	if p.before = before; err != nil {
 		return err
 	}
 	if p.options.Sync == SyncAlways {

@@ -3,6 +3,7 @@ package kv
 import (
 	"fmt"
 	"math/rand/v2"
+	"time"
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/disk/pagefile"
@@ -98,6 +99,7 @@ func simWorkloads() (all []simWorkload) {
 	}
 	all = append(all, spillingWorkload.inMode(SyncNever), compressingWorkload.inMode(SyncAlways), compressingWorkload.inMode(SyncNever))
 	all = append(all, erasingWorkload.inMode(SyncAlways))
+	all = append(all, followedWorkload.inMode(SyncAlways), followedWorkload.inMode(SyncNever))
 	return append(all, orderedWorkload.inMode(SyncAlways), orderedWorkload.inMode(SyncNever), reorderingWorkload.inMode(SyncNever))
 }
 
@@ -107,6 +109,9 @@ func randomWorkload(seed uint64) simWorkload {
 	w := simWorkload{"random", tinySetup, []simStep{openStep}}
 	w.options.Ordered = seed%2 == 0
 	w.options.Compress = seed%4 >= 2
+	if seed%3 == 0 {
+		w.options.KeepChanges, w.steps = 24*time.Hour, append(w.steps, followStep)
+	}
 	functions := []hashing.Function{hashing.Universal, hashing.XXHash, hashing.Division}
 	for range 25 {
 		i := random.IntN(60)
@@ -122,6 +127,9 @@ func randomWorkload(seed uint64) simWorkload {
 			{closeStep, openStep}, {killStep, openStep}, {powerCutStep, openStep},
 		}
 		w.steps = append(w.steps, choices[random.IntN(len(choices))]...)
+		if w.options.KeepChanges > 0 && i%5 == 0 {
+			w.steps = append(w.steps, followStep)
+		}
 	}
 	w.steps = append(w.steps, viewsStep, finishStep)
 	return w.inMode(SyncMode(random.IntN(len(simModeNames))))
