@@ -14,6 +14,7 @@ import (
 	"github.com/scatterkv/scatter/cmd/kvctl/internal/records"
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/backup"
+	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 	"github.com/scatterkv/scatter/internal/engine/settings"
 	"github.com/scatterkv/scatter/kv"
 )
@@ -22,9 +23,11 @@ import (
 func openBackup(name string, file io.Reader) (io.Reader, error) {
 	stream, head, err := peekHead(file)
 	if err == nil && records.IsGzip(head) {
-		stream, head, err = peekHead(&unzipper{zipped: stream})
+		stream, head, err = peekHead(&unzipper{name: name, zipped: stream})
 	}
-	if err != nil || backup.Begins(head) {
+	if err == nil && len(head) == 0 { // in a chain, nothing else would miss it
+		return nil, fault.At(name, 0, "the stream is cut short")
+	} else if err != nil || backup.Begins(head) {
 		return stream, err
 	}
 	hint := "kvctl import reads tables, JSON and dumps"
@@ -46,6 +49,7 @@ func peekHead(r io.Reader) (stream io.Reader, head []byte, err error) {
 
 // unzipper undoes gzip, and reports faults in it as damage to the backup.
 type unzipper struct {
+	name   string
 	zipped io.Reader
 	plain  *gzip.Reader // nil before the first Read
 	offset int64        // in the uncompressed bytes
@@ -61,36 +65,46 @@ func (u *unzipper) Read(p []byte) (n int, err error) {
 	u.offset += int64(n)
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):
-		err = fault.At("backup", u.offset, "the compressed stream is cut short")
+		err = fault.At(u.name, u.offset, "the compressed stream is cut short")
 	case errors.Is(err, gzip.ErrHeader), errors.Is(err, gzip.ErrChecksum), errors.As(err, new(flate.CorruptInputError)):
-		err = fault.At("backup", u.offset, "%v", err)
+		err = fault.At(u.name, u.offset, "%v", err)
 	}
 	return n, err
 }
 
-// checkBackup is kv.Check for a backup. It stops at the first problem, as a restore would.
-func checkBackup(cmd *cobra.Command, file string) (kv.CheckReport, error) {
-	found := kv.CheckReport{Problems: []kv.Problem{}}
-	in, err := openInput(cmd, file)
+// versionOfBackup reads only the header of a backup or an increment.
+func versionOfBackup(cmd *cobra.Command, file string) (v kv.Version, err error) {
+	chain, err := openChain(cmd, "reading", []string{file})
+	if err != nil {
+		return v, err
+	}
+	defer chain.close()
+	header, err := backup.ReadHeader(chain)
+	if err != nil {
+		return v, chain.nameFile(err)
+	} else if header.Version == (logfile.Version{}) {
+		return v, fmt.Errorf("%s was made while its store kept no changes: run kvctl keep-changes, and then make a full backup", file)
+	}
+	return v, v.UnmarshalText([]byte(header.Version.String()))
+}
+
+// checkBackup is kv.Check for a chain. It stops at the first problem, as a restore would.
+func checkBackup(cmd *cobra.Command, files []string) (checkReport, error) {
+	found := checkReport{CheckReport: kv.CheckReport{Problems: []kv.Problem{}}}
+	chain, err := openChain(cmd, "checking", files)
 	if err != nil {
 		return found, err
 	}
-	defer in.close()
-	bar := startProgress(cmd, "checking", in.size())
-	defer bar.stop()
-
-	stream, err := openBackup(in.name, io.TeeReader(in, bar))
-	if err == nil {
-		err = countBackup(stream, &found)
-	}
+	defer chain.close()
+	err = chain.nameFile(countBackup(chain, &found))
 	if damage := fault.Find(err); damage != nil {
-		found.Problems = append(found.Problems, kv.Problem{File: in.name, Offset: damage.Offset, Reason: damage.Reason})
+		found.Problems = append(found.Problems, kv.Problem{File: damage.File, Offset: damage.Offset, Reason: damage.Reason})
 	}
 	return found, err
 }
 
-// countBackup reads a stream to its end. Records that have expired since are not keys.
-func countBackup(stream io.Reader, found *kv.CheckReport) error {
+// countBackup reads a chain to its end. The keys are the full backup's that have not expired since.
+func countBackup(stream io.Reader, found *checkReport) error {
 	frames, err := backup.NewReader(bufio.NewReader(stream))
 	if err == nil {
 		_, err = settings.Decode(frames.Settings())
@@ -98,7 +112,10 @@ func countBackup(stream io.Reader, found *kv.CheckReport) error {
 	for now := time.Now().UnixNano(); err == nil; {
 		var frame backup.Count
 		frame, err = frames.CountFrame(now)
-		found.Records, found.Keys = found.Records+frame.Records, found.Keys+frame.Unexpired
+		found.Records, found.Increments = found.Records+frame.Records, frames.Increments()
+		if found.Increments == 0 {
+			found.Keys += frame.Unexpired
+		}
 	}
 	if err == io.EOF {
 		return nil

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"io"
 
 	"github.com/spf13/cobra"
 
@@ -14,14 +13,15 @@ func newRestoreCommand() *cobra.Command {
 	var function hashing.Function
 	var asJSON bool
 	cmd := storeVerb(&cobra.Command{
-		Use:   "restore DIR FILE",
+		Use:   "restore DIR FILE [INCREMENT-FILE]...",
 		Short: "Create a store from a backup",
 		Long: `Create a store from a backup in FILE, or with - on standard input. It may be
-compressed with gzip.
+compressed with gzip. Any increments follow, oldest first.
 
 DIR must be new or empty. The store gets the hash function that the backup names,
 or that of --hash, with fresh secrets.`,
 		Example: `  kvctl restore ./copy monday.backup
+  kvctl restore ./copy monday.backup tuesday.backup wednesday.backup
   zstd -dc monday.backup.zst | kvctl restore ./copy -`,
 	})
 	addCopyHashFlag(cmd, &function)
@@ -30,20 +30,15 @@ or that of --hash, with fresh secrets.`,
 		if err := notAFolder(args[0]); err != nil {
 			return err
 		}
-		in, err := openInput(cmd, args[1])
+		chain, err := openChain(cmd, "restoring", args[1:])
 		if err != nil {
 			return err
 		}
-		defer in.close()
-		bar := startProgress(cmd, "restoring", in.size())
-		stream, err := openBackup(in.name, io.TeeReader(in, bar))
-		if err == nil {
-			err = nameHolder(args[0], maintenance(cmd).Restore(cmd.Context(), args[0], stream))
-		}
-		bar.stop()
-		report := backupReport{Bytes: bar.done.Load()}
+		err = nameHolder(args[0], chain.nameFile(maintenance(cmd).Restore(cmd.Context(), args[0], chain)))
+		chain.close()
+		report := backupReport{Bytes: chain.bar.done.Load()}
 		if err != nil {
-			return fmt.Errorf("%w\nNothing was restored, after reading %s of %s", err, byteSize(report.Bytes), in.name)
+			return fmt.Errorf("%w\nNothing was restored, after reading %s of %s", err, byteSize(report.Bytes), chain)
 		}
 		if err := rehashCopy(cmd, args[0], function); err != nil {
 			return err

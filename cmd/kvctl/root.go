@@ -31,11 +31,12 @@ Exit status: 0 success, 1 key not found, 2 usage, 3 damage, 4 anything else.`,
 		SilenceUsage:  true,
 	}
 	root.SetFlagErrorFunc(explainFlagError)
-	addGroup(root, "Data", newGetCommand(), newPutCommand(), newDeleteCommand(), newExpireCommand(), newScanCommand())
+	addGroup(root, "Data", newGetCommand(), newPutCommand(), newDeleteCommand(), newExpireCommand(), newScanCommand(),
+		newWatchCommand())
 	addGroup(root, "Inspection", newStatsCommand(), newBucketsCommand(), newLocateCommand(),
 		newPageCommand(), newLogCommand())
 	addGroup(root, "Care", newCheckCommand(), newRepairCommand(), newCompactCommand(), newRehashCommand(),
-		newOrderCommand(), newCompressCommand(), newBackupCommand(), newRestoreCommand())
+		newOrderCommand(), newCompressCommand(), newKeepChangesCommand(), newBackupCommand(), newRestoreCommand())
 	addGroup(root, "Migration", newImportCommand(), newExportCommand())
 	addGroup(root, "Hash functions", newHashCommand(), newAnalyzeCommand())
 	addMemoryLimitFlag(root.Commands(), "page", "log", "hash")
@@ -49,7 +50,7 @@ var meantVerbs = map[string]string{
 	"list": "scan", "ls": "scan", "keys": "scan --keys-only", "dump": "export", "load": "import",
 	"rm": "delete", "del": "delete", "remove": "delete", "set": "put", "add": "put", "cat": "get", "mget": "get",
 	"ttl": "expire", "persist": "expire", "verify": "check", "fsck": "check", "info": "stats", "count": "scan --count",
-	"vacuum": "compact", "gc": "compact",
+	"vacuum": "compact", "gc": "compact", "tail": "watch", "follow": "watch", "changes": "watch",
 }
 
 // addGroup registers verbs under one heading of the help.

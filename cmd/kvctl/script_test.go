@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -35,6 +36,7 @@ func TestScripts(t *testing.T) {
 			"holds":   scriptHolds,
 			"write":   scriptWrite,
 			"cut":     scriptCut,
+			"version": scriptVersion,
 		},
 	})
 }
@@ -117,6 +119,15 @@ func scriptCut(ts *testscript.TestScript, _ bool, args []string) {
 	n, err := strconv.Atoi(args[1])
 	ts.Check(err)
 	ts.Check(os.Truncate(ts.MkAbs(args[0]), int64(len(ts.ReadFile(args[0]))-n)))
+}
+
+// scriptVersion is "version NAME": set the variable to the version that the last command printed.
+func scriptVersion(ts *testscript.TestScript, _ bool, args []string) {
+	version := regexp.MustCompile(`[0-9a-f]{40}`).FindString(ts.ReadFile("stdout") + ts.ReadFile("stderr"))
+	if version == "" {
+		ts.Fatalf("no version was printed")
+	}
+	ts.Setenv(args[0], version)
 }
 
 // scriptSameSet is "sameset FILE FILE": cmp, but for the order of lines.

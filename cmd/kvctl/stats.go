@@ -35,6 +35,10 @@ type statsReport struct {
 	CleaningBytes   int64             `json:"cleaning_bytes"`
 	CheckpointBytes int64             `json:"checkpoint_bytes"`
 	StallTime       time.Duration     `json:"stall_nanoseconds"`
+	KeepChanges     time.Duration     `json:"keep_changes_nanoseconds"`
+	HistoryBytes    int64             `json:"history_bytes"`
+	HistoryAge      time.Duration     `json:"history_age_nanoseconds"`
+	Version         kv.Version        `json:"version,omitzero"`
 	Recovery        kv.RecoveryReport `json:"recovery"`
 }
 
@@ -60,6 +64,7 @@ func newStatsCommand() *cobra.Command {
 				Segments: s.Segments, Ordered: s.Ordered, OrderBytes: s.OrderBytes, Recovery: db.Recovery(),
 				WriterBytes: s.WriterBytes, CleaningBytes: s.CleaningBytes, CheckpointBytes: s.CheckpointBytes, StallTime: s.StallTime,
 				Compress: s.Compress, Ratio: s.CompressionRatio, Dictionaries: s.Dictionaries,
+				KeepChanges: s.KeepChanges, HistoryBytes: s.HistoryBytes, HistoryAge: s.HistoryAge, Version: lastingVersion(db),
 			})
 		})
 	}
@@ -87,6 +92,13 @@ func (r statsReport) describe(line lineWriter) {
 	line("index\t%s", byteSize(r.IndexBytes))
 	if r.Ordered {
 		line("order\t%s of the index", byteSize(r.OrderBytes))
+	}
+	if r.KeepChanges > 0 {
+		line("changes kept\tfor %s; those of the last %s are there", period(r.KeepChanges), period(r.HistoryAge.Truncate(time.Second)))
+		line("version\t%s", r.Version)
+	}
+	if r.KeepChanges > 0 || r.HistoryBytes > 0 {
+		line("history\t%s", byteSize(r.HistoryBytes))
 	}
 	line("on disk\t%s, with %s", byteSize(r.DiskBytes), count(r.Segments, "log segment"))
 	line("written\t%s by writers, %s by cleaning, %s by checkpoints", byteSize(r.WriterBytes), byteSize(r.CleaningBytes), byteSize(r.CheckpointBytes))
