@@ -13,6 +13,7 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/subcommand/attack"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/compression"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/feed"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/flood"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/large"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/pairs"
@@ -37,6 +38,7 @@ var subcommands = []struct {
 	{"textbook", "the classical experiments on hashing", textbook.Run, nil},
 	{"compression", "Options.Compress on real records", compression.Run, compression.ServeIfChild},
 	{"large", "one large store within a memory limit", large.Run, large.ServeIfChild},
+	{"feed", "the change feed and incremental backups", feed.Run, feed.ServeIfChild},
 	{"raftlog", "the Raft log store beside raft-boltdb", raftlog.Run, nil},
 	{"replication", "reads, writes and snapshots on three Raft nodes", replication.Run, nil},
 }
