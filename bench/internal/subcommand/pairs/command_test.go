@@ -7,6 +7,7 @@ import (
 	"debug/buildinfo"
 	"io"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -35,7 +36,7 @@ func TestEveryPairRuns(t *testing.T) {
 }
 
 func TestAgainstACommit(t *testing.T) {
-	if _, err := tool(t.Context(), "git", "rev-parse", "HEAD"); err != nil {
+	if err := exec.Command("git", "rev-parse", "HEAD").Run(); err != nil {
 		t.Skip("needs a git checkout")
 	}
 	dir := t.TempDir()
