@@ -2,6 +2,7 @@ package keyspan
 
 import (
 	"bytes"
+	"maps"
 	"math/rand/v2"
 	"slices"
 	"testing"
@@ -64,7 +65,16 @@ func TestUnionHoldsTheKeysOfItsSpans(t *testing.T) {
 			s := anySpan(random, keys)
 			overlaps := slices.ContainsFunc(visit(keys, s), func(key []byte) bool { return held[string(key)] })
 			require.Equal(t, overlaps, u.Overlaps(s), "seed %d", seed)
+			if first, found := u.First(s); found {
+				before, _ := s.Around(first)
+				require.False(t, u.Overlaps(before), "seed %d", seed)
+			}
 			u.Add(s)
+			var last *Span
+			for span := range u.All() {
+				require.True(t, last == nil || last.To != nil && bytes.Compare(last.To, span.From) < 0, "seed %d: spans touch", seed)
+				last = &span
+			}
 			for _, key := range keys {
 				held[string(key)] = held[string(key)] || s.Contains(key)
 				require.Equal(t, held[string(key)], u.Contains(key), "seed %d", seed)
@@ -73,23 +83,55 @@ func TestUnionHoldsTheKeysOfItsSpans(t *testing.T) {
 	}
 }
 
-func TestSetVisitsLikeASortedSlice(t *testing.T) {
-	random, keys := rand.New(rand.NewPCG(1, 1)), universe(6)
-	var set Set
-	held := map[string]bool{}
-	for step := range 4000 {
-		key := keys[random.IntN(len(keys))]
-		set.Add(key)
-		if held[string(key)] = true; step%1500 == 0 {
-			set.Keep(func(key []byte) bool {
-				held[string(key)] = step > 0 && random.IntN(3) > 0
-				return held[string(key)]
-			})
+func TestAroundLeavesOutJustTheOtherSpan(t *testing.T) {
+	random, keys := rand.New(rand.NewPCG(1, 1)), universe(3)
+	for range 1000 {
+		s, other := anySpan(random, keys), anySpan(random, keys)
+		if !other.IsEmpty() {
+			before, after := s.Around(other)
+			parts := slices.Concat(visit(keys, before), visit(keys, s.Within(other)), visit(keys, after))
+			require.True(t, slices.EqualFunc(visit(keys, s), parts, bytes.Equal), "%v around %v", s, other)
 		}
-		if step%20 == 0 {
-			s, all := anySpan(random, keys), slices.DeleteFunc(slices.Clone(keys), func(key []byte) bool { return !held[string(key)] })
-			require.Equal(t, len(all), set.Len())
-			require.Equal(t, visit(all, s), slices.Collect(set.In(s)), "step %d", step)
+	}
+}
+
+// Each key's value is its stamp.
+func TestMapAndItsFrozenCopiesVisitLikeSortedSlices(t *testing.T) {
+	random, keys := rand.New(rand.NewPCG(1, 1)), universe(5)
+	check := func(m *Map[uint64], held map[string]uint64) {
+		s, since := anySpan(random, keys), random.Uint64N(100)
+		all := visit(slices.DeleteFunc(slices.Clone(keys), func(key []byte) bool { return held[string(key)] == 0 }), s)
+		require.Equal(t, len(held), m.Len())
+		first, _, found := m.First(s)
+		require.Equal(t, len(all) > 0, found)
+		require.True(t, !found || bytes.Equal(all[0], first))
+		var got [][]byte
+		for key, value := range m.Since(since, s) {
+			require.Equal(t, held[string(key)], value)
+			got = append(got, key)
+		}
+		want := slices.DeleteFunc(all, func(key []byte) bool { return held[string(key)] < since })
+		require.True(t, slices.EqualFunc(want, got, bytes.Equal), "%v since %d", s, since)
+	}
+	var m, frozen Map[uint64]
+	held, heldThen := map[string]uint64{}, map[string]uint64{}
+	for step := range 4000 {
+		key, stamp := keys[random.IntN(len(keys))], 1+random.Uint64N(100)
+		value, _ := m.Get(key)
+		require.Equal(t, held[string(key)], value)
+		if random.IntN(3) == 0 {
+			m.Delete(key)
+			delete(held, string(key))
+		} else {
+			m.PutStamped(key, stamp, stamp)
+			held[string(key)] = stamp
+		}
+		if step%10 == 0 {
+			check(&m, held)
+			check(&frozen, heldThen)
+		}
+		if step%70 == 0 {
+			frozen, heldThen = m.Freeze(), maps.Clone(held)
 		}
 	}
 }

@@ -6,26 +6,25 @@ import (
 	"github.com/scatterkv/scatter/internal/base/keyspan"
 )
 
-// deletedKeys is the keys that have left the tree while an open view may have them. The history
-// knows their records, but only by hash. A key that no view has only costs a range a lookup.
-type deletedKeys struct{ keys keyspan.Set }
+// deletedKeys is the keys that have left the tree while an open view has them. The history knows
+// their records, but not their order. Each is stamped with the serial of the last view opened
+// before its delete, so that later views take no time for it.
+type deletedKeys struct{ keys keyspan.Map[struct{}] }
 
-// note follows the history's own note of the key's record.
-func (d *deletedKeys) note(key []byte, h history) {
-	if !h.mayHave(key) {
-		return
-	}
-	d.keys.Add(key)
-	// Past this, most belong to views that have closed.
-	if d.keys.Len() > 2*len(h)+64 {
-		d.keys.Keep(h.mayHave)
+// add notes a key, which if it is new becomes the duty of a view that has it.
+func (d *deletedKeys) add(key []byte, lastView uint64, duties *duties) {
+	before := d.keys.Len()
+	key = append([]byte{}, key...)
+	d.keys.PutStamped(key, struct{}{}, lastView)
+	if d.keys.Len() > before {
+		duties.deleted = append(duties.deleted, key)
 	}
 }
 
-// merge appends the first keys of a span, at most so many, from among the deleted keys and
-// those that are present in the tree.
-func (d *deletedKeys) merge(dst, present [][]byte, span keyspan.Span, limit int) [][]byte {
-	for key := range d.keys.In(span) {
+// merge appends the first keys of a span, at most so many, from among those that are present in
+// the tree and those deleted since the view of that serial was opened.
+func (d *deletedKeys) merge(dst, present [][]byte, span keyspan.Span, limit int, serial uint64) [][]byte {
+	for key := range d.keys.Since(serial, span) {
 		for ; len(present) > 0 && span.Compare(present[0], key) < 0; present = present[1:] {
 			dst = append(dst, present[0])
 		}

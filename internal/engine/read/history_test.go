@@ -6,6 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/internal/base/keyspan"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 )
 
@@ -13,8 +14,8 @@ type unbroken struct{}
 
 func (unbroken) Holds(wal.Position) bool { return true }
 
-// Views open and close in any order while a few keys are overwritten. Each must find, for
-// each key, exactly the record that it had, and nothing may be remembered that none sees.
+// Views open and close in any order while a few keys are overwritten and deleted. Each must find,
+// for each key, exactly the record that it had, and nothing may be remembered that none sees.
 func TestHistoryServesEveryViewAndKeepsNothingElse(t *testing.T) {
 	for seed := range uint64(20) {
 		random := rand.New(rand.NewPCG(seed, 0))
@@ -35,22 +36,33 @@ func TestHistoryServesEveryViewAndKeepsNothingElse(t *testing.T) {
 				}
 			default:
 				if current[k] != 0 {
-					vs.replaced([]byte{byte(k)}, current[k])
+					vs.noteReplaced([]byte{byte(k)}, current[k])
 				}
 				current[k] = end
 				end++
+				if random.IntN(2) == 0 {
+					current[k] = 0
+					vs.noteDeleted([]byte{byte(k)})
+				}
 			}
-			needed := map[wal.Position]bool{}
+			needed, neededKeys := map[wal.Position]bool{}, map[byte]bool{}
 			for v, records := range had {
+				deleted := vs.deleted.merge(nil, nil, keyspan.Span{}, len(current), v.serial)
 				for k, at := range records {
 					var want []uint64
 					if at != 0 && at != current[k] {
-						want, needed[at] = []uint64{uint64(at)}, true
+						want, needed[at], neededKeys[byte(k)] = []uint64{uint64(at)}, true, true
 					}
 					require.Equal(t, want, vs.history.appendSeen(nil, []byte{byte(k)}, &v.visibility), "seed %d", seed)
+					if at != 0 && current[k] == 0 {
+						require.Contains(t, deleted, []byte{byte(k)}, "seed %d", seed)
+					}
 				}
 			}
-			require.Len(t, vs.history, len(needed), "seed %d", seed)
+			require.Equal(t, len(needed), vs.history.count, "seed %d", seed)
+			for key := range vs.deleted.keys.All() {
+				require.True(t, neededKeys[key[0]], "seed %d", seed)
+			}
 		}
 	}
 }

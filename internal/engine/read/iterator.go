@@ -31,7 +31,7 @@ type Iterator struct {
 	next         int     // of those
 
 	from, to, bound []byte // the memory of rest
-	present         keyspan.List
+	present, copies keyspan.List
 	merged          [][]byte
 	values          MultiGet
 	value           []byte // one that was read on demand
@@ -163,8 +163,13 @@ func (it *Iterator) propose() (keys [][]byte, err error) {
 	} else if s.views.deleted.keys.Len() == 0 {
 		return it.present.Keys, nil
 	}
-	it.merged = s.views.deleted.merge(it.merged[:0], it.present.Keys, it.rest, it.limit)
-	return it.merged, nil
+	it.merged = s.views.deleted.merge(it.merged[:0], it.present.Keys, it.rest, it.limit, v.serial)
+	// The application is given these keys, and must not reach those that other views share.
+	it.copies.Reset()
+	for _, key := range it.merged {
+		copy(it.copies.Add(len(key)), key)
+	}
+	return it.copies.Keys, nil
 }
 
 // lookUp makes entries of the keys that the view has, and returns how many of the first keys it

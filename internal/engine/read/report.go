@@ -45,7 +45,7 @@ func (s *State) Stats() Stats {
 	c := s.catalog.Load()
 	stats := Stats{
 		Index: c.Index.Stats(), Alarms: c.Index.Alarms(), Sizes: c.Segments.Sizes(), Segments: s.log.Segments().Len(),
-		Views: len(s.views.open), Remembered: len(s.views.history), DeletedKeys: s.views.deleted.keys.Len(), RetiredBytes: s.retired.bytes.Load(),
+		Views: len(s.views.open), Remembered: s.views.history.count, DeletedKeys: s.views.deleted.keys.Len(), RetiredBytes: s.retired.bytes.Load(),
 	}
 	stats.Index.Keys -= s.deleting.keys
 	_, stats.Saved = c.Segments.Compression()

@@ -7,6 +7,7 @@ import (
 	"sync/atomic"
 
 	"github.com/scatterkv/scatter/internal/base/events"
+	"github.com/scatterkv/scatter/internal/base/steps"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 )
 
@@ -76,7 +77,10 @@ func (s *State) releaseUnneeded() (err error) {
 func (vs *views) need(seg wal.Retired) bool {
 	vs.mu.RLock()
 	defer vs.mu.RUnlock()
-	return slices.ContainsFunc(vs.open, func(v *View) bool { return seg.Start < v.end && v.segments.Holds(seg.Start) })
+	return slices.ContainsFunc(vs.open, func(v *View) bool {
+		steps.Add(1)
+		return seg.Start < v.end && v.segments.Holds(seg.Start)
+	})
 }
 
 func (r *retired) releaseAll() (err error) {

@@ -2,12 +2,10 @@ package read
 
 import (
 	"slices"
-	"sync"
 	"sync/atomic"
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/wal"
-	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/compress/codec"
 	"github.com/scatterkv/scatter/internal/index/hash"
 )
@@ -22,23 +20,7 @@ type View struct {
 	hidden *hiddenSpans // of a deletion that the index had yet to catch up with, or nil
 	now    int64        // keys expire by this clock
 	closed atomic.Bool
-
-	// owned has the history's runs in which this is the newest view to see an entry.
-	// It is guarded by views.mu.
-	owned []run
-}
-
-// views is the open views of a store. One is added only while probing, so that opening it
-// stops no reader, and none appears during a publication.
-type views struct {
-	count atomic.Int64 // of open
-
-	mu      sync.RWMutex // guards the rest
-	open    []*View      // oldest first
-	opened  uint64       // how many ever have been
-	history history
-	deleted deletedKeys
-	refused bool
+	duties duties // guarded by views.mu
 }
 
 // OpenView returns a view of the present.
@@ -58,17 +40,6 @@ func (s *State) OpenView() (*View, error) {
 	return v, nil
 }
 
-func (vs *views) add(v *View) (added bool) {
-	vs.mu.Lock()
-	defer vs.mu.Unlock()
-	if !vs.refused {
-		vs.opened++
-		v.serial, vs.open = vs.opened, append(vs.open, v)
-		vs.count.Add(1)
-	}
-	return !vs.refused
-}
-
 // RefuseViews makes OpenView fail from now on, and reports whether no view is open.
 func (s *State) RefuseViews() (unused bool) {
 	s.views.mu.Lock()
@@ -83,75 +54,15 @@ func (v *View) Close() (unused bool) {
 	if v.closed.Swap(true) {
 		return false
 	}
-	unused = v.state.views.remove(v)
-	v.state.ReleaseRetired()
+	unused, segmentsShared := v.state.views.remove(v)
+	if !segmentsShared && v.segments != v.state.log.Segments() { // or it was not the last to hold any
+		v.state.ReleaseRetired()
+	}
 	return unused
 }
 
 // IsClosed reports whether the view or its store has been closed.
 func (v *View) IsClosed() bool { return v.closed.Load() || v.state.closed.Load() }
-
-// remove hands what the view owns to the next one that sees it, a little at a time.
-func (vs *views) remove(v *View) (unused bool) {
-	const runsPerTurn = 256
-	vs.mu.Lock()
-	defer vs.mu.Unlock()
-	vs.open = slices.DeleteFunc(vs.open, func(other *View) bool { return other == v })
-	vs.count.Add(-1)
-	for i, r := range v.owned {
-		if i%runsPerTurn == runsPerTurn-1 {
-			vs.mu.Unlock()
-			vs.mu.Lock()
-		}
-		if len(vs.open) == 0 {
-			break
-		}
-		vs.history.prune(r, func(e replacement) bool {
-			heir := vs.newestToSee(e)
-			if heir != nil && v.sees(e) {
-				heir.owned = append(heir.owned, r)
-			}
-			return heir != nil
-		})
-	}
-	v.owned = nil
-	if len(vs.open) == 0 {
-		vs.history, vs.deleted = nil, deletedKeys{}
-	}
-	return vs.refused && len(vs.open) == 0
-}
-
-// newestToSee asks only the newest view that was open at the replacement. A record that is too
-// new for that one is too new for all before it.
-func (vs *views) newestToSee(e replacement) *View {
-	for _, v := range slices.Backward(vs.open) {
-		if v.sees(e) {
-			return v
-		} else if v.serial <= e.lastView {
-			break
-		}
-	}
-	return nil
-}
-
-// remember notes the records that a plan is about to replace.
-func (vs *views) remember(c *catalog.Catalog, p *catalog.Plan) {
-	vs.mu.Lock()
-	defer vs.mu.Unlock()
-	p.EachReplaced(func(key []byte, old catalog.Version) { vs.replaced(key, old.At) })
-	for i := 0; c.Tree != nil && i < len(p.Records); i++ {
-		if r := &p.Records[i]; r.Kind == wal.Delete {
-			vs.deleted.note(r.Key, vs.history)
-		}
-	}
-}
-
-func (vs *views) replaced(key []byte, at wal.Position) {
-	e := replacement{at, vs.opened}
-	if owner := vs.newestToSee(e); owner != nil {
-		owner.owned = append(owner.owned, vs.history.add(key, e))
-	}
-}
 
 // isCurrent reports whether the view holds every record of the index. The caller is probing.
 func (v *View) isCurrent() bool {
