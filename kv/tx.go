@@ -21,10 +21,14 @@ type Tx struct {
 // it returns an error or panics, they are dropped, and the error or the panic goes on.
 //
 // If something that fn read has changed by the time of the commit, Update calls fn again,
-// so fn should have no other effects. After a few conflicts, other writers of those
-// keys are held back until it succeeds. It gives up, with ErrConflict, only if they have
-// waited in vain for five seconds and for eight runs of fn, as when fn itself changes
-// such a key through the DB; or if, for as long, a key that it read has expired each time.
+// so fn should have no other effects. Other writers of those keys are then held back until
+// it succeeds. Under SyncAlways such a run may read commits that still await their sync, and
+// then shares it. Update does not return, or pass on a panic, until all that fn read is
+// durable, and fails if that sync does.
+//
+// It gives up, with ErrConflict, only if other writers have waited in vain for five seconds
+// and for eight runs of fn, as when fn itself changes such a key through the DB; or if, for
+// as long, a key that it read has expired each time.
 func (db *DB) Update(fn func(tx *Tx) error) error {
 	if err := db.writable(); err != nil {
 		return err

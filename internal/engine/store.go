@@ -69,6 +69,7 @@ func (s *Store) Wire() error {
 	s.Background = newBackground(s)
 	s.Writer = commit.NewWriter(&s.State, commit.Config{
 		Durable: s.Options.Durable, ReadOnly: s.Options.ReadOnly, MaxBatch: s.Env.MaxBatch, Committed: s.Background.committed,
+		Leased: s.Leases.Any,
 		Append: func(c *catalog.Catalog, p commit.Pending) error { return s.Space.Append(c, p) },
 	})
 	s.Feed = feed.New(feed.Config{Dir: s.Dir, State: &s.State, Handle: s.Env.Handle, Closing: s.ctx.Done()})
@@ -95,7 +96,7 @@ func (s *Store) Wire() error {
 	s.Reaper = &expiry.Reaper{State: &s.State, Writer: s.Writer, Space: s.Space, Watched: s.Feed.Wanted}
 	s.Transactions = txn.Manager{
 		Leases: &s.Leases, MaxSize: MaxBatchSize, Now: s.Env.Now, Writable: s.Writer.Writable,
-		Snapshot: s.Snapshot,
+		Snapshot: s.Snapshot, Ahead: s.openAhead, Owner: s,
 		Write: func(r *commit.Request, own *txn.Lease) error {
 			return s.Run(func(*Store) error { return s.Write(r, own) })
 		},

@@ -34,7 +34,9 @@ func (s *Store) admit(r *commit.Request, own *txn.Lease) error {
 		s.Throttle.Admit(r.Size())
 	}
 	for _, lease := range s.Leases.Before(own) {
-		if !r.Touches(lease.ReadSet()) {
+		if r.Contends(lease.ReadSet()) {
+			return commit.ErrConflict
+		} else if !r.Touches(lease.ReadSet()) {
 			continue
 		}
 		lease.Wait()
@@ -47,4 +49,13 @@ func (s *Store) admit(r *commit.Request, own *txn.Lease) error {
 		return s.Checkpoints.Retry()
 	}
 	return nil
+}
+
+// openAhead is Writer.OpenAhead, after rebuilding the index if that is unusable.
+func (s *Store) openAhead() (ahead commit.Ahead, err error) {
+	err = s.Run(func(*Store) (err error) {
+		ahead, err = s.Writer.OpenAhead()
+		return err
+	})
+	return ahead, err
 }

@@ -11,10 +11,13 @@ import (
 // Commit makes the request's writes, or returns ErrConflict, ErrExpired or another reason
 // why not.
 func (w *Writer) Commit(r *Request) error {
-	if w.syncs(r) {
-		return w.queue.submit(r, w.commitGroup)
+	switch {
+	case !w.syncs(r):
+		return w.CommitAlone(r)
+	case r.Turn != nil || r.Repeatable && w.contended.Load():
+		return w.commitStaged(r)
 	}
-	return w.CommitAlone(r)
+	return w.queue.submit(r, w.commitGroup)
 }
 
 // syncs reports whether the request is to be synced. One that is not shares no commit.
@@ -22,16 +25,35 @@ func (w *Writer) syncs(r *Request) bool { return w.config.Durable && !r.SkipSync
 
 // CommitAlone is Commit without sharing a sync, or a failure, with other requests.
 func (w *Writer) CommitAlone(r *Request) error {
-	w.commitGroup([]*Request{r})
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.stage != nil {
+		w.commitStage(nil)
+	}
+	w.commitRequests([]*Request{r}, 0)
 	return r.err
 }
 
-// commitGroup makes the requests one commit of the log, and sets the err of each.
+// commitGroup commits the stage and then the group, as one commit if it can.
 func (w *Writer) commitGroup(group []*Request) {
+	if group[0].DeletesRange() {
+		_ = w.CommitAlone(group[0]) // the request keeps its outcome
+		return
+	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
+	if w.stage != nil {
+		w.commitStage(group)
+	} else {
+		w.commitRequests(group, 0)
+	}
+}
+
+// commitRequests makes the requests one commit of the log, and sets the err of each. So many of
+// the first have been validated, each on top of those before it.
+func (w *Writer) commitRequests(group []*Request, validated int) {
 	defer w.plan.Reset(0)
-	if err := w.planAndCommit(group); err != nil {
+	if err := w.planAndCommit(group, validated); err != nil {
 		// Even a failed condition may rest on a write that has now failed.
 		for _, r := range group {
 			r.err = err
@@ -39,7 +61,7 @@ func (w *Writer) commitGroup(group []*Request) {
 	}
 }
 
-func (w *Writer) planAndCommit(group []*Request) (err error) {
+func (w *Writer) planAndCommit(group []*Request, validated int) (err error) {
 	c, err := w.state.Catalog()
 	if err = cmp.Or(w.Writable(), err); err != nil {
 		return err
@@ -64,13 +86,17 @@ func (w *Writer) planAndCommit(group []*Request) (err error) {
 		records += r.len()
 	}
 	w.plan.Reset(records)
-	for _, r := range group {
-		r.err = w.validate(c, r)
-		if r.err != nil {
-			continue
+	for i, r := range group {
+		if i >= validated {
+			r.err = w.validate(c, r)
 		}
-		w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
-		r.err = w.plan.Resolve(c)
+		if r.err == nil {
+			w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
+			r.err = w.plan.Resolve(c)
+		}
+		if r.err != nil {
+			validated = 0 // the rest may have counted on its writes
+		}
 	}
 	return w.commitPlan(c, &w.plan, w.syncs(group[0]))
 }

@@ -42,8 +42,8 @@ var (
 	ErrExpired  = errors.New("a key has expired")
 )
 
-// validate returns nil if the conditions hold after the requests that are in the plan. They
-// then go on holding until the plan is published.
+// validate returns nil if the conditions hold after the requests that are staged or in the plan.
+// They then go on holding until those are published.
 func (w *Writer) validate(c *catalog.Catalog, r *Request) error {
 	for i := range r.Conditions {
 		want := &r.Conditions[i]
@@ -71,7 +71,7 @@ func (w *Writer) read(c *catalog.Catalog, want *Condition) (got Condition, err e
 	}()
 	defer c.Catch(fault.Arm(), &err)
 	var r wal.Record
-	planned, err := w.plan.Find(c, want.Key, &r)
+	planned, err := w.find(c, want.Key, &r)
 	switch {
 	case err == fault.ErrNotFound:
 		return got, nil
@@ -91,4 +91,16 @@ func (w *Writer) read(c *catalog.Catalog, want *Condition) (got Condition, err e
 		got.Value, err = w.state.Decoder().AppendVerified(nil, &r)
 	}
 	return got, err
+}
+
+// find is Plan.Find, on top of the stage. Either that or the plan is empty.
+func (w *Writer) find(c *catalog.Catalog, key []byte, r *wal.Record) (planned bool, err error) {
+	staged := w.stagedWrites().Find(key)
+	if staged == nil {
+		return w.plan.Find(c, key, r)
+	} else if staged.Kind == wal.Delete {
+		return true, fault.ErrNotFound
+	}
+	*r = *staged
+	return true, nil
 }

@@ -3,6 +3,7 @@ package commit
 import (
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -15,6 +16,12 @@ type queue struct {
 	mu      sync.Mutex // guards waiting and led
 	waiting []*waiter  // the leader, or the next one, is first
 	led     bool
+
+	// Transactions on the stage share the next sync too, though only the first of them is in the queue.
+	arriving   atomic.Int32 // on their way there
+	staged     atomic.Int32
+	lastStaged atomic.Int32 // how many were, since the last round
+	leased     func() bool  // more are waiting for their turn
 
 	// The rest belongs to the leader.
 	group    []*waiter
@@ -58,7 +65,7 @@ func (q *queue) handOver(began time.Time) {
 	q.lastTook = time.Since(began)
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.writers = len(q.group) + len(q.waiting)
+	q.writers = len(q.group) + len(q.waiting) + max(0, int(q.lastStaged.Swap(0))-1)
 	q.led = len(q.waiting) > 0
 	if q.led {
 		q.waiting[0].wake <- true
@@ -68,19 +75,35 @@ func (q *queue) handOver(began time.Time) {
 	}
 }
 
-// gather takes the next group. It first gives the writers of the last one a moment
-// to come back, or they would split into two groups that take turns.
+func (q *queue) noteStageTaken() { q.lastStaged.Store(q.staged.Swap(0)) }
+
+// Past this size a sync costs more for its bytes than for itself.
+const maxGroupSize = 4 << 20
+
+// expectsMore reports whether a group that has been gathered for so long should wait on. The
+// writers of the last one get a moment to come back, or they would split into two groups that
+// take turns. Transactions that are being staged get longer, since they come one at a time.
+func (q *queue) expectsMore(waited time.Duration) bool {
+	const longest = time.Millisecond
+	staged := int(q.staged.Load())
+	if waited >= longest {
+		return false
+	} else if q.arriving.Load() > 0 || staged > 0 && q.leased() {
+		return true
+	}
+	return len(q.waiting)+max(0, staged-1) < q.writers && waited < q.lastTook/2
+}
+
+// gather takes the next group.
 func (q *queue) gather() {
-	deadline := time.Now().Add(min(q.lastTook/2, time.Millisecond))
+	began := time.Now()
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	for len(q.waiting) < q.writers && time.Now().Before(deadline) {
+	for waited := time.Duration(0); q.expectsMore(waited); waited = time.Since(began) {
 		q.mu.Unlock()
 		runtime.Gosched()
 		q.mu.Lock()
 	}
-	// Past this size a sync costs more for its bytes than for itself.
-	const maxGroupSize = 4 << 20
 	q.group, q.requests = q.group[:0], q.requests[:0]
 	var size int64
 	for _, t := range q.waiting {

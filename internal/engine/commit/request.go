@@ -20,7 +20,15 @@ type Request struct {
 	Compressed *CompressedValues // nil if no value is compressed
 	SkipSync   bool              // even if the writer is durable
 
-	err error // the outcome
+	// Repeatable says that this is a batch whose caller answers a conflict only by making another.
+	// So it may lose to a write that is not durable yet.
+	Repeatable bool
+	// Turn is the caller's, if it has one. It is ended early if the next in line can read the
+	// request's writes from the stage.
+	Turn Turn
+
+	stagedAt int64 // when its TTLs began to run, if it has been staged
+	err      error // the outcome
 }
 
 func (r *Request) len() int {
@@ -65,6 +73,7 @@ func (r *Request) LongestPutKey() int {
 type ReadSet interface {
 	HasKey(key []byte) bool
 	MeetsSpan(keyspan.Span) bool
+	HasSpanMeeting(keyspan.Span) bool
 }
 
 // Touches reports whether the request may write one of the keys.
@@ -72,13 +81,30 @@ func (r *Request) Touches(read ReadSet) bool {
 	if r.Batch == nil {
 		return read.HasKey(bytes.Clone(r.Record.Key)) // a copy, so that the caller's does not escape
 	}
-	return slices.ContainsFunc(r.Batch.AppendRecords(nil, 0), func(record wal.Record) bool { return read.HasKey(record.Key) }) ||
-		slices.ContainsFunc(r.Batch.rangeDeletes, func(e rangeDelete) bool { return read.MeetsSpan(e.span) })
+	rest := r.Batch.bytes
+	for _, w := range r.Batch.writes {
+		if key, _ := rest.cut(w); read.HasKey(key) {
+			return true
+		}
+	}
+	return slices.ContainsFunc(r.Batch.rangeDeletes, func(e rangeDelete) bool { return read.MeetsSpan(e.span) })
+}
+
+// Contends reports whether a transaction had better wait for its turn and run again, than go
+// beside the one that has read the keys. Those who take the head of a queue share a span, though
+// they write different keys.
+func (r *Request) Contends(read ReadSet) bool {
+	if !r.Repeatable || r.Turn != nil || len(r.Conditions)+len(r.Spans) == 0 {
+		return false
+	}
+	return r.Touches(read) || slices.ContainsFunc(r.Spans, func(c SpanCondition) bool { return read.HasSpanMeeting(c.Span) })
 }
 
 func (r *Request) appendRecords(dst []wal.Record, clock *read.Clock) []wal.Record {
 	first := len(dst)
-	if r.Batch != nil {
+	if r.stagedAt != 0 {
+		dst = r.Batch.AppendRecords(dst, r.stagedAt)
+	} else if r.Batch != nil {
 		dst = r.Batch.AppendRecords(dst, clock.Wall())
 	} else {
 		dst = append(dst, r.Record)

@@ -58,12 +58,26 @@ func (w *Writer) validateSpan(c *catalog.Catalog, want SpanCondition) error {
 		}
 		return err
 	}
+	staged := w.stagedWrites().In(want.Span)
+	for _, r := range staged {
+		if r.Kind == wal.Delete {
+			continue
+		} else if err := count(r.Key); err != nil {
+			return err
+		}
+	}
+	countUnstaged := func(key []byte) error {
+		if staged.Find(key) != nil {
+			return nil
+		}
+		return count(key)
+	}
 	if c.Tree != nil {
-		return c.Tree.Each(want.Span, count)
-	} else if c.Index.Len() == uint64(want.Keys) {
+		return c.Tree.Each(want.Span, countUnstaged)
+	} else if len(staged) == 0 && c.Index.Len() == uint64(want.Keys) {
 		return nil
 	}
-	return w.eachLiveKey(c, count) // the others may all have expired
+	return w.eachLiveKey(c, countUnstaged) // the others may all have expired
 }
 
 // eachLiveKey visits the keys of the catalog by a walk of the log.

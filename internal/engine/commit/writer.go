@@ -7,7 +7,8 @@
 //  4. Publish the plan, which shows the readers all of the commit at once.
 //
 // A durable writer makes one commit of all the requests that are waiting, so that they share
-// an fsync: group commit.
+// an fsync: group commit. Transactions that contend for a key take step 1 earlier, and wait on the
+// stage, where the next of them can read their writes.
 //
 // A commit is refused before it reaches the log, or takes full effect, or fails with
 // fault.ErrOutcomeUnknown. After a failed sync nothing more is written.
@@ -34,6 +35,8 @@ type Config struct {
 	Durable  bool  // sync each commit
 	ReadOnly bool  // refuse them all; Exclusive still works
 	MaxBatch int64 // bounds the WriteSize of a batch, once its range deletes are expanded
+	// Leased reports whether some retrying transaction has its turn. It is called without the lock.
+	Leased func() bool
 	// Append appends a commit to the log.
 	Append func(*catalog.Catalog, Pending) error
 	// Committed is told the size of each commit, once all of it is in the catalog.
@@ -49,14 +52,18 @@ type Writer struct {
 
 	stopped atomic.Bool
 	failure atomic.Pointer[error] // what ended writing
+	// contended says that the last stage had a retrying transaction. First attempts are then
+	// staged too, so that they hear of a conflict before the sync.
+	contended atomic.Bool
 
-	mu   lock // held from the planning of a commit until it is published
-	plan catalog.Plan
+	mu    lock // held from the planning of a commit until it is published
+	plan  catalog.Plan
+	stage *stage // nil if nothing is staged
 }
 
 // NewWriter returns the one writer of a state.
 func NewWriter(s *read.State, config Config) *Writer {
-	return &Writer{config: config, state: s, log: s.Log()}
+	return &Writer{config: config, state: s, log: s.Log(), queue: queue{leased: config.Leased}}
 }
 
 // Writable returns why the store takes no writes, if it does not.

@@ -10,13 +10,11 @@ import (
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/base/keyspan"
-	"github.com/scatterkv/scatter/internal/disk/memory"
-	"github.com/scatterkv/scatter/internal/disk/vfs"
-	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/commit"
+	"github.com/scatterkv/scatter/internal/engine/enginetest"
 	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
@@ -28,11 +26,7 @@ func deletionKey(i int) []byte { return fmt.Appendf(nil, "%04d", i) }
 // beforeDeletion returns a store, and a deletion that is in its log and not yet published. Under
 // its hash function, many keys share a code.
 func beforeDeletion(t *testing.T) (*read.State, *read.Deletion) {
-	env := engine.RealEnv()
-	env.FS, env.Background, env.FolderClaimed, env.Memory = simdisk.New(1), false, true, memory.Unlimited()
-	s, err := engine.Open(vfs.Dir{FS: env.FS, Path: "/"}, engine.Options{Ordered: true, Hash: hashing.Sum}, env)
-	require.NoError(t, err)
-	t.Cleanup(func() { _ = s.Close() })
+	s := enginetest.Open(t, engine.Options{Ordered: true, Hash: hashing.Sum}, func() int64 { return 1 })
 
 	var fill commit.Batch
 	var tombstones []wal.Record

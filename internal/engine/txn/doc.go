@@ -8,6 +8,10 @@
 // Update tries again after a conflict, and takes a lease so that a hot key cannot starve it. A lease
 // only delays writers, for a time that ends by itself, so correctness never rests on one.
 //
+// Under its lease, a transaction also reads the writes that others have staged for the next commit,
+// and so joins that commit and its sync. Update then waits for that commit, whatever its function
+// has done, and runs the function again if the commit has failed.
+//
 // A Tx may be used from many goroutines. Its lock comes before all of the store's, and is not held
 // while the application is called back.
 package txn

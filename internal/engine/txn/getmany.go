@@ -14,7 +14,7 @@ func (tx *Tx) GetMany(keys [][]byte, visit func(i int, value []byte) error) erro
 	for i := 0; i < len(keys) && err == nil; i++ {
 		var value []byte
 		err = tx.locked(func() (err error) {
-			value, err = g.value(i)
+			value, err = g.value(i, keys[i])
 			return err
 		})
 		if value != nil {
@@ -28,7 +28,7 @@ func (tx *Tx) GetMany(keys [][]byte, visit func(i int, value []byte) error) erro
 type manyGets struct {
 	tx     *Tx
 	own    map[int]write // by the key's number in the call
-	stored [][]byte      // the other keys that are still to come
+	stored [][]byte      // the keys still to come that are neither its own nor staged
 	round  *read.MultiGet
 	left   int // of the round's results
 	buffer []byte
@@ -39,21 +39,25 @@ func (g *manyGets) divide(keys [][]byte) {
 	for i, key := range keys {
 		if w, found := g.tx.own.find(key); found {
 			g.own[i] = w
-		} else {
+		} else if g.tx.snapshot.staged.Find(key) == nil {
 			g.stored = append(g.stored, key)
 		}
 	}
 }
 
 // value returns that of the next key, whose number it is told, or nil if the key is absent.
-func (g *manyGets) value(i int) ([]byte, error) {
+func (g *manyGets) value(i int, key []byte) ([]byte, error) {
 	if w, found := g.own[i]; found && w.deletes {
 		return nil, nil
 	} else if found {
 		g.buffer = append(g.buffer[:0], w.value...)
 		return g.buffer, nil
 	}
-	key, learnt := g.stored[0], &g.tx.learnt
+	learnt := &g.tx.learnt
+	if w, found := g.tx.snapshot.findStaged(key); found {
+		g.buffer = append(g.buffer[:0], w.value...)
+		return learnt.sawResult(key, g.buffer, w.expires, !w.deletes), nil
+	}
 	if g.left == 0 {
 		// The keys before a damaged one are given first; the next round meets it again.
 		if err := g.tx.snapshot.Fetch(g.round, g.stored); err != nil && g.round.Len() == 0 {
@@ -64,10 +68,15 @@ func (g *manyGets) value(i int) ([]byte, error) {
 	}
 	value, expires, found := g.round.Result(g.round.Len() - g.left)
 	g.stored, g.left = g.stored[1:], g.left-1
-	if found {
-		learnt.sawValue(learnt.sawKey(key, expires), value)
-	} else {
-		learnt.of(key)
+	return learnt.sawResult(key, value, expires, found), nil
+}
+
+// sawResult notes what a lookup has found, and returns the value or nil.
+func (c *conditions) sawResult(key, value []byte, expires int64, found bool) []byte {
+	if !found {
+		c.of(key)
+		return nil
 	}
-	return value, nil
+	c.sawValue(c.sawKey(key, expires), value)
+	return value
 }

@@ -14,7 +14,7 @@ type iterator struct {
 	tx     *Tx
 	want   read.Part
 	own    *order
-	stored *read.Iterator
+	stored baseIterator
 
 	rest    keyspan.Span // what lies beyond the last key given
 	unread  keyspan.Span // the part of that in which the view still has a say

@@ -1,6 +1,7 @@
 package txn
 
 import (
+	"runtime"
 	"testing"
 	"time"
 
@@ -28,4 +29,35 @@ func TestOnlyOverlappingLeasesWaitForEachOther(t *testing.T) {
 	(<-granted).Withdraw()
 	unrelated.Withdraw()
 	require.Empty(t, ls.Before(nil))
+}
+
+func TestContendersForOneKeyWaitInOneLine(t *testing.T) {
+	const waiters = 50
+	var ls Leases
+	holder := leaseOn(&ls, "a")
+	inLine := func() int {
+		ls.mu.Lock()
+		defer ls.mu.Unlock()
+		return len(*holder.Lease().line)
+	}
+	type turn struct {
+		number int
+		*Contender
+	}
+	turns := make(chan turn)
+	for i := range waiters {
+		go func() { turns <- turn{i, leaseOn(&ls, "a")} }()
+		for inLine() < i+2 {
+			runtime.Gosched()
+		}
+	}
+	for i := range waiters {
+		require.Len(t, ls.Before(nil), 1, "a writer has only one lease to look at")
+		holder.Withdraw()
+		next := <-turns
+		require.Equal(t, i, next.number)
+		holder = next.Contender
+	}
+	holder.Withdraw()
+	require.False(t, ls.Any())
 }

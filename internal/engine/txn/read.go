@@ -14,7 +14,7 @@ func (tx *Tx) readable() (err error) {
 	case tx.attempt == nil:
 		return fault.ErrClosed
 	case tx.snapshot.View == nil:
-		tx.snapshot, err = tx.manager.Snapshot()
+		tx.snapshot.Snapshot, err = tx.manager.Snapshot()
 	case tx.snapshot.IsClosed():
 		return fault.ErrClosed
 	}

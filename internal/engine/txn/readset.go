@@ -25,6 +25,9 @@ func (c *ReadSet) MeetsSpan(span keyspan.Span) bool {
 	return c.Spans.Overlaps(span)
 }
 
+// HasSpanMeeting reports whether the transaction has ranged over some of a span.
+func (c *ReadSet) HasSpanMeeting(span keyspan.Span) bool { return c.Spans.Overlaps(span) }
+
 func (c *ReadSet) add(other *ReadSet) {
 	maps.Copy(c.Keys, other.Keys)
 	for span := range other.Spans.All() {

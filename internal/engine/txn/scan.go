@@ -38,7 +38,7 @@ type scan struct {
 	tx       *Tx
 	want     read.Part
 	visit    func(*read.Entry) error
-	snapshot read.Snapshot
+	snapshot base
 	own      *order
 	stopped  bool // by an error that is not the view's
 }

@@ -20,6 +20,9 @@ type Manager struct {
 	Now      func() int64
 	Writable func() error
 	Snapshot func() (read.Snapshot, error)
+	// Ahead is commit.Writer.OpenAhead, and Owner is the store that its view is of.
+	Ahead func() (commit.Ahead, error)
+	Owner read.Owner
 	// Write commits a request. The lease is the caller's own, if it has one.
 	Write func(*commit.Request, *Lease) error
 }
@@ -36,7 +39,7 @@ type Tx struct {
 // attempt is what a transaction has done so far. Its memory goes on to a later transaction, so
 // the application is given only copies.
 type attempt struct {
-	snapshot read.Snapshot // in Update, opened by the first read
+	snapshot base // in Update, mostly opened by the first read
 	learnt   conditions
 	own      overlay
 	batch    commit.Batch
@@ -60,7 +63,7 @@ func (m *Manager) Begin() (*Tx, error) {
 		return nil, err
 	}
 	tx := m.newTx()
-	tx.snapshot = snapshot
+	tx.snapshot.Snapshot = snapshot
 	return tx, nil
 }
 
@@ -123,7 +126,7 @@ func (a *attempt) release() {
 	a.learnt.reset()
 	a.own.reset()
 	a.batch.Reset()
-	a.snapshot, a.size, a.request = read.Snapshot{}, 0, commit.Request{}
+	a.snapshot, a.size, a.request = base{}, 0, commit.Request{}
 	attempts.Put(a)
 }
 

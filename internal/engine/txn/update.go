@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/scatterkv/scatter/internal/engine/commit"
+	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
 // The reasons for which Update gives up.
@@ -29,6 +30,9 @@ type update struct {
 	manager   *Manager
 	contender Contender
 	expiries  expiryLosses
+	// reachedWriter says that the attempt has been sent to be committed. The answer then stands, since
+	// the writer checks all that it read.
+	reachedWriter bool
 }
 
 // try makes one attempt, and reports whether there should be another.
@@ -37,16 +41,47 @@ func (u *update) try(fn func(*Tx) error) (again bool, err error) {
 	if err := m.Writable(); err != nil {
 		return false, err
 	}
-	tx, began := m.newTx(), time.Now()
+	tx := m.newTx()
 	a := tx.attempt
 	defer a.release()
-	if err := tx.run(fn); err != nil || a.batch.Len() == 0 {
+	if u.contender.Lease() == nil {
+		return u.runAndCommit(tx, fn)
+	}
+	ahead, err := m.Ahead()
+	if err != nil {
 		return false, err
 	}
-	switch err := m.Write(a.finish(), u.contender.Lease()); {
+	a.snapshot = base{read.Snapshot{View: ahead.View, Owner: m.Owner}, ahead.Writes}
+	// However the attempt ends, its caller learns nothing of writes that are not durable.
+	defer func() {
+		if again {
+			return
+		}
+		u.contender.Withdraw()
+		if !ahead.Await() && !u.reachedWriter {
+			_ = recover() // the panic of a run that never was
+			again, err = true, nil
+		}
+	}()
+	return u.runAndCommit(tx, fn)
+}
+
+func (u *update) runAndCommit(tx *Tx, fn func(*Tx) error) (again bool, err error) {
+	m, a := u.manager, tx.attempt
+	u.reachedWriter = false
+	took, err := u.run(tx, fn)
+	if err != nil || a.batch.Len() == 0 {
+		return false, err
+	}
+	request, lease := a.finish(), u.contender.Lease()
+	request.Repeatable, u.reachedWriter = true, true
+	if lease != nil {
+		request.Turn = lease
+	}
+	switch err := m.Write(request, lease); {
 	case err != commit.ErrConflict && err != commit.ErrExpired:
 		return false, err
-	case err == commit.ErrConflict && !u.contender.Lost(a.learnt.readSet(), time.Since(began)):
+	case err == commit.ErrConflict && !u.contender.Lost(a.learnt.readSet(), took):
 		return false, ErrAlwaysConflicts
 	case err == commit.ErrExpired && !u.expiries.lost(m.Now()):
 		return false, ErrAlwaysExpires
@@ -55,10 +90,14 @@ func (u *update) try(fn func(*Tx) error) (again bool, err error) {
 }
 
 // run calls fn and ends the transaction, even if fn panics.
-func (tx *Tx) run(fn func(*Tx) error) error {
+func (u *update) run(tx *Tx, fn func(*Tx) error) (took time.Duration, err error) {
 	tx.inUpdate = true
 	defer tx.end()
-	return fn(tx)
+	u.contender.StartRun()
+	defer u.contender.StopRun()
+	began := time.Now()
+	err = fn(tx)
+	return time.Since(began), err
 }
 
 // expiryLosses counts the attempts that were lost to the clock, against which holding other
