@@ -103,7 +103,7 @@ func (r feedReader) read(yield func(Change, error) bool) error {
 		present := r.db.Version().point
 		if err := r.catchUp(cursor, present, yield); err != nil || !r.waits {
 			return err
-		} else if err := r.wait(present); err != nil {
+		} else if err := r.wait(cursor, present); err != nil {
 			return err
 		}
 	}
@@ -142,12 +142,13 @@ func (r feedReader) catchUp(cursor *feed.Cursor, until feed.Version, yield func(
 }
 
 // wait returns when there may be a commit after the version.
-func (r feedReader) wait(seen feed.Version) error {
+func (r feedReader) wait(cursor *feed.Cursor, seen feed.Version) error {
 	var refresh bool
 	err := r.db.run(func(s *engine.Store) (err error) {
 		if !s.Options.ReadOnly {
 			return s.Feed.Wait(r.ctx, seen)
 		}
+		cursor.Hold(s.Feed)
 		refresh, err = s.Feed.Poll(r.ctx)
 		return err
 	})

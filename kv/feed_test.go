@@ -444,6 +444,29 @@ func TestASlowWatchKeepsItsSegmentsAndBlocksNoWriter(t *testing.T) {
 	require.Empty(t, historyFiles(t, f.dir))
 }
 
+func TestAWatcherInAnotherProcessFinishesASegmentThatIsCompacted(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
+	reader := f.reader()
+	r := newReplica(t, reader)
+	f.commitWords("round=0")
+	rounds := 0
+	err := r.follow(reader.Watch(ctx, r.version, Span{}), func() bool {
+		require.Equal(t, contents(t, f), r.keys)
+		if rounds++; rounds == 1 {
+			f.commitWords("round=1 round=2")
+			require.NoError(t, f.Compact(ctx))
+			return false
+		}
+		for range 2 {
+			f.commitWords("round=3 round=4")
+			require.NoError(t, f.Compact(ctx))
+		}
+		return false
+	})
+	require.ErrorIs(t, err, ErrChangesGone, "it is overtaken by a whole segment")
+	require.Equal(t, map[string]string{"round": "2"}, r.keys)
+}
+
 func TestWatchEndsWithItsContextOrWithClose(t *testing.T) {
 	f := newFixture(t, Options{})
 	for _, db := range []*DB{f.reader(), f.DB} {

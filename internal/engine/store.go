@@ -72,7 +72,7 @@ func (s *Store) Wire() error {
 		Leased: s.Leases.Any,
 		Append: func(c *catalog.Catalog, p commit.Pending) error { return s.Space.Append(c, p) },
 	})
-	s.Feed = feed.New(feed.Config{Dir: s.Dir, State: &s.State, Handle: s.Env.Handle, Closing: s.ctx.Done()})
+	s.Feed = feed.New(feed.Config{Dir: s.Dir, ReadOnly: s.Options.ReadOnly, State: &s.State, Handle: s.Env.Handle, Closing: s.ctx.Done()})
 	s.Retention = feed.NewRetention(s.Feed, s.Writer)
 	s.Rebuilder = &recovery.Rebuilder{State: &s.State, Writer: s.Writer, Events: &s.Events}
 	stats := s.State.Stats()

@@ -1,11 +1,6 @@
 package feed
 
 import (
-	"errors"
-	"io"
-	"io/fs"
-
-	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
@@ -88,24 +83,4 @@ func (c chain) check(at wal.Position) error {
 		return errTakenBack
 	}
 	return nil
-}
-
-// readAt fills dst from a position, or as much of it as the file has.
-func (l link) readAt(dir vfs.Dir, dst []byte, at wal.Position) ([]byte, error) {
-	// In the order in which the file has these names, so that a rename cannot hide it.
-	f, err := dir.Open(l.Name(), vfs.ReadOnly)
-	if errors.Is(err, fs.ErrNotExist) {
-		f, err = dir.Open(l.HistoryName(), vfs.ReadOnly)
-	}
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, errDropped
-	} else if err != nil {
-		return nil, err
-	}
-	defer f.Close()
-	n, err := f.ReadAt(dst, int64(at-l.Start))
-	if err == io.EOF {
-		err = nil
-	}
-	return dst[:n], err
 }

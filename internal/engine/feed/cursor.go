@@ -31,12 +31,13 @@ type Cursor struct {
 	span     keyspan.Span
 	keysOnly bool // a change has only Key and Version
 	owner    *Feed
+	files    files
 	pin      atomic.Uint64 // the position of version, for the owner to read
 
 	version Version      // after the last commit that has been read to its end
 	at      wal.Position // of the next record
-	// held is the latest change of an unfinished commit, until it is known whether it is the last.
-	held    []Change
+	// pending is the latest change of an unfinished commit, until it is known whether it is the last.
+	pending []Change
 	changes []Change
 	chunk   []byte // as read from the segment
 	plain   []byte // decompressed values
@@ -47,7 +48,7 @@ func (f *Feed) Open(after Version, span keyspan.Span) (*Cursor, error) {
 	if f.closed() {
 		return nil, fault.ErrClosed
 	}
-	c := &Cursor{span: span, owner: f, version: after, at: after.Position}
+	c := &Cursor{span: span, owner: f, files: files{dir: f.config.Dir}, version: after, at: after.Position}
 	c.pin.Store(uint64(after.Position))
 	f.mu.Lock()
 	f.cursors = append(f.cursors, c)
@@ -56,11 +57,24 @@ func (f *Feed) Open(after Version, span keyspan.Span) (*Cursor, error) {
 		c.Close()
 		return nil, err
 	}
+	c.Hold(f)
 	return c, nil
+}
+
+// Hold comes before a read-only store is refreshed. The cursor can then finish the segment of the
+// next commit, even if the writer drops that.
+func (c *Cursor) Hold(f *Feed) {
+	_ = f.config.State.Guard(func() error { // which keeps the folder open
+		if segments := chainOf(f.log); f.config.ReadOnly && !f.closed() && segments.check(c.version.Position) == nil {
+			c.files.hold(segments.after(c.at).Identity)
+		}
+		return nil
+	})
 }
 
 // Close lets go of the segments that the cursor has not read.
 func (c *Cursor) Close() {
+	c.files.release()
 	f := c.owner
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -89,16 +103,16 @@ func (c *Cursor) Next(f *Feed, until Version) ([]Change, error) {
 		c.plain = nil
 	}
 	clear(c.changes)
-	c.changes, c.held, c.plain = append(c.changes[:0], c.held...), nil, c.plain[:0]
+	c.changes, c.pending, c.plain = append(c.changes[:0], c.pending...), nil, c.plain[:0]
 	err := f.config.State.Guard(func() error { return c.step(f, until.Position) })
 	if fault.IsInLog(err) { // the segment may have been dropped while it was being read
 		err = cmp.Or(f.check(c.version), err)
 	}
 	c.pin.Store(uint64(c.version.Position))
 	if n := len(c.changes); n > 0 && !c.changes[n-1].Last {
-		held := c.changes[n-1]
-		held.Key, held.Value = bytes.Clone(held.Key), bytes.Clone(held.Value)
-		c.held, c.changes = []Change{held}, c.changes[:n-1]
+		latest := c.changes[n-1]
+		latest.Key, latest.Value = bytes.Clone(latest.Key), bytes.Clone(latest.Value)
+		c.pending, c.changes = []Change{latest}, c.changes[:n-1]
 	}
 	return c.changes, err
 }
@@ -114,24 +128,22 @@ type source struct {
 	dictionaries *codec.Set
 }
 
-func (c *Cursor) step(f *Feed, until wal.Position) error {
+func (c *Cursor) step(f *Feed, until wal.Position) (err error) {
 	// The dictionaries come first. If the segment is still there later, they have all that it needs.
 	s := source{feed: f, dictionaries: f.config.State.Dictionaries()}
 	if f.closed() {
 		return fault.ErrClosed
 	}
-	segments := chainOf(f.log)
-	if err := cmp.Or(f.checkOrigin(c.version), segments.check(c.version.Position)); err != nil {
+	if s.link, err = c.nextLink(f); err != nil {
 		return err
 	}
-	s.link = segments.after(c.at)
 	c.at, s.end = max(c.at, s.records.Start), min(until, s.records.End)
 	if c.at >= s.end {
 		return errTakenBack
 	}
 	size := int(min(s.end-c.at, chunkSize))
 	c.chunk = slices.Grow(c.chunk[:0], size)
-	data, err := s.readAt(f.config.Dir, c.chunk[:size], c.at)
+	data, err := c.files.readAt(s.Identity, c.chunk[:size], c.at)
 	if err != nil {
 		return err
 	}
@@ -146,6 +158,18 @@ func (c *Cursor) step(f *Feed, until wal.Position) error {
 		data = data[r.Size:]
 	}
 	return nil
+}
+
+// nextLink returns the segment that has the next record, unless that is gone.
+func (c *Cursor) nextLink(f *Feed) (link, error) {
+	segments := chainOf(f.log)
+	err := cmp.Or(f.checkOrigin(c.version), segments.check(c.version.Position))
+	if err == nil {
+		return segments.after(c.at), nil
+	} else if held, ok := c.files.heldUpTo(segments.history.Floor); ok && err == errDropped {
+		return held, nil
+	}
+	return link{}, err
 }
 
 // take verifies a record that was parsed from src, and moves past it.
@@ -193,7 +217,7 @@ func (c *Cursor) takeLarge(s *source, chunk []byte) error {
 		c.takeHead(s, &r)
 		return nil
 	}
-	data, err := s.readAt(s.feed.config.Dir, make([]byte, r.Size), c.at)
+	data, err := c.files.readAt(s.Identity, make([]byte, r.Size), c.at)
 	if err != nil {
 		return err
 	} else if !r.Parse(data, c.at) {

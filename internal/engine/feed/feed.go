@@ -11,7 +11,7 @@
 // version is gone. Retention has those rules.
 //
 // Anyone may call a Feed or a Retention at any time. A Cursor is for one goroutine. It copies
-// what it reads and holds no file between calls, so it holds up neither writers nor Close.
+// what it reads, so it holds up neither writers nor Close.
 package feed
 
 import (
@@ -43,10 +43,11 @@ var errDropped = gone("the store no longer keeps them")
 
 // Config is what a feed works with.
 type Config struct {
-	Dir     vfs.Dir
-	State   *read.State
-	Handle  uint64          // random, and the same for each store that one handle opens
-	Closing <-chan struct{} // is closed before the state is
+	Dir      vfs.Dir
+	ReadOnly bool
+	State    *read.State
+	Handle   uint64          // random, and the same for each store that one handle opens
+	Closing  <-chan struct{} // is closed before the state is
 }
 
 // Feed gives the versions of one store, and wakes those who wait for a newer one.
