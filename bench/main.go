@@ -23,7 +23,6 @@ import (
 	"github.com/scatterkv/scatter/bench/internal/subcommand/service"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/textbook"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/transactions"
-	"github.com/scatterkv/scatter/bench/internal/subcommand/transactions/load"
 	"github.com/scatterkv/scatter/bench/internal/trial"
 )
 
@@ -35,7 +34,7 @@ var subcommands = []struct {
 	{"peers", "young stores, beside other embedded ones", peers.Run, trial.ServeIfChild},
 	{"service", "stores that must compact as fast as they are written", service.Run, service.ServeIfChild},
 	{"pairs", "one rate beside another, or this tree beside an earlier commit", pairs.Run, nil},
-	{"transactions", "transactions, cursors and queues", transactions.Run, load.ServeIfChild},
+	{"transactions", "transactions, cursors and queues", transactions.Run, transactions.ServeIfChild},
 	{"attack", "what a hostile client costs an innocent one", attack.Run, nil},
 	{"flood", "every hash function on ordinary and crafted keys", flood.Run, nil},
 	{"textbook", "the classical experiments on hashing", textbook.Run, nil},

@@ -18,6 +18,8 @@ import (
 	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stats"
 	"github.com/scatterkv/scatter/bench/internal/stores"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/transactions/load"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/transactions/shared"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
 
@@ -34,7 +36,7 @@ type row struct {
 // A side returns its rate, from a store that it makes in dir.
 type side struct {
 	name stores.Name
-	rate func(ctx context.Context, s *setup, dir string) (float64, error)
+	rate func(ctx context.Context, s *setup, dir string) (shared.Answer, error)
 }
 
 // setup is what the flags ask for.
@@ -44,6 +46,12 @@ type setup struct {
 	keys     int
 	commit   string
 	programs map[stores.Name]string // by earlier.Now and earlier.Then; empty without a commit
+}
+
+// ServeIfChild does the work and exits if this process is one side of a row.
+func ServeIfChild() {
+	load.ServeIfChild()
+	shared.ServeIfChild()
 }
 
 // Run is the subcommand.
@@ -84,11 +92,14 @@ func (s *setup) measure(ctx context.Context, wanted []row, scratch string) (_ *r
 	r.Phase = s.phase
 	for _, row := range wanted {
 		for _, side := range stats.Turns(s.runs, row.sides[:]) {
-			rate, err := machine.InFolder(scratch, func(dir string) (float64, error) { return side.rate(ctx, s, dir) })
+			answer, err := machine.InFolder(scratch, func(dir string) (shared.Answer, error) { return side.rate(ctx, s, dir) })
 			if err = errors.Join(err, ctx.Err()); err != nil {
 				return nil, fmt.Errorf("%s, %s: %w", row.name, side.name, err)
 			}
-			r.Add(side.name, result.Figures{row.name: rate})
+			r.Add(side.name, result.Figures{row.name: answer.Rate})
+			for unit, value := range answer.Details {
+				r.Add(side.name, result.Figures{row.name + detailSeparator + unit: value})
+			}
 		}
 	}
 	return r, nil
@@ -113,5 +124,5 @@ func summary(results result.Set) string {
 		table.Add(row.title, cell(first), cell(second),
 			fmt.Sprintf("%.2f", stats.Median(ratios)), fmt.Sprintf("%.2f–%.2f", slices.Min(ratios), slices.Max(ratios)))
 	}
-	return fmt.Sprintf("%s\n%d runs, with -keys %s, on %s.\n", table.Figures(), r.Repeats, docpage.Count(r.Data.Keys), r.Machine)
+	return fmt.Sprintf("%s\n%s%d runs, with -keys %s, on %s.\n", table.Figures(), details(r), r.Repeats, docpage.Count(r.Data.Keys), r.Machine)
 }

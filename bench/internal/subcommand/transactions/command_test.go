@@ -8,12 +8,10 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
-
-	"github.com/scatterkv/scatter/bench/internal/subcommand/transactions/load"
 )
 
 func TestMain(m *testing.M) {
-	load.ServeIfChild()
+	ServeIfChild()
 	os.Exit(m.Run())
 }
 

@@ -7,11 +7,14 @@ import (
 	"github.com/scatterkv/scatter/bench/internal/earlier"
 	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/transactions/load"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/transactions/shared"
 )
 
 const shortQueue = 8000
 
-var rows = []row{
+var rows = append(loadRows, sharedRows...)
+
+var loadRows = []row{
 	{name: "short-queue", title: "Keys taken from a queue of 8,000", sides: [2]side{
 		inChild("old snapshot", load.Order{Kind: load.Drain, Keys: shortQueue, OldSnapshot: true}),
 		inChild("none", load.Order{Kind: load.Drain, Keys: shortQueue}),
@@ -32,7 +35,7 @@ var rows = []row{
 
 // inChild runs a load in a new process: of the side's own program, if it has one.
 func inChild(name stores.Name, order load.Order) side {
-	return side{name, func(ctx context.Context, s *setup, dir string) (rate float64, err error) {
+	return side{name, func(ctx context.Context, s *setup, dir string) (answer shared.Answer, err error) {
 		order := order
 		order.Dir, order.Phase = dir, s.phase
 		if order.Keys == 0 {
@@ -42,7 +45,7 @@ func inChild(name stores.Name, order load.Order) side {
 		if !own {
 			program = child.Self
 		}
-		_, err = child.Run(ctx, program, order, &rate)
-		return rate, err
+		_, err = child.Run(ctx, program, order, &answer.Rate)
+		return answer, err
 	}}
 }
