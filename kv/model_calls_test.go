@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"time"
 )
@@ -15,7 +16,8 @@ type modelCall struct {
 	key, value []byte
 	duration   time.Duration
 	span       Span
-	parts      []modelCall // of a batch, a transaction or a lookup
+	parts      []modelCall // of a batch, a transaction, a cursor or a lookup
+	move       string      // the name of the cursor's method
 }
 
 // modelOp says what a call does, as a failure prints it.
@@ -32,6 +34,11 @@ const (
 	opApply        modelOp = "Apply"
 	opUpdate       modelOp = "Update"
 	opAbort        modelOp = "Update that returns an error"
+	opCommit       modelOp = "Begin and Commit"
+	opRollback     modelOp = "Begin and Rollback"
+	opPutUntil     modelOp = "PutUntil"
+	opCursor       modelOp = "Cursor"
+	opMove         modelOp = "move the cursor"
 	opGet          modelOp = "Get"
 	opLookUp       modelOp = "Get, Has and GetMany"
 	opRange        modelOp = "Range"
@@ -50,9 +57,11 @@ func (c modelCall) String() string {
 	switch c.op {
 	case opGet, opDelete:
 		text += " " + shortened(c.key)
-	case opPut, opPutWithTTL, opPutIfAbsent, opSwap, opSwapMismatch:
+	case opMove:
+		text += " " + c.move + " " + shortened(c.key)
+	case opPut, opPutWithTTL, opPutUntil, opPutIfAbsent, opSwap, opSwapMismatch:
 		text += " " + shortened(c.key) + " = " + shortened(c.value)
-	case opRange, opDeleteRange, opSnapshot:
+	case opRange, opCursor, opDeleteRange, opSnapshot:
 		text += fmt.Sprintf(" from=%s to=%s reverse=%t", shortened(c.span.From), shortened(c.span.To), c.span.Reverse)
 	}
 	if c.duration != 0 {
@@ -158,6 +167,8 @@ func (g *callGenerator) write() modelCall {
 	switch n := g.random.IntN(100); {
 	case n < 10 || g.emptying && n < 98:
 		return modelCall{op: opDelete, key: key}
+	case n < 15: // perhaps in the past
+		return modelCall{op: opPutUntil, key: key, value: g.value(key), duration: time.Duration(g.random.IntN(6)-1) * time.Second}
 	case n < 25:
 		return modelCall{op: opPutWithTTL, key: key, value: g.value(key), duration: time.Duration(1+g.random.IntN(5)) * time.Second}
 	}
@@ -178,10 +189,8 @@ func (g *callGenerator) conditional() modelCall {
 }
 
 func (g *callGenerator) transaction() modelCall {
-	c := modelCall{op: opUpdate}
-	if g.random.IntN(4) == 0 {
-		c.op = opAbort
-	}
+	ops := []modelOp{opUpdate, opUpdate, opUpdate, opAbort, opCommit, opCommit, opCommit, opRollback}
+	c := modelCall{op: ops[g.random.IntN(len(ops))]}
 	for range 20 {
 		c.parts = append(c.parts, modelCall{op: opGet, key: g.key()}, g.write())
 		c.parts = append(c.parts, g.useOrder(40, 1)...)
@@ -197,7 +206,7 @@ func (g *callGenerator) lookUp() modelCall {
 	return c
 }
 
-// useOrder returns at most one call: in so many times, one narrow DeleteRange and a number of Ranges.
+// useOrder returns at most one call: in so many times, one narrow DeleteRange and a number of Ranges or cursors.
 func (g *callGenerator) useOrder(times, ranges int) []modelCall {
 	if !g.options.Ordered {
 		return nil
@@ -205,10 +214,22 @@ func (g *callGenerator) useOrder(times, ranges int) []modelCall {
 	switch n := g.random.IntN(times); {
 	case n == 0:
 		return []modelCall{{op: opDeleteRange, span: Prefix(fmt.Append(nil, 10+g.random.IntN(200)))}}
+	case n <= ranges && g.random.IntN(2) == 0:
+		return []modelCall{g.cursor()}
 	case n <= ranges:
 		return []modelCall{{op: opRange, span: g.span()}}
 	}
 	return nil
+}
+
+// cursor has runs of moves, with writes between them.
+func (g *callGenerator) cursor() modelCall {
+	c, moves := modelCall{op: opCursor, span: g.span()}, []string{"First", "Last", "Seek", "Next", "Next", "Prev", "Prev"}
+	for range 6 {
+		move := modelCall{op: opMove, move: moves[g.random.IntN(len(moves))], key: g.key()}
+		c.parts = append(append(c.parts, slices.Repeat([]modelCall{move}, 1+g.random.IntN(16))...), g.write())
+	}
+	return c
 }
 
 func (g *callGenerator) span() Span {

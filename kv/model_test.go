@@ -202,6 +202,8 @@ func (m *model) call(c modelCall) {
 		m.conditional(c)
 	case opUpdate, opAbort:
 		m.transaction(c)
+	case opCommit, opRollback:
+		m.explicitTransaction(c)
 	case opLookUp:
 		m.lookUp(c)
 	case opAdvance:
@@ -237,6 +239,7 @@ func (m *model) drain() {
 type modelWriter interface {
 	Put(key, value []byte) error
 	PutWithTTL(key, value []byte, ttl time.Duration) error
+	PutUntil(key, value []byte, expires time.Time) error
 	Delete(key []byte) error
 	DeleteRange(Span) error
 }
@@ -244,8 +247,7 @@ type modelWriter interface {
 // modelTarget is a DB or a Tx.
 type modelTarget interface {
 	modelWriter
-	ranger
-	Get(key []byte) ([]byte, error)
+	Reader
 }
 
 func (m *model) callOn(target modelTarget, c modelCall) {
@@ -254,6 +256,8 @@ func (m *model) callOn(target modelTarget, c modelCall) {
 		m.expect(target.Get, c.key)
 	case opRange:
 		m.expectRange(target, m.visible(), c.span)
+	case opCursor:
+		m.cursor(target, c)
 	default:
 		m.write(target, c)
 	}
@@ -268,6 +272,10 @@ func (m *model) write(w modelWriter, c modelCall) {
 	case opPutWithTTL:
 		m.state[string(key)] = modelEntry{string(value), m.clock.Load() + int64(c.duration)}
 		require.NoError(m.t, w.PutWithTTL(key, value, c.duration))
+	case opPutUntil:
+		expires := m.clock.Load() + int64(c.duration)
+		m.state[string(key)] = modelEntry{string(value), expires}
+		require.NoError(m.t, w.PutUntil(key, value, expiryTime(expires)))
 	case opDelete:
 		delete(m.state, string(key))
 		require.NoError(m.t, w.Delete(key))
@@ -291,6 +299,11 @@ func (w *batchWriter) Put(key, value []byte) error {
 
 func (w *batchWriter) PutWithTTL(key, value []byte, ttl time.Duration) error {
 	w.batch.PutWithTTL(key, value, ttl)
+	return w.batch.Err()
+}
+
+func (w *batchWriter) PutUntil(key, value []byte, expires time.Time) error {
+	w.batch.PutUntil(key, value, expires)
 	return w.batch.Err()
 }
 
@@ -351,6 +364,21 @@ func (m *model) transaction(c modelCall) {
 	}
 }
 
+func (m *model) explicitTransaction(c modelCall) {
+	before := maps.Clone(m.state)
+	tx, err := m.Begin()
+	require.NoError(m.t, err)
+	for _, part := range c.parts {
+		m.callOn(tx, part)
+	}
+	if c.op == opCommit {
+		require.NoError(m.t, tx.Commit())
+	} else {
+		m.state = before
+	}
+	require.NoError(m.t, tx.Rollback())
+}
+
 func (m *model) expect(get func([]byte) ([]byte, error), key []byte) {
 	got, err := get(key)
 	if want, present := m.get(key); present {
@@ -399,6 +427,7 @@ func (m *model) closeSnapshots() {
 		require.Equal(m.t, want, contents(m.t, s))
 		m.expectRange(s, want, Span{})
 		m.expectRange(s, want, state.span)
+		m.expectCursor(s, want, state.span)
 		for key := range m.state {
 			got, err := s.Get([]byte(key))
 			if value, present := want[key]; present != (err == nil) || value != string(got) {

@@ -53,6 +53,16 @@
 //	view NAME
 //	close-view NAME
 //
+// # Transactions and cursors
+//
+//	begin NAME
+//	in NAME              a call on each following line: get KEY, has KEY, put, delete,
+//	                     delete-range or skip-sync
+//	commit NAME
+//	rollback NAME
+//	cursor NAME in=VIEW|tx=NAME [from=KEY] [to=KEY]
+//	move NAME CALL...    first, last, next, prev, seek KEY or value; then any error so far
+//
 // # Maintenance
 //
 //	advance DURATION     move the clock

@@ -11,12 +11,14 @@ import (
 
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 	"github.com/scatterkv/scatter/internal/engine/read"
+	"github.com/scatterkv/scatter/internal/engine/txn"
 )
 
 // Run runs each script in the calling package's testdata folder, on a disk of its own.
 func Run(t *testing.T) {
 	datadriven.Walk(t, "testdata", func(t *testing.T, path string) {
 		s := &scenario{disk: simdisk.New(seed), random: rand.NewChaCha8([32]byte{seed}), now: start, views: map[string]view{}}
+		s.transactions, s.cursors = map[string]*txn.Tx{}, map[string]*read.Cursor{}
 		defer s.abandon()
 		datadriven.RunTest(t, path, func(t *testing.T, d *datadriven.TestData) string {
 			s.out.Reset()
@@ -45,6 +47,8 @@ type scenario struct {
 
 	writer, reader *store // nil unless open
 	views          map[string]view
+	transactions   map[string]*txn.Tx
+	cursors        map[string]*read.Cursor
 
 	out strings.Builder // of the command that is running
 }
@@ -63,6 +67,8 @@ func (s *scenario) run(c command) error {
 
 		"get": s.get, "head": s.head, "multi-get": s.multiGet, "scan": s.scan, "stream": s.stream,
 		"range": s.scanRange, "count": s.count, "view": s.openView, "close-view": s.closeView,
+
+		"begin": s.begin, "in": s.inTransaction, "commit": s.commit, "rollback": s.rollback, "cursor": s.openCursor, "move": s.move,
 
 		"advance": s.advance, "checkpoint": s.checkpoint, "round": s.round, "compact": s.compact,
 		"reap": s.reap, "rehash": s.rehash, "rebuild": s.rebuild,
@@ -96,4 +102,6 @@ func (s *scenario) abandon() {
 	}
 	s.writer, s.reader = nil, nil
 	clear(s.views)
+	clear(s.transactions)
+	clear(s.cursors)
 }
