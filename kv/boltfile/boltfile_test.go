@@ -146,7 +146,6 @@ func TestDamageNamesThePage(t *testing.T) {
 		{meta(func(m *fileMeta) { m.pageSize = 0 }), "page 0 gives a page size that is too small"},
 		{meta(func(m *fileMeta) { m.pages = 1 << 62 }), "page 7 is missing"},
 		{meta(func(m *fileMeta) { m.root = 1 }), "page 1 is referred to, but"},
-		{meta(func(m *fileMeta) { m.root = 3 }), "page 4 is neither free nor in a bucket"},
 		{meta(func(m *fileMeta) { m.freelist = 3 }), "page 3 is not a freelist"},
 		{func(f []byte) { clear(f[leaf:][:PageSize]) }, "page 4 has a wrong header"},
 		{set16(leaf+kind, uint16(metaPage)), "page 4 is neither a branch nor a leaf"},

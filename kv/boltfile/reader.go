@@ -329,8 +329,8 @@ func (r *reader) walkInline(n *node, v Visitor) error {
 	return nil
 }
 
-// checkFreelist makes sure that each page is either free or in a tree. One that is neither may
-// hold keys that damage has cut off. A file written with NoFreelistSync cannot tell.
+// checkFreelist makes sure that no page of a tree is free, and so may have been overwritten. A
+// page that is neither is no fault: bbolt can leak some when it deletes nested buckets.
 func (r *reader) checkFreelist() error {
 	if r.meta.freelist == noFreelist {
 		return nil
@@ -342,20 +342,6 @@ func (r *reader) checkFreelist() error {
 	if list.kind != freelistPage {
 		return damaged(list.page, "is not a freelist")
 	}
-	if err := r.addFreePages(list); err != nil {
-		return err
-	}
-	for id := pageID(metaPages); id < r.meta.pages; id++ {
-		if id == list.page {
-			id += pageID(list.further)
-		} else if !r.seen.has(id) {
-			return damaged(id, "is neither free nor in a bucket")
-		}
-	}
-	return nil
-}
-
-func (r *reader) addFreePages(list *node) error {
 	count, offset := uint64(list.elements), int64(headerSize)
 	if count == longFreelist {
 		count, offset = native.Uint64(list.window[headerSize:]), headerSize+pageIDSize
@@ -383,12 +369,11 @@ func (r *reader) addFreePages(list *node) error {
 // pageSet is a sparse bitmap, so that its size follows the pages met and not what a file claims.
 type pageSet map[pageID]uint64
 
-func (s pageSet) has(id pageID) bool { return s[id/64]&(1<<(id%64)) != 0 }
-
 func (s pageSet) add(id pageID) error {
-	if s.has(id) {
+	word, bit := id/64, uint64(1)<<(id%64)
+	if s[word]&bit != 0 {
 		return damaged(id, "is referred to twice")
 	}
-	s[id/64] |= 1 << (id % 64)
+	s[word] |= bit
 	return nil
 }
