@@ -22,8 +22,8 @@ type Tx struct {
 //
 // If something that fn read has changed by the time of the commit, Update calls fn again,
 // so fn should have no other effects. Other writers of those keys are then held back until
-// it succeeds. Under SyncAlways such a run may read commits that still await their sync, and
-// then shares it. Update does not return, or pass on a panic, until all that fn read is
+// it succeeds. Under SyncAlways, where transactions contend, fn may read commits that still
+// await their sync, and then shares it. Update does not return, or pass on a panic, until all that fn read is
 // durable, and fails if that sync does.
 //
 // It gives up, with ErrConflict, only if other writers have waited in vain for five seconds

@@ -96,7 +96,7 @@ func (s *Store) Wire() error {
 	s.Reaper = &expiry.Reaper{State: &s.State, Writer: s.Writer, Space: s.Space, Watched: s.Feed.Wanted}
 	s.Transactions = txn.Manager{
 		Leases: &s.Leases, MaxSize: MaxBatchSize, Now: s.Env.Now, Writable: s.Writer.Writable,
-		Snapshot: s.Snapshot, Ahead: s.openAhead, Owner: s,
+		Snapshot: s.Snapshot, HasStage: s.Writer.HasStage, Ahead: s.openAhead, Owner: s,
 		Write: func(r *commit.Request, own *txn.Lease) error {
 			return s.Run(func(*Store) error { return s.Write(r, own) })
 		},

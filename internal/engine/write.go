@@ -34,7 +34,9 @@ func (s *Store) admit(r *commit.Request, own *txn.Lease) error {
 		s.Throttle.Admit(r.Size())
 	}
 	for _, lease := range s.Leases.Before(own) {
-		if r.Contends(lease.ReadSet()) {
+		if !lease.InForce() {
+			continue
+		} else if r.Contends(lease.ReadSet()) {
 			return commit.ErrConflict
 		} else if !r.Touches(lease.ReadSet()) {
 			continue

@@ -80,29 +80,31 @@ func (q *queue) noteStageTaken() { q.lastStaged.Store(q.staged.Swap(0)) }
 // Past this size a sync costs more for its bytes than for itself.
 const maxGroupSize = 4 << 20
 
-// expectsMore reports whether a group that has been gathered for so long should wait on. The
+// expectsMore reports whether a group should wait on, if nobody has been staged for so long. The
 // writers of the last one get a moment to come back, or they would split into two groups that
-// take turns. Transactions that are being staged get longer, since they come one at a time.
-func (q *queue) expectsMore(waited time.Duration) bool {
-	const longest = time.Millisecond
-	staged := int(q.staged.Load())
-	if waited >= longest {
-		return false
-	} else if q.arriving.Load() > 0 || staged > 0 && q.leased() {
+// take turns.
+func (q *queue) expectsMore(staged int, idle time.Duration) bool {
+	if q.arriving.Load() > 0 || staged > 0 && q.leased() {
 		return true
 	}
-	return len(q.waiting)+max(0, staged-1) < q.writers && waited < q.lastTook/2
+	return len(q.waiting)+max(0, staged-1) < q.writers && idle < q.lastTook/2
 }
 
 // gather takes the next group.
 func (q *queue) gather() {
+	const longestWait = time.Millisecond
 	began := time.Now()
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	for waited := time.Duration(0); q.expectsMore(waited); waited = time.Since(began) {
+	var waited, lastArrival time.Duration
+	for staged := q.staged.Load(); waited < longestWait && q.expectsMore(int(staged), waited-lastArrival); {
 		q.mu.Unlock()
 		runtime.Gosched()
 		q.mu.Lock()
+		waited = time.Since(began)
+		if now := q.staged.Load(); now != staged {
+			staged, lastArrival = now, waited
+		}
 	}
 	q.group, q.requests = q.group[:0], q.requests[:0]
 	var size int64

@@ -21,6 +21,8 @@ type stage struct {
 	writes   StagedWrites
 	records  int
 	size     int64
+	// contended says that some transaction has needed a turn, or has met the writes of another.
+	contended bool
 
 	done chan struct{} // closed when every request has its outcome
 }
@@ -68,6 +70,7 @@ func (w *Writer) addToStage(r *Request) (_ *stage, first bool, err error) {
 	if r.DeletesRange() || s.records+r.len() > maxStagedRecords || s.size+r.Size() > maxGroupSize {
 		return nil, false, nil
 	}
+	s.contended = s.contended || r.Turn != nil || s.writes.decide(r)
 	if err := w.validateForStage(c, r); err != nil {
 		return nil, false, err
 	}
@@ -119,7 +122,7 @@ func (w *Writer) commitStage(group []*Request) {
 	w.stage = nil
 	defer close(s.done)
 	defer w.state.Clock().Release()
-	w.contended.Store(slices.ContainsFunc(s.requests, func(r *Request) bool { return r.Turn != nil }))
+	w.contended.Store(s.contended)
 	w.queue.noteStageTaken()
 	w.commitRequests(slices.Concat(s.requests, group), len(s.requests))
 }
@@ -131,6 +134,9 @@ type Ahead struct {
 	Writes StagedWrites
 	stage  *stage
 }
+
+// HasStage reports whether some transactions are staged.
+func (w *Writer) HasStage() bool { return w.queue.staged.Load() > 0 }
 
 // OpenAhead waits for the commit in progress. It returns the zero Ahead if the writer is not
 // durable, since nothing is staged then.

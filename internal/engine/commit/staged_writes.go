@@ -34,3 +34,9 @@ func (ws StagedWrites) In(span keyspan.Span) StagedWrites {
 	}
 	return ws
 }
+
+// decide reports whether the writes have a say in one of the request's conditions.
+func (ws StagedWrites) decide(r *Request) bool {
+	return slices.ContainsFunc(r.Conditions, func(c Condition) bool { return ws.Find(c.Key) != nil }) ||
+		slices.ContainsFunc(r.Spans, func(c SpanCondition) bool { return len(ws.In(c.Span)) > 0 })
+}

@@ -52,7 +52,7 @@ type Writer struct {
 
 	stopped atomic.Bool
 	failure atomic.Pointer[error] // what ended writing
-	// contended says that the last stage had a retrying transaction. First attempts are then
+	// contended says that the last stage was. First attempts are then
 	// staged too, so that they hear of a conflict before the sync.
 	contended atomic.Bool
 

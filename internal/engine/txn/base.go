@@ -11,8 +11,8 @@ import (
 	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
-// base is what a transaction reads beneath its own writes: a view and, in a retry under its lease,
-// the writes that are staged on top of that. The rest of the package takes both for its view.
+// base is what a transaction reads beneath its own writes: a view and, in Update,
+// any writes that are staged on top of that. The rest of the package takes both for its view.
 type base struct {
 	read.Snapshot
 	staged commit.StagedWrites

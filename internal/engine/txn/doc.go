@@ -8,7 +8,7 @@
 // Update tries again after a conflict, and takes a lease so that a hot key cannot starve it. A lease
 // only delays writers, for a time that ends by itself, so correctness never rests on one.
 //
-// Under its lease, a transaction also reads the writes that others have staged for the next commit,
+// A transaction of Update also reads the writes that others have staged for the next commit, if any,
 // and so joins that commit and its sync. Update then waits for that commit, whatever its function
 // has done, and runs the function again if the commit has failed.
 //

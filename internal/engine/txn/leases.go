@@ -26,6 +26,7 @@ type Lease struct {
 	line    *line
 	readSet atomic.Pointer[ReadSet] // replaced, never changed
 	granted chan struct{}
+	inForce atomic.Bool
 	ended   chan struct{}
 }
 
@@ -35,6 +36,10 @@ type line []*Lease
 
 // ReadSet returns what the lease covers.
 func (l *Lease) ReadSet() *ReadSet { return l.readSet.Load() }
+
+// InForce reports whether the holder has woken up to its lease. Until then writers need not wait,
+// or each commit in a line would cost a switch of goroutines. That about trebles the unsynced rate.
+func (l *Lease) InForce() bool { return l.inForce.Load() }
 
 // Wait returns when the lease has ended.
 func (l *Lease) Wait() { l.leases.await(l.ended) }
@@ -55,6 +60,7 @@ func (l *Lease) End() {
 	if len(waiting) == 0 || waiting[0] != l {
 		return
 	}
+	close(l.ended) // first, since Go runs next the goroutine that was woken last
 	waiting[0], *l.line = nil, waiting[1:]
 	list := slices.DeleteFunc(slices.Clone(ls.Before(nil)), func(other *Lease) bool { return other == l })
 	if len(waiting) > 1 {
@@ -64,7 +70,6 @@ func (l *Lease) End() {
 	} else {
 		ls.list.Store(nil)
 	}
-	close(l.ended)
 }
 
 // grant makes a lease the youngest, after the others.
@@ -94,6 +99,7 @@ func (ls *Leases) take(readSet *ReadSet) *Lease {
 	l.readSet.Store(readSet)
 	ls.join(l)
 	ls.await(l.granted)
+	l.inForce.Store(true)
 	for _, older := range ls.Before(l) {
 		if older.ReadSet().overlaps(readSet) {
 			older.Wait()

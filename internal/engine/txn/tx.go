@@ -20,9 +20,10 @@ type Manager struct {
 	Now      func() int64
 	Writable func() error
 	Snapshot func() (read.Snapshot, error)
-	// Ahead is commit.Writer.OpenAhead, and Owner is the store that its view is of.
-	Ahead func() (commit.Ahead, error)
-	Owner read.Owner
+	// HasStage and Ahead are the writer's, and Owner is the store that its views are of.
+	HasStage func() bool
+	Ahead    func() (commit.Ahead, error)
+	Owner    read.Owner
 	// Write commits a request. The lease is the caller's own, if it has one.
 	Write func(*commit.Request, *Lease) error
 }

@@ -44,7 +44,7 @@ func (u *update) try(fn func(*Tx) error) (again bool, err error) {
 	tx := m.newTx()
 	a := tx.attempt
 	defer a.release()
-	if u.contender.Lease() == nil {
+	if u.contender.Lease() == nil && !m.HasStage() {
 		return u.runAndCommit(tx, fn)
 	}
 	ahead, err := m.Ahead()
