@@ -86,7 +86,7 @@ var followedWorkload = simWorkload{"followed", feedSetup, []simStep{
 	openStep, followStep, batchStep(0, 12, 150), ttlStep(10, 14), putStep(20, 1500), putStep(20, 1500), deleteStep(1),
 	outliveStep, cleanStep, reached("a history", func(_ *simProcess, s Stats) bool { return s.HistoryBytes > 0 }), closeStep,
 	openStep, putStep(2, 100), followStep, putStep(3, 100), killStep,
-	openStep, putStep(4, 700), followStep, powerCutStep,
+	openStep, putStep(4, 10), syncStep, putStep(4, 10), followStep, putStep(4, 10), followStep, putStep(4, 700), followStep, powerCutStep,
 	openStep, putStep(5, 700), putStep(6, 700), followStep, deleteStep(20), compactStep, outliveHistoryStep, compactStep,
 	reached("an empty history", func(_ *simProcess, s Stats) bool { return s.HistoryBytes == 0 }), followStep, putStep(7, 10), finishStep,
 }}
