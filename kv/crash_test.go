@@ -90,8 +90,8 @@ func (w simWorkload) scenario() crashScenario {
 }
 
 // cutFirstNames cuts the power many times before each sync of a folder, until the first
-// checkpoint. Some of these orders arise once in a store's life, and one cut would
-// seldom pick the subset of names that matters.
+// checkpoint and the first round. Some of these orders arise once in a store's life, and one
+// cut would seldom pick the subset of names that matters.
 func cutFirstNames(x *crashExplorer) error {
 	p := simWorkload{simSetup: tinySetup}.start(x.random.Uint64())
 	defer p.abandon()
@@ -102,7 +102,8 @@ func cutFirstNames(x *crashExplorer) error {
 		}
 		return x.fault(op)
 	}
-	for _, step := range []simStep{openStep, putStep(0, 0), checkpointStep} {
+	// The long value starts a segment, so that the round starts none, which would sync the folder.
+	for _, step := range []simStep{openStep, putStep(0, 0), checkpointStep, putStep(0, 0), putStep(1, 3000), compactStep} {
 		if err := step.take(p); err != nil {
 			return err
 		}
