@@ -15,11 +15,15 @@ import (
 	"github.com/scatterkv/scatter/kv"
 )
 
+// In the shorter run each of 2,000 goroutines commits 8 times, so the growing of their stacks counts.
+const shortRun, longRun = 16_000, 200_000
+
 var sharedRows = []row{
 	{name: "sequence", title: "Numbers from one sequence, 32 goroutines, synced", sides: besideBolt(shared.Sequence)},
 	{name: "queue-head", title: "Keys from the head of one queue, likewise", sides: besideBolt(shared.Queue)},
-	{name: "crowd-synced", title: "Numbers from one sequence, synced", sides: crowdBesideFew(kv.SyncAlways)},
-	{name: "crowd", title: "Numbers from one sequence, unsynced", sides: crowdBesideFew(kv.SyncNever)},
+	{name: "crowd-synced", title: "Numbers from one sequence, synced", sides: crowdBesideFew(kv.SyncAlways, shortRun)},
+	{name: "crowd", title: "Numbers from one sequence, unsynced", sides: crowdBesideFew(kv.SyncNever, shortRun)},
+	{name: "crowd-long", title: "The same, for 200,000 commits and not 16,000", sides: crowdBesideFew(kv.SyncNever, longRun)},
 	{name: "delete-range", title: "Keys deleted in one commit of `-keys`, within 16 MiB", sides: [2]side{
 		sharedSide("DeleteRange", shared.Order{Kind: shared.DeleteRange}),
 		sharedSide("Batch", shared.Order{Kind: shared.DeleteBatch}),
@@ -28,15 +32,15 @@ var sharedRows = []row{
 
 func besideBolt(kind shared.Kind) [2]side {
 	return [2]side{
-		sharedSide("Update", shared.Order{Kind: kind, Goroutines: 32}),
-		sharedSide("bbolt's Batch", shared.Order{Kind: kind, Goroutines: 32, Bolt: true}),
+		sharedSide("Update", shared.Order{Kind: kind, Goroutines: 32, Commits: shortRun}),
+		sharedSide("bbolt's Batch", shared.Order{Kind: kind, Goroutines: 32, Commits: shortRun, Bolt: true}),
 	}
 }
 
-func crowdBesideFew(mode kv.SyncMode) [2]side {
+func crowdBesideFew(mode kv.SyncMode, commits int) [2]side {
 	return [2]side{
-		sharedSide("2,000 goroutines", shared.Order{Kind: shared.Sequence, Goroutines: 2000, Sync: mode}),
-		sharedSide("20", shared.Order{Kind: shared.Sequence, Goroutines: 20, Sync: mode}),
+		sharedSide("2,000 goroutines", shared.Order{Kind: shared.Sequence, Goroutines: 2000, Sync: mode, Commits: commits}),
+		sharedSide("20", shared.Order{Kind: shared.Sequence, Goroutines: 20, Sync: mode, Commits: commits}),
 	}
 }
 

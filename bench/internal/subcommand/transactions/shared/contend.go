@@ -23,8 +23,7 @@ var (
 
 // commits is the same for each goroutine, so that none of bbolt's batches waits to be filled.
 func (o Order) commits() int {
-	const most = 16_000
-	return max(1, min(o.Keys, most)/o.Goroutines) * o.Goroutines
+	return max(1, min(o.Keys, o.Commits)/o.Goroutines) * o.Goroutines
 }
 
 // contend times the commits.

@@ -26,7 +26,8 @@ const (
 type Order struct {
 	Kind       Kind
 	Dir        string
-	Keys       int // to delete; it also bounds the number of transactions
+	Keys       int // to delete; it also bounds Commits
+	Commits    int
 	Goroutines int
 	Sync       kv.SyncMode
 	Bolt       bool // use bbolt's Batch, which syncs
