@@ -30,6 +30,12 @@ func open(t *testing.T, dir string) *Datastore {
 	return d
 }
 
+// withAndWithoutOrder covers both ways in which a query walks.
+func withAndWithoutOrder(t *testing.T, test func(*testing.T, *Datastore)) {
+	t.Run("ordered", func(t *testing.T) { test(t, openOrdered(t)) })
+	t.Run("unordered", func(t *testing.T) { test(t, open(t, t.TempDir())) })
+}
+
 func all(t *testing.T, d *Datastore, q query.Query) ([]query.Entry, error) {
 	results, err := d.Query(t.Context(), q)
 	require.NoError(t, err)
@@ -205,8 +211,10 @@ func TestCollectGarbageFreesTheDisk(t *testing.T) {
 	assert.Less(t, folderSize(t, dir), before/8)
 }
 
-func TestQueryIsOfOneMomentAndLetsGo(t *testing.T) {
-	ctx, d := t.Context(), open(t, t.TempDir())
+func TestQueryIsOfOneMomentAndLetsGo(t *testing.T) { withAndWithoutOrder(t, testQueryIsOfOneMomentAndLetsGo) }
+
+func testQueryIsOfOneMomentAndLetsGo(t *testing.T, d *Datastore) {
+	ctx := t.Context()
 	require.NoError(t, d.Put(ctx, keyA, []byte("old")))
 	results, err := d.Query(ctx, query.Query{})
 	require.NoError(t, err)
@@ -227,8 +235,9 @@ func TestQueryIsOfOneMomentAndLetsGo(t *testing.T) {
 	}
 }
 
-func TestQueryEndsWithItsContextOrStore(t *testing.T) {
-	d := open(t, t.TempDir())
+func TestQueryEndsWithItsContextOrStore(t *testing.T) { withAndWithoutOrder(t, testQueryEndsWithItsContextOrStore) }
+
+func testQueryEndsWithItsContextOrStore(t *testing.T, d *Datastore) {
 	require.NoError(t, d.Put(t.Context(), keyA, nil))
 	ctx, cancel := context.WithCancel(t.Context())
 	cancelled, err := d.Query(ctx, query.Query{})
@@ -247,8 +256,9 @@ func TestQueryEndsWithItsContextOrStore(t *testing.T) {
 }
 
 // A package's init runs locked to its thread too.
-func TestQueryIsReadOnAnyThread(t *testing.T) {
-	d := open(t, t.TempDir())
+func TestQueryIsReadOnAnyThread(t *testing.T) { withAndWithoutOrder(t, testQueryIsReadOnAnyThread) }
+
+func testQueryIsReadOnAnyThread(t *testing.T, d *Datastore) {
 	const entries = 4 * readAhead
 	for i := range entries {
 		require.NoError(t, d.Put(t.Context(), ds.NewKey(fmt.Sprint(i)), nil))

@@ -3,6 +3,7 @@ package scatterds
 import (
 	"cmp"
 	"context"
+	"errors"
 	"iter"
 	"sync"
 
@@ -31,20 +32,29 @@ func (d *Datastore) Query(ctx context.Context, q query.Query) (query.Results, er
 	if err != nil {
 		return nil, err
 	}
-	w, rest := walker{snapshot, q, spanOf(q), d.db.Stats().Ordered}, q
-	if sorted, reverse := byKey(q.Orders); sorted && w.ordered {
-		w.span.Reverse, rest.Orders = reverse, nil
+	span, rest := spanOf(q), q
+	var entries query.Iterator
+	switch cursor, err := snapshot.Cursor(span); {
+	case errors.Is(err, kv.ErrUnordered):
+		entries = walker{snapshot, q, span}.walkApart(ctx)
+	case err != nil:
+		return nil, errors.Join(err, snapshot.Close())
+	default:
+		sorted, reverse := byKey(q.Orders)
+		if sorted {
+			rest.Orders = nil
+		}
+		entries = newStepper(ctx, q, snapshot, cursor, reverse)
 	}
 	rest.Prefix = ""
-	return query.NaiveQueryApply(rest, query.ResultsFromIterator(q, w.walkApart(ctx))), nil
+	return query.NaiveQueryApply(rest, query.ResultsFromIterator(q, entries)), nil
 }
 
-// walker finds the entries of a span, in the form that a query asks for.
+// walker finds the entries of a span in a store without order, which has no cursor.
 type walker struct {
 	snapshot *kv.Snapshot
 	query    query.Query
 	span     kv.Span
-	ordered  bool
 }
 
 // walkApart walks on a goroutine of its own, from the first call of Next, and then
@@ -83,12 +93,7 @@ func (w walker) walkApart(ctx context.Context) query.Iterator {
 // source returns entries that include the span's, and whether they have their values.
 func (w walker) source(needValues bool) (_ iter.Seq2[kv.Entry, error], haveValues bool) {
 	everything := len(w.span.From) == 0 && w.span.To == nil
-	switch {
-	case w.ordered && (needValues || w.query.ReturnExpirations):
-		return w.snapshot.Range(w.span), true
-	case w.ordered:
-		return keysAsEntries(w.snapshot.RangeKeys(w.span)), false
-	case w.query.ReturnExpirations || needValues && everything:
+	if w.query.ReturnExpirations || needValues && everything {
 		return w.snapshot.All(), true
 	}
 	// Looking the matches up spares reading the values of the rest.
