@@ -1,7 +1,9 @@
 package kv
 
 import (
+	"encoding/binary"
 	"errors"
+	"fmt"
 	"testing"
 )
 
@@ -66,4 +68,33 @@ func seekAndStep(r Reader, key []byte, steps int) error {
 		steps--
 	}
 	return c.Err()
+}
+
+// Each goroutine reads and writes two of its own keys in a transaction.
+func BenchmarkUpdate(b *testing.B) {
+	const keys = 16_000
+	for _, goroutines := range []int{1, 16} {
+		b.Run(fmt.Sprint("goroutines=", goroutines), func(b *testing.B) {
+			db, share := openForBenchmark(b, keys), keys/goroutines
+			b.ReportAllocs()
+			b.ResetTimer()
+			inParallel(b, goroutines, func(worker int) (err error) {
+				key := make([]byte, 16)
+				for i := 0; i < b.N/goroutines && err == nil; i++ {
+					err = db.Update(func(tx *Tx) (err error) {
+						for n := 2 * i; n < 2*i+2 && err == nil; n++ {
+							binary.LittleEndian.PutUint64(key, uint64(worker*share+n%share))
+							var value []byte
+							if value, err = tx.Get(key); err == nil {
+								err = tx.Put(key, value)
+							}
+						}
+						return err
+					})
+				}
+				return err
+			})
+			b.StopTimer()
+		})
+	}
 }
