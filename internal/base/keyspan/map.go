@@ -180,11 +180,11 @@ func (m *Map[V]) All() iter.Seq2[[]byte, V] { return m.Since(0, Span{}) }
 // Since visits the keys of a span whose stamps are at least the given one. It takes no time for
 // the others. The map must not change during the visit.
 func (m *Map[V]) Since(stamp uint64, span Span) iter.Seq2[[]byte, V] {
-	return func(yield func([]byte, V) bool) { m.root.visit(stamp, &span, yield) }
+	return func(yield func([]byte, V) bool) { m.root.visit(stamp, span, yield) }
 }
 
 // visit reports whether the visit goes on.
-func (n *node[V]) visit(stamp uint64, span *Span, yield func([]byte, V) bool) bool {
+func (n *node[V]) visit(stamp uint64, span Span, yield func([]byte, V) bool) bool {
 	near := span.nearSide()
 	for ; n != nil && n.newest >= stamp; n = n.children[1-near] {
 		steps.Add(1)

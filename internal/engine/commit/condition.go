@@ -45,6 +45,9 @@ var (
 // validate returns nil if the conditions hold after the requests that are staged or in the plan.
 // They then go on holding until those are published.
 func (w *Writer) validate(c *catalog.Catalog, r *Request) error {
+	if w.undisturbed(c, r) {
+		return nil
+	}
 	for i := range r.Conditions {
 		want := &r.Conditions[i]
 		got, err := w.read(c, want)
@@ -60,6 +63,20 @@ func (w *Writer) validate(c *catalog.Catalog, r *Request) error {
 		}
 	}
 	return w.validateSpans(c, r.Spans)
+}
+
+// undisturbed reports whether nothing has been written since the request's reads, and none of its
+// keys has expired. Nothing need then be looked up again, which was a twelfth of an Update of two keys.
+func (w *Writer) undisturbed(c *catalog.Catalog, r *Request) bool {
+	if r.ReadAt == 0 || r.ReadAt != c.End || len(w.plan.Records) > 0 || len(w.stagedWrites()) > 0 {
+		return false
+	}
+	for i := range r.Conditions {
+		if expires := r.Conditions[i].Expires; expires != 0 && !w.state.Clock().HoldBefore(expires) {
+			return false
+		}
+	}
+	return true
 }
 
 // read returns what the condition's key gives now. It leaves out the value if the condition has none.

@@ -17,6 +17,8 @@ type Request struct {
 	Batch      *Batch
 	Conditions []Condition
 	Spans      []SpanCondition
+	// ReadAt is the end of the view from which all conditions were read, or zero.
+	ReadAt     wal.Position
 	Compressed *CompressedValues // nil if no value is compressed
 	SkipSync   bool              // even if the writer is durable
 

@@ -131,7 +131,7 @@ type Contender struct {
 	Leases *Leases
 
 	fastest time.Duration // of the runs of its function
-	readSet ReadSet
+	readSet *ReadSet      // of all its lost attempts
 	lease   *Lease
 	length  time.Duration // for how long a run may hold that
 	leased  time.Duration // the length of its leases so far
@@ -151,8 +151,10 @@ func (c *Contender) Lost(read *ReadSet, took time.Duration) bool {
 	if c.leased == 0 || took < c.fastest {
 		c.fastest = took
 	}
-	read.add(&c.readSet)
-	c.readSet = *read
+	if c.readSet != nil {
+		read.add(c.readSet)
+	}
+	c.readSet = read
 	// Writers that were already under way can beat a lease, but only once each.
 	if slices.Contains(c.Leases.Before(nil), c.lease) {
 		c.lease.readSet.Store(read)

@@ -115,6 +115,9 @@ func (tx *Tx) end() *attempt {
 func (a *attempt) finish() *commit.Request {
 	a.request.Batch = &a.batch
 	a.learnt.addTo(&a.request)
+	if a.snapshot.View != nil && len(a.snapshot.staged) == 0 {
+		a.request.ReadAt, _ = a.snapshot.Moment()
+	}
 	return &a.request
 }
 
