@@ -11,7 +11,7 @@ import (
 // expired then stays in it. It blocks nothing, but until Close it keeps on disk the
 // segments that compaction has finished with, and takes about 50 bytes of memory for
 // each key that is overwritten, deleted or compacted, which snapshots share. Stats reports both.
-// In an ordered store it also keeps each deleted key.
+// In an ordered store it also keeps each of its keys that is deleted.
 type Snapshot struct{ view view }
 
 // Snapshot takes a snapshot, in constant time.
