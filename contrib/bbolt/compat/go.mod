@@ -1,0 +1,23 @@
+module github.com/scatterkv/scatter/contrib/bbolt/compat
+
+go 1.25.0
+
+require (
+	github.com/scatterkv/scatter/contrib/bbolt v0.0.0
+	github.com/stretchr/testify v1.11.1
+	go.etcd.io/bbolt v1.5.0
+)
+
+require (
+	github.com/cespare/xxhash/v2 v2.3.0 // indirect
+	github.com/davecgh/go-spew v1.1.1 // indirect
+	github.com/klauspost/compress v1.19.2 // indirect
+	github.com/pmezard/go-difflib v1.0.0 // indirect
+	github.com/scatterkv/scatter v0.0.0-20261224213830-c117b4180087 // indirect
+	golang.org/x/sys v0.45.0 // indirect
+	gopkg.in/yaml.v3 v3.0.1 // indirect
+)
+
+replace github.com/scatterkv/scatter => ../../..
+
+replace github.com/scatterkv/scatter/contrib/bbolt => ..
