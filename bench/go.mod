@@ -70,6 +70,7 @@ require (
 	github.com/prometheus/procfs v0.10.1 // indirect
 	github.com/rogpeppe/go-internal v1.14.1 // indirect
 	github.com/scatterkv/scatter v0.0.0
+	github.com/scatterkv/scatter/contrib/bbolt v0.0.0
 	github.com/scatterkv/scatter/contrib/raft v0.0.0
 	go.opentelemetry.io/auto/sdk v1.2.1 // indirect
 	go.opentelemetry.io/otel v1.41.0 // indirect
@@ -84,3 +85,5 @@ require (
 replace github.com/scatterkv/scatter => ../
 
 replace github.com/scatterkv/scatter/contrib/raft => ../contrib/raft
+
+replace github.com/scatterkv/scatter/contrib/bbolt => ../contrib/bbolt

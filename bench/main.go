@@ -12,6 +12,7 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/bench/internal/subcommand/attack"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/boltapi"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/compression"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/feed"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/flood"
@@ -41,6 +42,7 @@ var subcommands = []struct {
 	{"compression", "Options.Compress on real records", compression.Run, compression.ServeIfChild},
 	{"large", "one large store within a memory limit", large.Run, large.ServeIfChild},
 	{"feed", "the change feed and incremental backups", feed.Run, feed.ServeIfChild},
+	{"boltapi", "a program written for bbolt, on that and on contrib/bbolt", boltapi.Run, nil},
 	{"raftlog", "the Raft log store beside raft-boltdb", raftlog.Run, nil},
 	{"replication", "reads, writes and snapshots on three Raft nodes", replication.Run, nil},
 }
