@@ -137,6 +137,11 @@ func (q *batcher) run(db *DB, b *batch) {
 // commitCalls ends tx. It returns the index of a call that has failed, or else -1 and the commit's error.
 func commitCalls(tx *Tx, calls []*call) (failed int, err error) {
 	defer tx.end()
+	tx.OnCommit(func() { // first, so that no call is run again if another handler does not return
+		for _, c := range calls {
+			c.err = nil
+		}
+	})
 	for i, c := range calls {
 		if !c.succeedsIn(tx) {
 			return i, nil

@@ -66,6 +66,9 @@ func TestABatchOutlivesItsFailures(t *testing.T) {
 
 	batchTogether(t, db, appendThing, func(tx *Tx) error { _ = appendThing(tx); runtime.Goexit(); return nil }, appendThing)
 	requireThings(t, db, 4)
+
+	batchTogether(t, db, appendThing, func(tx *Tx) error { tx.OnCommit(runtime.Goexit); return appendThing(tx) })
+	requireThings(t, db, 6)
 }
 
 func TestBatchFromOnCommit(t *testing.T) {

@@ -17,7 +17,7 @@ import (
 )
 
 var (
-	seeds     = flag.Uint64("seeds", 5, "how many seeds TestSameResults tries")
+	seeds     = flag.Uint64("seeds", 8, "how many seeds TestSameResults tries")
 	firstSeed = flag.Uint64("first-seed", 0, "the first of them")
 )
 

@@ -92,7 +92,7 @@ func (c *comparer) sameLines(what, want, got string) {
 	for {
 		wantLine, wantRest, _ := strings.Cut(want, "\n")
 		gotLine, gotRest, _ := strings.Cut(got, "\n")
-		if wantLine != gotLine || wantRest+gotRest == "" {
+		if wantLine != gotLine || wantRest == "" && gotRest == "" {
 			c.same(what, wantLine, gotLine)
 			return
 		}
