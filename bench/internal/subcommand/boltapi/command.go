@@ -70,20 +70,19 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 func measure(store stores.Name, s setting) (result.Figures, error) {
 	path := filepath.Join(s.dir, "db")
 	if store == stores.Scatter {
-		db, err := layer.Open(path, 0o600, nil)
-		if err != nil {
-			return nil, err
+		open := func() (database[*layer.Tx], error) { return layer.Open(path, 0o600, nil) }
+		return program[*layer.Tx, *layer.Bucket, *layer.Cursor]{setting: s, open: open}.run()
+	}
+	open := func() (database[*bbolt.Tx], error) {
+		db, err := bbolt.Open(path, 0o600, &bbolt.Options{
+			NoFreelistSync: true, FreelistType: bbolt.FreelistMapType, NoStatistics: true, InitialMmapSize: 1 << 30,
+		})
+		if err == nil {
+			db.MaxBatchSize = batchWriters
 		}
-		return program[*layer.Tx, *layer.Bucket, *layer.Cursor]{s, db}.run()
+		return db, err
 	}
-	db, err := bbolt.Open(path, 0o600, &bbolt.Options{
-		NoFreelistSync: true, FreelistType: bbolt.FreelistMapType, NoStatistics: true, InitialMmapSize: 1 << 30,
-	})
-	if err != nil {
-		return nil, err
-	}
-	db.MaxBatchSize = batchWriters
-	return program[*bbolt.Tx, *bbolt.Bucket, *bbolt.Cursor]{s, db}.run()
+	return program[*bbolt.Tx, *bbolt.Bucket, *bbolt.Cursor]{setting: s, open: open}.run()
 }
 
 func summary(results result.Set) string {

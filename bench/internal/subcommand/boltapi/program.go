@@ -55,31 +55,42 @@ type setting struct {
 
 type program[T transaction[B], B bucket[C], C cursor] struct {
 	setting
-	db database[T]
+	open func() (database[T], error)
+	db   database[T]
 }
 
-// run closes the database.
-func (p program[T, B, C]) run() (figures result.Figures, err error) {
+// run closes the database after the load, so that all of it is on disk to be measured.
+func (p program[T, B, C]) run() (result.Figures, error) {
+	figures := result.Figures{}
+	if err := p.measure(figures, load); err != nil {
+		return nil, err
+	}
+	size, err := machine.DiskUsage(p.dir)
+	if err != nil {
+		return nil, err
+	}
+	figures[disk] = float64(size) / 1e6
+	return figures, p.measure(figures, scan, seek, get, update, batch)
+}
+
+// measure opens the database for some tasks.
+func (p program[T, B, C]) measure(figures result.Figures, names ...result.Measure) (err error) {
+	if p.db, err = p.open(); err != nil {
+		return err
+	}
 	defer func() { err = errors.Join(err, p.db.Close()) }()
-	figures = result.Figures{}
-	for _, task := range []struct {
-		name    result.Measure
-		measure func() (float64, error)
-	}{
-		{load, p.load},
-		{disk, p.megabytes},
-		{get, p.gets},
-		{seek, p.seeks},
-		{scan, p.scans},
-		{update, func() (float64, error) { return p.appends(p.db.Update, 1) }},
-		{batch, func() (float64, error) { return p.appends(p.db.Batch, batchWriters) }},
-	} {
+	tasks := map[result.Measure]func() (float64, error){
+		load: p.load, scan: p.scans, seek: p.seeks, get: p.gets,
+		update: func() (float64, error) { return p.appends(p.db.Update, 1) },
+		batch:  func() (float64, error) { return p.appends(p.db.Batch, batchWriters) },
+	}
+	for _, name := range names {
 		runtime.GC()
-		if figures[task.name], err = task.measure(); err != nil {
-			return nil, fmt.Errorf("%s: %w", task.name, err)
+		if figures[name], err = tasks[name](); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
 		}
 	}
-	return figures, nil
+	return nil
 }
 
 func (p program[T, B, C]) load() (float64, error) {
@@ -102,11 +113,6 @@ func (p program[T, B, C]) load() (float64, error) {
 		})
 	}
 	return float64(p.data.Keys) / time.Since(began).Seconds(), err
-}
-
-func (p program[T, B, C]) megabytes() (float64, error) {
-	size, err := machine.DiskUsage(p.dir)
-	return float64(size) / 1e6, err
 }
 
 var errWrongValue = errors.New("a value is wrong or missing")
