@@ -69,7 +69,7 @@ require (
 	github.com/prometheus/common v0.42.0 // indirect
 	github.com/prometheus/procfs v0.10.1 // indirect
 	github.com/rogpeppe/go-internal v1.14.1 // indirect
-	github.com/scatterkv/scatter v0.0.0-20261224221818-2690fa1a2276
+	github.com/scatterkv/scatter v0.0.0
 	github.com/scatterkv/scatter/contrib/bbolt v0.0.0
 	github.com/scatterkv/scatter/contrib/raft v0.0.0
 	go.opentelemetry.io/auto/sdk v1.2.1 // indirect
