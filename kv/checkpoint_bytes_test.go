@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/engine"
 )
@@ -30,7 +30,7 @@ func (c indexWriteCounter) Hold(path, model string) (vfs.Dir, error) {
 
 func (c indexWriteCounter) Open(path string, mode vfs.Mode) (vfs.File, error) {
 	f, err := c.FS.Open(path, mode)
-	if err != nil || !pagefile.Owns(filepath.Base(path)) {
+	if err != nil || !indexfile.Owns(filepath.Base(path)) {
 		return f, err
 	}
 	return countedIndexFile{f, c.bytes}, nil
@@ -42,20 +42,21 @@ func (f countedIndexFile) WriteAt(p []byte, offset int64) (int, error) {
 	return n, err
 }
 
-func TestCloseWritesTheIndexTwiceOnlyToFreeMuchAndStatsCountsIt(t *testing.T) {
+func TestCloseRewritesTheIndexOnlyAfterManyChangesAndStatsCountsIt(t *testing.T) {
 	var written int64
 	f := newFixture(t, Options{Sync: SyncNever, MaxLoad: 0.1}, noBackground, realSizes,
 		func(env *engine.Env) { env.FS = indexWriteCounter{env.FS, &written} })
 	f.fill(0, 4000, 0)
 	require.NoError(t, f.Close())
-	fitted := f.Stats().IndexBytes
+	table := f.Stats().IndexBytes
 
-	for _, c := range []struct{ keys, checkpoints int }{{25, 1}, {25, 1}, {4000, 2}} {
+	for _, keys := range []int{25, 25, 4000} {
+		before := written
 		f.open()
-		f.fill(0, c.keys, 1)
+		f.fill(0, keys, 1)
 		require.NoError(t, f.Close())
-		require.EqualValues(t, c.checkpoints, f.Stats().Checkpoints, "%d keys", c.keys)
-		require.Equal(t, written, f.Stats().CheckpointBytes, "%d keys", c.keys)
-		require.Less(t, f.Stats().IndexBytes, fitted*4/3)
+		require.Equal(t, keys == 4000, written-before > table/100, "%d keys", keys)
+		require.Equal(t, written, f.Stats().CheckpointBytes, "%d keys", keys)
+		require.Less(t, f.Stats().IndexBytes, table*101/100)
 	}
 }

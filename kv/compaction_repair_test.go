@@ -13,6 +13,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/disk/folder"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
 )
 
 // staged is a store whose first segment has a dead value of key(0), and stays. The next
@@ -78,7 +79,7 @@ func TestRepairOfAMoveThatWasCutShort(t *testing.T) {
 }
 
 func TestRepairDoubtsAKeyThatHasMovedSinceTheCheckpoint(t *testing.T) {
-	s := stageMove(t, func(f *fixture) { require.NoError(t, f.store().Checkpoints.Run(false)) })
+	s := stageMove(t, func(f *fixture) { require.NoError(t, f.store().Checkpoints.Run(ctx, checkpoint.Journalled)) })
 	s.after[s.copied.File] = s.after[s.copied.File][:bytes.Index(s.after[s.copied.File], key(0))]
 	report, got := s.repaired(s.after)
 	require.Equal(t, string(value(0, 0)), got[string(key(0))], "the newer value is gone")

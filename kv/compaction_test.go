@@ -9,6 +9,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/scatterkv/scatter/internal/index/hash"
+
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/engine"
@@ -18,7 +20,7 @@ import (
 func TestOverwritingKeepsTheFolderWithinThreeTimesThePayload(t *testing.T) {
 	// The short form is the long one at a twentieth of every size.
 	keys, scale := 50_000, func(env *engine.Env) {
-		env.MinSegment, env.MinTail, env.MinGarbage = env.MinSegment/20, env.MinTail/20, env.MinGarbage/20
+		env.MinSegment, env.MinChanges, env.MinGarbage = env.MinSegment/20, env.MinChanges/20, env.MinGarbage/20
 	}
 	if *soak {
 		keys, scale = 1_000_000, func(env *engine.Env) { *env = engine.RealEnv() }
@@ -72,7 +74,7 @@ func TestCompactShrinksLogAndIndex(t *testing.T) {
 	after := f.Stats()
 	require.Zero(t, after.DeadBytes)
 	require.Less(t, after.LiveBytes, before.LiveBytes/100)
-	require.LessOrEqual(t, f.indexBytes(), before.IndexBytes/90)
+	require.EqualValues(t, 3*hash.PageSize, f.indexBytes(), "the fewest pages that hold 500 keys")
 	require.NoError(t, f.Close())
 	require.Less(t, sizeBesideReserve(t, f.dir), before.DiskBytes/90)
 
@@ -87,7 +89,7 @@ func TestCyclesDoNotPileUpFiles(t *testing.T) {
 		require.NoError(t, f.Put(key(i), value(i, 0)))
 		f.reopen()
 	}
-	require.Len(t, folderFiles(t, f.dir), 8)
+	require.Len(t, folderFiles(t, f.dir), 9)
 	require.Equal(t, filled(0, 1000, 0), contents(t, f))
 }
 

@@ -43,11 +43,17 @@ type syncSite struct {
 	function string
 }
 
+// notSimulated is the code that no store on the simulated disk syncs through.
+var notSimulated = []string{
+	"internal/disk/vfs/disk", "internal/disk/vfs/simdisk/", "internal/engine/enginetest/",
+	"internal/disk/pagefile/", // a store only reads these files
+	"kv/boltfolder/",          // works on the real disk
+}
+
 func findSyncSites(t *testing.T) (sites []syncSite) {
 	for _, top := range []string{"kv", "internal"} {
 		require.NoError(t, fs.WalkDir(os.DirFS(".."), top, func(name string, _ fs.DirEntry, err error) error {
-			// The simulated disk stands in for the real one.
-			isStore := !strings.HasPrefix(name, "internal/disk/vfs/disk") && !strings.Contains(name, "/simdisk/") && !strings.Contains(name, "/enginetest/")
+			isStore := !slices.ContainsFunc(notSimulated, func(prefix string) bool { return strings.HasPrefix(name, prefix) })
 			if isStore && strings.HasSuffix(name, ".go") && !strings.HasSuffix(name, "_test.go") {
 				sites = append(sites, syncSitesIn(t, filepath.Join("..", name), name)...)
 			}

@@ -8,6 +8,8 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/scatterkv/scatter/internal/disk/wal"
+
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/engine/settings"
 )
@@ -20,7 +22,7 @@ type promise struct {
 	acknowledged, durable int
 
 	exists     bool                // Open has returned
-	checkpoint string              // the newest that has finished
+	checkpoint wal.Position        // how far the newest that has finished reached
 	functions  [2]hashing.Function // they differ until a Rehash returns
 	now        int64
 
@@ -114,8 +116,8 @@ func (p *promise) checkRecovery(db *DB) error {
 		return fmt.Errorf("the index was rebuilt: %w", s.Recovery.Cause)
 	case s.Rebuilder.Count() > 0:
 		return errors.New("the index was found damaged after Open")
-	case s.Recovery.Checkpoint < p.checkpoint:
-		return fmt.Errorf("recovery began at %q, but %s had finished", s.Recovery.Checkpoint, p.checkpoint)
+	case s.Recovery.From < p.checkpoint:
+		return fmt.Errorf("recovery began at %d, but a checkpoint had reached %d", s.Recovery.From, p.checkpoint)
 	case !slices.Contains(p.functions[:], function):
 		return fmt.Errorf("the hash function is %s, not one of %s", function, p.functions)
 	}

@@ -27,7 +27,7 @@ func (want promisedState) matchesRange(source promisedSource) error {
 	return nil
 }
 
-// longKeysStep puts keys of which a few fill a page of the tree.
+// longKeysStep puts keys of which a few fill a node of the tree.
 func longKeysStep(from, to, size int) simStep {
 	return rangeStep("batch of long keys", from, to, func(p *simProcess, w *simWrite) {
 		w.key, w.value = append(w.key, bytes.Repeat([]byte{'+'}, size-len(w.key))...), p.newValue(0)
@@ -61,13 +61,13 @@ func orderStep(ordered bool) simStep {
 	}}
 }
 
-func reachedOrder(pages int64) simStep {
-	return reached("a tree", func(_ *simProcess, s Stats) bool { return s.Ordered == (pages > 0) && s.OrderBytes >= pages<<12 })
+func reachedOrder(bytes int64) simStep {
+	return reached("a tree", func(_ *simProcess, s Stats) bool { return s.Ordered == (bytes > 0) && s.OrderBytes >= bytes })
 }
 
-// orderedWorkload splits and merges pages, and cleans away keys that its checkpoint has.
+// orderedWorkload has a tree of several levels, and compacts away keys that its checkpoint has.
 var orderedWorkload = simWorkload{"ordered", simSetup{options: Options{MaxLoad: 0.1, Ordered: true}, segmentSize: 4 << 10}, []simStep{
-	openStep, batchStep(0, 20, 10), longKeysStep(0, 12, 700), ttlStep(15, 40), reachedOrder(3), checkpointStep,
+	openStep, batchStep(0, 20, 10), longKeysStep(0, 12, 700), ttlStep(15, 40), reachedOrder(8000), checkpointStep,
 	snapshotStep, readerStep, eraseStep(2, 9), moveStep(41), expireStep, besideWrites(compactStep), viewsStep,
 	releaseViewsStep, eraseStep(0, 18), killStep, openStep, putStep(3, 10), finishStep,
 }}
@@ -77,12 +77,9 @@ var erasingWorkload = simWorkload{"erasing", simSetup{options: Options{Ordered: 
 	openStep, batchStep(0, 300, 0), snapshotStep, eraseStep(2, 298), viewsStep, releaseViewsStep, finishStep,
 }}
 
-// reorderingWorkload has in its log a key that is too long for the order that it gains.
+// reorderingWorkload gains order and loses it, with changes in the journal each time.
 var reorderingWorkload = simWorkload{"reordering", tinySetup, []simStep{
-	openStep, batchStep(0, 20, 10), longKeysStep(30, 31, MaxOrderedKeySize+1),
-	rangeStep("delete it", 30, 31, func(_ *simProcess, w *simWrite) {
-		w.key = append(w.key, bytes.Repeat([]byte{'+'}, MaxOrderedKeySize+1-len(w.key))...)
-	}),
-	killStep, orderStep(true), openStep, reachedOrder(1), eraseStep(3, 6), closeStep,
+	openStep, batchStep(0, 20, 10), checkpointStep, longKeysStep(30, 31, 3000), batchStep(10, 25, 10),
+	killStep, orderStep(true), openStep, reachedOrder(1), eraseStep(3, 16), killStep,
 	orderStep(false), openStep, reachedOrder(0), putStep(4, 10), finishStep,
 }}

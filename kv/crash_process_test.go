@@ -65,7 +65,7 @@ func (p *simProcess) env() engine.Env {
 	env.FS, env.Random, env.Now, env.Background = p.disk, p.source, func() int64 { return p.now }, false
 	env.MinSegment, env.MaxSegment, env.MinGarbage = p.segmentSize, 2*p.segmentSize, p.segmentSize
 	env.MemoryLimit, env.TempFolders = cmp.Or(p.memoryLimit, env.MemoryLimit), []string{"/"}
-	env.SampleSize = 6 << 10
+	env.SampleSize, env.ObserveBytes, env.FrameRecords, env.MinChanges = 6<<10, 200, 10, 100
 	return env
 }
 
@@ -92,11 +92,7 @@ func (p *simProcess) noteCheckpoint() {
 		return
 	}
 	p.checkpoints = p.store().Checkpoints.Count()
-	for _, name := range p.disk.Names(simPath) {
-		if strings.HasSuffix(name, ".checkpoint") {
-			p.checkpoint = name
-		}
-	}
+	p.checkpoint = p.store().Checkpoints.End()
 }
 
 func (p *simProcess) store() *engine.Store { return p.db.current.Load() }
@@ -127,7 +123,8 @@ func (p *simProcess) inspect() error {
 	} else if err != nil {
 		return err
 	}
-	// This is Check, spared a second Open unless there is something to report.
+	// This is Check, which also rebuilds the index from the log alone and compares the two. It is
+	// spared a second Open unless there is something to report.
 	var report repair.CheckReport
 	if err = p.settle(db); err == nil {
 		err = report.Verify(ctx, db.current.Load())

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"path/filepath"
 	"regexp"
 	"runtime"
 	"slices"
@@ -13,10 +14,12 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
 )
 
 // simStep is one call of the store. After an error it can be taken again.
@@ -31,7 +34,8 @@ var (
 	finishStep     = simStep{"finish", (*simProcess).finish}
 	syncStep       = simStep{"sync", (*simProcess).sync}
 	viewsStep      = simStep{"read the views", (*simProcess).checkViews}
-	checkpointStep = simStep{"checkpoint", func(p *simProcess) error { return p.store().Checkpoints.Run(false) }}
+	checkpointStep = simStep{"checkpoint", func(p *simProcess) error { return p.store().Checkpoints.Run(ctx, checkpoint.Journalled) }}
+	mergeStep      = simStep{"merge", func(p *simProcess) error { return p.store().Checkpoints.Run(ctx, checkpoint.Merged) }}
 	compactStep    = simStep{"compact", func(p *simProcess) error { return p.db.Compact(ctx) }}
 	killStep       = simStep{"kill", func(p *simProcess) error { p.restart(false); return nil }}
 	powerCutStep   = simStep{"power cut", func(p *simProcess) error { p.restart(true); return nil }}
@@ -75,7 +79,7 @@ var (
 		return err
 	}}
 
-	// readerStep opens a read-only handle, which pins a checkpoint, or refreshes it.
+	// readerStep opens a read-only handle, or refreshes it.
 	readerStep = simStep{"open or refresh the reader", func(p *simProcess) (err error) {
 		if p.reader == nil {
 			p.reader, err = open(simPath, &Options{ReadOnly: true}, p.env())
@@ -98,14 +102,14 @@ var (
 )
 
 // besideWrites commits in the middle of a step, where another goroutine could: whenever
-// a checkpoint is about to sync its pages, and now and then elsewhere.
+// a file of the index is about to be synced, and now and then elsewhere.
 func besideWrites(step simStep) simStep {
 	return simStep{step.name + " beside a writer", func(p *simProcess) (err error) {
 		p.meanwhile = func(op simdisk.Op) {
 			if err != nil || !p.couldWriteDuring(op) {
 				return
 			}
-			if op.Kind == simdisk.Sync && strings.HasSuffix(op.Path, ".pages") || p.random.IntN(12) == 0 {
+			if op.Kind == simdisk.Sync && indexfile.Owns(filepath.Base(op.Path)) || p.random.IntN(12) == 0 {
 				from := p.random.IntN(25)
 				err = batchStep(from, from+5, 80).take(p)
 			}
@@ -119,7 +123,7 @@ func besideWrites(step simStep) simStep {
 // couldWriteDuring reports false if a write might have to wait for op.
 func (p *simProcess) couldWriteDuring(op simdisk.Op) bool {
 	maySyncLog := op.Kind == simdisk.SyncDir || strings.HasSuffix(op.Path, ".log") || strings.HasSuffix(op.Path, "SYNCED")
-	if p.options.Sync == SyncAlways && maySyncLog || p.store().State.Log().MayRevive() || p.store().Checkpoints.Overdue() {
+	if p.options.Sync == SyncAlways && maySyncLog || p.store().State.Log().MayRevive() || p.store().Checkpoints.IsOverLimit() {
 		return false
 	}
 	return !slices.ContainsFunc(simdisk.Callers(), func(call runtime.Frame) bool { return holdsUpWriters.MatchString(call.Function) })
@@ -132,7 +136,8 @@ func spoilIndex(s *engine.Store, key []byte) error {
 	err := s.Writer.Inspect(func(c *catalog.Catalog) error {
 		p := catalog.Plan{Records: []wal.Record{{Kind: wal.Delete, Key: key, Position: c.End}}}
 		again := p
-		err := errors.Join(p.Resolve(c), again.Resolve(c), p.Prepare(c))
+		err := errors.Join(p.Resolve(c), again.Resolve(c))
+		p.Prepare(c)
 		_, _ = s.State.Publish(&p), s.State.Publish(&again)
 		return err
 	})

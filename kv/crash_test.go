@@ -76,7 +76,7 @@ type crashScenario struct {
 }
 
 func crashScenarios(seed uint64) []crashScenario {
-	scenarios := append([]crashScenario{{"first names", cutFirstNames}, {"rare syncs", cutAfterRareSyncs}}, buildScenarios()...)
+	scenarios := append([]crashScenario{{"first names", cutFirstNames}, {"rare syncs", cutAfterRareSyncs}, {"refused frame", cutAfterARefusedFrame}}, buildScenarios()...)
 	for _, w := range append(simWorkloads(), randomWorkload(seed)) {
 		scenarios = append(scenarios, w.scenario())
 	}
@@ -155,11 +155,8 @@ func cutAfterRareSyncs(x *crashExplorer) error {
 		{putStep(3, 600), killStep, durably},
 		{ttlStep(6, 7), expireStep, expireStep, setClockBack, deleteStep(6)},
 	} {
-		for _, step := range steps {
-			p.before = x.fault
-			if err := step.take(p); err != nil {
-				return fmt.Errorf("%s: %w", step.name, err)
-			}
+		if err := x.takeAll(p, steps...); err != nil {
+			return err
 		}
 		for range int(40 * x.share) {
 			next := p.crashed(true, x.random.Uint64())
@@ -167,6 +164,37 @@ func cutAfterRareSyncs(x *crashExplorer) error {
 			if err := next.survives(); err != nil {
 				return err
 			}
+		}
+	}
+	return nil
+}
+
+// cutAfterARefusedFrame has a power cut keep a frame of the journal and lose the log that it
+// describes. Other records then take those positions, and the frame must never count again.
+func cutAfterARefusedFrame(x *crashExplorer) error {
+	p := simWorkload{simSetup: simSetup{segmentSize: 8 << 10}}.inMode(SyncNever).start(x.random.Uint64())
+	defer p.abandon()
+	if err := x.takeAll(p, openStep, putStep(0, 0), checkpointStep, batchStep(1, 12, 50)); err != nil {
+		return err
+	}
+	for range int(100 * x.share) {
+		next := p.crashed(true, x.random.Uint64())
+		x.countFirstRound(next)
+		err := errors.Join(x.takeAll(next, openStep, putStep(20, 1500), syncStep), next.survivesPowerCut())
+		next.abandon()
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// takeAll takes steps without a crash.
+func (x *crashExplorer) takeAll(p *simProcess, steps ...simStep) error {
+	for _, step := range steps {
+		p.before = x.fault
+		if err := step.take(p); err != nil {
+			return fmt.Errorf("%s: %w", step.name, err)
 		}
 	}
 	return nil

@@ -5,8 +5,9 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/scatterkv/scatter/internal/index/hash"
+
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 )
 
@@ -48,8 +49,8 @@ var reachedMappedStores = reached("mapped stores", func(p *simProcess, _ Stats) 
 var growingWorkload = simWorkload{"growing", tinySetup, []simStep{
 	openStep, putStep(0, 10), putStep(1, 700), tickStep, batchStep(2, 24, 10), conditionalStep(1), conditionalStep(30),
 	checkpointStep, ttlStep(10, 40), moveStep(41), tickStep, batchStep(42, 56, 40),
-	reached("a rehash under way", func(_ *simProcess, s Stats) bool { return s.Rehashing && s.Segments > 1 }),
-	besideWrites(checkpointStep), deleteStep(3), ttlStep(35, 45), expireStep, syncStep, putStep(60, 3000), closeStep,
+	reached("several segments", func(_ *simProcess, s Stats) bool { return s.Segments > 1 }),
+	besideWrites(checkpointStep), besideWrites(mergeStep), deleteStep(3), ttlStep(35, 45), expireStep, syncStep, putStep(60, 3000), closeStep,
 	openStep, putStep(4, 600), tickStep, batchStep(0, 20, 100), killStep,
 	openStep, deleteStep(60), expireStep, batchStep(20, 40, 100), powerCutStep,
 	openStep, putStep(5, 2000), unusableCloseStep, openStep, finishStep,
@@ -61,7 +62,7 @@ var reshapingWorkload = simWorkload{"reshaping", tinySetup, []simStep{
 	reached("pinned segments", func(_ *simProcess, s Stats) bool { return s.Compactions > 0 && s.PinnedBytes > 0 }),
 	viewsStep, putStep(1, 10), rehashStep(hashing.Universal), viewsStep, readerStep, deleteStep(2),
 	rehashStep(hashing.XXHash), viewsStep, releaseViewsStep, deleteRangeStep(8, 80), compactStep,
-	reached("a shrunken index", func(_ *simProcess, s Stats) bool { return s.Buckets == 1 && s.IndexBytes == pagefile.PageSize }),
+	reached("a shrunken index", func(_ *simProcess, s Stats) bool { return s.Buckets == 1 && s.IndexBytes == hash.PageSize }),
 	finishStep,
 }}
 
@@ -69,14 +70,15 @@ var reshapingWorkload = simWorkload{"reshaping", tinySetup, []simStep{
 // much is unsynced, and has a function that fills overflow pages.
 var bulkyWorkload = simWorkload{"bulky", simSetup{options: Options{Hash: hashing.Uniform, MaxLoad: 0.9}, segmentSize: 96 << 10}, []simStep{
 	openStep, batchStep(0, 270, 0), putStep(0, 60_000), putStep(1, 900), batchStep(2, 12, 200), deleteStep(12),
-	reached("overflow pages", func(_ *simProcess, s Stats) bool { return s.OverflowPages > 0 }), reachedMappedStores,
+	reachedMappedStores, mergeStep, reached("overflow pages", func(_ *simProcess, s Stats) bool { return s.OverflowPages > 0 }),
 	putStep(0, 30_000), putStep(13, 600), tickStep, checkpointStep, putStep(0, 10), finishStep,
 }}
 
-// spillingWorkload has memory for one changed page.
-var spillingWorkload = simWorkload{"spilling", simSetup{options: tinySetup.options, segmentSize: 8 << 10, memoryLimit: 12 << 10}, []simStep{
-	openStep, batchStep(0, 60, 10), reached("a spill", func(_ *simProcess, s Stats) bool { return s.SpilledBytes > 0 }),
-	besideWrites(checkpointStep), batchStep(30, 80, 10), readerStep, killStep, openStep, deleteStep(3), finishStep,
+// spillingWorkload has so little memory that its writes wait for merges, and its reader makes its own.
+var spillingWorkload = simWorkload{"spilling", simSetup{options: tinySetup.options, segmentSize: 8 << 10, memoryLimit: 8 << 10}, []simStep{
+	openStep, batchStep(0, 60, 10), readerStep, batchStep(30, 130, 10), batchStep(0, 80, 10), readerStep,
+	reached("a spill", func(p *simProcess, s Stats) bool { return s.Checkpoints > 0 && p.reader.Stats().SpilledBytes > 0 }),
+	viewsStep, killStep, openStep, deleteStep(3), finishStep,
 }}
 
 // holesWorkload cleans around old segments that keep dead values, so deletes and expired
@@ -120,7 +122,7 @@ func randomWorkload(seed uint64) simWorkload {
 			{putStep(i, random.IntN(100))}, {putStep(i, random.IntN(2500))}, {deleteStep(i)},
 			{batchStep(i, j, random.IntN(40))}, {batchStep(i, j, 0), tickStep}, {deleteRangeStep(i, j)},
 			{ttlStep(i, j)}, {expireStep}, {conditionalStep(i), tickStep}, {moveStep(j)}, {syncStep},
-			{checkpointStep}, {besideWrites(checkpointStep)}, {compactStep, viewsStep}, {besideWrites(compactStep)},
+			{checkpointStep}, {besideWrites(checkpointStep)}, {besideWrites(mergeStep)}, {compactStep, viewsStep}, {besideWrites(compactStep)},
 			{snapshotStep, readerStep}, {cleanStep, viewsStep}, {outliveStep, besideWrites(cleanStep)},
 			{putStep(i, 2000), putStep(i, 2000), deleteStep(j), cleanStep},
 			{viewsStep, releaseViewsStep}, {rehashStep(functions[i%len(functions)])},

@@ -14,6 +14,7 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
 )
 
 // flipOnDisk flips a bit of a record, whether or not the store is open.
@@ -147,19 +148,19 @@ func TestDamagedTombstoneUncoversNoCopy(t *testing.T) {
 	f.fill(0, 10, 0)
 	f.fill(0, 1, 0)
 	var neighbour Placement
-	var checkpoint map[string][]byte
+	var stored map[string][]byte
 	duringSync = func() { // of the survivors
 		duringSync = nil
 		require.NoError(t, f.Put(key(20), nil))
 		neighbour = f.locate(key(20))
-		require.NoError(t, errors.Join(f.Delete(key(5)), f.Delete(key(20)), f.store().Checkpoints.Run(false)))
-		checkpoint = folderFiles(t, f.dir)
-		maps.DeleteFunc(checkpoint, func(name string, _ []byte) bool { return !strings.HasPrefix(name, "index") })
+		require.NoError(t, errors.Join(f.Delete(key(5)), f.Delete(key(20)), f.store().Checkpoints.Run(ctx, checkpoint.Journalled)))
+		stored = folderFiles(t, f.dir)
+		maps.DeleteFunc(stored, func(name string, _ []byte) bool { return !strings.HasPrefix(name, "index") })
 	}
 	require.NoError(t, f.store().CompactLog(ctx, nil))
 	want, files := contents(t, f), folderFiles(t, f.dir)
 	require.NoError(t, f.Close())
-	maps.Copy(files, checkpoint)
+	maps.Copy(files, stored)
 
 	writeFolder(t, f.dir, files)
 	flipOnDisk(t, f.dir, neighbour, 15, 0)

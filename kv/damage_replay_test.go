@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
 )
 
 // The checkpoint is of the middle of a round: it has seen a key's new value, and not the copy
@@ -19,17 +20,17 @@ func TestReplayedCopyDoesNotReplaceANewerValue(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever}, noBackground, func(env *engine.Env) { env.FS = slowSyncs{env.FS, &duringSync} })
 	f.fill(0, 10, 0)
 	f.fill(0, 1, 0)
-	var checkpoint map[string][]byte
+	var stored map[string][]byte
 	duringSync = func() { // of the survivors
 		duringSync = nil
-		require.NoError(t, errors.Join(f.Put(key(5), value(5, 1)), f.store().Checkpoints.Run(false)))
-		checkpoint = folderFiles(t, f.dir)
-		maps.DeleteFunc(checkpoint, func(name string, _ []byte) bool { return !strings.HasPrefix(name, "index") })
+		require.NoError(t, errors.Join(f.Put(key(5), value(5, 1)), f.store().Checkpoints.Run(ctx, checkpoint.Journalled)))
+		stored = folderFiles(t, f.dir)
+		maps.DeleteFunc(stored, func(name string, _ []byte) bool { return !strings.HasPrefix(name, "index") })
 	}
 	require.NoError(t, f.store().CompactLog(ctx, nil))
 	want, files := contents(t, f), folderFiles(t, f.dir)
 	require.NoError(t, f.Close())
-	maps.Copy(files, checkpoint)
+	maps.Copy(files, stored)
 	writeFolder(t, f.dir, files)
 	f.open()
 	require.Equal(t, want, contents(t, f))

@@ -19,12 +19,13 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
 	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
 )
 
 // specimen is a store to damage: several segments, overwritten and deleted keys, a
-// checkpoint, and a synced tail after it.
+// merge, a frame in the journal, and a synced tail after it.
 type specimen struct {
 	*fixture
 	files map[string][]byte // as a kill would leave them
@@ -41,6 +42,7 @@ func newSpecimen(t *testing.T, keys int) *specimen {
 	require.NoError(t, f.Delete(key(0)))
 	f.reopen()
 	f.fill(keys/4, keys/3, 2)
+	require.NoError(t, f.store().Checkpoints.Run(ctx, checkpoint.Journalled))
 	require.NoError(t, errors.Join(f.Delete(key(1)), f.PutWithTTL(key(2), nil, time.Hour)))
 	s := &specimen{fixture: f, files: folderFiles(t, f.dir), want: contents(t, f), keys: keys}
 	require.NoError(t, f.Close())
@@ -104,7 +106,10 @@ func TestFlippedBitIsNeverAWrongAnswer(t *testing.T) {
 			s.lay(func(files map[string][]byte) { files[name] = flipped(files[name], offset, bit) })
 			report, checkErr := check(ctx, s.dir, s.env)
 			// Only the mark, the totals, the reserve and preallocated zeros can change and do no harm.
-			if name != "RESERVE" && name != "SYNCED" && name != "TOTALS" && offset < len(bytes.TrimRight(data, "\x00")) {
+			// So can a journal, which then ends there as if the power had failed.
+			if strings.HasSuffix(name, ".journal") {
+				require.NoError(t, checkErr, what)
+			} else if name != "RESERVE" && name != "SYNCED" && name != "TOTALS" && offset < len(bytes.TrimRight(data, "\x00")) {
 				require.ErrorIs(t, checkErr, ErrCorrupt, what)
 				require.Equal(t, name, report.Problems[0].File, what)
 			}
@@ -113,7 +118,7 @@ func TestFlippedBitIsNeverAWrongAnswer(t *testing.T) {
 			db, err := open(s.dir, nil, s.env)
 			if err != nil {
 				require.ErrorIs(t, err, ErrCorrupt, what)
-				require.False(t, pagefile.Owns(name), "%s: the index can be rebuilt: %v", what, err)
+				require.False(t, indexfile.Owns(name), "%s: the index can be rebuilt: %v", what, err)
 				continue
 			}
 			require.LessOrEqual(t, unreadable(t, db, s.keys, s.want, what), 1, what)
@@ -255,7 +260,7 @@ func TestCheckFindsAnIndexThatDisagreesWithTheLog(t *testing.T) {
 	f.fill(3, 4, 1)
 	current, _ := f.Locate(key(3))
 	index := f.catalog().Index
-	require.NoError(t, index.Replace(index.Home(key(3)), uint64(current.Offset), uint64(old.Offset)))
+	require.NoError(t, index.Change(index.Home(key(3)), key(3), uint64(current.Offset), uint64(old.Offset)))
 	require.NoError(t, f.Close())
 	report, err := Check(ctx, f.dir)
 	require.ErrorIs(t, err, ErrCorrupt)
@@ -313,12 +318,13 @@ func TestUnusableLogIsNamedAndLeftAlone(t *testing.T) {
 
 func TestUnusableIndexIsRebuiltAndReported(t *testing.T) {
 	s, other := newSpecimen(t, 600), newSpecimen(t, 600)
-	list := s.names(".checkpoint")[0]
+	list, pages := indexFile(t, s.files, ".checkpoint"), indexFile(t, s.files, ".pages")
 	for reason, change := range map[string]func(files map[string][]byte){
 		"no checkpoint":  func(files map[string][]byte) { delete(files, list) },
-		"missing or cut": func(files map[string][]byte) { delete(files, "index.pages") },
+		"missing":        func(files map[string][]byte) { delete(files, pages) },
+		"cut short":      func(files map[string][]byte) { files[pages] = files[pages][:5000] },
 		"another store":  func(files map[string][]byte) { files[list] = other.files[list] },
-		"wrong checksum": func(files map[string][]byte) { files["index.pages"] = other.files["index.pages"] },
+		"wrong checksum": func(files map[string][]byte) { files[pages] = other.files[pages] },
 	} {
 		s.lay(change)
 		s.open()
@@ -337,7 +343,8 @@ func TestIndexDamageFoundLaterIsMendedInPlace(t *testing.T) {
 	f.fill(0, 2000, 0)
 	require.NoError(t, f.Close())
 	files := folderFiles(t, f.dir)
-	files["index.pages"] = flipped(files["index.pages"], 5000, 1)
+	pages := indexFile(t, files, ".pages")
+	files[pages] = flipped(files[pages], 5000, 1)
 	writeFolder(t, f.dir, files)
 	require.Equal(t, filled(0, 2000, 0), contents(t, f.reader()))
 	f.open()
@@ -395,15 +402,15 @@ func TestFileCutUnderItsMapping(t *testing.T) {
 		t.Skip("qemu-user delivers SIGBUS without its address, which Go takes for a nil pointer")
 	}
 	s := newSpecimen(t, 1000)
-	for _, name := range append(s.names(".log"), "index.pages") {
+	for _, name := range append(s.names(".log"), ".pages") {
 		for _, size := range []int64{0, 5000, 8192} {
 			what := fmt.Sprint(name, " cut to ", size)
 			s.lay(func(map[string][]byte) {})
 			s.open()
 			s.reopen() // now the pages are read from the file
 			require.Zero(t, unreadable(t, s.DB, s.keys, s.want, what))
-			require.NoError(t, os.Truncate(filepath.Join(s.dir, name), size))
-			if n := unreadable(t, s.DB, s.keys, s.want, what); name == "index.pages" {
+			require.NoError(t, os.Truncate(filepath.Join(s.dir, indexFile(t, folderFiles(t, s.dir), name)), size))
+			if n := unreadable(t, s.DB, s.keys, s.want, what); name == ".pages" {
 				require.Zero(t, n, what)
 				require.EqualValues(t, 1, s.Stats().IndexRebuilds, what)
 			}

@@ -5,9 +5,12 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"maps"
 	"os"
 	"path/filepath"
 	"runtime"
+	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -17,6 +20,7 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/engine"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
 	"github.com/scatterkv/scatter/internal/engine/space"
 )
 
@@ -26,7 +30,7 @@ var ctx = context.Background()
 func smallEnvironment() engine.Env {
 	env := engine.RealEnv()
 	env.MinSegment, env.MaxSegment = 16<<10, 256<<10
-	env.MinTail, env.MaxTail, env.MinGarbage = 32<<10, 1<<20, 32<<10
+	env.FrameRecords, env.MinChanges, env.MaxTail, env.MinGarbage = 100, 1000, 64<<10, 32<<10
 	env.SampleSize = 16 << 10
 	env.Tick = 10 * time.Millisecond
 	return env
@@ -201,6 +205,16 @@ func writeFolder(t testing.TB, dir string, files map[string][]byte) {
 	for name, data := range files {
 		require.NoError(t, os.WriteFile(filepath.Join(dir, name), data, 0o600))
 	}
+}
+
+// merge takes the index's changes into its files.
+func (f *fixture) merge() { require.NoError(f.t, f.store().Checkpoints.Run(ctx, checkpoint.Merged)) }
+
+// indexFile returns the name of the one file that has a suffix.
+func indexFile(t testing.TB, files map[string][]byte, suffix string) string {
+	names := slices.DeleteFunc(slices.Collect(maps.Keys(files)), func(name string) bool { return !strings.HasSuffix(name, suffix) })
+	require.Len(t, names, 1)
+	return names[0]
 }
 
 // indexBytes is Stats().IndexBytes once the index could be cut, which Windows allows only at Close.

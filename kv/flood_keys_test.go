@@ -10,19 +10,15 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
 // stealHasher reads the secrets as someone with the store's files could.
-func stealHasher(t testing.TB, db *DB) *hashing.Hasher {
-	var state []byte
-	require.NoError(t, db.current.Load().Writer.Inspect(func(c *catalog.Catalog) (err error) {
-		state, _, err = c.Index.Save()
-		return err
+func stealHasher(t testing.TB, db *DB) (h *hashing.Hasher) {
+	require.NoError(t, db.current.Load().Writer.Inspect(func(c *catalog.Catalog) error {
+		h = c.Index.Hasher()
+		return nil
 	}))
-	h := new(hashing.Hasher)
-	require.NoError(t, h.UnmarshalBinary(envelope.NewBody(state[24:]).Bytes()))
 	return h
 }
 

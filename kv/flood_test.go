@@ -37,7 +37,9 @@ func TestFloodGuardDrawsNewSecrets(t *testing.T) {
 						b.Put(k, k)
 					}
 					require.NoError(t, f.Apply(&b))
+					require.NoError(t, f.store().Rehasher.Finish(ctx))
 				}
+				f.catchUp()
 				require.EqualValues(t, 1, f.Stats().Reseeds)
 				require.LessOrEqual(t, longestChain(t, f.DB), 2*hash.SlotsPerPage)
 				f.reopen()
@@ -60,12 +62,19 @@ func roomyStore(t *testing.T, keys int, adjust ...func(*engine.Env)) (f *fixture
 	return f, uint64(f.Stats().Buckets), rand.New(rand.NewPCG(*modelSeed, 0))
 }
 
+// catchUp does what the background soon would: a merge, and then any reseed that is due.
+func (f *fixture) catchUp() {
+	f.merge()
+	require.NoError(f.t, f.store().Rehasher.Finish(ctx))
+}
+
 func (f *fixture) putAll(keys [][]byte) {
 	var b Batch
 	for _, k := range keys {
 		b.Put(k, nil)
 	}
 	require.NoError(f.t, f.Apply(&b))
+	f.catchUp()
 }
 
 // missUntil looks up absent keys in turn, as often as it is told, and lets the store do
@@ -163,6 +172,7 @@ func TestReseedingIsNoAttackOfItsOwn(t *testing.T) {
 	require.NoError(t, f.Put(last, nil))
 	require.EqualValues(t, 1, f.Stats().Reseeds, "a thousand writes have not paid for a second, nor has reopening")
 	f.fill(0, keys, 1)
+	f.catchUp()
 	require.EqualValues(t, 2, f.Stats().Reseeds, "the alarm is not forgotten")
 }
 

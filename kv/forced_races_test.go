@@ -11,6 +11,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
 	"github.com/scatterkv/scatter/internal/engine/txn"
 )
 
@@ -36,7 +37,7 @@ func TestSegmentsRetireWhileAReaderOpens(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
 	f.fill(0, 500, 0)
 	f.fill(0, 500, 1)
-	require.NoError(t, f.store().Checkpoints.Run(false))
+	require.NoError(t, f.store().Checkpoints.Run(ctx, checkpoint.Journalled))
 	retired := false
 	f.env.FS = watchedOpens{f.env.FS, func(path string) {
 		if strings.HasSuffix(path, ".log") && !retired {
@@ -122,7 +123,9 @@ func TestCloseEndsTheWaitForALease(t *testing.T) {
 func TestPanicInTheLoggerStaysTheApplications(t *testing.T) {
 	broken := writerFunc(func([]byte) (int, error) { panic("handler") })
 	f := newFixture(t, Options{Logger: slog.New(slog.NewTextHandler(broken, nil))}, noBackground)
-	require.PanicsWithValue(t, "handler", func() { f.fill(0, 400, 0) })
+	f.fill(0, 399, 0)
+	f.merge() // which the next commit reports
+	require.PanicsWithValue(t, "handler", func() { f.fill(399, 400, 0) })
 	require.NoError(t, f.Put(key(400), value(400, 0)))
 	require.Equal(t, filled(0, 401, 0), contents(t, f))
 }

@@ -13,6 +13,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/scatterkv/scatter/internal/disk/pagefile"
+
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
@@ -126,11 +128,11 @@ func isAsNamed(t *testing.T, name string, reader *DB) bool {
 	case "killed":
 		return recovery.TornBytes > 0 && recovery.ReplayedRecords > 0
 	case "mid-rehash":
-		return stats.Rehashing
+		return stats.Rehashing || len(oldArrays(t, reader)) == 4
 	case "division":
 		return stats.Hash == hashing.Division
 	case "overflow":
-		return stats.OverflowPages > 0
+		return stats.OverflowPages > 0 || oldArrays(t, reader)[1] > 0
 	case "compressed":
 		return stats.Dictionaries > 0 && stats.CompressionRatio > 1.2 && recovery.ReplayedRecords > 0
 	case "ordered":
@@ -144,6 +146,19 @@ func isAsNamed(t *testing.T, name string, reader *DB) bool {
 		return len(unlisted) > 0 && slotsOutsideTheLog(t, reader) > 0 && retainedBytes(reader.current.Load()) > 0
 	}
 	return false
+}
+
+// oldArrays returns the lengths of the arrays in a checkpoint of format 1 or 2: the primary and
+// the overflow pages of each table.
+func oldArrays(t *testing.T, db *DB) (lengths []uint64) {
+	pages := pagefile.New(db.folder, true)
+	defer pages.Close()
+	state, err := pages.Load()
+	require.NoError(t, err)
+	for _, array := range state.Arrays {
+		lengths = append(lengths, array.Len())
+	}
+	return lengths
 }
 
 // segmentFiles sorts the folder's segments by whether they are part of the log.

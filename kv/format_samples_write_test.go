@@ -12,6 +12,7 @@ import (
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
 	"github.com/scatterkv/scatter/internal/engine/space"
 )
 
@@ -40,9 +41,6 @@ var samples = map[string]func(t *testing.T) map[string][]byte{
 		hasher, err := hashing.New(hashing.Universal)
 		require.NoError(t, err)
 		require.NoError(t, f.store().Rehasher.Request(hasher))
-		_, err = f.store().Rehasher.Step(8)
-		require.NoError(t, err)
-		require.NoError(t, f.store().Checkpoints.Run(true))
 		require.True(t, f.Stats().Rehashing)
 		return folderFiles(t, f.dir)
 	},
@@ -60,7 +58,7 @@ var samples = map[string]func(t *testing.T) map[string][]byte{
 		f.options.Ordered = true
 		f.reopen()
 		require.NoError(t, f.Delete(key(7)))
-		require.NoError(t, f.store().Checkpoints.Run(false))
+		require.NoError(t, f.store().Checkpoints.Run(ctx, checkpoint.Journalled))
 		f.fill(1, 50, 0) // so that replay has a key to add to the tree
 		return folderFiles(t, f.dir)
 	},
@@ -133,7 +131,7 @@ func sampleMove(t *testing.T) (copied, listed map[string][]byte) {
 	for range 12 {
 		f.fill(1, 50, 0)
 	}
-	require.NoError(t, f.store().Checkpoints.Run(false))
+	require.NoError(t, f.store().Checkpoints.Run(ctx, checkpoint.Journalled))
 	armed = true
 	require.NoError(t, compactByHand(f.store()))
 	require.NotNil(t, listed, "no move was due")

@@ -14,6 +14,7 @@ import (
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
 	"github.com/scatterkv/scatter/internal/engine/space"
 )
 
@@ -47,7 +48,7 @@ func TestRefusedCheckpointGivesItsSpaceBack(t *testing.T) {
 	f.fill(0, 10_000, 0)
 	require.NoError(t, f.store().Space.Refill())
 	disk.Limit(64<<10, false)
-	require.ErrorIs(t, f.store().Checkpoints.Run(false), syscall.ENOSPC)
+	require.ErrorIs(t, f.store().Checkpoints.Run(ctx, checkpoint.Journalled), syscall.ENOSPC)
 	require.EqualValues(t, 64<<10, disk.Free())
 }
 

@@ -9,7 +9,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cespare/xxhash/v2"
+	"github.com/scatterkv/scatter/internal/base/machine"
+	"github.com/scatterkv/scatter/internal/index/hash"
+
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
@@ -30,17 +32,16 @@ func FuzzFolder(f *testing.F) {
 	source.fill(0, 3, 0)
 	files := folderFiles(f, source.dir)
 	names := slices.Sorted(maps.Keys(files))
-	list := names[slices.IndexFunc(names, func(name string) bool { return bytes.HasPrefix(files[name], []byte("SCTR-CKP")) })]
 
 	for file, name := range names {
 		for offset := 32; offset < min(len(files[name]), 320); offset += 8 {
 			f.Add(uint8(file), uint16(offset), bytes.Repeat([]byte{0xFF}, 1+offset/8%8))
 		}
 	}
-	pages := uint8(slices.Index(names, "index.pages"))
+	pages := uint8(slices.Index(names, indexFile(f, files, ".pages")))
 	for page := range uint16(3) { // links that are circular, and out of range
-		for _, link := range []uint64{0, 1, 2, 3, 1 << 40} {
-			f.Add(pages, page*4096+4080, binary.LittleEndian.AppendUint64(nil, link))
+		for _, link := range []uint32{0, 1, 2, 3, 1 << 30} {
+			f.Add(pages, page*4096+4080, binary.LittleEndian.AppendUint32(nil, link))
 		}
 	}
 
@@ -49,8 +50,9 @@ func FuzzFolder(f *testing.F) {
 		name, changed := names[int(file)%len(names)], maps.Clone(files)
 		data := bytes.Clone(files[name])
 		copy(data[int(offset)%(len(data)+1):], patch)
-		if changed[name] = data; name == "index.pages" {
-			changed[list] = withPageSums(files[list], files[name], data)
+		changed[name] = data
+		if name == names[pages] {
+			mendPageChecks(files[name], data)
 		} else if len(data) > envelope.Overhead && len(data) < 4096 {
 			changed[name] = envelope.Finish(data[:len(data)-4])
 		}
@@ -77,13 +79,12 @@ func FuzzFolder(f *testing.F) {
 	})
 }
 
-func withPageSums(list, oldPages, newPages []byte) []byte {
-	sum := func(pages []byte, at int) []byte {
-		return binary.LittleEndian.AppendUint64(nil, xxhash.Sum64(pages[at:at+4096]))
+// mendPageChecks needs no seed, since a CRC changes by the same bits whatever its seed is.
+func mendPageChecks(oldPages, newPages []byte) {
+	const checkOffset = 4084
+	for at := 0; at < len(oldPages); at += hash.PageSize {
+		old, changed := oldPages[at:], newPages[at:]
+		difference := machine.CRC(0, old[:checkOffset]) ^ machine.CRC(0, changed[:checkOffset])
+		binary.LittleEndian.PutUint32(changed[checkOffset:], binary.LittleEndian.Uint32(old[checkOffset:])^difference)
 	}
-	list = list[:len(list)-4]
-	for at := 0; at < len(oldPages); at += 4096 {
-		list = bytes.ReplaceAll(list, sum(oldPages, at), sum(newPages, at))
-	}
-	return envelope.Finish(list)
 }

@@ -5,32 +5,17 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/engine"
-	"github.com/scatterkv/scatter/internal/engine/catalog"
-	"github.com/scatterkv/scatter/internal/engine/read"
 )
 
 // ChainLengths returns, for each number of keys, how many buckets hold exactly so many.
-// It finishes any rehash and reads the whole index. Writes go on meanwhile, so beside them
-// the buckets are not all seen at one moment.
+// It first merges the changes into the hash table, and then reads all of that. Writes go on
+// meanwhile, and are not counted.
 func (db *DB) ChainLengths(ctx context.Context) (buckets map[int]int64, err error) {
 	err = db.run(func(s *engine.Store) (err error) {
-		for {
-			if buckets, err = s.State.ChainLengths(ctx); err != read.ErrRehashing {
-				return err
-			} else if err := s.Writer.Inspect(stepBegunRehash); err != nil {
-				return err
-			}
-		}
+		buckets, err = s.Checkpoints.ChainLengths(ctx)
+		return err
 	})
 	return buckets, err
-}
-
-// stepBegunRehash works on a store that takes no writes, too.
-func stepBegunRehash(c *catalog.Catalog) error {
-	if !c.Index.Rehashing() {
-		return nil
-	}
-	return c.WithinLimit(c.Index.Step)
 }
 
 // Placement says where a key lives.
@@ -45,7 +30,7 @@ type Placement struct {
 	// Depth is 0 in the bucket's own page, 1 in its first overflow page, and so on.
 	Depth int `json:"depth"`
 	// Page is that page's number in the index file, or -1 if it has changed since the
-	// last checkpoint. Slot is the key's place in it.
+	// last merge. Slot is the key's place in it.
 	Page int64 `json:"page"`
 	Slot int   `json:"slot"`
 	// File, Offset and Size give the key's record in the log.

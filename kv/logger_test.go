@@ -118,6 +118,7 @@ func TestLoggerThatLeavesACommitStrandsNoQueuedWriter(t *testing.T) {
 		})
 		p = w.start(*crashSeed)
 		require.NoError(t, p.open())
+		require.NoError(t, errors.Join(batchStep(0, 40, 0).take(p), mergeStep.take(p))) // which the next commit reports
 		parts = partsOf(p.store())
 		returned, _ := takeAlone(batchStep(0, 40, 0), p)
 		require.False(t, returned, way)

@@ -17,10 +17,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
 	"github.com/scatterkv/scatter/internal/disk/memory"
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
 	"github.com/scatterkv/scatter/internal/engine/repair"
 )
 
@@ -54,11 +55,9 @@ func newSpillingFixture(t *testing.T, ask func(name string) error) *fixture {
 	})
 }
 
-func requireSpilled(t *testing.T, db *DB, version int) {
+func requireWithinLimit(t *testing.T, db *DB, version int) {
 	t.Helper()
-	stats := db.Stats()
-	require.LessOrEqual(t, stats.MemoryBytes, int64(tinyLimit))
-	require.Greater(t, stats.SpilledBytes, int64(tinyLimit))
+	require.LessOrEqual(t, db.Stats().MemoryBytes, int64(tinyLimit))
 	for i := range spillingKeys {
 		if got, err := db.Get(key(i)); err != nil || !bytes.Equal(got, value(i, version)) {
 			t.Fatalf("key %d: %q, %v", i, got, err)
@@ -69,15 +68,14 @@ func requireSpilled(t *testing.T, db *DB, version int) {
 func TestMemoryLimitHoldsThroughAStoresLife(t *testing.T) {
 	f := newSpillingFixture(t, func(string) error { return nil })
 	f.fill(0, spillingKeys, 0)
-	requireSpilled(t, f.DB, 0)
-	require.NoError(t, f.store().Checkpoints.Run(false))
-	require.Zero(t, f.Stats().SpilledBytes, "a checkpoint gives the scratch file back")
+	requireWithinLimit(t, f.DB, 0)
+	require.Zero(t, f.Stats().SpilledBytes, "a writer merges into the store's own files")
 
+	reader := f.reader()
 	f.fill(0, spillingKeys, 1)
 	files := folderFiles(t, f.dir)
-	reader := f.reader()
 	require.NoError(t, reader.Refresh())
-	requireSpilled(t, reader, 1)
+	requireWithinLimit(t, reader, 1)
 	require.Equal(t, files, folderFiles(t, f.dir))
 	if runtime.GOOS != "windows" { // where a name lasts until its file is unmapped
 		require.Empty(t, folderFiles(t, f.env.TempFolders[0]))
@@ -85,26 +83,29 @@ func TestMemoryLimitHoldsThroughAStoresLife(t *testing.T) {
 
 	hasher, err := hashing.New(hashing.Universal)
 	require.NoError(t, errors.Join(err, f.store().Rehasher.Request(hasher), f.store().Rehasher.Finish(ctx)))
-	requireSpilled(t, f.DB, 1)
+	requireWithinLimit(t, f.DB, 1)
 	require.NoError(t, errors.Join(f.Close(), reader.Close()))
 	require.Empty(t, folderFiles(t, f.env.TempFolders[0]))
 	require.Zero(t, [2]int64{f.Stats().MemoryBytes, f.Stats().SpilledBytes})
 
 	for _, rebuilt := range []bool{false, true} {
-		maps.DeleteFunc(files, func(name string, _ []byte) bool { return rebuilt && pagefile.Owns(name) })
+		maps.DeleteFunc(files, func(name string, _ []byte) bool { return rebuilt && indexfile.Owns(name) })
 		writeFolder(t, f.dir, files)
 		f.open()
 		require.Equal(t, rebuilt, f.Recovery().IndexRebuilt)
-		requireSpilled(t, f.DB, 1)
+		requireWithinLimit(t, f.DB, 1)
+		require.True(t, !rebuilt || f.Stats().SpilledBytes > tinyLimit)
+		f.merge()
+		require.Zero(t, f.Stats().SpilledBytes, "a merge gives the scratch file back")
 		require.NoError(t, f.Close())
 	}
 }
 
-func TestMaintenanceSpillsToo(t *testing.T) {
-	var scratchFiles atomic.Int64
+func TestMaintenanceMergesToStayWithinTheLimit(t *testing.T) {
+	var tables atomic.Int64
 	f := newSpillingFixture(t, func(name string) error {
-		if memory.IsScratch(name) {
-			scratchFiles.Add(1)
+		if memory.IsScratch(name) || strings.HasSuffix(name, ".pages") {
+			tables.Add(1)
 		}
 		return nil
 	})
@@ -116,9 +117,9 @@ func TestMaintenanceSpillsToo(t *testing.T) {
 		"repair":  func(newDir string) error { _, err := repairInto(ctx, f.dir, newDir, f.env); return err },
 		"restore": func(newDir string) error { return repair.Restore(ctx, newDir, &backup, f.env) },
 	} {
-		scratchFiles.Store(0)
+		tables.Store(0)
 		require.NoError(t, job(t.TempDir()), name)
-		require.Positive(t, scratchFiles.Load(), name)
+		require.Greater(t, tables.Load(), int64(2), name)
 	}
 }
 
@@ -131,7 +132,7 @@ func TestFailingCheckpointsStopPutsAtTheLimit(t *testing.T) {
 		return nil
 	})
 	f.fill(0, 10, 0)
-	require.ErrorIs(t, f.store().Checkpoints.Run(false), syscall.EIO)
+	require.ErrorIs(t, f.store().Checkpoints.Run(ctx, checkpoint.Journalled), syscall.EIO)
 	keys, err := 10, error(nil)
 	for ; err == nil && keys < spillingKeys; keys++ {
 		err = f.Put(key(keys), value(keys, 0))
@@ -144,10 +145,10 @@ func TestFailingCheckpointsStopPutsAtTheLimit(t *testing.T) {
 	require.NoError(t, f.Put(key(0), nil))
 }
 
-func TestWithNowhereToSpillOnlyPutsAreRefused(t *testing.T) {
+func TestWithNowhereToMergeOnlyPutsAreRefused(t *testing.T) {
 	full := false
 	f := newSpillingFixture(t, func(name string) error {
-		if full && memory.IsScratch(name) {
+		if full && indexfile.Owns(name) {
 			return syscall.ENOSPC
 		}
 		return nil
@@ -162,18 +163,19 @@ func TestWithNowhereToSpillOnlyPutsAreRefused(t *testing.T) {
 	require.ErrorIs(t, err, syscall.ENOSPC)
 	require.LessOrEqual(t, f.Stats().MemoryBytes, int64(tinyLimit))
 
-	for i := range 1000 {
+	const deleted = spillingKeys / 2
+	for i := range deleted {
 		require.NoError(t, f.Delete(key(i)))
 	}
 	require.Greater(t, f.Stats().MemoryBytes, int64(tinyLimit))
 	reader := f.reader()
-	require.Equal(t, filled(1000, spillingKeys, 0), contents(t, reader))
+	require.Equal(t, filled(deleted, spillingKeys, 0), contents(t, reader))
 	files := folderFiles(t, f.dir)
 	require.NoError(t, errors.Join(reader.Close(), f.Close()))
 	writeFolder(t, f.dir, files)
 	f.open()
 	require.Positive(t, f.Recovery().ReplayedRecords)
-	require.Equal(t, filled(1000, spillingKeys, 0), contents(t, f))
+	require.Equal(t, filled(deleted, spillingKeys, 0), contents(t, f))
 	full = false
 	f.fill(0, spillingKeys, 1)
 }
@@ -201,10 +203,10 @@ func TestTheSmallestMemoryLimitWorks(t *testing.T) {
 	}
 	require.NoDirExists(t, dir)
 
-	// In so sparse a table, nearly every key changes a page of its own.
-	f := newFixture(t, Options{Sync: SyncNever, MemoryLimit: minMemoryLimit, ExpectedKeys: 5_000_000}, noBackground)
-	f.fill(0, 6000, 0)
+	const keys = 500_000
+	f := newFixture(t, Options{Sync: SyncNever, MemoryLimit: minMemoryLimit}, noBackground, realSizes)
+	f.fill(0, keys, 0)
 	require.LessOrEqual(t, f.Stats().MemoryBytes, int64(minMemoryLimit-engine.HeapAllowance))
-	require.Greater(t, f.Stats().SpilledBytes, int64(engine.HeapAllowance))
-	require.Equal(t, filled(0, 6000, 0), contents(t, f))
+	require.Positive(t, f.Stats().Checkpoints)
+	require.EqualValues(t, keys, f.Len())
 }

@@ -170,7 +170,7 @@ func TestRealFullBtrfsIsNoDamage(t *testing.T) {
 	defer func() { require.NoError(t, f.Close()) }()
 	const keys = 30_000
 	f.fill(0, keys, 0)
-	require.Positive(t, f.Stats().SpilledBytes)
+	require.Positive(t, f.Stats().Checkpoints)
 	syscall.Sync()
 	takeAllSpace(t, filepath.Join(disk, "ballast"))
 	var err error

@@ -59,10 +59,9 @@ type Options struct {
 	// that is InMemory. Zero means 256 MiB; the least is 16 MiB.
 	MemoryLimit int64
 
-	// Ordered also keeps the keys in order, for Range, RangeKeys and DeleteRange, and limits
-	// them to MaxOrderedKeySize. The store remembers it. For an existing store Open builds
-	// the order from the log; if a key is too long it names that, with ErrTooLarge, and
-	// changes nothing. With ReadOnly, the order is then the handle's own.
+	// Ordered also keeps the keys in order, for Range, RangeKeys and DeleteRange. The store
+	// remembers it. For an existing store Open builds the order from the log. With ReadOnly,
+	// the order is then the handle's own.
 	Ordered bool
 	// DropOrder makes the store forget Ordered, and frees that index.
 	DropOrder bool

@@ -12,16 +12,21 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/base/keyspan"
 	"github.com/scatterkv/scatter/internal/disk/folder"
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
 	"github.com/scatterkv/scatter/internal/engine"
-	"github.com/scatterkv/scatter/internal/index/tree"
+	"github.com/scatterkv/scatter/internal/engine/catalog"
 )
 
-var tooLongForOrder = append([]byte("long"), make([]byte, MaxOrderedKeySize-3)...)
-
-func TestTheLimitOnOrderedKeysIsTheTrees(t *testing.T) {
-	require.Equal(t, tree.MaxKeySize, MaxOrderedKeySize)
+// treeLen counts the keys of the tree, which may be more than the store has.
+func treeLen(t *testing.T, db *DB) (keys int) {
+	require.NoError(t, db.current.Load().Writer.Inspect(func(c *catalog.Catalog) error {
+		return c.Tree.Visit(keyspan.Span{}, func([]byte, uint64) bool {
+			keys++
+			return true
+		})
+	}))
+	return keys
 }
 
 func TestAStoreWithoutOrderSaysHowToGetIt(t *testing.T) {
@@ -67,7 +72,6 @@ func TestOrderIsAddedRememberedAndDropped(t *testing.T) {
 		require.ErrorIs(t, firstError(f, Span{}), ErrUnordered)
 	}
 	require.Equal(t, plain, f.Stats().IndexBytes)
-	require.NoError(t, f.Put(tooLongForOrder, nil))
 
 	for _, bad := range []Options{{DropOrder: true, Ordered: true}, {DropOrder: true, ReadOnly: true}} {
 		_, err := Open(f.dir, &bad)
@@ -75,42 +79,32 @@ func TestOrderIsAddedRememberedAndDropped(t *testing.T) {
 	}
 }
 
-func TestAKeyThatIsTooLongForOrder(t *testing.T) {
-	f := newFixture(t, Options{ManualCompaction: true})
-	f.fill(0, 100, 0)
-	require.NoError(t, f.Put(tooLongForOrder, nil))
-	require.NoError(t, f.Close())
-	before := folderFiles(t, f.dir)
-	_, err := open(f.dir, &ordered, f.env)
-	require.ErrorIs(t, err, ErrTooLarge)
-	require.ErrorContains(t, err, `"long\x00`)
-	require.Equal(t, before, folderFiles(t, f.dir))
-
-	f.open()
-	require.NoError(t, f.Delete(tooLongForOrder))
+func TestOrderTakesTheLongestKeys(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever})
+	want := map[string]string{}
+	put := func(from, to int) {
+		for i := from; i < to; i++ {
+			shared := bytes.Repeat([]byte{'p'}, []int{0, 1000, 5000, MaxKeySize - len(key(i))}[i%4])
+			require.NoError(t, f.Put(append(shared, key(i)...), value(i, 0)))
+			want[string(shared)+string(key(i))] = string(value(i, 0))
+		}
+	}
+	put(0, 40)
 	f.options.Ordered = true
 	f.reopen()
-	var b Batch
-	b.Put(key(100), nil)
-	b.Put(tooLongForOrder, nil)
-	require.ErrorIs(t, f.Apply(&b), ErrTooLarge)
-	require.ErrorIs(t, f.Put(tooLongForOrder, nil), ErrTooLarge)
-	require.NoError(t, f.Delete(tooLongForOrder))
-	require.NoError(t, f.Update(func(tx *Tx) error {
-		require.ErrorIs(t, tx.Put(tooLongForOrder, nil), ErrTooLarge)
-		return tx.Delete(key(99))
-	}))
+	put(40, 80)
+	requireRange(t, f, want, Span{})
+	require.ErrorIs(t, f.Put(make([]byte, MaxKeySize+1), nil), ErrTooLarge)
 
-	// The log still has the key, which hinders neither a rebuild nor a repair.
 	require.NoError(t, f.Close())
 	removeIndex(t, f.dir)
 	repaired := t.TempDir()
-	_, err = Repair(ctx, f.dir, repaired)
+	_, err := Repair(ctx, f.dir, repaired)
 	require.NoError(t, err)
 	f.options.Ordered = false
 	for _, f.dir = range []string{f.dir, repaired} {
 		f.reopen()
-		requireRange(t, f, filled(0, 99, 0), Span{})
+		requireRange(t, f, want, Span{Reverse: true})
 	}
 }
 
@@ -130,23 +124,18 @@ func TestRepairKeepsOrderWithoutTheManifest(t *testing.T) {
 func TestADamagedTreeIsFoundAndRebuiltAndGetNeverReadsIt(t *testing.T) {
 	for name, use := range map[string]func(*fixture) error{
 		"range":        func(f *fixture) error { return firstError(f, Span{}) },
-		"put":          func(f *fixture) error { return f.Put(key(3000), nil) },
+		"merge":        func(f *fixture) error { return errors.Join(f.Put(key(3000), nil), f.Compact(ctx)) },
 		"delete range": func(f *fixture) error { return f.DeleteRange(Span{From: key(2990)}) },
 	} {
 		f := newFixture(t, ordered, noBackground)
 		f.fill(0, 3000, 0)
-		f.reopen()
-		_, pages := f.catalog().Tree.Save()
-		path := filepath.Join(f.dir, "index.pages")
-		data, err := os.ReadFile(path)
-		require.NoError(t, err)
-		for i := range pages.Len() {
-			if offset, ok := pages.Place(i); ok {
-				data[offset+pagefile.PageSize/2]++
-			}
-		}
 		require.NoError(t, f.Close())
-		require.NoError(t, os.WriteFile(path, data, 0o600))
+		files := folderFiles(t, f.dir)
+		keys := files[indexFile(t, files, ".keys")]
+		for offset := 1000; offset < len(keys); offset += 1000 {
+			keys[offset]++
+		}
+		writeFolder(t, f.dir, files)
 		report, err := check(ctx, f.dir, f.env)
 		require.ErrorIs(t, err, ErrCorrupt)
 		require.True(t, report.Problems[0].InIndex)
@@ -168,18 +157,18 @@ func TestCheckFindsATreeWithTheWrongKeys(t *testing.T) {
 	f := newFixture(t, ordered, noBackground)
 	f.fill(0, 100, 0)
 	order := f.catalog().Tree
-	require.NoError(t, order.Delete(tree.Hint{}, key(5)))
-	require.NoError(t, order.Insert(tree.Hint{}, key(500)))
+	order.Delete(key(5))
+	order.Insert(key(500), 1)
 	require.NoError(t, f.Close())
 	f.damaged = true
 	_, err := check(ctx, f.dir, f.env)
-	require.ErrorContains(t, err, "the tree has a key that the log does not")
+	require.ErrorContains(t, err, "the log has 100 keys, but the tree only 99 of them")
 }
 
-// The checkpoint has keys of which, after cleaning, no record is left to replay.
-func TestRecoveryPrunesTheKeysThatCleaningDropped(t *testing.T) {
+// The checkpoint has keys of which, after compaction, no record is left to replay.
+func TestKeysThatCompactionDroppedStayGoneAndLeaveTheTree(t *testing.T) {
 	for _, function := range []hashing.Function{hashing.Universal, hashing.Sum} {
-		f := newFixture(t, Options{Sync: SyncNever, Ordered: true, Hash: function}, noBackground)
+		f := newFixture(t, Options{Sync: SyncNever, Ordered: true, Hash: function}, noBackground, realSizes)
 		f.fill(0, 600, 0)
 		for i := 600; i < 900; i++ {
 			require.NoError(t, f.PutWithTTL(key(i), nil, time.Second))
@@ -192,9 +181,18 @@ func TestRecoveryPrunesTheKeysThatCleaningDropped(t *testing.T) {
 
 		reader := f.reader()
 		require.False(t, reader.Recovery().IndexRebuilt)
-		c, _ := reader.current.Load().State.Catalog()
-		require.EqualValues(t, 300, c.Tree.Len())
+		require.Greater(t, treeLen(t, reader), 300)
 		requireRange(t, reader, filled(300, 600, 0), Span{})
+
+		files := folderFiles(t, f.dir)
+		require.NoError(t, errors.Join(reader.Close(), f.Close()))
+		writeFolder(t, f.dir, files)
+		f.open()
+		require.NoError(t, f.Compact(ctx))
+		requireRange(t, f, filled(300, 600, 0), Span{})
+		if function == hashing.Universal { // under the other, they share codes with keys that are left
+			require.Equal(t, 300, treeLen(t, f.DB))
+		}
 	}
 }
 
@@ -234,10 +232,6 @@ func TestAReaderFollowsInOrder(t *testing.T) {
 	require.Same(t, before.view.store, reader.current.Load(), "it was not opened anew")
 	requireRange(t, reader, filled(1, 3010, 0), Span{})
 	requireRange(t, before, filled(0, 3000, 0), Span{})
-
-	require.NoError(t, f.Put(tooLongForOrder, nil))
-	require.ErrorIs(t, reader.Refresh(), ErrTooLarge)
-	requireRange(t, reader, contents(t, reader), Span{})
 }
 
 func TestOrderIsBuiltWithinTheMemoryLimit(t *testing.T) {
@@ -254,32 +248,4 @@ func TestOrderIsBuiltWithinTheMemoryLimit(t *testing.T) {
 	require.Greater(t, stats.OrderBytes, int64(3*limit))
 	require.LessOrEqual(t, stats.MemoryBytes, int64(limit))
 	require.Len(t, rangeKeys(t, f, Span{}), keys)
-}
-
-func TestRepairSaysWhenARevivedKeyCostsTheOrder(t *testing.T) {
-	f := newFixture(t, Options{ManualCompaction: true}, noBackground)
-	require.NoError(t, errors.Join(f.Put(tooLongForOrder, []byte("long")), f.Delete(tooLongForOrder)))
-	f.fill(0, 10, 0)
-	f.options.Ordered = true
-	f.reopen()
-	first, err := f.Locate(key(0))
-	require.NoError(t, errors.Join(err, f.Close()))
-
-	files := folderFiles(t, f.dir)
-	for _, deleteIsLost := range []bool{false, true} {
-		if deleteIsLost {
-			files[first.File] = flipped(files[first.File], int(first.Offset)-20, 0)
-		}
-		dir, mended := filepath.Join(t.TempDir(), "old"), filepath.Join(t.TempDir(), "new")
-		writeFolder(t, dir, files)
-		report, err := repairInto(ctx, dir, mended, f.env)
-		require.NoError(t, err)
-		require.Equal(t, deleteIsLost, report.OrderDropped)
-		db, err := open(mended, &Options{ReadOnly: true}, f.env)
-		require.NoError(t, err)
-		revived, err := db.Has(tooLongForOrder)
-		require.Equal(t, deleteIsLost, revived)
-		require.Equal(t, !deleteIsLost, db.Stats().Ordered)
-		require.NoError(t, errors.Join(err, db.Close()))
-	}
 }

@@ -78,3 +78,8 @@ func ranged(source viewSource, s Span, want read.Part) walk {
 		})
 	}
 }
+
+// MaxOrderedKeySize was once the limit of a key in a store with Options.Ordered.
+//
+// Deprecated: Such a store takes keys up to MaxKeySize, like any other.
+const MaxOrderedKeySize = 1024

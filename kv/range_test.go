@@ -65,7 +65,7 @@ func firstError(source ranger, span Span) error {
 func TestSpansAtTheEdges(t *testing.T) {
 	f, all := newFixture(t, ordered), map[string]string{}
 	bounds := [][]byte{nil}
-	for _, key := range []string{"", "\x00", "a", "a\x00", "a\xff", "a\xff\xff", "b", "\xff", "\xff\xff", strings.Repeat("z", MaxOrderedKeySize)} {
+	for _, key := range []string{"", "\x00", "a", "a\x00", "a\xff", "a\xff\xff", "b", "\xff", "\xff\xff", strings.Repeat("z", MaxKeySize)} {
 		require.NoError(t, f.Put([]byte(key), []byte("="+key)))
 		all[key], bounds = "="+key, append(bounds, []byte(key))
 	}
@@ -126,7 +126,7 @@ func TestRangeSkipsWhatHasExpiredByItsOwnClock(t *testing.T) {
 		require.NoError(t, remove(f.store()))
 		require.Equal(t, name == "cleaned", f.Stats().Compactions > 0)
 		require.Less(t, f.Len(), int64(2000), name)
-		require.EqualValues(t, f.Len(), f.catalog().Tree.Len(), name)
+		require.EqualValues(t, f.Len(), treeLen(t, f.DB), name)
 		requireRange(t, before, filled(0, 2010, 0), Span{Reverse: true})
 		require.NoError(t, before.Close())
 	}

@@ -192,7 +192,7 @@ func killedReader(args []string) error {
 	return errors.Join(err, db.Close())
 }
 
-func TestKilledReaderHoldsNothingBack(t *testing.T) {
+func TestAReaderInAnotherProcessHoldsNoIndexFileBack(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
 	churn := func(version int) (checkpoints string) {
 		f.fill(0, 5000, version)
@@ -206,8 +206,7 @@ func TestKilledReaderHoldsNothingBack(t *testing.T) {
 	c := startChild(t, "reader", f.dir)
 	require.True(t, c.lines.Scan(), &c.stderr)
 	require.Equal(t, "5000", c.lines.Text())
-	require.Equal(t, "**", churn(1))
-	require.Greater(t, f.Stats().IndexBytes, unpinned)
+	require.Equal(t, "*", churn(1))
 	c.kill(t)
 	require.Equal(t, "*", churn(2))
 	require.Equal(t, unpinned, f.indexBytes())

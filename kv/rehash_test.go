@@ -24,35 +24,37 @@ func (m meddler) Err() error {
 func TestWritesGoOnDuringChainLengths(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
 	f.fill(0, 2000, 0)
-	keys, before := 2000, f.Stats()
+	keys := 2000
 	lengths, err := f.ChainLengths(meddler{ctx, func() {
-		if keys < 2500 {
-			f.fill(keys, keys+100, 0)
-			keys += 100
-		}
+		f.fill(keys, keys+100, 0)
+		keys += 100
 	}})
 	require.NoError(t, err)
-	after := f.Stats()
-	require.Greater(t, after.Buckets, before.Buckets)
-	var buckets, counted int64
+	require.Greater(t, keys, 2500)
+	var counted int64
 	for length, n := range lengths {
-		buckets, counted = buckets+n, counted+n*int64(length)
+		counted += n * int64(length)
 	}
-	require.Equal(t, after.Buckets, buckets)
-	require.InDelta(t, 2500, counted, 200)
+	require.EqualValues(t, 2000, counted)
 }
 
-func TestRehashOutlivesTheSegmentsThatItWalks(t *testing.T) {
+func TestRehashRunsBesideWritesAndOutlivesTheSegmentsThatItWalks(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
 	f.fill(0, 5000, 0)
 	f.fill(0, 5000, 1)
-	s := f.store()
+	s, old, turns := f.store(), stealHasher(t, f.DB), 0
 	hasher, err := hashing.New(hashing.Universal)
 	require.NoError(t, errors.Join(err, s.Rehasher.Request(hasher)))
-	_, err = s.Rehasher.Step(24)
-	require.NoError(t, errors.Join(err, s.CompactLog(ctx, nil)))
-	require.True(t, f.Stats().Rehashing)
-	require.NoError(t, s.Rehasher.Finish(ctx))
-	require.Equal(t, filled(0, 5000, 1), contents(t, f))
+	require.NoError(t, s.Rehasher.Finish(meddler{ctx, func() {
+		if turns == 20 || s.Writer.IsBusy() || !f.Stats().Rehashing {
+			return
+		}
+		turns++
+		f.fill(5000, 5000+100*turns, 1)
+		require.NoError(t, errors.Join(f.Delete(key(turns-1)), s.CompactLog(ctx, nil)))
+	}}))
+	require.Equal(t, 20, turns)
+	require.NotSame(t, old, stealHasher(t, f.DB))
+	require.Equal(t, filled(20, 7000, 1), contents(t, f))
 	require.Zero(t, f.Stats().IndexRebuilds)
 }

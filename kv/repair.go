@@ -28,8 +28,7 @@ type RepairReport struct {
 	// overwritten or deleted. The old index, where it survives, clears most of them.
 	MaybeStale     int64    `json:"maybe_stale"`
 	MaybeStaleKeys [][]byte `json:"maybe_stale_keys"`
-	// OrderDropped says that the old store had Options.Ordered and the new one has not: a key
-	// longer than MaxOrderedKeySize has come back, because its delete was lost.
+	// OrderDropped is always false, since an ordered store takes every key.
 	OrderDropped bool `json:"order_dropped"`
 }
 
@@ -64,6 +63,6 @@ func repairInto(ctx context.Context, dir, newDir string, env engine.Env) (Repair
 	r, err := repair.Repair(ctx, dir, newDir, env)
 	return RepairReport{
 		Keys: r.Keys, Records: r.Records, Problems: problemsOf(r.Problems), UnreadableBytes: r.UnreadableBytes, TornBytes: r.TornBytes,
-		Lost: r.Lost, LostKeys: r.LostKeys, MaybeStale: r.MaybeStale, MaybeStaleKeys: r.MaybeStaleKeys, OrderDropped: r.OrderDropped,
+		Lost: r.Lost, LostKeys: r.LostKeys, MaybeStale: r.MaybeStale, MaybeStaleKeys: r.MaybeStaleKeys,
 	}, err
 }

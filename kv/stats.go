@@ -118,7 +118,7 @@ func (db *DB) Stats() Stats {
 		LiveBytes: now.Sizes.Live, DeadBytes: now.Sizes.Dead, IndexBytes: now.Sizes.Index, Segments: int64(now.Segments),
 		PinnedViews: int64(now.Views), PinnedBytes: now.RetiredBytes, PinnedRecords: int64(now.Remembered + now.DeletedKeys),
 		Syncs: s.State.Log().Syncer().Count(), Checkpoints: s.Checkpoints.Count(), Compactions: s.Compactor.Rounds(),
-		FloodAlarms: int64(now.Alarms), IndexRebuilds: s.Rebuilder.Count(), BackgroundError: s.Events.LastFailure(),
+		FloodAlarms: int64(table.Alarms), IndexRebuilds: s.Rebuilder.Count(), BackgroundError: s.Events.LastFailure(),
 	}
 	stats.Compress, stats.Dictionaries = s.Compressor.On(), int64(s.State.Dictionaries().Len())
 	stats.CompressionRatio = 1 + float64(now.Saved)/float64(max(1, now.Sizes.Live+now.Sizes.Dead))

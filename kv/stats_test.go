@@ -19,14 +19,15 @@ func TestStatsAndEvents(t *testing.T) {
 	f.fill(0, 1000, 1)
 	stats := f.Stats()
 	require.Equal(t, Stats{
-		Format: 3, Keys: 1000, CompressionRatio: 1, Hash: hashing.Universal, Buckets: 7, Load: 1000.0 / (7 * 255), Rehashes: 2, Syncs: 4,
+		Format: 3, Keys: 1000, CompressionRatio: 1, Hash: hashing.Universal, Buckets: 6, Load: 1000.0 / (6 * 255), Syncs: 4,
 		LiveBytes: loaded.LiveBytes, DeadBytes: loaded.LiveBytes, DiskBytes: 2 * loaded.LiveBytes, Segments: stats.Segments, MemoryBytes: stats.MemoryBytes,
 		WriterBytes: 2 * loaded.LiveBytes,
 	}, stats)
 
 	require.NoError(t, f.Compact(ctx))
-	require.Equal(t, int64(7*4096), f.indexBytes())
-	require.Contains(t, events.String(), `msg="rehash begun" hash=universal buckets=7`)
+	require.Equal(t, int64(6*4096), f.indexBytes())
+	f.fill(0, 1, 2)
+	require.Contains(t, events.String(), `msg="rehash begun" hash=universal buckets=6`)
 	require.Contains(t, events.String(), "msg=compacted")
 
 	chains, err := f.ChainLengths(ctx)
@@ -35,7 +36,7 @@ func TestStatsAndEvents(t *testing.T) {
 	for length, count := range chains {
 		buckets, keys = buckets+count, keys+int64(length)*count
 	}
-	require.Equal(t, [2]int64{7, 1000}, [2]int64{buckets, keys})
+	require.Equal(t, [2]int64{6, 1000}, [2]int64{buckets, keys})
 }
 
 func TestLocateLeadsToTheRecord(t *testing.T) {
@@ -47,7 +48,7 @@ func TestLocateLeadsToTheRecord(t *testing.T) {
 	files := folderFiles(t, f.dir)
 	require.True(t, bytes.HasSuffix(files[p.File][p.Offset:p.Offset+p.Size], append(key(7), value(7, 0)...)))
 	require.EqualValues(t, p.Code%uint64(p.Buckets), p.Bucket)
-	require.Equal(t, byte(p.Code), files["index.pages"][p.Page*4096+int64(p.Slot)*16])
+	require.Equal(t, byte(p.Code), files[indexFile(t, files, ".pages")][p.Page*4096+int64(p.Slot)*16])
 
 	encoded, err := json.Marshal(p)
 	require.NoError(t, err)

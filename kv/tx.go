@@ -91,9 +91,7 @@ func (tx *Tx) DeleteRange(s Span) error {
 }
 
 func (tx *Tx) write(kind wal.Kind, key, value []byte, expiry int64) error {
-	if tx.ordered && kind == wal.Put && len(key) > MaxOrderedKeySize {
-		return checkOrderedKey(len(key))
-	} else if err := checkSizes(key, value); err != nil {
+	if err := checkSizes(key, value); err != nil {
 		return err
 	}
 	return tx.tx.Write(kind, key, value, expiry)

@@ -141,8 +141,9 @@ func TestRefreshDuringARebuildLosesNoGet(t *testing.T) {
 	f.fill(0, 2000, 0)
 	require.NoError(t, f.Close())
 	files := folderFiles(t, f.dir)
-	for page := 0; page < len(files["index.pages"]); page += 4096 {
-		files["index.pages"] = flipped(files["index.pages"], page, 1)
+	pages := files[indexFile(t, files, ".pages")]
+	for offset := 0; offset < len(pages); offset += 4096 {
+		pages[offset]++
 	}
 	writeFolder(t, f.dir, files)
 

@@ -88,8 +88,8 @@ func (db *DB) writeOne(r *commit.Request) error {
 
 func (db *DB) write(r *commit.Request) error {
 	return db.run(func(s *engine.Store) error {
-		if err := checkOrder(s, r); err != nil {
-			return err
+		if r.DeletesRange() && !s.Ordered {
+			return ErrUnordered
 		}
 		return s.Write(r, nil)
 	})

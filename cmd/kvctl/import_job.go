@@ -29,8 +29,6 @@ type importJob struct {
 	checked *io.SectionReader // the input, to be read again
 	repeats records.Repeats
 	report  importReport
-	// unfitForOrder names the first key that is too long for an ordered store.
-	unfitForOrder error
 }
 
 func (j *importJob) run() error {
@@ -52,9 +50,6 @@ func (j *importJob) run() error {
 	}
 	if err == nil && j.duplicates == refuseDuplicates && j.report.Repeated > 0 {
 		err = j.firstRepeat()
-	}
-	if err == nil && j.ordered {
-		err = j.unfitForOrder
 	}
 	if err := cmp.Or(j.cmd.Context().Err(), err); err != nil {
 		return j.refuse(err)
@@ -86,10 +81,6 @@ func (j *importJob) check(source io.Reader) (int64, error) {
 			j.report.Expired++
 		}
 		tooLate = tooLate || rec.Expires.After(latestExpiry)
-		if len(rec.Key) > kv.MaxOrderedKeySize && j.unfitForOrder == nil {
-			j.unfitForOrder = fmt.Errorf("the key %s has %d bytes, and the limit in an ordered store is %d",
-				termtext.Abbreviate(rec.Key, 100), len(rec.Key), kv.MaxOrderedKeySize)
-		}
 		return finder.Add(rec.Key)
 	})
 	if err == nil {
@@ -125,9 +116,6 @@ var errInputChanged = errors.New("the input has changed since it was checked")
 
 // write is the second reading.
 func (j *importJob) write(db *kv.DB) error {
-	if j.unfitForOrder != nil && db.Stats().Ordered {
-		return j.refuse(j.unfitForOrder)
-	}
 	bar := startProgress(j.cmd, "importing", j.report.Records)
 	defer bar.stop()
 	keysBefore, commonExpiry := db.Len(), j.ttl.expiry()

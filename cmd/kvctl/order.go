@@ -1,9 +1,6 @@
 package main
 
 import (
-	"errors"
-	"fmt"
-
 	"github.com/spf13/cobra"
 
 	"github.com/scatterkv/scatter/kv"
@@ -23,7 +20,7 @@ func newOrderCommand() *cobra.Command {
 		Short: "Keep the keys in order, or stop doing so",
 		Long: `Build a second index that keeps the keys in order, or drop it. The store remembers
 the choice. With order, scan and export are sorted and find a prefix without
-walking the whole store, and a key is at most 1,024 bytes.`,
+walking the whole store.`,
 		Example: `  kvctl order ./store on
   kvctl order ./store off`,
 	})
@@ -40,9 +37,7 @@ walking the whole store, and a key is at most 1,024 bytes.`,
 			report = orderReport{s.Ordered, s.Keys, s.OrderBytes}
 			return nil
 		})
-		if errors.Is(err, kv.ErrTooLarge) {
-			return fmt.Errorf("%w\nNothing was changed", err)
-		} else if err != nil {
+		if err != nil {
 			return err
 		}
 		return printReport(cmd, asJSON, report)

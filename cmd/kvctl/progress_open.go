@@ -36,7 +36,7 @@ func (o *openProgress) Handle(_ context.Context, r slog.Record) error {
 	case events.Converted, events.WillConvert:
 		o.clearBar()
 		tell(o.cmd, "note: %s", r.Message)
-	case events.Rebuilding, events.Replaying, events.BuildingOrder, events.Converting:
+	case events.Rebuilding, events.Replaying, events.BuildingOrder, events.Converting, events.ReadingOldIndex:
 		if !o.stopped.Load() {
 			o.advance(r.Message, intAttr(r, events.DoneBytes), intAttr(r, events.TotalBytes))
 		}

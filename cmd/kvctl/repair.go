@@ -58,9 +58,6 @@ func (r repairReport) describe(line lineWriter) {
 	if r.UnreadableBytes > 0 {
 		line("Could not read %s of the log; keys written only there are missing too.", byteSize(r.UnreadableBytes))
 	}
-	if r.OrderDropped {
-		line("The new store is not ordered: a key of more than %d bytes came back. Delete it, then run kvctl order NEWDIR on.", kv.MaxOrderedKeySize)
-	}
 	if r.TornBytes > 0 {
 		line("Dropped %s of unfinished writes.", byteSize(r.TornBytes))
 	}

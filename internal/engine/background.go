@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"context"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -24,17 +23,13 @@ func newBackground(s *Store) *Background {
 	return &Background{store: s, checkpoint: make(bell, 1), compact: make(bell, 1), preallocate: make(bell, 1), train: make(bell, 1)}
 }
 
-// committed does a commit's share of a rehash. Every few kilobytes it looks for other work.
+// committed looks for background work every few kilobytes.
 func (b *Background) committed(c *catalog.Catalog, records int, bytes int64) {
-	const worthObserving = 4 << 10
 	s := b.store
 	s.Feed.Notify()
-	if c.Index.Busy() && !s.Rehasher.stalled {
-		s.Events.Failure("rehash", s.Rehasher.step(c, records))
-	}
 	b.written.Add(bytes)
 	b.unobserved += bytes
-	if b.unobserved >= worthObserving || s.Events.Logger != nil {
+	if b.unobserved >= s.Env.ObserveBytes || s.Events.Logger != nil {
 		b.observe(c)
 	}
 }
@@ -49,7 +44,7 @@ func (b *Background) observe(c *catalog.Catalog) {
 	if c.Log.Preallocator().Wanted() {
 		b.preallocate.ring()
 	}
-	if s.Checkpoints.Observe(sizes) {
+	if s.Checkpoints.Observe(c) || s.Rehasher.isDue(c.Index) {
 		b.checkpoint.ring()
 	}
 	if s.Compactor.Observe(sizes) {
@@ -149,6 +144,9 @@ func (b *Background) MaintainCheckpoints() {
 		return
 	}
 	b.store.Events.Failure("checkpoint", b.store.Run(func(s *Store) error { return s.Checkpoints.Maintain() }))
+	if b.store.Writer.Writable() == nil {
+		b.store.Events.Failure("rehash", b.store.Rehasher.maintain(b.store.ctx))
+	}
 }
 
 func (b *Background) maintainDictionaries() {
@@ -157,11 +155,10 @@ func (b *Background) maintainDictionaries() {
 	}
 }
 
-// maintainLog takes turns between compaction and, at a tick, a rehash that writes have left unfinished.
-func (b *Background) maintainLog(woken bool) {
+// maintainLog does the compaction and expiry that are due.
+func (b *Background) maintainLog(bool) {
 	s := b.store
-	for rehashing, compacting := !woken, true; (rehashing || compacting) && s.ctx.Err() == nil && s.Writer.Writable() == nil; {
-		rehashing = rehashing && b.stepRehash()
+	for compacting := true; compacting && s.ctx.Err() == nil && s.Writer.Writable() == nil; {
 		err := s.Run(func(s *Store) (err error) {
 			compacting, err = s.ReclaimSpace(s.ctx)
 			return err
@@ -172,15 +169,4 @@ func (b *Background) maintainLog(woken bool) {
 	s.Throttle.SetPressure(0)
 	s.State.ReleaseRetired()
 	s.Feed.Notify() // of a commit that only a rebuild has shown to readers
-}
-
-// stepRehash works for a short while, and reports whether there is more to do.
-func (b *Background) stepRehash() bool {
-	ctx, cancel := context.WithTimeout(b.store.ctx, 20*time.Millisecond)
-	defer cancel()
-	err := b.store.Rehasher.Finish(ctx)
-	if err != context.DeadlineExceeded {
-		b.store.Events.Failure("rehash", err)
-	}
-	return err == context.DeadlineExceeded
 }

@@ -7,7 +7,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
-	"github.com/scatterkv/scatter/internal/engine/catalog"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
 	"github.com/scatterkv/scatter/internal/engine/compaction"
 )
 
@@ -16,18 +16,7 @@ func (s *Store) Compact(ctx context.Context) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	defer context.AfterFunc(s.ctx, func() { cancel(fault.ErrClosed) })()
-	err := s.Run(func(s *Store) error {
-		if err := s.RewriteLog(ctx); err != nil {
-			return err
-		}
-		return s.Writer.Exclusive(func(c *catalog.Catalog) error {
-			c.Index.Fit()
-			return nil
-		})
-	})
-	if err == nil {
-		err = s.Rehasher.Finish(ctx)
-	}
+	err := s.Run(func(s *Store) error { return s.RewriteLog(ctx) })
 	if err == nil {
 		if err = s.StoreIndex(ctx); vfs.IsFull(err) { // the log is compact all the same
 			s.Events.Failure("checkpoint", err)
@@ -82,11 +71,11 @@ func (s *Store) ReclaimSpace(ctx context.Context) (more bool, err error) {
 	return more || reaping, nil
 }
 
-// StoreIndex finishes any rehash, checkpoints, and shrinks the page file.
+// StoreIndex finishes any rehash, and merges the index into files that fit it.
 func (s *Store) StoreIndex(ctx context.Context) error {
+	_ = s.Space.Refill() // as far as there is room, before the checkpoint takes that
 	if err := s.Rehasher.Finish(ctx); err != nil {
 		return err
 	}
-	_ = s.Space.Refill() // as far as there is room, before the checkpoint takes that
-	return s.Run(func(s *Store) error { return s.Checkpoints.Run(true) })
+	return s.Run(func(s *Store) error { return s.Checkpoints.Run(ctx, checkpoint.Fitted) })
 }

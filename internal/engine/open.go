@@ -14,6 +14,7 @@ import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/folder"
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
 	"github.com/scatterkv/scatter/internal/disk/pagefile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/wal"
@@ -32,7 +33,7 @@ func Open(dir vfs.Dir, options Options, env Env) (*Store, error) {
 	// A reader starts again when the writer moves on under it.
 	const maxAttempts, maxFaults = 200, 3
 	for attempt, faults := 1, 0; ; attempt++ {
-		s := &Store{Dir: dir, Options: options, Env: env}
+		s := &Store{Dir: dir, Options: options, Env: env, files: &indexfile.Folder{Dir: dir, Memory: env.Memory}}
 		s.Events.Logger, s.Events.Dir = options.Logger, dir.Path
 		err := opener{s}.open()
 		if err == nil {
@@ -103,7 +104,7 @@ func (o opener) openForWriting() error {
 	if err != nil {
 		return err
 	}
-	for _, step := range []func() error{o.resumeLog, o.holdSpaceBack, o.applyOptions, o.beginEpoch, o.Compressor.Resume} {
+	for _, step := range []func() error{o.resumeJournal, o.resumeLog, o.holdSpaceBack, o.applyOptions, o.beginEpoch, o.Compressor.Resume} {
 		if err := step(); err != nil {
 			return o.Writer.NoteSyncFailure(err)
 		}
@@ -144,7 +145,7 @@ func (o opener) claimFolder() (exists bool, err error) {
 func (o opener) newSettings() settings.Settings {
 	fresh := o.Env.Inherited
 	fresh.Hash = cmp.Or(fresh.Hash, o.Options.Hash, hashing.Universal)
-	fresh.Ordered = o.Options.Ordered // a copy gets its order once it is full
+	fresh.Ordered = fresh.Ordered || o.Options.Ordered
 	fresh.Compress = fresh.Compress || o.Options.Compress
 	return fresh
 }
@@ -159,7 +160,7 @@ func (o opener) logConfig() wal.Config {
 func (o opener) recover() error {
 	c, report, err := recovery.Open(recovery.Config{
 		Catalog: catalog.Config{
-			Dir: o.Dir, ReadOnly: o.Options.ReadOnly, Memory: o.Env.Memory, Random: o.Env.Random, Readers: o.State.Gate(),
+			Files: o.files, MinChanges: o.Env.MinChanges, Random: o.Env.Random, Readers: o.State.Gate(),
 			MaxLoad: cmp.Or(o.Options.MaxLoad, defaultMaxLoad), ExpectedKeys: uint64(o.Options.ExpectedKeys),
 		},
 		Log: o.logConfig(), Function: o.Options.Hash, AddOrder: o.Options.Ordered, DropOrder: o.Options.DropOrder, Events: &o.Events,
@@ -170,6 +171,15 @@ func (o opener) recover() error {
 	o.Recovery = report
 	o.State.Start(c, o.Env.Now, &o.Events)
 	return errors.Join(err, o.Wire())
+}
+
+// resumeJournal comes before anything is appended to the log.
+func (o opener) resumeJournal() error {
+	c, _ := o.State.Catalog()
+	if c.Backlog().Due {
+		o.Background.RequestCheckpoint()
+	}
+	return o.Space.WithRoom(func() error { return o.Recovery.Resume(c) })
 }
 
 // resumeLog converts a log of an earlier format, unless the disk is full.
@@ -194,8 +204,8 @@ func (o opener) holdSpaceBack() error {
 	if o.Options.InMemory {
 		return nil
 	}
-	solvent := o.Space.Open()
-	if _, spilled := o.Env.Memory.Usage(); spilled > 0 && !solvent {
+	o.Space.Open()
+	if _, spilled := o.Env.Memory.Usage(); spilled > 0 && o.Space.Tight() {
 		return errSpilledOnAFullDisk
 	}
 	if err := o.Space.WithRoom(o.State.Log().TrimAbandoned); errors.Is(err, vfs.ErrSyncFailed) {
@@ -220,10 +230,6 @@ func (o opener) applyOptions() error {
 			return err
 		}
 		if stored.Ordered != wanted.Ordered {
-			// Or a power cut could bring back a key that is too long.
-			if err := log.Sync(); err != nil {
-				return err
-			}
 			o.Background.RequestCheckpoint()
 		}
 		return log.SetSettings(wanted.Encode())

@@ -63,11 +63,13 @@ type Env struct {
 	Handle      uint64         // random; tells that handle from every other
 
 	MinSegment, MaxSegment int64
-	MinTail                int64 // a shorter tail is no reason for a checkpoint
-	MaxTail                int64 // a longer one always is, unless the changed pages are larger still
-	MinGarbage             int64 // less is no reason to compact
-	MaxBatch               int64 // with the deletes of its spans
-	SampleSize             int   // of the values that a dictionary is trained on
+	ObserveBytes           int64  // after so many bytes of commits, look for background work
+	FrameRecords           int64  // so many records call for a frame of the journal
+	MaxTail                int64  // so many bytes of log call for a checkpoint
+	MinChanges             uint64 // fewer are no reason for a merge
+	MinGarbage             int64  // less is no reason to compact
+	MaxBatch               int64  // with the deletes of its spans
+	SampleSize             int    // of the values that a dictionary is trained on
 }
 
 // RealEnv returns the real disk, clock and sizes.
@@ -76,13 +78,15 @@ func RealEnv() Env {
 		FS: vfs.Disk, Random: rand.Reader, Now: func() int64 { return time.Now().UnixNano() },
 		Background: true, Tick: time.Second,
 		MemoryLimit: defaultMemoryLimit, TempFolders: tempFolders(),
-		MinSegment: 256 << 10,
-		MaxSegment: 1 << (24 + 2*bits.UintSize/32), // 256 MiB, or 64 MiB in 32 bits
-		MinTail:    16 << 20,
-		MaxTail:    1 << (24 + 3*bits.UintSize/32), // 1 GiB, or 128 MiB
-		MinGarbage: 8 << 20,
-		MaxBatch:   MaxBatchSize,
-		SampleSize: 512 << 10,
+		MinSegment:   256 << 10,
+		MaxSegment:   1 << (24 + 2*bits.UintSize/32), // 256 MiB, or 64 MiB in 32 bits
+		ObserveBytes: 4 << 10,
+		FrameRecords: 16 << 10,
+		MaxTail:      64 << 20,
+		MinChanges:   256 << 10,
+		MinGarbage:   8 << 20,
+		MaxBatch:     MaxBatchSize,
+		SampleSize:   512 << 10,
 	}
 }
 

@@ -4,37 +4,32 @@ import (
 	"cmp"
 	"context"
 	"log/slog"
+	"sync/atomic"
+	"time"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/settings"
 	"github.com/scatterkv/scatter/internal/index/hash"
 )
 
-// Rehasher moves a rehash along: a little after each commit, and to its end when asked.
+// Rehasher changes the hash function when asked, and the secrets when the flood guard wants that.
 type Rehasher struct {
-	store *Store
+	store     *Store
+	restUntil atomic.Pointer[time.Time]
 
-	// These are guarded by the writer's lock.
-	stalled        bool   // a step has failed, so commits leave the rehash to Step
-	logged, alarms uint64 // the counts as last logged
-}
-
-func (r *Rehasher) step(c *catalog.Catalog, records int) (err error) {
-	defer func() { r.stalled = err != nil }()
-	defer c.Catch(fault.Arm(), &err)
-	return c.WithinLimit(func() error { return c.StepRehash(records) })
+	logged, alarms uint64 // the counts as last logged; guarded by the writer's lock
 }
 
 // logNews reports what the index has done since the last call.
 func (r *Rehasher) logNews(index *hash.Index) {
 	log := &r.store.Events
-	if alarms := index.Alarms(); alarms != r.alarms {
-		r.alarms = alarms
+	stats := index.Stats()
+	if stats.Alarms != r.alarms {
+		r.alarms = stats.Alarms
 		log.Note(slog.LevelWarn, "keys collide far beyond chance", slog.String("hash", string(index.Function())))
 	}
-	if stats := index.Stats(); stats.Rehashes != r.logged {
+	if stats.Rehashes != r.logged {
 		r.logged = stats.Rehashes
 		log.Note(slog.LevelInfo, "rehash begun", slog.String("hash", string(stats.Function)),
 			slog.Uint64("buckets", stats.Buckets), slog.Uint64("keys", stats.Keys), slog.Uint64("reseeds", stats.Reseeds))
@@ -60,31 +55,53 @@ func (r *Rehasher) Request(hasher *hashing.Hasher) error {
 	})
 }
 
-// Step does the share of a rehash that falls to so many records, and reports whether there is more.
-func (r *Rehasher) Step(records int) (busy bool, err error) {
-	err = r.store.Writer.Exclusive(func(c *catalog.Catalog) error {
-		err := r.step(c, records)
-		busy = c.Index.Busy()
-		if err == nil {
-			r.store.Background.observe(c)
-		}
-		return err
-	})
-	return busy, err
+// Finish returns when no rehash is left to do.
+func (r *Rehasher) Finish(ctx context.Context) error {
+	_, err := r.run(ctx)
+	return err
 }
 
-// Finish takes steps until no rehash is left to do. Other writers get their turn between steps.
-func (r *Rehasher) Finish(ctx context.Context) error {
-	const recordsPerTurn = 64
-	for busy := true; ; {
-		err := r.store.Run(func(*Store) (err error) {
-			busy, err = r.Step(recordsPerTurn)
-			return err
+func (r *Rehasher) run(ctx context.Context) (found bool, err error) {
+	err = r.store.Run(func(s *Store) (err error) {
+		found, err = s.Checkpoints.Rehash(ctx)
+		return err
+	})
+	if found && r.store.Events.Logger != nil {
+		_ = r.store.Writer.Inspect(func(c *catalog.Catalog) error {
+			r.logNews(c.Index)
+			return nil
 		})
-		if err != nil || !busy {
-			return err
-		} else if err := ctx.Err(); err != nil {
-			return err
-		}
 	}
+	return found, err
+}
+
+// restFactor keeps rehashes in the background to a tenth of the time, even if each new secret
+// leaks at once.
+const restFactor = 9
+
+func (r *Rehasher) isResting() bool {
+	until := r.restUntil.Load()
+	return until != nil && time.Now().Before(*until)
+}
+
+// isDue is for the writer.
+func (r *Rehasher) isDue(index *hash.Index) bool {
+	return (index.IsRehashRequested() || index.IsReseedDue()) && !r.isResting()
+}
+
+// maintain is Finish for the background.
+func (r *Rehasher) maintain(ctx context.Context) error {
+	if r.isResting() {
+		return nil
+	}
+	began := time.Now()
+	found, err := r.run(ctx)
+	if found {
+		until := time.Now().Add(restFactor * time.Since(began))
+		if err != nil {
+			until = until.Add(r.store.Env.Tick)
+		}
+		r.restUntil.Store(&until)
+	}
+	return err
 }

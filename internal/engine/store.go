@@ -10,6 +10,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/events"
 	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/checkpoint"
@@ -54,6 +55,7 @@ type Store struct {
 	Transactions txn.Manager
 
 	lock       *vfs.Claim // nil for a reader
+	files      *indexfile.Folder
 	totals     totals
 	liveAtOpen int64           // bytes
 	ctx        context.Context // done once closing
@@ -79,8 +81,9 @@ func (s *Store) Wire() error {
 	s.Ordered, s.liveAtOpen = stats.Ordered, stats.Sizes.Live
 	s.Rehasher = &Rehasher{store: s, logged: stats.Index.Rehashes}
 	s.Checkpoints = checkpoint.New(checkpoint.Config{
-		Policy: checkpoint.Policy{MinTail: s.Env.MinTail, MaxTail: s.Env.MaxTail},
+		Policy: checkpoint.Policy{FrameRecords: s.Env.FrameRecords, MaxTail: s.Env.MaxTail},
 		State:  &s.State, Writer: s.Writer, Events: &s.Events, InMemory: s.Options.InMemory,
+		Files: s.files, Tight: func() bool { return s.Space.Tight() },
 	})
 	s.Space = space.New(space.Config{
 		Dir: s.Dir, Log: s.State.Log(), Writer: s.Writer, Memory: s.Env.Memory, Patience: 2 * s.Env.Tick,
@@ -90,10 +93,11 @@ func (s *Store) Wire() error {
 	s.Compactor = compaction.New(compaction.Config{
 		Policy: compaction.Policy{MinGarbage: s.Env.MinGarbage},
 		State:  &s.State, Writer: s.Writer, Space: s.Space, Throttle: &s.Throttle, Events: &s.Events, Changed: s.Background.observe,
-		Feed: s.Feed, Retention: s.Retention,
+		MakeRoom: s.Checkpoints.TryToMakeRoom,
+		Feed:     s.Feed, Retention: s.Retention,
 		Manual: s.Options.ManualCompaction, Paced: s.Env.Background, Rest: s.Env.Tick,
 	})
-	s.Reaper = &expiry.Reaper{State: &s.State, Writer: s.Writer, Space: s.Space, Watched: s.Feed.Wanted}
+	s.Reaper = &expiry.Reaper{State: &s.State, Writer: s.Writer, Space: s.Space, Watched: s.Feed.Wanted, MakeRoom: s.Checkpoints.TryToMakeRoom}
 	s.Transactions = txn.Manager{
 		Leases: &s.Leases, MaxSize: MaxBatchSize, Now: s.Env.Now, Writable: s.Writer.Writable,
 		Snapshot: s.Snapshot, HasStage: s.Writer.HasStage, Ahead: s.openAhead, Owner: s,

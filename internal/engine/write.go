@@ -46,11 +46,14 @@ func (s *Store) admit(r *commit.Request, own *txn.Lease) error {
 			return fault.ErrClosed
 		}
 	}
-	if s.Checkpoints.Overdue() && !r.OnlyDeletes() {
-		_ = s.Space.Refill() // as far as there is room, before the checkpoint takes that
-		return s.Checkpoints.Retry()
+	if !s.Checkpoints.IsOverLimit() {
+		return nil
 	}
-	return nil
+	_ = s.Space.Refill() // as far as there is room, before the checkpoint takes that
+	if r.OnlyDeletes() {
+		return s.Checkpoints.TryToMakeRoom()
+	}
+	return s.Checkpoints.MakeRoom()
 }
 
 // openAhead is Writer.OpenAhead, after rebuilding the index if that is unusable.

@@ -5,10 +5,11 @@ import "log/slog"
 // The messages of long work that reads the log. Each is logged before the work and as it goes
 // on, with the attributes DoneBytes and TotalBytes.
 const (
-	Rebuilding    = "rebuilding the index"
-	Replaying     = "replaying the log"
-	BuildingOrder = "building the order"
-	Converting    = "converting the index of format 1"
+	Rebuilding      = "rebuilding the index"
+	Replaying       = "replaying the log"
+	BuildingOrder   = "building the order"
+	ReadingOldIndex = "reading the index of an earlier format"
+	Converting      = "converting the index of format 1"
 )
 
 // The attributes of those messages.

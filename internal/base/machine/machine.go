@@ -26,7 +26,7 @@ func OffsetIn(data []byte, address uintptr) (offset int64, inside bool) {
 	return int64(distance), distance < uintptr(len(data))
 }
 
-// Words views 8-byte aligned data as integers in the processor's byte order.
-func Words(data []byte) []uint64 {
-	return unsafe.Slice((*uint64)(unsafe.Pointer(unsafe.SliceData(data))), len(data)/8)
+// Cast views bytes, whose start must suit them, as values that hold no pointers.
+func Cast[T any](data []byte) []T {
+	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(data))), len(data)/int(unsafe.Sizeof(*new(T))))
 }

@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/base/fault"
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 )
@@ -89,8 +89,8 @@ func HoldsStore(dir vfs.Dir, mayCreate bool) (bool, error) {
 		return err == nil, err
 	case incomplete && len(names) > 0:
 		return false, ErrIncomplete
-	case slices.ContainsFunc(names, pagefile.Owns):
-		return false, fault.At(names[slices.IndexFunc(names, pagefile.Owns)], 0, "there is an index, but its log and manifest are missing")
+	case slices.ContainsFunc(names, indexfile.Owns):
+		return false, fault.At(names[slices.IndexFunc(names, indexfile.Owns)], 0, "there is an index, but its log and manifest are missing")
 	case !mayCreate:
 		return false, errNoStore
 	case presence == logfile.Foreign:

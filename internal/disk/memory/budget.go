@@ -1,10 +1,11 @@
-// Package memory keeps what grows with an index within a limit. Up to the limit it hands out
-// memory outside the Go heap. Beyond it, it spills: it maps scratch files, which the system can
-// write back and evict. They have no name, so they vanish with the process. With nowhere to
-// spill it overdraws the limit, so that a store on a full disk can still be opened and emptied.
+// Package memory keeps a handle within its memory limit. Most of the limit is for the indexes'
+// tables of changes, whose owner asks whether they are over it. The rest is for buffers, which
+// beyond it spill: they map scratch files, which the system can write back and evict. Those
+// have no name, so they vanish with the process. With nowhere to spill a buffer overdraws the
+// limit, so that a store on a full disk can still be opened and emptied.
 //
-// Anyone may call a Budget. Frames and a Buffer each have one owner. Spilled memory is a mapped
-// file, so its users guard against memory faults.
+// Anyone may call a Budget. A Buffer and a Scratch each have one owner. Spilled memory is a
+// mapped file, so its users guard against memory faults.
 package memory
 
 import (
@@ -25,10 +26,10 @@ type Config struct {
 
 // Budget is the memory of one handle, which may have several indexes at once.
 type Budget struct {
-	config          Config
-	frames, buffers share
-	held, spilled   atomic.Int64
-	mustNotSpill    atomic.Bool
+	config        Config
+	buffers       share
+	held, spilled atomic.Int64
+	mustNotSpill  atomic.Bool
 
 	mu       sync.Mutex
 	mappings []*scratchMapping
@@ -37,10 +38,18 @@ type Budget struct {
 // NewBudget returns a budget with nothing in use.
 func NewBudget(config Config) *Budget {
 	b := &Budget{config: config}
-	b.buffers.size = config.Limit / 8
-	b.frames.size = config.Limit - b.buffers.size
+	b.buffers.size = config.Limit / 16
 	return b
 }
+
+// TableLimit returns the bytes that the tables of changes may take.
+func (b *Budget) TableLimit() int64 { return b.config.Limit - b.buffers.size }
+
+// BufferLimit returns the bytes of buffers beyond which they spill.
+func (b *Budget) BufferLimit() int64 { return b.buffers.size }
+
+// Count adds memory that the caller has on the Go heap to the usage, or takes it off.
+func (b *Budget) Count(bytes int64) { b.held.Add(bytes) }
 
 // Unlimited returns a budget that never spills.
 func Unlimited() *Budget { return NewBudget(Config{Limit: math.MaxInt64}) }
@@ -51,21 +60,19 @@ func (b *Budget) Usage() (held, spilled int64) { return b.held.Load(), b.spilled
 // AllowSpilling says whether scratch files may be made or extended. At first they may.
 func (b *Budget) AllowSpilling(allow bool) { b.mustNotSpill.Store(!allow) }
 
-// share is a part of the limit. It counts address space, touched or not, as ulimit -d does.
+// share is the buffers' part of the limit. It counts address space, touched or not, as ulimit -d does.
 type share struct {
 	size int64
 	used atomic.Int64
 }
 
-// take returns as many whole units as are left, up to want bytes.
-func (s *share) take(want, unit int64) int64 {
-	for {
-		used := s.used.Load()
-		got := min(want, s.size-used) / unit * unit
-		if got == 0 || s.used.CompareAndSwap(used, used+got) {
-			return got
-		}
+// take returns the bytes that it has taken: all or none.
+func (s *share) take(bytes int64) int64 {
+	if s.used.Add(bytes) > s.size {
+		s.giveBack(bytes)
+		return 0
 	}
+	return bytes
 }
 
 func (s *share) giveBack(bytes int64) { s.used.Add(-bytes) }

@@ -8,7 +8,7 @@ type Buffer struct {
 
 	budget  *Budget
 	mapping vfs.Mapping // nil if it is on the heap
-	scratch *scratch    // nil unless it has spilled
+	scratch *Scratch    // nil unless it has spilled
 	taken   int64       // from the budget's share
 }
 
@@ -19,6 +19,20 @@ func (b *Budget) NewBuffer(length int) *Buffer {
 		buffer.Bytes = make([]byte, length, wholeWords(length))
 		b.held.Add(int64(length))
 	}
+	return buffer
+}
+
+// NewTable returns a buffer that never spills, for a table of changes. Like NewBuffer it cannot fail.
+func (b *Budget) NewTable(length int) *Buffer {
+	buffer := &Buffer{budget: b}
+	b.held.Add(int64(length))
+	if length >= pageSize { // on the heap it would stay until some later collection
+		if mapping, err := vfs.Anonymous(vfs.HugePage, length); err == nil {
+			buffer.mapping, buffer.Bytes = mapping, mapping.Bytes()[:length]
+			return buffer
+		}
+	}
+	buffer.Bytes = make([]byte, length, wholeWords(length))
 	return buffer
 }
 
@@ -37,7 +51,7 @@ func (b *Budget) newMappedBuffer(length int) (*Buffer, error) {
 func (b *Budget) allocate(length int) (buffer *Buffer, err error) {
 	const longestOnHeap = 64 << 10
 	buffer, size := &Buffer{budget: b}, wholeWords(length)
-	buffer.taken = b.buffers.take(size, size)
+	buffer.taken = b.buffers.take(size)
 	if buffer.taken == 0 {
 		buffer.spill(size)
 	}
@@ -59,8 +73,8 @@ func (b *Buffer) spill(size int64) {
 	if err != nil {
 		return
 	}
-	if b.mapping, err = s.mapRange(0, int(size)); err != nil {
-		s.close()
+	if b.mapping, err = s.Map(0, int(size)); err != nil {
+		s.Close()
 		return
 	}
 	b.scratch = s
@@ -73,7 +87,7 @@ func (b *Buffer) Close() {
 		_ = b.mapping.Close()
 	}
 	if b.scratch != nil {
-		b.scratch.close()
+		b.scratch.Close()
 	} else {
 		b.budget.held.Add(-int64(len(b.Bytes)))
 	}

@@ -21,15 +21,34 @@ func IsScratch(name string) bool {
 	return strings.HasPrefix(name, ScratchName+"-") && strings.HasSuffix(name, vfs.TempSuffix)
 }
 
-// scratch is a scratch file. Only its first size bytes may be touched.
-type scratch struct {
+// Scratch is a scratch file. Only its first size bytes may be touched.
+type Scratch struct {
 	budget *Budget
 	file   vfs.File
 	size   int64
 }
 
+const pageSize = 4096
+
+// NewScratch returns an empty scratch file.
+func (b *Budget) NewScratch() (*Scratch, error) { return b.newScratch(0) }
+
+// WriteAt may extend the file.
+func (s *Scratch) WriteAt(data []byte, offset int64) (int, error) {
+	if s.budget.mustNotSpill.Load() {
+		return 0, errMustNotSpill
+	}
+	n, err := s.file.WriteAt(data, offset)
+	size := max(s.size, offset+int64(n))
+	s.budget.spilled.Add(size - s.size)
+	s.size = size
+	return n, err
+}
+
+var errMustNotSpill = fmt.Errorf("%s: %w", ScratchName, syscall.ENOSPC)
+
 // newScratch returns a file of so many zeros.
-func (b *Budget) newScratch(size int64) (*scratch, error) {
+func (b *Budget) newScratch(size int64) (*Scratch, error) {
 	var id uint64
 	if err := binary.Read(b.config.Random, binary.LittleEndian, &id); err != nil {
 		return nil, err
@@ -39,7 +58,7 @@ func (b *Budget) newScratch(size int64) (*scratch, error) {
 	for _, dir := range b.config.Folders {
 		file, err := dir.Open(name, vfs.CreateNew)
 		if err == nil {
-			s := &scratch{budget: b, file: file}
+			s := &Scratch{budget: b, file: file}
 			vfs.AvoidCopyOnWrite(file)
 			if err = dir.Remove(name); err == nil {
 				err = s.extend(size)
@@ -47,7 +66,7 @@ func (b *Budget) newScratch(size int64) (*scratch, error) {
 			if err == nil {
 				return s, nil
 			}
-			s.close()
+			s.Close()
 		}
 		failure = err
 	}
@@ -57,18 +76,18 @@ func (b *Budget) newScratch(size int64) (*scratch, error) {
 // extend writes zeros, since a store into a hole would fault on a full disk. It writes a
 // page at a time: Linux caches a longer write as one piece, and writes all of that back for
 // one changed byte, which in a trial cost a slow writer 168 KB a change instead of 4.
-func (s *scratch) extend(size int64) error {
+func (s *Scratch) extend(size int64) error {
 	if s.budget.mustNotSpill.Load() && size > s.size {
-		return fmt.Errorf("%s: %w", ScratchName, syscall.ENOSPC)
+		return errMustNotSpill
 	}
-	reached, err := vfs.Extend(s.file, s.size, size, PageSize)
+	reached, err := vfs.Extend(s.file, s.size, size, pageSize)
 	s.budget.spilled.Add(reached - s.size)
 	s.size = reached
 	return err
 }
 
-// close cannot lose anything, so it reports nothing.
-func (s *scratch) close() {
+// Close cannot lose anything, so it reports nothing.
+func (s *Scratch) Close() {
 	s.budget.spilled.Add(-s.size)
 	_ = s.file.Close()
 }
@@ -79,7 +98,8 @@ type scratchMapping struct {
 	budget *Budget
 }
 
-func (s *scratch) mapRange(offset int64, length int) (vfs.Mapping, error) {
+// Map maps a range of the file.
+func (s *Scratch) Map(offset int64, length int) (vfs.Mapping, error) {
 	mapping, err := s.file.Map(offset, length)
 	if err != nil {
 		return nil, err

@@ -10,7 +10,7 @@ import (
 )
 
 func TestAWorkspaceSpillsPastTheLimitAndGivesItsRoomBack(t *testing.T) {
-	budget := NewBudget(Config{Limit: 8 * LargeValue, Folders: []vfs.Dir{{FS: vfs.Disk, Path: t.TempDir()}}, Random: rand.Reader})
+	budget := NewBudget(Config{Limit: 16 * LargeValue, Folders: []vfs.Dir{{FS: vfs.Disk, Path: t.TempDir()}}, Random: rand.Reader})
 	w := budget.NewWorkspace()
 	for _, step := range []struct{ size, held, spilled int64 }{
 		{100, 0, 0}, {LargeValue, LargeValue, 0}, {2 * LargeValue, 0, 2 * LargeValue}, {LargeValue, 0, 2 * LargeValue},

@@ -10,9 +10,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"github.com/scatterkv/scatter/internal/base/fault"
-	"github.com/scatterkv/scatter/internal/base/machine"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
-	"github.com/scatterkv/scatter/internal/disk/memory"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
@@ -26,12 +24,10 @@ import (
 type Checkpoint struct {
 	file    *File
 	arrays  []frozenArray
-	entries *memory.Buffer // backs each array's was
 	list    blankList
 	present uint64 // pages
 	durable bool
-	written int64         // bytes
-	grown   *memory.Space // a mapping of the longer file, for Finish to put in place
+	grown   *space // a mapping of the longer file, for Finish to put in place
 
 	taken      placeSet // by checkpoints on disk
 	lowestFree uint64   // no place before it is free
@@ -48,16 +44,10 @@ type frozenArray struct {
 
 // Freeze starts a checkpoint of the arrays, with meta for the caller's own state.
 func (f *File) Freeze(store envelope.StoreID, meta []byte, arrays []*Array) *Checkpoint {
-	var pages uint64
-	for _, a := range arrays {
-		pages += a.Len()
-	}
-	budget := f.frames.Budget()
-	c := &Checkpoint{file: f, entries: budget.NewBuffer(8 * int(pages)), list: newBlankList(budget, store, meta, arrays)}
-	words := machine.Words(c.entries.Bytes)
+	c := &Checkpoint{file: f, list: newBlankList(store, meta, arrays)}
 	for k, a := range arrays {
-		was, listed := words[:a.Len()], c.list.arrays[k]
-		c.arrays, words = append(c.arrays, frozenArray{a, was, listed}), words[a.Len():]
+		was, listed := make([]uint64, a.Len()), c.list.arrays[k]
+		c.arrays = append(c.arrays, frozenArray{a, was, listed})
 		for i := range a.Len() {
 			e := a.entry(i)
 			if e == 0 {
@@ -101,9 +91,6 @@ func (c *Checkpoint) Write(shrink bool) (err error) {
 	name, list := listName(f.newest+1), envelope.Finish(c.list.data)
 	err = f.dir.Replace(name, list)
 	c.durable = err == nil
-	if c.durable {
-		c.written += int64(len(list))
-	}
 	// After an error the list may be on disk all the same.
 	if c.durable || f.mayExist(name) {
 		f.newest++
@@ -111,10 +98,6 @@ func (c *Checkpoint) Write(shrink bool) (err error) {
 	}
 	return err
 }
-
-// Written returns the bytes that Write has written, even if it failed: the changed pages, the
-// moved ones and the list.
-func (c *Checkpoint) Written() int64 { return c.written }
 
 func (f *File) mayExist(name string) bool {
 	names, err := f.dir.List()
@@ -188,7 +171,6 @@ func (c *Checkpoint) flushRun() error {
 	}
 	f := c.file
 	n, err := f.file.WriteAt(c.run, int64(c.runStart)*PageSize)
-	c.written += int64(n)
 	if n > 0 {
 		f.size.Store(max(f.size.Load(), int64(c.runStart)*PageSize+int64(n)))
 	}
@@ -201,9 +183,9 @@ func (c *Checkpoint) flushRun() error {
 func (c *Checkpoint) mapPlaces(end uint64) error {
 	f := c.file
 	if vfs.MapsPastEnd || end <= f.places.Len() {
-		return f.places.Grow(end, memory.NoLimit, f.file.Map)
+		return f.places.Grow(end, noLimit, f.file.Map)
 	}
-	grown := new(memory.Space)
+	grown := new(space)
 	if err := grown.Grow(f.filePages(), f.filePages(), f.file.Map); err != nil {
 		return errors.Join(err, grown.Close())
 	}
@@ -216,16 +198,14 @@ func (c *Checkpoint) mapPlaces(end uint64) error {
 func (c *Checkpoint) Finish(readers sync.Locker) (err error) {
 	f := c.file
 	// No reader may still be verifying a page against a checksum that thaw replaces.
-	var outgrown memory.Space
+	var outgrown space
 	readers.Lock()
 	if c.grown != nil {
 		outgrown, f.places = f.places, *c.grown
 	}
 	readers.Unlock()
 	defer func() {
-		c.entries.Close()
-		c.list.buffer.Close()
-		err = errors.Join(f.frames.Trim(readers), outgrown.Close())
+		err = errors.Join(f.frames.trim(readers), outgrown.Close())
 	}()
 	for _, a := range c.arrays {
 		for i := range a.listed.len() {
@@ -236,10 +216,7 @@ func (c *Checkpoint) Finish(readers sync.Locker) (err error) {
 }
 
 func (c *Checkpoint) thaw(a frozenArray, i uint64) {
-	was, now := entry(a.was[i]), entry(0)
-	if a.buffer != nil {
-		now = a.entry(i)
-	}
+	was, now := entry(a.was[i]), a.entry(i)
 	place, _ := a.listed.place(i)
 	switch {
 	case was.inFrame() && now == was && !c.durable:
@@ -249,7 +226,7 @@ func (c *Checkpoint) thaw(a frozenArray, i uint64) {
 			a.sums[i] = a.listed.sum(i)
 			a.setEntry(i, newEntry(place, verified))
 		}
-		c.file.frames.Put(was.frame())
+		c.file.frames.put(was.number())
 	case c.durable && place != was.number() && now != 0 && !now.inFrame():
 		a.setEntry(i, newEntry(place, was.state()))
 	}
@@ -270,9 +247,7 @@ func (f *File) DeleteOldCheckpoints(trim bool) error {
 	})
 	names, err := f.dir.List()
 	for _, name := range names {
-		if memory.IsScratch(name) {
-			_ = f.dir.Remove(name) // Windows may keep the name of one that is in use
-		} else if Owns(name) && strings.HasSuffix(name, vfs.TempSuffix) {
+		if Owns(name) && strings.HasSuffix(name, vfs.TempSuffix) {
 			errs = append(errs, f.dir.Remove(name))
 		}
 	}

@@ -2,7 +2,6 @@ package pagefile
 
 import (
 	"bytes"
-	"crypto/rand"
 	"sync"
 	"testing"
 
@@ -11,7 +10,6 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
-	"github.com/scatterkv/scatter/internal/disk/memory"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 )
@@ -26,13 +24,7 @@ type filledFile struct {
 
 // load opens the newest checkpoint, or starts an empty array.
 func load(t require.TestingT, disk *simdisk.Disk, readOnly bool) filledFile {
-	return loadWithin(t, disk, readOnly, 1<<20)
-}
-
-func loadWithin(t require.TestingT, disk *simdisk.Disk, readOnly bool, limit int64) filledFile {
-	dir := vfs.Dir{FS: disk, Path: "/"}
-	budget := memory.NewBudget(memory.Config{Limit: limit, Folders: []vfs.Dir{dir}, Random: rand.Reader})
-	f := NewWithin(budget.NewFrames(), dir, readOnly)
+	f := New(vfs.Dir{FS: disk, Path: "/"}, readOnly)
 	state, err := f.Load()
 	require.NoError(t, err)
 	if state == nil {
@@ -75,7 +67,7 @@ func TestPowerCutLeavesOneCheckpointOrTheNext(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		seed := rapid.Uint64().Draw(t, "seed")
 		disk := simdisk.New(seed)
-		f := loadWithin(t, disk, false, rapid.SampledFrom([]int64{0, 4 * PageSize, 1 << 20}).Draw(t, "limit"))
+		f := load(t, disk, false)
 		defer f.Close()
 		var stored, frozen, current fills
 		change := func() {
@@ -135,9 +127,9 @@ func TestPinnedPagesAreKeptUntilTheReaderCloses(t *testing.T) {
 	require.Zero(t, disk.Usage())
 }
 
-func TestArrayMayGrowOrCloseDuringACheckpoint(t *testing.T) {
+func TestArrayMayGrowOrChangeDuringACheckpoint(t *testing.T) {
 	disk := simdisk.New(1)
-	f := loadWithin(t, disk, false, 0)
+	f := load(t, disk, false)
 	f.fill(t, 0, 1)
 	f.checkpoint(t, false, func() {
 		for range 100 {
@@ -146,11 +138,7 @@ func TestArrayMayGrowOrCloseDuringACheckpoint(t *testing.T) {
 	})
 	f.fill(t, 1, 2)
 	require.Equal(t, fills{1, 2}, f.fills(t))
-	f.checkpoint(t, false, func() {
-		f.fill(t, 2, 3)
-		f.array.Close()
-	})
-	require.Zero(t, f.DirtyBytes())
+	f.checkpoint(t, false, func() { f.fill(t, 2, 3) })
 	require.NoError(t, f.Close())
 
 	f = load(t, disk, true)

@@ -2,7 +2,6 @@ package pagefile
 
 import (
 	"errors"
-	"io"
 	"io/fs"
 	"slices"
 	"strings"
@@ -10,7 +9,6 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
-	"github.com/scatterkv/scatter/internal/disk/memory"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
@@ -22,9 +20,8 @@ var ErrSuperseded = errors.New("the checkpoint was superseded while it was being
 type File struct {
 	dir      vfs.Dir
 	readOnly bool
-	places   memory.Space
-	frames   *memory.Frames
-	arrays   []*Array     // those not closed
+	places   space
+	frames   frames
 	size     atomic.Int64 // of file
 	pin      vfs.File     // a reader's lock on its checkpoint
 
@@ -49,22 +46,13 @@ type State struct {
 	Arrays  []*Array
 }
 
-// New returns a page file with no arrays, which touches the folder only in Load
-// and in checkpoints. Its memory has no limit.
-func New(dir vfs.Dir, readOnly bool) *File {
-	return NewWithin(memory.Unlimited().NewFrames(), dir, readOnly)
-}
-
-// NewWithin is New with the memory of the frames and their budget. It closes the frames
-// when it is closed.
-func NewWithin(frames *memory.Frames, dir vfs.Dir, readOnly bool) *File {
-	return &File{dir: dir, readOnly: readOnly, frames: frames}
-}
+// New returns a page file with no arrays, which touches the folder only in Load and in checkpoints.
+func New(dir vfs.Dir, readOnly bool) *File { return &File{dir: dir, readOnly: readOnly} }
 
 // Owns reports whether a file of that name belongs to a page file.
 func Owns(name string) bool {
 	_, ok := parseListName(strings.TrimSuffix(name, vfs.TempSuffix))
-	return ok || name == pagesName || memory.IsScratch(name)
+	return ok || name == pagesName
 }
 
 // Load returns the newest checkpoint, or nil if there is none, and changes no
@@ -147,7 +135,7 @@ func (f *File) openPages() error {
 		return err
 	}
 	f.size.Store(size)
-	limit := uint64(memory.NoLimit)
+	limit := uint64(noLimit)
 	if f.readOnly || !vfs.MapsPastEnd {
 		limit = f.filePages()
 	}
@@ -160,14 +148,14 @@ func (f *File) filePages() uint64 { return uint64(f.size.Load() / PageSize) }
 // damaged list marks every place: a reader may have loaded it before the damage.
 func (f *File) readList(number uint64) (state *State, err error) {
 	var places placeSet
-	err = f.withListFile(number, func(data []byte) error {
-		l, listed, err := decodeList(listName(number), data, f.filePages())
-		places = listed
-		if err == nil && number == f.newest {
-			state = f.stateOf(l)
-		}
-		return err
-	})
+	data, err := f.readListFile(number)
+	var l *list
+	if err == nil {
+		l, places, err = decodeList(listName(number), data, f.filePages())
+	}
+	if err == nil && number == f.newest {
+		state = f.stateOf(l)
+	}
 	if err != nil {
 		for place := range f.filePages() {
 			places.add(place)
@@ -177,31 +165,11 @@ func (f *File) readList(number uint64) (state *State, err error) {
 	return state, err
 }
 
-func (f *File) withListFile(number uint64, use func(data []byte) error) (err error) {
-	file := f.pin
-	if file == nil {
-		if file, err = f.dir.Open(listName(number), vfs.ReadOnly); err != nil {
-			return err
-		}
-		defer file.Close()
+func (f *File) readListFile(number uint64) ([]byte, error) {
+	if f.pin != nil {
+		return vfs.ReadAll(f.pin, maxListSize)
 	}
-	size, err := file.Size()
-	if err != nil {
-		return err
-	}
-	buffer := f.frames.Budget().NewBuffer(int(min(size, maxListSize)))
-	defer buffer.Close()
-	n, err := file.ReadAt(buffer.Bytes, 0)
-	if err != nil && err != io.EOF {
-		return err
-	}
-	defer func() {
-		if damage := fault.Find(err); damage != nil && damage.Address != 0 {
-			damage.File, damage.InIndex = memory.ScratchName, true
-		}
-	}()
-	defer fault.Catch(fault.Arm(), &err)
-	return use(buffer.Bytes[:n])
+	return f.dir.ReadFile(listName(number), maxListSize)
 }
 
 func (f *File) stateOf(l *list) *State {
@@ -235,18 +203,16 @@ func ReadPlace(dir vfs.Dir, place int64) (Page, error) {
 func (f *File) Size() int64 { return f.size.Load() }
 
 // DirtyBytes returns the size of the pages that no finished checkpoint holds.
-func (f *File) DirtyBytes() int64 { return int64(f.frames.InUse()) * PageSize }
+func (f *File) DirtyBytes() int64 { return int64(f.frames.inUse()) * PageSize }
 
 // EnsureFrames ensures that the next n absent pages can be written without error.
-func (f *File) EnsureFrames(n uint64) error { return f.frames.EnsureFree(n) }
+func (f *File) EnsureFrames(n uint64) error { return f.frames.ensureFree(n) }
 
 // PlaceAddress returns the file and the offset of an address in the mapping. The
 // file is empty if the address is not the page file's. Anyone may call it.
 func (f *File) PlaceAddress(address uintptr) (file string, offset int64) {
 	if offset, inside := f.places.Offset(address, f.filePages()); inside {
 		return pagesName, offset
-	} else if f.frames.Budget().NoteFault(address) {
-		return memory.ScratchName, 0
 	}
 	return "", 0
 }
@@ -254,11 +220,7 @@ func (f *File) PlaceAddress(address uintptr) (file string, offset int64) {
 // Close releases everything; changes since the last checkpoint are lost. Nothing
 // may be reading the pages.
 func (f *File) Close() error {
-	for _, a := range f.arrays {
-		a.buffer.Close()
-	}
-	f.arrays = nil
-	errs := []error{f.places.Close(), f.frames.Close()}
+	errs := []error{f.places.Close(), f.frames.space.Close()}
 	if f.file != nil {
 		if f.trimOnClose {
 			f.trim()

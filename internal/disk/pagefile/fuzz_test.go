@@ -7,14 +7,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/disk/envelope"
-	"github.com/scatterkv/scatter/internal/disk/memory"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 )
 
 func FuzzList(f *testing.F) {
 	file := New(vfs.Dir{}, true)
 	defer file.Close()
-	sample := newBlankList(memory.Unlimited(), envelope.StoreID{}, []byte("meta"), []*Array{file.NewArray(2), file.NewArray(0)})
+	sample := newBlankList(envelope.StoreID{}, []byte("meta"), []*Array{file.NewArray(2), file.NewArray(0)})
 	sample.arrays[0].setPlace(0, 3)
 	f.Add(sample.data)
 	f.Fuzz(func(t *testing.T, data []byte) {

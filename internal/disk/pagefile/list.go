@@ -1,6 +1,7 @@
 package pagefile
 
 import (
+	"bytes"
 	"encoding/binary"
 	"fmt"
 	"strconv"
@@ -8,7 +9,6 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
-	"github.com/scatterkv/scatter/internal/disk/memory"
 )
 
 const (
@@ -51,22 +51,20 @@ func (r rows) sum(i uint64) uint64 { return binary.LittleEndian.Uint64(r[i*rowSi
 func (r rows) setPlace(i, place uint64) { binary.LittleEndian.PutUint64(r[i*rowSize:], place+1) }
 func (r rows) setSum(i, sum uint64)     { binary.LittleEndian.PutUint64(r[i*rowSize+8:], sum) }
 
-// blankList is a list of absent pages in a buffer. Once they have been filled in,
+// blankList is a list of absent pages. Once they have been filled in,
 // envelope.Finish of data, which has room for that, is the file.
 type blankList struct {
-	buffer *memory.Buffer
 	data   []byte
 	arrays []rows
 }
 
-func newBlankList(budget *memory.Budget, store envelope.StoreID, meta []byte, arrays []*Array) blankList {
+func newBlankList(store envelope.StoreID, meta []byte, arrays []*Array) blankList {
 	head := envelope.AppendUint64(envelope.AppendBytes(envelope.Begin(listMagic, store, 0), meta), uint64(len(arrays)))
 	size := len(head) + envelope.Overhead
 	for _, a := range arrays {
 		size += 8 + rowSize*int(a.Len())
 	}
-	l := blankList{buffer: budget.NewBuffer(size)}
-	l.data = append(l.buffer.Bytes[:0], head...)
+	l := blankList{data: append(make([]byte, 0, size), head...)}
 	for _, a := range arrays {
 		l.data = envelope.AppendUint64(l.data, a.Len())
 		start := len(l.data)
@@ -107,3 +105,6 @@ func decodeList(name string, data []byte, filePages uint64) (*list, placeSet, er
 	}
 	return l, places, nil
 }
+
+// IsCheckpoint reports whether a file that begins so is a checkpoint of a page file.
+func IsCheckpoint(data []byte) bool { return bytes.HasPrefix(data, []byte(listMagic)) }

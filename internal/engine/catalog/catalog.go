@@ -15,9 +15,7 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/base/fault"
-	"github.com/scatterkv/scatter/internal/disk/memory"
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
-	"github.com/scatterkv/scatter/internal/disk/vfs"
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/index/hash"
 	"github.com/scatterkv/scatter/internal/index/tree"
@@ -25,50 +23,62 @@ import (
 
 // Config is what a catalog needs from its owner.
 type Config struct {
-	Dir          vfs.Dir
-	ReadOnly     bool
+	Files        *indexfile.Folder
 	MaxLoad      float64
 	ExpectedKeys uint64
-	Memory       *memory.Budget
+	MinChanges   uint64      // fewer are no reason for a merge, unless memory is short
 	Random       io.Reader   // for hash secrets
 	Readers      sync.Locker // shuts them out
 }
 
 // Catalog is the indexes of one log. Only recovery sets its fields.
 type Catalog struct {
-	Config   Config
-	Log      *wal.Log
-	Pages    *pagefile.File
-	Index    *hash.Index // its locations are positions in the log
-	Tree     *tree.Tree  // has exactly the keys of the index; nil unless the store is ordered
+	Config Config
+	Log    *wal.Log
+	Index  *hash.Index // its locations are positions in the log
+	// Tree is nil unless the store is ordered. It has every key of the index. After a crash it may
+	// have a few more, whose tombstones were compacted away before replay could meet them.
+	Tree     *tree.Tree
 	Segments SegmentTable
 	Expiry   ExpiryRanges // only the writer reads it
+	Journal  Journal
 
 	// The catalog reflects the log before End, except for the survivors in Unindexed, which
 	// compaction has written and has yet to point the index at.
 	End       wal.Position
 	Unindexed wal.Span
 
-	frames *memory.Frames
-	stored Summary // as of the last checkpoint that was written
+	clearing        bool   // between BeginClearing and FinishClearing
+	merge           *Merge // that has begun and not finished
+	mergedPrivately bool
+	// A private merge that has failed is tried again when the changes take so much memory.
+	retryPrivateAt int64
 }
 
-// New returns a catalog without a log or an index. One of Load and StartEmpty follows.
-func New(config Config) *Catalog {
-	frames := config.Memory.NewFrames()
-	return &Catalog{Config: config, frames: frames, Pages: pagefile.NewWithin(frames, config.Dir, config.ReadOnly)}
+// New returns an empty catalog, for a replay of the whole log.
+func New(config Config, log *wal.Log, hasher *hashing.Hasher, ordered bool) *Catalog {
+	c := &Catalog{Config: config, Log: log, Index: hash.New(hasher, config.forIndex(ordered))}
+	c.Journal.catalog = c
+	return c
 }
 
-// StartEmpty readies the catalog for a replay of the whole log.
-func (c *Catalog) StartEmpty(log *wal.Log, hasher *hashing.Hasher) {
-	c.Log, c.Index = log, hash.New(c.Pages, hasher, c.indexConfig())
-	c.FollowSegments()
+// mergingShare is the share of the memory for changes at which a merge begins. The rest is for
+// the changes that come while it runs.
+const mergingShare = 0.78
+
+// changesLimit returns the bytes of changes to one index that call for a merge.
+func (c Config) changesLimit(ordered bool) int64 {
+	limit := int64(float64(c.Files.Memory.TableLimit()) * mergingShare)
+	if ordered {
+		return limit / 2
+	}
+	return limit
 }
 
-func (c *Catalog) indexConfig() hash.Config {
+func (c Config) forIndex(ordered bool) hash.Config {
 	return hash.Config{
-		MaxLoad: c.Config.MaxLoad, ExpectedKeys: c.Config.ExpectedKeys,
-		Readers: c.Config.Readers, Keys: keyReader{c}, Random: c.Config.Random, Spilling: c.frames.BeyondLimit,
+		MaxLoad: c.MaxLoad, ExpectedKeys: c.ExpectedKeys, MinChanges: c.MinChanges, MaxChanges: hash.ChangesWithin(c.changesLimit(ordered)),
+		Files: c.Files, Readers: c.Readers, Random: c.Random,
 	}
 }
 
@@ -79,54 +89,37 @@ func (c *Catalog) FollowLog() {
 	c.FollowSegments()
 }
 
-// FollowSegments makes the stats those of the log's present segments. It reports whether a
-// segment has gone in which records were still live.
-func (c *Catalog) FollowSegments() (lostLive bool) {
+// FollowSegments makes the stats those of the log's present segments. If one has gone that the
+// index refers to, those slots become void. That happens only in recovery: each of their keys has
+// been copied, replaced or removed since, so replay restores what is left.
+func (c *Catalog) FollowSegments() {
 	if c.Segments.list == c.Log.Segments() {
-		return false
+		return
 	}
 	for _, retired := range c.Segments.follow(c.Log.Segments()) {
 		c.Expiry.dropWithin(retired.Records)
-		lostLive = lostLive || retired.Live > 0
+		if retired.Keys > 0 {
+			c.Index.Void(uint64(retired.Records.Start), uint64(retired.Records.End), uint64(retired.Keys))
+		}
 	}
-	return lostLive
 }
 
 // Sizes are sums in bytes.
 type Sizes struct {
 	Live, Dead int64 // records
 	Retained   int64 // the tombstones among Dead that compaction has had to keep
-	Index      int64 // the page file
-
-	Tail, Dirty int64 // the log and the pages that no checkpoint holds
-	BeyondLimit bool  // those pages are more than the memory limit holds
+	Index      int64 // the files of the index
 }
 
-// Sizes takes constant time. It is for the writer.
+// Sizes takes constant time. Readers may call it.
 func (c *Catalog) Sizes() Sizes {
-	sizes := c.Segments.Sizes()
-	sizes.Index, sizes.Dirty, sizes.BeyondLimit = c.Pages.Size(), c.Pages.DirtyBytes(), c.frames.BeyondLimit()
-	sizes.Tail = c.Segments.unsaved
-	return sizes
-}
-
-// StepRehash does the share of a rehash that falls to a commit of so many records.
-// That ends it long before the next one is due.
-func (c *Catalog) StepRehash(records int) error {
-	const recordsPerStep = 8
-	for steps := 1 + records/recordsPerStep; steps > 0 && c.Index.Busy(); steps-- {
-		if err := c.Index.Step(); err != nil {
-			return err
-		}
+	t := &c.Segments
+	sizes := Sizes{Live: t.live, Dead: t.size - t.live, Retained: t.retained, Index: c.Index.File().Size() + c.Journal.size.Load()}
+	if c.Tree != nil {
+		file, _ := c.Tree.File()
+		sizes.Index += file.Size()
 	}
-	return nil
-}
-
-// WithinLimit runs a change that fails, rather than exceed the memory limit, if pages cannot spill.
-func (c *Catalog) WithinLimit(change func() error) error {
-	c.frames.SetStrict(true)
-	defer c.frames.SetStrict(false)
-	return change()
+	return sizes
 }
 
 // Catch is fault.Catch, and also names the file behind the fault.
@@ -146,12 +139,18 @@ func (c *Catalog) PlaceFault(err error) {
 	if damage == nil || damage.Address == 0 || damage.File != "" {
 		return
 	}
-	damage.File, damage.Offset = c.Pages.PlaceAddress(damage.Address)
+	damage.File, damage.Offset = c.Config.Files.PlaceAddress(damage.Address)
 	damage.InIndex = damage.File != ""
-	if !damage.InIndex {
+	if !damage.InIndex && c.Log != nil {
 		damage.File, damage.Offset = c.Log.Segments().PlaceAddress(damage.Address)
 	}
 }
 
-// Close releases the pages, but not the log. Nothing may be reading them.
-func (c *Catalog) Close() error { return c.Pages.Close() }
+// Close releases the indexes, but not the log. Nothing may be reading them.
+func (c *Catalog) Close() {
+	c.Journal.file.Close()
+	c.Index.Close()
+	if c.Tree != nil {
+		c.Tree.Close()
+	}
+}

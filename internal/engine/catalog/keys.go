@@ -2,47 +2,47 @@ package catalog
 
 import (
 	"github.com/scatterkv/scatter/internal/disk/wal"
-	"github.com/scatterkv/scatter/internal/index/hash"
 )
 
-// keyReader is an hash.KeyReader.
-type keyReader struct{ catalog *Catalog }
-
-func (k keyReader) Address(location uint64) *byte {
-	return k.catalog.Log.Segments().Address(wal.Position(location))
+// Keys is a hash.Keys for the records before a position. Its segments must stay mapped.
+type Keys struct {
+	Segments *wal.Segments
+	End      wal.Position
+	Bytes    int64 // of all the records
 }
 
-func (k keyReader) KeyAt(location uint64) ([]byte, error) {
+// Address returns where a record is mapped.
+func (k Keys) Address(location uint64) *byte { return k.Segments.Address(wal.Position(location)) }
+
+// KeyAt returns the key of a record.
+func (k Keys) KeyAt(location uint64) ([]byte, error) {
 	var r wal.Record
-	err := k.catalog.Log.Segments().ReadHead(wal.Position(location), &r)
+	err := k.Segments.ReadHead(wal.Position(location), &r)
 	return r.Key, err
 }
 
-// Walk ends where the log does now. What is written later is likely to be in memory.
-func (k keyReader) Walk() hash.KeyWalk {
-	const bytesWorthASeek = 16 << 10 // untuned
-	c := k.catalog
-	if sizes := c.Segments.Sizes(); uint64(sizes.Live+sizes.Dead)/bytesWorthASeek > c.Index.Len() {
-		return nil
+// Walk reads the log in order, unless its records are so large that a seek for each costs less.
+func (k Keys) Walk(count uint64, visit func(keys [][]byte, locations []uint64) error) (walked bool, err error) {
+	const bytesWorthASeek, batchSize = 16 << 10, 128 // untuned
+	if uint64(k.Bytes)/bytesWorthASeek > count {
+		return false, nil
 	}
-	return &keyWalk{log: c.Log, cursor: c.Log.Segments().Walk(0, c.End)}
-}
-
-// keyWalk is an hash.KeyWalk. It ends at damage, which matters only if it is in a live key.
-type keyWalk struct {
-	log    *wal.Log
-	cursor *wal.Cursor
-}
-
-func (w *keyWalk) Next(dst []hash.StoredKey) []hash.StoredKey {
-	const maxRecords, maxBytes = 512, 1 << 20
-	w.cursor.In(w.log.Segments()) // the last step's may be unmapped by now
+	var keys [][]byte
+	var locations []uint64
 	var r wal.Record
-	for records, bytes := 0, int32(0); records < maxRecords && bytes < maxBytes; records, bytes = records+1, bytes+r.Size {
-		if more, _ := w.cursor.Next(&r); !more {
-			break
+	for cursor, more := k.Segments.Walk(0, k.End), true; more; {
+		if more, err = cursor.Next(&r); err != nil {
+			cursor.SkipDamage()
+			more = true
+		} else if more && r.Kind != wal.Delete {
+			keys, locations = append(keys, r.Key), append(locations, uint64(r.Position))
 		}
-		dst = append(dst, hash.StoredKey{Key: r.Key, Location: uint64(r.Position)})
+		if len(keys) == batchSize || !more {
+			if err := visit(keys, locations); err != nil {
+				return true, err
+			}
+			keys, locations = keys[:0], locations[:0]
+		}
 	}
-	return dst
+	return true, nil
 }

@@ -10,13 +10,12 @@ import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/index/hash"
-	"github.com/scatterkv/scatter/internal/index/tree"
 )
 
 // Plan is a run of records on its way into the catalog. The stages are:
 //
 //  1. Resolve finds the record that each one replaces.
-//  2. Prepare readies the index's pages.
+//  2. Prepare makes room in the index.
 //  3. The caller gives the records positions, by appending them to the log.
 //  4. Apply changes the slots.
 //
@@ -34,7 +33,6 @@ type Plan struct {
 // change is what one record does to the indexes.
 type change struct {
 	home       hash.Home
-	leaf       tree.Hint
 	old        Version      // the key's record before the plan
 	reach      wal.Position // of that record
 	earlier    int32        // one more than the number of the key's previous record in the plan
@@ -131,65 +129,13 @@ func (p *Plan) EachReplaced(visit func(key []byte, old Version)) {
 	}
 }
 
-// wasPresent reports whether the key of record i has a value just before that record.
-func (p *Plan) wasPresent(i int) bool {
-	if earlier := p.changes[i].earlier; earlier != 0 {
-		return p.Records[earlier-1].Kind != wal.Delete
-	}
-	return p.changes[i].old.At != 0
-}
-
-// insertions bounds the number of slots that the plan adds.
-func (p *Plan) insertions() (n uint64) {
+// Prepare makes room in the index, beside the readers.
+func (p *Plan) Prepare(c *Catalog) {
 	for i := range p.changes {
-		if ch := &p.changes[i]; ch.old.At == 0 && !ch.superseded && p.Records[i].Kind != wal.Delete && !p.wasPresent(i) {
-			n++
+		if ch := &p.changes[i]; !ch.superseded {
+			c.Index.Prepare(ch.home)
 		}
 	}
-	return n
-}
-
-// PrepareWithinLimit is Prepare for a commit. Only deletes may exceed the memory limit, since
-// they are how a full disk is emptied.
-func (p *Plan) PrepareWithinLimit(c *Catalog) error {
-	for i := range p.Records {
-		if p.Records[i].Kind != wal.Delete {
-			return c.WithinLimit(func() error { return p.Prepare(c) })
-		}
-	}
-	return p.Prepare(c)
-}
-
-// Prepare readies the pages, beside the readers.
-func (p *Plan) Prepare(c *Catalog) (err error) {
-	var treeFrames uint64
-	if c.Tree != nil { // first, so that its cache misses overlap with the rest
-		if treeFrames, err = p.prepareTree(c); err != nil {
-			return err
-		}
-	}
-	insertions, dirty := p.insertions(), c.Pages.DirtyBytes()
-	if !c.Index.HasRoom(insertions) {
-		// Damage to the log can stall a rehash; the keys then go to overflow pages.
-		if err := c.Index.MakeRoom(insertions); err != nil && !fault.IsInLog(err) {
-			return err
-		}
-		for i := range p.changes {
-			p.changes[i].home = c.Index.Home(p.Records[i].Key)
-		}
-	}
-	for i := range p.changes {
-		if ch := &p.changes[i]; ch.old.At != 0 || p.Records[i].Kind != wal.Delete && !ch.superseded {
-			if err := c.Index.Prepare(ch.home); err != nil {
-				return err
-			}
-		}
-	}
-	if len(p.changes) > 1 && c.Pages.DirtyBytes() != dirty {
-		// Pages have moved since they were read, and readers should not wait for cache misses.
-		c.Index.Prefetch(len(p.changes), func(i int) hash.Home { return p.changes[i].home })
-	}
-	return c.Pages.EnsureFrames(c.Index.Frames(uint64(len(p.changes))) + treeFrames)
 }
 
 // Apply changes the catalog. Readers must be shut out. After an error it is half changed.
@@ -217,25 +163,25 @@ func (p *Plan) Apply(c *Catalog) (err error) {
 				return err
 			}
 		}
+		c.Journal.note()
 	}
 	return nil
 }
 
 // apply leaves the record in ch.old, for the key's next one.
-func (ch *change) apply(c *Catalog, r *wal.Record) (err error) {
+func (ch *change) apply(c *Catalog, r *wal.Record) error {
 	old, new := ch.old, VersionOf(r)
-	switch {
-	case old.At == 0 && new.At != 0:
-		err = c.Index.Insert(ch.home, uint64(new.At))
-	case new.At != 0:
-		err = c.Index.Replace(ch.home, uint64(old.At), uint64(new.At))
-	case old.At != 0:
-		err = c.Index.Delete(ch.home, uint64(old.At))
+	if old.At == 0 && new.At == 0 {
+		return nil
 	}
 	c.Segments.Replace(old, new)
-	if err == nil && c.Tree != nil {
-		err = ch.applyToTree(c, r.Key, new)
+	if c.Tree != nil && old.At == 0 {
+		c.Tree.Insert(r.Key, uint64(new.At))
+	} else if c.clearing && new.At == 0 {
+		c.Tree.BeginClearing(r.Key)
+	} else if c.Tree != nil && new.At == 0 {
+		c.Tree.Delete(r.Key)
 	}
 	ch.old = new
-	return err
+	return c.Index.Change(ch.home, r.Key, uint64(old.At), uint64(new.At))
 }

@@ -27,28 +27,10 @@ func (p *Plan) Resolve(c *Catalog) error {
 	return nil
 }
 
-// ResolveAndPreparePut is the first two stages for a plan of one Put, within the memory limit.
-// Its bucket changes whatever it replaces, so that is prepared while the slot comes from memory.
-func (p *Plan) ResolveAndPreparePut(c *Catalog) error {
-	if c.Tree != nil { // the tree changes only for a new key
-		if err := p.Resolve(c); err != nil {
-			return err
-		}
-		return p.PrepareWithinLimit(c)
-	}
-	p.changes = append(p.changes, change{})
-	ch, key := &p.changes[0], p.Records[0].Key
-	ch.home = c.Index.Home(key)
-	ch.home.Prefetch()
-	if err := p.PrepareWithinLimit(c); err != nil {
-		return err
-	}
-	return ch.findOld(c, key)
-}
-
 func (p *Plan) lookUp(c *Catalog, from int) error {
 	if rest := p.Records[from:]; len(rest) == 1 { // a lone key gains nothing from prefetching
 		p.changes[from] = change{home: c.Index.Home(rest[0].Key)}
+		p.changes[from].home.Prefetch()
 		return p.changes[from].findOld(c, rest[0].Key)
 	}
 	const block = 128 // long enough for a prefetch to end before its line is read

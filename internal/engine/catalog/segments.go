@@ -13,6 +13,7 @@ type SegmentStats struct {
 	Records wal.Span     // those that the catalog has counted
 	Born    wal.Position // roughly where the youngest of them was first written
 
+	Keys       int64 // the number of live records
 	Live       int64
 	Expiring   int64 // of Live
 	LastExpiry int64 // no record expires later
@@ -22,14 +23,7 @@ type SegmentStats struct {
 
 	Saved        int64      // how much larger the records would be if none were compressed
 	Dictionaries codec.Mask // that they are compressed with
-
-	survivors bool
-	unsaved   int64 // counted since the last checkpoint began
 }
-
-// survivorsPerUnsaved discounts compaction's copies, so that it adds few checkpoints to those
-// that the writers call for. The price is a replay up to twice as long.
-const survivorsPerUnsaved = 8
 
 // Size returns the size of all the records.
 func (s *SegmentStats) Size() int64 { return int64(s.Records.End - s.Records.Start) }
@@ -46,16 +40,12 @@ type SegmentTable struct {
 	list  *wal.Segments // that the stats are of; nil before follow
 	stats []SegmentStats
 
-	size, live, retained, unsaved int64
+	size, live, retained int64
+	counted              int64 // bytes, ever
 }
 
 // All returns a copy of the stats, in the order of the log.
 func (t *SegmentTable) All() []SegmentStats { return slices.Clone(t.stats) }
-
-// Sizes returns the sizes of the records.
-func (t *SegmentTable) Sizes() Sizes {
-	return Sizes{Live: t.live, Dead: t.size - t.live, Retained: t.retained}
-}
 
 // Compression returns the dictionaries of all the records, live or dead, and the bytes saved.
 func (t *SegmentTable) Compression() (used codec.Mask, saved int64) {
@@ -74,9 +64,9 @@ func (t *SegmentTable) AllLive(first, last wal.Position) bool {
 // follow adds stats for new segments, and removes and returns those of retired ones.
 func (t *SegmentTable) follow(segments *wal.Segments) (retired []SegmentStats) {
 	old := t.stats
-	*t = SegmentTable{Rough: t.Rough, list: segments, stats: make([]SegmentStats, segments.Len())}
+	*t = SegmentTable{Rough: t.Rough, counted: t.counted, list: segments, stats: make([]SegmentStats, segments.Len())}
 	for i := range t.stats {
-		records, survivors := segments.Records(i)
+		records, _ := segments.Records(i)
 		for ; len(old) > 0 && old[0].Records.Start < records.Start; old = old[1:] {
 			retired = append(retired, old[0])
 		}
@@ -84,9 +74,8 @@ func (t *SegmentTable) follow(segments *wal.Segments) (retired []SegmentStats) {
 		if len(old) > 0 && old[0].Records.Start == records.Start {
 			s, old = old[0], old[1:]
 		}
-		s.survivors = survivors
 		t.stats[i] = s
-		t.size, t.live, t.retained, t.unsaved = t.size+s.Size(), t.live+s.Live, t.retained+s.Retained, t.unsaved+s.unsaved
+		t.size, t.live, t.retained = t.size+s.Size(), t.live+s.Live, t.retained+s.Retained
 	}
 	return append(retired, old...)
 }
@@ -107,11 +96,7 @@ func (t *SegmentTable) Count(r *wal.Record) (first bool) {
 	}
 	s.Records.End = r.Position + wal.Position(size)
 	s.LastExpiry, t.size = max(s.LastExpiry, r.Expires), t.size+size
-	unsaved := size
-	if s.survivors {
-		unsaved /= survivorsPerUnsaved
-	}
-	s.unsaved, t.unsaved = s.unsaved+unsaved, t.unsaved+unsaved
+	t.counted += size
 	if r.Kind == wal.Delete {
 		s.Tombstones += size
 	}
@@ -153,27 +138,19 @@ func VersionOf(r *wal.Record) Version {
 
 // Replace counts one version as dead and another as live. Either may be none.
 func (t *SegmentTable) Replace(old, new Version) {
-	t.addLive(old, -int64(old.Size))
-	t.addLive(new, int64(new.Size))
+	t.addLive(old, -1)
+	t.addLive(new, 1)
 }
 
-func (t *SegmentTable) addLive(v Version, size int64) {
+func (t *SegmentTable) addLive(v Version, sign int64) {
 	if v.At == 0 {
 		return
 	}
-	s := t.Of(v.At)
-	s.Live, t.live = s.Live+size, t.live+size
+	s, size := t.Of(v.At), sign*int64(v.Size)
+	s.Keys, s.Live, t.live = s.Keys+sign, s.Live+size, t.live+size
 	if v.Expires {
 		s.Expiring += size
 	}
-}
-
-// MarkSaved says that a checkpoint holds what has been counted so far.
-func (t *SegmentTable) MarkSaved() {
-	for i := range t.stats {
-		t.stats[i].unsaved = 0
-	}
-	t.unsaved = 0
 }
 
 func (t *SegmentTable) append(data []byte) []byte {
@@ -183,25 +160,28 @@ func (t *SegmentTable) append(data []byte) []byte {
 		data = envelope.AppendUint64(data, uint64(s.Records.Start), uint64(s.Records.End), uint64(s.Born),
 			uint64(s.Live), uint64(s.Expiring), uint64(s.LastExpiry),
 			uint64(s.Tombstones), uint64(s.Retained), uint64(s.Hidden.Start), uint64(s.Hidden.End),
-			uint64(s.Saved), uint64(s.Dictionaries))
+			uint64(s.Saved), uint64(s.Dictionaries), uint64(s.Keys))
 	}
 	return data
 }
 
-func readSegmentTable(body *envelope.Body, end wal.Position) (t SegmentTable, sound bool) {
-	const encodedSize = 12 * 8
+func readSegmentTable(body *envelope.Body, end wal.Position, withKeys bool) (t SegmentTable, sound bool) {
+	const leastSize = 12 * 8
 	position := func() wal.Position { return wal.Position(body.Uint64()) }
 	size := func() int64 { return int64(body.Uint64()) }
 	var floor wal.Position
-	for range body.Count(encodedSize) {
+	for range body.Count(leastSize) {
 		s := SegmentStats{
 			Records: wal.Span{Start: position(), End: position()}, Born: position(),
 			Live: size(), Expiring: size(), LastExpiry: size(),
 			Tombstones: size(), Retained: size(), Hidden: wal.Span{Start: position(), End: position()},
 			Saved: size(), Dictionaries: codec.Mask(body.Uint64()),
 		}
+		if withKeys {
+			s.Keys = size()
+		}
 		inOrder := floor < s.Records.Start && s.Records.Start <= s.Records.End && s.Records.End <= end
-		least := min(s.Saved, s.Expiring, s.Live-s.Expiring, s.Size()-s.Live, s.Retained, s.Tombstones-s.Retained, s.Size()-s.Live-s.Tombstones)
+		least := min(s.Keys, s.Saved, s.Expiring, s.Live-s.Expiring, s.Size()-s.Live, s.Retained, s.Tombstones-s.Retained, s.Size()-s.Live-s.Tombstones)
 		if !inOrder || least < 0 {
 			return t, false
 		}

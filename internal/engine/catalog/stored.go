@@ -3,77 +3,88 @@ package catalog
 import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/index/hash"
 	"github.com/scatterkv/scatter/internal/index/tree"
 )
 
-// Summary changes whenever the catalog does without changing a page.
-type Summary struct {
-	End     wal.Position
-	size    int64
-	shape   hash.Stats
-	ordered bool
+// appendState appends all of the catalog that is not slots or keys.
+func (c *Catalog) appendState(data []byte, appendIndexState func([]byte) []byte) []byte {
+	return c.Segments.append(c.Expiry.append(appendIndexState(envelope.AppendUint64(data, uint64(c.End)))))
 }
 
-// Summary returns the catalog's summary now.
-func (c *Catalog) Summary() Summary {
-	return Summary{c.End, c.Segments.size, c.Index.Stats(), c.Tree != nil}
+// readState undoes appendState, and reports whether the state is possible.
+func (c *Catalog) readState(body *envelope.Body) bool {
+	c.End = wal.Position(body.Uint64())
+	return int64(c.End) >= 0 && c.Index.ReadState(body) && c.readStats(body, true) && body.Done() &&
+		c.Index.Len() <= uint64(c.Segments.size)
 }
 
-// IsStored reports whether a checkpoint now would hold nothing new.
-func (c *Catalog) IsStored() bool { return c.Summary() == c.stored && c.Pages.DirtyBytes() == 0 }
+func (c *Catalog) readStats(body *envelope.Body, withKeys bool) (sound bool) {
+	if c.Expiry, sound = readExpiryRanges(body, c.End); sound {
+		c.Segments, sound = readSegmentTable(body, c.End, withKeys)
+	}
+	return sound
+}
 
-// MarkStored says that the checkpoint with that summary is durable.
-func (c *Catalog) MarkStored(s Summary) { c.stored = s }
+// ReadFormat2Stats reads the expiry ranges and the segment stats, without their Keys, from a
+// checkpoint of format 2. It reports whether they are possible.
+func (c *Catalog) ReadFormat2Stats(body *envelope.Body) bool { return c.readStats(body, false) }
 
-// Freeze starts a checkpoint of the catalog as it is now.
-func (c *Catalog) Freeze() (*pagefile.Checkpoint, error) {
-	state, arrays, err := c.Index.Save()
+// ReadFormat1Stats is the same for format 1, which has only the expiry ranges.
+func (c *Catalog) ReadFormat1Stats(body *envelope.Body) (sound bool) {
+	c.Segments.Rough = true
+	c.Expiry, sound = readExpiryRanges(body, c.End)
+	return sound
+}
+
+// rootBody returns what Load reads.
+func (m *Merge) rootBody() ([]byte, error) {
+	data, err := m.hash.AppendTable(nil)
+	var keys []byte
+	if m.tree != nil {
+		var name string
+		file, layout := m.tree.Result()
+		if file != nil {
+			name = file.Name
+		}
+		keys = envelope.AppendUint64(envelope.AppendBytes(nil, []byte(name)), uint64(file.Size()), layout.Keys, layout.Root, layout.Height, uint64(layout.Seed))
+	}
+	return append(envelope.AppendUint64(envelope.AppendBytes(data, keys), m.check), m.state...), err
+}
+
+// Load returns the catalog of a root, without a log and without the changes in its journals.
+func Load(config Config, root indexfile.Root) (_ *Catalog, err error) {
+	table, body := *root.Body, root.Body
+	hash.SkipTable(body)
+	keys := body.Bytes()
+	c := &Catalog{Config: config}
+	if c.Index, err = hash.Load(&table, indexfile.Name(root.Number, indexfile.Pages), config.forIndex(len(keys) > 0)); err != nil {
+		return nil, err
+	}
+	c.Journal.catalog, c.Journal.Start = c, indexfile.Point{Number: root.Number, Check: body.Uint64()}
+	if !c.readState(body) {
+		err = fault.InIndex(root.Name(), 0, "the state of the store is impossible")
+	} else if len(keys) > 0 {
+		c.Tree, err = loadTree(config.Files, root, envelope.NewBody(keys))
+	}
+	if err != nil {
+		c.Close()
+		return nil, err
+	}
+	return c, nil
+}
+
+func loadTree(files *indexfile.Folder, root indexfile.Root, body *envelope.Body) (*tree.Tree, error) {
+	name, size := string(body.Bytes()), int64(body.Uint64())
+	layout := tree.Layout{Keys: body.Uint64(), Root: body.Uint64(), Height: body.Uint64(), Seed: uint32(body.Uint64())}
+	if !body.Done() || size != 0 && !indexfile.Owns(name) {
+		return nil, fault.InIndex(root.Name(), 0, "the description of the tree of keys is impossible")
+	}
+	file, err := files.Open(name, size)
 	if err != nil {
 		return nil, err
 	}
-	meta := envelope.AppendUint64(nil, 0, uint64(c.End)) // format 1 began with its end, which is never zero
-	meta = c.Segments.append(c.Expiry.append(envelope.AppendBytes(meta, state)))
-	if c.Tree != nil {
-		state, pages := c.Tree.Save()
-		meta, arrays = envelope.AppendBytes(meta, state), append(arrays, pages)
-	}
-	c.Segments.MarkSaved()
-	return c.Pages.Freeze(c.Log.StoreID(), meta, arrays), nil
-}
-
-// Load fills a new catalog from a checkpoint. One of format 1 has no segment stats, only the
-// sum of the live bytes: Load then leaves the stats Rough and empty, and returns that sum.
-func (c *Catalog) Load(state *pagefile.State) (liveBytes int64, err error) {
-	body := envelope.NewBody(state.Meta)
-	end, liveBytes, indexState := wal.Position(body.Uint64()), int64(body.Uint64()), body.Bytes()
-	format1 := end != 0
-	if !format1 {
-		end, liveBytes = wal.Position(liveBytes), 0
-	}
-	expiry, sound := readExpiryRanges(body, end)
-	segments := SegmentTable{Rough: true}
-	if sound && !format1 {
-		segments, sound = readSegmentTable(body, end)
-	}
-	arrays := state.Arrays
-	var keys *tree.Tree
-	if last := len(arrays) - 1; sound && !format1 && last%2 == 0 { // the hash index has pairs of arrays
-		keys, err = tree.Load(body.Bytes(), arrays[last])
-		arrays, sound = arrays[:last], err == nil
-	}
-	if !sound || !body.Done() || int64(end) < 0 || liveBytes < 0 || liveBytes > int64(end) {
-		return 0, fault.InIndex(state.Name, 0, "the state of the store is impossible")
-	}
-	index, err := hash.Load(c.Pages, indexState, arrays, c.indexConfig())
-	if err != nil {
-		return 0, fault.InIndex(state.Name, 0, "%v", err)
-	}
-	c.Index, c.Tree, c.End, c.Segments, c.Expiry = index, keys, end, segments, expiry
-	if !format1 {
-		c.stored = c.Summary()
-	}
-	return liveBytes, nil
+	return tree.Load(files, file, layout)
 }

@@ -1,24 +1,43 @@
 package checkpoint
 
-// Policy says when to checkpoint. Sizes are in bytes.
+import "github.com/scatterkv/scatter/internal/engine/catalog"
+
+// Policy says when to write frames and checkpoints. The catalog says when to merge.
 type Policy struct {
-	MinTail int64 // a shorter tail is no reason for one
-	MaxTail int64 // a longer one always is, unless the changed pages are larger still
+	FrameRecords int64 // so many records call for a frame
+	MaxTail      int64 // so many bytes of log call for a checkpoint
 }
 
-// due holds when the tail is three times the size of the changed pages, so that the index
-// adds a third to the bytes written. A long tail slows recovery, so past MaxTail the index may add
-// as much again. Changed pages alone are no reason: past the memory limit they spill.
-func (p Policy) due(tail, dirty int64) bool {
-	return tail >= max(p.MinTail, dirty, min(3*dirty, p.MaxTail))
+// Goal is how far a checkpoint is to go. Each merges if that is due anyway.
+type Goal int
+
+const (
+	// Journalled only makes the journal durable.
+	Journalled Goal = iota
+	// Settled is for a store that is going to rest. It merges unless the changes are so few that
+	// they cost neither a Get nor the next Open much.
+	Settled
+	// Merged leaves no changes.
+	Merged
+	// Fitted also makes the files as small as they can be.
+	Fitted
+)
+
+// settledShare is the share of the keys that Settled leaves changed. It is untuned.
+const settledShare = 16
+
+func (g Goal) needsMerge(c *catalog.Catalog) bool {
+	backlog := c.Backlog()
+	switch {
+	case backlog.Due || backlog.Pending:
+		return true
+	case g == Settled:
+		return backlog.Changes > c.Index.Len()/settledShare
+	case g == Merged:
+		return backlog.Changes > 0
+	}
+	return g == Fitted && !c.IsFit()
 }
-
-// worthShrinking reports whether enough of the page file is free to move pages forward.
-func worthShrinking(size, free int64) bool { return free > size/16 }
-
-// worthShrinkingAtClose asks for more. Shrinking writes once more the pages that the last checkpoint has just written, and frees only
-// what the next writer's first checkpoint would reuse. The share is not tuned.
-func worthShrinkingAtClose(size, free int64) bool { return free > size/4 }
 
 // idleness finds the pauses between changes, in which a checkpoint costs nobody anything.
 type idleness struct{ ticks int }

@@ -71,10 +71,10 @@ func (w *Writer) planAndCommit(group []*Request, validated int) (err error) {
 		w.plan.Reset(1)
 		w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
 		r.err = nil
-		if err := w.plan.ResolveAndPreparePut(c); err != nil {
+		if err := w.plan.Resolve(c); err != nil {
 			return err
 		}
-		return w.commitPrepared(c, &w.plan, w.syncs(r))
+		return w.commitPlan(c, &w.plan, w.syncs(r))
 	}
 	defer w.state.Clock().Release()
 	if r := group[0]; r.DeletesRange() {
@@ -121,13 +121,7 @@ func (w *Writer) commitPlan(c *catalog.Catalog, p *catalog.Plan, durable bool) e
 		}
 		return nil
 	}
-	if err := p.PrepareWithinLimit(c); err != nil {
-		return err
-	}
-	return w.commitPrepared(c, p, durable)
-}
-
-func (w *Writer) commitPrepared(c *catalog.Catalog, p *catalog.Plan, durable bool) error {
+	p.Prepare(c)
 	p.SetReaches(c)
 	if err := w.append(c, planned{p}, durable); err != nil {
 		return err

@@ -69,9 +69,7 @@ func (w *Writer) commitRangeDelete(c *catalog.Catalog, r *Request) error {
 }
 
 func (w *Writer) commitDeletion(c *catalog.Catalog, d *deletion, durable bool) error {
-	if err := d.Rest.PrepareWithinLimit(c); err != nil {
-		return err
-	}
+	d.Rest.Prepare(c)
 	d.Rest.SetReaches(c)
 	if err := w.append(c, d, durable); err != nil {
 		return err

@@ -60,17 +60,6 @@ func (r *Request) OnlyDeletes() bool {
 	return !slices.ContainsFunc(r.Batch.writes, func(w batchWrite) bool { return w.kind != wal.Delete })
 }
 
-// LongestPutKey returns the size of the longest key that the request gives a value.
-func (r *Request) LongestPutKey() int {
-	switch {
-	case r.Batch != nil:
-		return r.Batch.longestPutKey
-	case r.Record.Kind == wal.Delete:
-		return 0
-	}
-	return len(r.Record.Key)
-}
-
 // ReadSet is what a retrying transaction has read. Writes to those keys wait.
 type ReadSet interface {
 	HasKey(key []byte) bool
@@ -119,10 +108,9 @@ func (r *Request) appendRecords(dst []wal.Record, clock *read.Clock) []wal.Recor
 
 // Batch is a list of writes, with its own copy of their bytes.
 type Batch struct {
-	writes        []batchWrite
-	bytes         batchBytes
-	rangeDeletes  []rangeDelete
-	longestPutKey int
+	writes       []batchWrite
+	bytes        batchBytes
+	rangeDeletes []rangeDelete
 }
 
 type batchWrite struct {
@@ -142,9 +130,6 @@ func WriteSize(key, value []byte) int64 { return int64(len(key)) + int64(len(val
 func (b *Batch) Add(kind wal.Kind, key, value []byte, expiry int64) {
 	b.writes = append(b.writes, batchWrite{expiry, int32(len(value)), uint16(len(key)), kind})
 	b.bytes.add(key, value)
-	if kind != wal.Delete {
-		b.longestPutKey = max(b.longestPutKey, len(key))
-	}
 }
 
 // LastValue returns the batch's copy of the value that was added last.

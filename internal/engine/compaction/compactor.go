@@ -40,6 +40,8 @@ type Config struct {
 	Retention *feed.Retention
 	// Changed is called under the writer's lock when a round has changed the catalog.
 	Changed func(*catalog.Catalog)
+	// MakeRoom waits while the index has no memory for more changes.
+	MakeRoom func() error
 
 	Manual bool          // compact only in Compact, and to make room
 	Paced  bool          // Maintain is called whenever Observe asks, so writers may wait for it

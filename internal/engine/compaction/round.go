@@ -219,13 +219,14 @@ func (r *round) indexSurvivors() error {
 func (r *round) publish(resolve func(*catalog.Catalog) error) error {
 	if len(r.plan.Records) == 0 {
 		return nil
+	} else if err := r.MakeRoom(); err != nil {
+		return err
 	}
 	return r.Writer.Exclusive(func(c *catalog.Catalog) error {
 		if err := resolve(c); err != nil {
 			return err
-		} else if err := r.plan.Prepare(c); err != nil {
-			return err
 		}
+		r.plan.Prepare(c)
 		defer r.Changed(c)
 		return r.State.Publish(&r.plan)
 	})

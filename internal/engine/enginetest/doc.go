@@ -66,7 +66,8 @@
 // # Maintenance
 //
 //	advance DURATION     move the clock
-//	checkpoint
+//	checkpoint           sync the log and the journal; the first one merges
+//	merge                take the index's changes into new files
 //	round                one turn of background work: the round that is due, then the reaper
 //	compact              remove every dead record
 //	reap                 delete the keys that have expired
@@ -92,7 +93,7 @@
 //	power-cut                  unsynced writes may be lost too
 //	crash-during COMMAND...    run it, and recover from both before each of its disk writes
 //	damage value|head KEY      spoil the value, or the key itself, in its record
-//	damage pages|checkpoint    spoil those files of the index
+//	damage SUFFIX              spoil those files of the index: pages, keys, journal or checkpoint
 //	remove-index               delete all the files of the index
 //	fail sync|write|rename     the next such call fails
 //	free-space BYTES           leave the disk so much room

@@ -110,7 +110,7 @@ func (s *scenario) damage(c command) error {
 				record[len(record)-1]++
 			}
 		})
-	case "pages", "checkpoint":
+	case "pages", "keys", "journal", "checkpoint":
 		names := slices.DeleteFunc(s.fileNames(indexPrefix), func(name string) bool { return !strings.HasSuffix(name, part) })
 		if len(names) == 0 {
 			c.fatalf("there is no such file")

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/engine/checkpoint"
 )
 
 func (s *scenario) advance(c command) error {
@@ -11,7 +12,11 @@ func (s *scenario) advance(c command) error {
 	return nil
 }
 
-func (s *scenario) checkpoint(command) error { return s.writer.Checkpoints.Run(false) }
+func (s *scenario) checkpoint(command) error {
+	return s.writer.Checkpoints.Run(ctx, checkpoint.Journalled)
+}
+
+func (s *scenario) merge(command) error { return s.writer.Checkpoints.Run(ctx, checkpoint.Merged) }
 
 func (s *scenario) round(command) error {
 	compactor := s.writer.Compactor
@@ -38,14 +43,12 @@ func (s *scenario) reap(command) error {
 }
 
 func (s *scenario) rehash(c command) error {
-	const recordsPerStep = 64
 	hasher, err := hashing.New(hashing.Function(c.word(0)), hashing.WithRandom(s.random))
 	c.must(err)
-	err = s.writer.Rehasher.Request(hasher)
-	for busy := true; busy && err == nil; {
-		busy, err = s.writer.Rehasher.Step(recordsPerStep)
+	if err := s.writer.Rehasher.Request(hasher); err != nil {
+		return err
 	}
-	return err
+	return s.writer.Rehasher.Finish(ctx)
 }
 
 func (s *scenario) rebuild(c command) error {

@@ -70,7 +70,7 @@ func (s *scenario) run(c command) error {
 
 		"begin": s.begin, "in": s.inTransaction, "commit": s.commit, "rollback": s.rollback, "cursor": s.openCursor, "move": s.move,
 
-		"advance": s.advance, "checkpoint": s.checkpoint, "round": s.round, "compact": s.compact,
+		"advance": s.advance, "checkpoint": s.checkpoint, "merge": s.merge, "round": s.round, "compact": s.compact,
 		"reap": s.reap, "rehash": s.rehash, "rebuild": s.rebuild,
 
 		"segments": s.segments, "log": s.log, "stats": s.stats, "expiry": s.expiry, "verify": s.verify,

@@ -28,6 +28,8 @@ type Reaper struct {
 	State  *read.State
 	Writer *commit.Writer
 	Space  *space.Manager
+	// MakeRoom waits while the index has no memory for more changes.
+	MakeRoom func() error
 	// Watched reports whether the change feed is in use.
 	Watched func() bool
 
@@ -111,7 +113,7 @@ func (r *Reaper) reapRange(ctx context.Context, due catalog.ExpiryRange) error {
 	}
 	commit := func() error { return r.commit(tombstones) }
 	for records := r.State.LiveRecords(due.From, due.To, false); !records.Done(); tombstones = tombstones[:0] {
-		if err := cmp.Or(r.Writer.Writable(), ctx.Err()); err != nil {
+		if err := cmp.Or(r.MakeRoom(), r.Writer.Writable(), ctx.Err()); err != nil {
 			return err
 		} else if err := records.Step(sift); err != nil {
 			return err

@@ -55,6 +55,8 @@ func (s *State) PublishDeletion(d *Deletion) error {
 	if err != nil {
 		s.unusable = fault.InIndex("", 0, "a range delete could not be indexed: %v", err)
 		s.deleting.brokenBefore = d.Tombstones.End
+	} else {
+		s.catalog.Load().FinishClearing(&d.Spans, d.Rest)
 	}
 	return s.unusable
 }
@@ -73,6 +75,7 @@ func (s *State) hide(d *Deletion) error {
 func (s *State) catchUp(d *Deletion) (err error) {
 	c := s.catalog.Load()
 	defer c.Catch(fault.Arm(), &err)
+	c.BeginClearing(&d.Spans, d.Keys)
 	var slice catalog.Plan
 	for cursor := s.log.Segments().Walk(d.Tombstones.Start, d.Tombstones.End); cursor.Position() < d.Tombstones.End; {
 		if err := NextTombstones(c, cursor, &slice); err != nil {
@@ -81,9 +84,9 @@ func (s *State) catchUp(d *Deletion) (err error) {
 		slice.KeepDeleting(d.Rest)
 		if len(slice.Records) == 0 {
 			continue
-		} else if err := slice.Prepare(c); err != nil {
-			return err
-		} else if err := s.applySlice(&slice); err != nil {
+		}
+		slice.Prepare(c)
+		if err := s.applySlice(&slice); err != nil {
 			return err
 		}
 	}

@@ -45,7 +45,7 @@ func beforeDeletion(t *testing.T) (*read.State, *read.Deletion) {
 	require.NoError(t, c.Log.Append(records))
 	rest.Records = append(rest.Records, records[len(tombstones)])
 	require.NoError(t, rest.Resolve(c))
-	require.NoError(t, rest.Prepare(c))
+	rest.Prepare(c)
 	var spans keyspan.Union
 	spans.Add(keyspan.Span{From: deletionKey(10)})
 	return &s.State, &read.Deletion{

@@ -36,11 +36,11 @@ func (s *State) Change(change func()) {
 }
 
 // Replace publishes a rebuilt catalog, and closes the old one.
-func (s *State) Replace(c *catalog.Catalog) error {
+func (s *State) Replace(c *catalog.Catalog) {
 	s.gate.Lock()
 	old := s.catalog.Swap(c)
 	s.unusable = nil
 	s.gate.Unlock()
 	s.gate.Drain()
-	return old.Close()
+	old.Close()
 }

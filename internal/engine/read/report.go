@@ -10,7 +10,6 @@ import (
 // Stats describes the state at one moment.
 type Stats struct {
 	Index    hash.Stats
-	Alarms   uint64
 	Sizes    catalog.Sizes
 	Segments int
 	Saved    int64
@@ -44,12 +43,11 @@ func (s *State) Stats() Stats {
 	defer s.views.mu.RUnlock()
 	c := s.catalog.Load()
 	stats := Stats{
-		Index: c.Index.Stats(), Alarms: c.Index.Alarms(), Sizes: c.Segments.Sizes(), Segments: s.log.Segments().Len(),
+		Index: c.Index.Stats(), Sizes: c.Sizes(), Segments: s.log.Segments().Len(),
 		Views: len(s.views.open), Remembered: s.views.history.count, DeletedKeys: s.views.deleted.keys.Len(), RetiredBytes: s.retired.bytes.Load(),
 	}
 	stats.Index.Keys -= s.deleting.keys
 	_, stats.Saved = c.Segments.Compression()
-	stats.Sizes.Index = c.Pages.Size()
 	if c.Tree != nil {
 		stats.Ordered, stats.OrderBytes = true, c.Tree.Bytes()
 	}
@@ -80,8 +78,7 @@ func (s *State) Locate(key []byte) (p Placement, err error) {
 	if verdict != nil {
 		r = wal.Record{}
 	}
-	table := s.catalog.Load().Index
-	if p.Slot, err = table.Locate(table.Home(key), uint64(r.Position)); err != nil {
+	if p.Slot, err = s.catalog.Load().Index.Home(key).Locate(uint64(r.Position)); err != nil {
 		return Placement{}, err
 	}
 	if verdict == nil {

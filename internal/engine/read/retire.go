@@ -15,6 +15,7 @@ import (
 type retired struct {
 	events *events.Log
 	bytes  atomic.Int64 // of segments
+	holds  atomic.Int32
 
 	mu       sync.Mutex
 	segments []wal.Retired
@@ -45,6 +46,15 @@ func (r *retired) set(segments []wal.Retired) {
 	r.bytes.Store(bytes)
 }
 
+// HoldRetired keeps every segment mapped that the log has now, until its result is called.
+func (s *State) HoldRetired() (release func()) {
+	s.retired.holds.Add(1)
+	return func() {
+		s.retired.holds.Add(-1)
+		s.ReleaseRetired()
+	}
+}
+
 // ReleaseRetired deletes the retired segments that no view holds.
 func (s *State) ReleaseRetired() {
 	if s.retired.bytes.Load() > 0 { // an outgrown mapping counts none, but never outlasts its segment
@@ -57,7 +67,7 @@ func (s *State) releaseUnneeded() (err error) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	spare := slices.DeleteFunc(slices.Clone(r.segments), s.views.need)
-	if len(spare) == 0 {
+	if len(spare) == 0 || r.holds.Load() > 0 {
 		return nil
 	}
 	// After this, no reader is in those, and a view that was being opened is listed.

@@ -68,7 +68,8 @@ func (s *State) Close(settle bool) error {
 	s.closed.Store(true)
 	s.gate.Unlock()
 	s.gate.Drain()
-	return errors.Join(s.retired.releaseAll(), s.catalog.Load().Close(), s.log.Close(settle))
+	s.catalog.Load().Close()
+	return errors.Join(s.retired.releaseAll(), s.log.Close(settle))
 }
 
 // leave is fault.Catch for a reader, whose pass it then gives up.

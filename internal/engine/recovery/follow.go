@@ -1,6 +1,8 @@
 package recovery
 
 import (
+	"context"
+
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/commit"
@@ -21,6 +23,8 @@ func Follow(state *read.State, writer *commit.Writer) (replayed Replayed, err er
 		defer func() { replayed = f.Replayed }()
 		for done := false; !done; {
 			if done, err = f.followCommits(); err != nil {
+				return err
+			} else if err := c.KeepWithinLimit(context.Background()); err != nil {
 				return err
 			}
 		}
@@ -71,8 +75,6 @@ func (f *follower) readRecord() (more bool, err error) {
 		return false, err
 	} else if f.state.LacksDictionary(&r) {
 		return false, wal.ErrFarBehind
-	} else if f.catalog.Tree != nil && r.Kind != wal.Delete && catalog.CheckOrderedKey(r.Key) != nil {
-		return false, wal.ErrFarBehind // the order is the reader's own, and Open will name the key
 	}
 	f.records = append(f.records, r)
 	f.Records, f.Bytes = f.Records+1, f.Bytes+int64(r.Size)

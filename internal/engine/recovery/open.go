@@ -6,15 +6,21 @@
 //	is missing                       the whole log
 //	is damaged, or another store's   the whole log
 //
-// A checkpoint stays good whatever is compacted after it. Recovery drops the slots that point
-// into retired segments, and replaying the survivors brings back those that are still live.
+// A checkpoint is the files of the last merge and the frames of the journal, so loading one costs
+// no more than the memory limit holds, and the log after it is short. It stays good whatever is
+// compacted later: the slots that point into retired segments become void, and replaying the
+// survivors brings back those that are still live.
 package recovery
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
+	"sync"
+
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
+	"github.com/scatterkv/scatter/internal/disk/pagefile"
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/base/events"
@@ -40,9 +46,11 @@ type Config struct {
 // Report is what Open had to do.
 type Report struct {
 	Replayed
-	Checkpoint string // the file that it started from, if any
-	Rebuilt    bool   // it replayed the whole log
-	Cause      error  // the damage that made it do so, if any
+	Checkpoint string       // the root that it started from, if any
+	From       wal.Position // how far that and its journals reached
+	journal    journalEnd
+	Rebuilt    bool  // it replayed the whole log
+	Cause      error // the damage that made it do so, if any
 }
 
 // RebuildReason says why the whole log was replayed. It is empty if that was not so, or if
@@ -57,139 +65,238 @@ func (r Report) RebuildReason() string {
 }
 
 // Open opens the log, and returns a catalog that has reached its end. It changes no file.
+// A writer then calls Resume.
 func Open(config Config) (opened *catalog.Catalog, report Report, err error) {
-	o := opener{Config: config, catalog: catalog.New(config.Catalog)}
-	defer func() {
-		if opened != o.catalog { // also if the application's log handler has panicked
-			err = errors.Join(err, o.catalog.Close())
+	o := opener{Config: config}
+	defer func() { // also if the application's log handler has panicked
+		if o.catalog != nil && o.catalog != opened {
+			o.catalog.Close()
 		}
-		if opened == nil && o.catalog.Log != nil {
-			err = errors.Join(err, o.catalog.Log.Close(false))
+		if opened == nil && o.log != nil {
+			err = errors.Join(err, o.log.Close(false))
 		}
 	}()
-	if err := o.resume(); err != nil {
-		return nil, o.report, err
-	} else if !o.report.Rebuilt {
+	damage := o.resume()
+	if damage == nil && o.catalog != nil {
 		return o.catalog, o.report, nil
+	} else if damage != nil && !fault.IsInIndex(damage) {
+		return nil, o.report, damage
+	} else if damage != nil && config.Log.ReadOnly && !config.Catalog.Files.IsNewest(o.root.Number) {
+		return nil, o.report, pagefile.ErrSuperseded // the writer has deleted a file since
 	}
-	job := rebuild{context.Background(), o.catalog, config.Events}
-	opened, o.report.Replayed, err = job.run(o.catalog.Log.End(), o.ordered)
+	if o.catalog != nil {
+		o.catalog.Close()
+		o.catalog = nil
+	}
+	if o.log == nil {
+		if err := o.openLog(0); err != nil {
+			return nil, o.report, err
+		}
+	}
+	o.report.Rebuilt, o.report.Cause = true, damage
+	job := rebuild{ctx: context.Background(), config: config.Catalog, log: o.log, events: config.Events}
+	opened, o.report.Replayed, err = job.run(o.log.End(), o.ordered)
 	return opened, o.report, err
+}
+
+// Resume readies the journal of a writer, who must not yet have appended to the log. It may be repeated.
+func (r *Report) Resume(c *catalog.Catalog) error {
+	if r.journal.refused.Number != 0 {
+		journal, err := c.Config.Files.ContinueJournal(r.journal.refused)
+		if err != nil {
+			return err
+		}
+		defer journal.Close()
+		if err := journal.Cut(); err != nil {
+			return err
+		}
+	}
+	c.Journal.Continue(r.journal.end, r.journal.unsynced)
+	return nil
 }
 
 type opener struct {
 	Config
+	root    indexfile.Root
+	log     *wal.Log
 	catalog *catalog.Catalog
-	ordered bool
 	report  Report
+
+	wasOrdered, ordered bool // as the manifest says, and as is wanted
 }
 
-// resume opens the log and goes on from the newest checkpoint, or asks for a rebuild.
-func (o *opener) resume() error {
-	c := o.catalog
-	state, damage := c.Pages.Load()
-	var owner envelope.StoreID
-	var format1LiveBytes int64
-	if state != nil {
-		o.report.Checkpoint, owner = state.Name, state.StoreID
-		format1LiveBytes, damage = c.Load(state)
-	}
-	if damage != nil && !fault.IsInIndex(damage) {
-		return damage
-	}
-	if err := o.openLog(owner); err != nil {
+// resume goes on from the newest checkpoint. If there is none, it leaves no catalog.
+func (o *opener) resume() (err error) {
+	defer o.catch(fault.Arm(), &err)
+	if o.root, err = o.Catalog.Files.ReadRoot(); o.root.Number == 0 || err != nil {
 		return err
 	}
-	if c.Index != nil && owner != c.Log.StoreID() {
-		damage = fault.InIndex(state.Name, 0, "the index belongs to another store")
-	} else if c.Index != nil {
-		damage = o.catchUp(format1LiveBytes)
-		if !fault.IsInIndex(damage) {
-			return damage
+	o.report.Checkpoint = o.root.Name()
+	if o.root.Body == nil {
+		err = o.loadLegacy()
+	} else {
+		err = o.load()
+	}
+	if err != nil {
+		return err
+	}
+	c, ctx := o.catalog, context.Background()
+	o.report.From = c.End
+	if o.report.Replayed, err = replay(ctx, c, o.log.End(), o.Events, events.Replaying); err != nil {
+		return err
+	}
+	if o.ordered && c.Tree == nil {
+		if err := buildTree(ctx, c, o.Events); err != nil {
+			return err
 		}
 	}
-	o.report.Rebuilt, o.report.Cause = true, damage
-	return nil
-}
-
-func (o *opener) openLog(owner envelope.StoreID) (err error) {
-	c := o.catalog
-	c.Log, err = wal.Open(o.Log, owner, c.End)
-	// A writer of the first release retires a segment only after a checkpoint that does not
-	// need it. So while ours is the newest, we have all that it needs.
-	if o.Log.ReadOnly && (err != nil || c.Log.Legacy()) {
-		err = cmp.Or(c.Pages.StillNewest(), err)
-	}
-	if err != nil {
-		return err
-	}
-	stored, err := settings.Decode(c.Log.Settings())
-	if err != nil {
-		return err
-	} else if o.Function != "" && o.Function != stored.Hash {
-		return fmt.Errorf("bad option Hash: the store has %s, not %s; only a rehash changes it", stored.Hash, o.Function)
-	}
-	// A checkpoint's tree counts only if the manifest has order too, since nothing else has
-	// kept long keys out of the log.
-	o.ordered = o.AddOrder || stored.Ordered && !o.DropOrder
-	if c.Tree != nil && !(o.ordered && stored.Ordered) {
-		c.Tree.Close()
-		c.Tree = nil
-	}
-	return nil
-}
-
-// catchUp takes a catalog that has been loaded to the end of the log.
-func (o *opener) catchUp(format1LiveBytes int64) (err error) {
-	c, ctx := o.catalog, context.Background()
-	defer c.Catch(fault.Arm(), &err)
-	if c.Segments.Rough {
-		err = o.adoptFormat1(format1LiveBytes)
-	} else if c.FollowSegments() {
-		err = dropRetired(c)
-	}
-	if err != nil {
-		return err
-	}
-	o.report.Replayed, err = replay(ctx, c, c.Log.End(), o.Events, events.Replaying)
-	if err == nil && o.ordered {
-		err = completeTree(ctx, c, o.Events)
-	}
-	if err != nil {
-		return err
-	}
 	// Only the manifest may have kept a change of function.
-	hasher, err := newHasher(c, c.Index.Function())
+	hasher, err := newHasher(o.log, o.Catalog.Random, c.Index.Function())
 	if hasher != nil {
 		c.Index.Request(hasher)
 	}
 	return err
 }
 
-// dropRetired removes the slots that refer to segments which are gone.
-func dropRetired(c *catalog.Catalog) error {
-	segments := c.Log.Segments()
-	return c.Index.DeleteIf(func(location uint64) bool { return !segments.Holds(wal.Position(location)) })
+// catch is Catalog.Catch, with or without a catalog.
+func (o *opener) catch(wasArmed bool, err *error) {
+	fault.Disarm(wasArmed)
+	if cause := recover(); cause != nil {
+		*err = fault.FromPanic(cause)
+	}
+	if o.catalog != nil {
+		o.catalog.PlaceFault(*err)
+	}
+}
+
+// journalEnd is where the frames that recovery took end.
+type journalEnd struct {
+	end      indexfile.Point
+	refused  indexfile.Point // the frame that it refused, if any
+	unsynced bool            // the last is not known to be durable
+}
+
+// load opens the log, and loads the root and as much of its journals as the log bears out.
+func (o *opener) load() (err error) {
+	if o.catalog, err = catalog.Load(o.Catalog, o.root); err != nil {
+		return err
+	}
+	c := o.catalog
+	journals, err := o.Catalog.Files.OpenJournals(c.Journal.Start)
+	if err != nil {
+		return err
+	}
+	defer journals.Close()
+	defer c.Catch(fault.Arm(), &err) // while the journals can still be named
+	// Frames that a writer adds from here on may name segments that this log will lack.
+	durable, frames := c.End, 0
+	journals.Each(func(body []byte) bool {
+		durable, frames = max(durable, catalog.ParseFrame(body).Durable), frames+1
+		return true
+	})
+	if err := o.openLog(durable); err != nil {
+		return err
+	}
+	c.Log = o.log
+	if err := o.checkOwner(); err != nil {
+		return err
+	}
+	// A tree counts only if the manifest has order too, since the journal may have left it behind.
+	dropsTree := c.Tree != nil && !(o.ordered && o.wasOrdered)
+	if dropsTree {
+		c.Tree.Close()
+		c.Tree = nil
+	}
+	found := &o.report.journal
+	found.end, found.refused = journals.Each(func(body []byte) bool {
+		frame := catalog.ParseFrame(body)
+		if frame.End > o.log.End() {
+			return false
+		} else if frames > 0 && err == nil {
+			frames--
+			if err = frame.ApplyTo(c); err == nil {
+				err = c.KeepWithinLimit(context.Background())
+			}
+		}
+		return true
+	})
+	found.unsynced = c.End > durable
+	c.FollowSegments()
+	if !dropsTree && !c.HasMergedPrivately() {
+		c.Journal.Record(journals.Size())
+	}
+	return err
+}
+
+func (o *opener) checkOwner() error {
+	if o.root.Store != o.log.StoreID() {
+		return fault.InIndex(o.root.Name(), 0, "the index belongs to another store")
+	}
+	return nil
+}
+
+// openLog is told how far the root's store is known to be durable.
+func (o *opener) openLog(durable wal.Position) (err error) {
+	if o.log, err = wal.Open(o.Log, o.root.Store, durable); err != nil {
+		return err
+	}
+	stored, err := settings.Decode(o.log.Settings())
+	if err != nil {
+		return err
+	} else if o.Function != "" && o.Function != stored.Hash {
+		return fmt.Errorf("bad option Hash: the store has %s, not %s; only a rehash changes it", stored.Hash, o.Function)
+	}
+	o.wasOrdered, o.ordered = stored.Ordered, o.AddOrder || stored.Ordered && !o.DropOrder
+	return nil
 }
 
 // newHasher returns the manifest's function with fresh secrets, or nil if that is the given one.
-func newHasher(c *catalog.Catalog, unless hashing.Function) (*hashing.Hasher, error) {
-	stored, err := settings.Decode(c.Log.Settings())
+func newHasher(log *wal.Log, random io.Reader, unless hashing.Function) (*hashing.Hasher, error) {
+	stored, err := settings.Decode(log.Settings())
 	if err != nil || stored.Hash == unless {
 		return nil, err
 	}
-	return hashing.New(stored.Hash, hashing.WithRandom(c.Config.Random))
+	return hashing.New(stored.Hash, hashing.WithRandom(random))
 }
 
-// OpenWithoutLog returns the newest checkpoint of a store whose log may be damaged, or nil
-// if there is none to use. Only its Index, Tree and End mean anything.
-func OpenWithoutLog(dir vfs.Dir, store envelope.StoreID, budget *memory.Budget) *catalog.Catalog {
-	c := catalog.New(catalog.Config{Dir: dir, ReadOnly: true, MaxLoad: 1, Memory: budget})
-	if state, _ := c.Pages.Load(); state != nil && state.StoreID == store {
-		if _, err := c.Load(state); err == nil {
-			return c
-		}
+// Stored is the newest checkpoint of a store whose log may be damaged.
+type Stored struct {
+	*catalog.Catalog // only its Index and End mean anything
+	Ordered          bool
+}
+
+// OpenWithoutLog returns no Catalog if there is no checkpoint to use.
+func OpenWithoutLog(dir vfs.Dir, store envelope.StoreID, budget *memory.Budget) Stored {
+	config := catalog.Config{Files: &indexfile.Folder{Dir: dir, Memory: budget}, MaxLoad: 0.75, Readers: new(sync.Mutex)}
+	o := opener{Config: Config{Catalog: config}}
+	ordered, err := o.loadWithoutLog()
+	if o.catalog != nil && (err != nil || o.root.Store != store) {
+		o.catalog.Close()
+		return Stored{}
 	}
-	_ = c.Close() // it was only read
-	return nil
+	return Stored{o.catalog, ordered}
+}
+
+func (o *opener) loadWithoutLog() (ordered bool, err error) {
+	defer o.catch(fault.Arm(), &err)
+	files := o.Catalog.Files
+	if o.root, err = files.ReadRoot(); o.root.Number == 0 || err != nil {
+		return false, err
+	} else if o.root.Body == nil {
+		return o.loadLegacyWithoutLog()
+	} else if o.catalog, err = catalog.Load(o.Catalog, o.root); err != nil {
+		return false, err
+	}
+	journals, err := files.OpenJournals(o.catalog.Journal.Start)
+	if err != nil {
+		return false, err
+	}
+	defer journals.Close()
+	journals.Each(func(body []byte) bool {
+		if err = catalog.ParseFrame(body).ApplyTo(o.catalog); err == nil {
+			err = o.catalog.KeepWithinLimit(context.Background())
+		}
+		return err == nil
+	})
+	return o.catalog.Tree != nil, err
 }

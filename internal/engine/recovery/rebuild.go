@@ -9,7 +9,6 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/events"
 	"github.com/scatterkv/scatter/internal/base/fault"
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/commit"
@@ -19,59 +18,36 @@ import (
 // rebuild makes a catalog from the log alone, to take the place of another. No checkpoint may
 // run meanwhile. If its context ends, the error matches fault.ErrClosed.
 type rebuild struct {
-	ctx    context.Context
-	old    *catalog.Catalog
-	events *events.Log
+	ctx       context.Context
+	config    catalog.Config
+	log       *wal.Log
+	unindexed wal.Span
+	events    *events.Log
 }
 
-func (r rebuild) run(end wal.Position, ordered bool) (*catalog.Catalog, Replayed, error) {
-	fresh, replayed, err := r.attempt(end, ordered)
-	if fault.IsInIndex(err) { // a fault in a scratch file, after which nothing spills
-		return r.attempt(end, ordered)
-	}
-	return fresh, replayed, err
-}
-
-func (r rebuild) attempt(end wal.Position, ordered bool) (rebuilt *catalog.Catalog, replayed Replayed, err error) {
-	hasher, err := newHasher(r.old, "")
+func (r rebuild) run(end wal.Position, ordered bool) (rebuilt *catalog.Catalog, replayed Replayed, err error) {
+	hasher, err := newHasher(r.log, r.config.Random, "")
 	if err != nil {
 		return nil, replayed, err
 	}
-	c := catalog.New(r.old.Config)
+	c := catalog.New(r.config, r.log, hasher, ordered)
 	defer func() {
 		if rebuilt == nil { // also if the application's log handler has panicked
-			err = errors.Join(err, c.Close())
+			c.Close()
 		}
 	}()
-	c.StartEmpty(r.old.Log, hasher)
-	c.Unindexed = r.old.Unindexed
+	c.Unindexed = r.unindexed
+	c.FollowSegments()
 	replayed, err = replay(r.ctx, c, end, r.events, events.Rebuilding)
-	if err == nil && !c.Config.ReadOnly {
-		err = avoidTakenPlaces(c.Pages)
-	}
 	if err != nil {
 		return nil, replayed, fmt.Errorf("the index cannot be rebuilt: %w", err)
 	}
 	if ordered {
-		if err := completeTree(r.ctx, c, r.events); err != nil {
+		if err := buildTree(r.ctx, c, r.events); err != nil {
 			return nil, replayed, err
 		}
 	}
 	return c, replayed, nil
-}
-
-// avoidTakenPlaces keeps a new page file off the places of the checkpoints on disk.
-func avoidTakenPlaces(pages *pagefile.File) error {
-	state, err := pages.Load()
-	if state != nil {
-		for _, a := range state.Arrays {
-			a.Close()
-		}
-	}
-	if fault.IsInIndex(err) {
-		return nil
-	}
-	return err
 }
 
 // Rebuilder replaces the index of an open store when it is found damaged.
@@ -101,9 +77,9 @@ func (b *Rebuilder) RebuildIndex(ctx context.Context, count int64, damage error)
 		case b.hopeless != nil:
 			return b.hopeless
 		}
-		fresh, _, err := rebuild{ctx, old, b.Events}.run(old.End, old.Tree != nil)
+		fresh, _, err := rebuild{ctx, old.Config, old.Log, old.Unindexed, b.Events}.run(old.End, old.Tree != nil)
 		if err == nil {
-			err = b.State.Replace(fresh)
+			b.State.Replace(fresh)
 		}
 		if errors.Is(err, fault.ErrClosed) {
 			return fault.ErrClosed

@@ -20,7 +20,7 @@ type Replayed struct{ Records, Bytes int64 }
 // the tombstones are read again: a key that was put again has its slot to show for it.
 func replay(ctx context.Context, c *catalog.Catalog, end wal.Position, log *events.Log, message string) (_ Replayed, err error) {
 	defer c.Catch(fault.Arm(), &err)
-	counted := c.Segments.Sizes()
+	counted := c.Sizes()
 	r := replayer{ctx: ctx, catalog: c, progress: log.Begin(message, bytesBefore(c, end)-counted.Live-counted.Dead)}
 	r.plan.Reset(replayChunk)
 	for i, a := range c.Segments.All() {
@@ -114,7 +114,10 @@ func (r *replayer) flush() error {
 		return nil
 	}
 	defer r.plan.Reset(replayChunk)
-	return takeIn(r.catalog, &r.plan, func(p *catalog.Plan) error { return p.Apply(r.catalog) })
+	if err := takeIn(r.catalog, &r.plan, func(p *catalog.Plan) error { return p.Apply(r.catalog) }); err != nil {
+		return err
+	}
+	return r.catalog.KeepWithinLimit(r.ctx)
 }
 
 // takeIn takes a plan of records that are in the log already through its stages.
@@ -122,15 +125,6 @@ func takeIn(c *catalog.Catalog, p *catalog.Plan, apply func(*catalog.Plan) error
 	if err := p.Resolve(c); err != nil {
 		return err
 	}
-	if err := p.Prepare(c); err != nil {
-		return err
-	}
-	if err := apply(p); err != nil {
-		return err
-	}
-	// Damage to the log can stall a rehash, but need not keep the store shut.
-	if err := c.StepRehash(len(p.Records)); !fault.IsInLog(err) {
-		return err
-	}
-	return nil
+	p.Prepare(c)
+	return apply(p)
 }

@@ -1,6 +1,7 @@
 package recovery
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"slices"
@@ -23,19 +24,14 @@ func Verify(ctx context.Context, c *catalog.Catalog, opened Report, found func(*
 	if !pagesSound {
 		found(fault.Find(opened.Cause))
 	}
-	var slots uint64
-	err = c.Index.EachBucket(func(keys int, err error) error {
-		slots += uint64(keys)
-		if err != nil {
-			pagesSound = false
-			found(fault.Find(err))
-		}
-		return ctx.Err()
+	slots, err := c.Index.Verify(ctx, func(err error) {
+		pagesSound = false
+		found(fault.Find(err))
 	})
 	if err != nil {
 		return records, err
 	}
-	expected, _, err := rebuild{ctx: ctx, old: c}.attempt(c.End, false)
+	expected, _, err := rebuild{ctx: ctx, config: c.Config, log: c.Log}.run(c.End, false)
 	if err != nil {
 		return records, cmp.Or(ctx.Err(), err)
 	}
@@ -46,11 +42,11 @@ func Verify(ctx context.Context, c *catalog.Catalog, opened Report, found func(*
 			want, wantLive, c.Index.Len(), live, slots))
 	}
 	agree := func(a, b catalog.SegmentStats) bool {
-		return a.Records == b.Records && a.Live == b.Live && a.Expiring == b.Expiring && a.Tombstones == b.Tombstones && a.Retained == b.Retained &&
+		return a.Records == b.Records && a.Keys == b.Keys && a.Live == b.Live && a.Expiring == b.Expiring && a.Tombstones == b.Tombstones && a.Retained == b.Retained &&
 			a.Saved == b.Saved && a.Dictionaries == b.Dictionaries
 	}
 	if pagesSound && live == wantLive && !c.Segments.Rough && !slices.EqualFunc(c.Segments.All(), expected.Segments.All(), agree) {
-		found(fault.InIndex(opened.Checkpoint, 0, "the index's account of the segments is not what the log gives"))
+		found(fault.InIndex(opened.Checkpoint, 0, "the index's stats of the segments are not what the log gives"))
 	}
 	if c.Tree != nil {
 		if err := verifyTree(ctx, c.Tree, expected); fault.IsInIndex(err) {
@@ -96,18 +92,24 @@ func verifyLive(ctx context.Context, c, expected *catalog.Catalog, pagesSound bo
 	}
 }
 
+// verifyTree allows keys that the log does not have, since a lookup decides.
 func verifyTree(ctx context.Context, keys *tree.Tree, expected *catalog.Catalog) error {
-	if err := keys.Verify(); err != nil {
-		return err
-	} else if want := expected.Index.Len(); keys.Len() != want {
-		return fault.InIndex("", 0, "the log has %d keys, but the tree %d", want, keys.Len())
-	}
-	return keys.Each(keyspan.Span{}, func(key []byte) error {
-		if has, err := hasKey(expected, key); err != nil {
-			return err
-		} else if !has {
-			return fault.InIndex("", 0, "the tree has a key that the log does not")
+	var last []byte
+	var visited, present uint64
+	var failure error
+	err := keys.Visit(keyspan.Span{}, func(key []byte, _ uint64) bool {
+		if visited > 0 && bytes.Compare(last, key) >= 0 {
+			failure = fault.InIndex("", 0, "the keys of the tree are out of order")
+		} else if err := expected.Find(key, new(wal.Record)); fault.IsInIndex(err) {
+			failure = err
+		} else if err != fault.ErrNotFound {
+			present++
 		}
-		return ctx.Err()
+		last, visited, failure = append(last[:0], key...), visited+1, cmp.Or(failure, ctx.Err())
+		return failure == nil
 	})
+	if err = cmp.Or(err, failure); err == nil && present != expected.Index.Len() {
+		return fault.InIndex("", 0, "the log has %d keys, but the tree only %d of them", expected.Index.Len(), present)
+	}
+	return err
 }

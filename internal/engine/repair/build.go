@@ -6,9 +6,8 @@ import (
 	"io/fs"
 	"slices"
 
-	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/folder"
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/wal/logfile"
 	"github.com/scatterkv/scatter/internal/engine"
@@ -19,12 +18,11 @@ import (
 
 // build makes a new store and fills it, all or nothing. A marker file, durable before
 // anything else and removed after everything else, keeps a crash from leaving half a
-// store that opens. If the settings ask for order and a key is too long for it, the data
-// comes first: the store is made without, and build reports that.
-func build(path string, encodedSettings []byte, env engine.Env, fill func(*engine.Store) error) (orderDropped bool, err error) {
+// store that opens.
+func build(path string, encodedSettings []byte, env engine.Env, fill func(*engine.Store) error) (err error) {
 	env.Inherited, err = settings.Decode(encodedSettings)
 	if err != nil {
-		return false, err
+		return err
 	}
 	if env.FS.Missing(path) {
 		defer func() {
@@ -35,27 +33,27 @@ func build(path string, encodedSettings []byte, env engine.Env, fill func(*engin
 	}
 	dir, err := folder.Hold(env.FS, path, true)
 	if err != nil {
-		return false, err
+		return err
 	}
 	defer dir.Close()
 	if err := requireEmpty(dir); err != nil {
-		return false, err
+		return err
 	}
 	if err := dir.SyncPath(); err != nil {
-		return false, err
+		return err
 	}
 	claim, err := dir.Claim(folder.LockName, vfs.Exclusive)
 	if err != nil {
-		return false, err
+		return err
 	}
 	defer claim.Close()
 	if err := requireEmpty(dir); err != nil { // another writer may have come and gone
-		return false, err
+		return err
 	}
-	if orderDropped, err = fillFolder(dir, env, fill); err != nil {
-		return false, errors.Join(err, abandon(dir, claim))
+	if err := fillFolder(dir, env, fill); err != nil {
+		return errors.Join(err, abandon(dir, claim))
 	}
-	return orderDropped, nil
+	return nil
 }
 
 // requireEmpty also accepts what an interrupted build left.
@@ -71,34 +69,25 @@ func requireEmpty(dir vfs.Dir) error {
 }
 
 func isStoreFile(name string) bool {
-	return logfile.Owns(name) || pagefile.Owns(name) || compress.Owns(name) || name == space.Name || name == engine.TotalsName
+	return logfile.Owns(name) || indexfile.Owns(name) || compress.Owns(name) || name == space.Name || name == engine.TotalsName
 }
 
-func fillFolder(dir vfs.Dir, env engine.Env, fill func(*engine.Store) error) (orderDropped bool, err error) {
+func fillFolder(dir vfs.Dir, env engine.Env, fill func(*engine.Store) error) error {
 	if err := emptyUnderMarker(dir); err != nil {
-		return false, err
+		return err
 	}
 	env.FolderClaimed = true
 	s, err := engine.Open(dir, engine.Options{ManualCompaction: true}, env)
 	if err != nil {
-		return false, err
+		return err
 	}
 	if err := errors.Join(fill(s), s.Close()); err != nil {
-		return false, err
-	}
-	if env.Inherited.Ordered { // only now, since a salvaged log may have dead keys that are too long
-		if s, err = engine.Open(dir, engine.Options{ManualCompaction: true, Ordered: true}, env); err == nil {
-			err = s.Close()
-		}
-		orderDropped = errors.Is(err, fault.ErrTooLarge)
-		if err != nil && !orderDropped {
-			return false, err
-		}
+		return err
 	}
 	if err := dir.Remove(folder.IncompleteName); err != nil {
-		return false, err
+		return err
 	}
-	return orderDropped, dir.Sync()
+	return dir.Sync()
 }
 
 // emptyUnderMarker leaves the marker, durably, and no file of a store.

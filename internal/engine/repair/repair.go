@@ -22,7 +22,6 @@ type Report struct {
 	UnreadableBytes, TornBytes int64
 	Lost, MaybeStale           int64
 	LostKeys, MaybeStaleKeys   [][]byte
-	OrderDropped               bool
 }
 
 // Repair salvages the store at path into a new one.
@@ -51,7 +50,7 @@ func Repair(ctx context.Context, path, newPath string, env engine.Env) (Report, 
 		stored = guessSettings(dir, survey, env).Encode()
 		v.report.Problems.add(survey.ManifestDamage)
 	}
-	v.report.OrderDropped, err = build(newPath, stored, env, func(s *engine.Store) error {
+	err = build(newPath, stored, env, func(s *engine.Store) error {
 		budget := s.Env.Memory
 		v.store, v.ready.store, v.unfinished.budget = s, s, budget
 		defer v.unfinished.reset()
@@ -71,9 +70,9 @@ func Repair(ctx context.Context, path, newPath string, env engine.Env) (Report, 
 // there was order.
 func guessSettings(dir vfs.Dir, survey *wal.Survey, env engine.Env) settings.Settings {
 	guess := settings.Settings{Hash: hashing.Universal}
-	if old := recovery.OpenWithoutLog(dir, survey.StoreID, engine.NewBudget(dir, engine.Options{ReadOnly: true}, env)); old != nil {
+	if old := recovery.OpenWithoutLog(dir, survey.StoreID, engine.NewBudget(dir, engine.Options{ReadOnly: true}, env)); old.Catalog != nil {
 		defer old.Close()
-		guess.Ordered = old.Tree != nil
+		guess.Ordered = old.Ordered
 	}
 	return guess
 }

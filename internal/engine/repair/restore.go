@@ -14,7 +14,7 @@ import (
 func Restore(ctx context.Context, dir string, r io.Reader, env engine.Env) error {
 	stream, err := backup.NewReader(r)
 	if err == nil {
-		_, err = build(dir, stream.Settings(), env, func(s *engine.Store) error { return copyBackup(ctx, stream, s) })
+		err = build(dir, stream.Settings(), env, func(s *engine.Store) error { return copyBackup(ctx, stream, s) })
 	}
 	if err != nil {
 		return fmt.Errorf("restore to %s: %w", dir, err)

@@ -15,12 +15,12 @@ import (
 // findStale lists the keys whose salvaged record is older than the last gap, except
 // those that the old index vouches for.
 func (v *salvager) findStale(dir vfs.Dir, survey *wal.Survey) error {
-	old := recovery.OpenWithoutLog(dir, survey.StoreID, v.store.Env.Memory) // without it, more keys are in doubt
+	old := recovery.OpenWithoutLog(dir, survey.StoreID, v.store.Env.Memory).Catalog // without it, more keys are in doubt
 	if old != nil {
 		defer old.Close()
 	}
 	// Under another function, a slot with the key's code may well be another key's.
-	usable := old != nil && old.End >= v.gaps[len(v.gaps)-1].To && old.Index.Function() == hashing.Universal && !old.Index.Rehashing()
+	usable := old != nil && old.End >= v.gaps[len(v.gaps)-1].To && old.Index.Function() == hashing.Universal
 	view, err := v.store.State.OpenView()
 	if err != nil {
 		return err

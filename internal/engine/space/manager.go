@@ -74,17 +74,14 @@ type Manager struct {
 // New returns a manager.
 func New(config Config) *Manager { return &Manager{config: config} }
 
-// Open starts to hold space back, as much as there is. It reports whether that is enough to
-// compact the store. Nobody else may be using the store yet.
-func (m *Manager) Open() (solvent bool) {
+// Open starts to hold space back, as much as there is. Nobody else may be using the store yet.
+func (m *Manager) Open() {
 	m.reserve = &reserve{dir: m.config.Dir}
 	_ = m.config.Writer.Inspect(func(c *catalog.Catalog) error {
 		_ = m.refill(c, growth{}) // the first write that needs it tries again, and reports the error
 		m.wasSolvent = m.wasSolvent || canCompact(m.segments(c), m.reserve.size-m.need.overhead)
-		solvent = m.wasSolvent
 		return nil
 	})
-	return solvent
 }
 
 // Tight reports whether the reserve is short. It takes no lock.

@@ -17,20 +17,16 @@ func (c crowd) beyondChance(all, buckets uint64) bool {
 }
 
 // crowd stops at a damaged page, and leaves it to a search to report.
-func (h Home) crowd() (c crowd) {
-	const pages = 3
+func (t *table) crowd(primary uint64) (c crowd) {
 	var piles [startingSlots]int
 	var seen map[uint64]bool
-	if hasher := h.table.hasher; hasher.Keyed() && !partsSharedCodes(hasher) {
+	if t.hasher.Keyed() && !partsSharedCodes(t.hasher) {
 		seen = make(map[uint64]bool, SlotsPerPage)
 	}
-	for chain, more := h.table.chain(h.bucket), true; more && chain.depth < pages; {
-		page, _ := chain.read()
-		if page == nil {
-			break
-		}
+	pagesLeft := 3
+	_ = t.eachPage(primary, func(p page, _ uint64) bool {
 		for i := range uint8(SlotsPerPage) {
-			switch s := slotAt(page, i); {
+			switch s := slotAt(p, i); {
 			case s.Location == none || s.Location == 0:
 			case seen != nil && seen[s.Code]:
 				c.joined = true
@@ -42,8 +38,9 @@ func (h Home) crowd() (c crowd) {
 				}
 			}
 		}
-		more, _ = chain.advance(page)
-	}
+		pagesLeft--
+		return pagesLeft > 0
+	})
 	c.pile = slices.Max(piles[:])
 	return c
 }

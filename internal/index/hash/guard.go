@@ -27,8 +27,8 @@ const (
 //
 // Readers report to the guard too, and change only its atomic fields.
 type guard struct {
-	hasher atomic.Pointer[hashing.Hasher] // searches under an older one are past helping
-	keys   *uint64                        // the index's count
+	hasher atomic.Pointer[hashing.Hasher]
+	keys   *uint64 // the index's count
 
 	flooded  atomic.Bool // an alarm stands that new secrets would end
 	reported atomic.Bool // an alarm has been counted under this hasher
@@ -60,32 +60,33 @@ func (g *guard) reseedDue() bool {
 }
 
 // noteSearch takes a search that passed more than patience slots. Most return at once.
-func (g *guard) noteSearch(h Home, slots int) {
-	if rand.N(sampledSlots) >= slots || h.table.hasher != g.hasher.Load() {
+func (g *guard) noteSearch(t *table, primary uint64, slots int) {
+	if rand.N(sampledSlots) >= slots {
 		return
 	}
-	keyed := h.table.hasher.Keyed()
-	if !keyed && g.hasHeard(false) {
-		return
-	}
-	crowd := h.crowd()
-	if crowd.beyondChance(*g.keys, h.table.buckets) {
-		g.alarm(keyed)
-	}
-	if keyed && !crowd.joined {
-		load := float64(*g.keys) / float64(h.table.buckets*SlotsPerPage)
+	if reseedHelps := g.inspect(t, primary); reseedHelps {
+		load := float64(t.keys) / float64(t.buckets*SlotsPerPage)
 		g.addWaste(int64((float64(slots) - usualLongSearch(load)) * max(1, sampledSlots/float64(slots))))
 	}
 }
 
-// noteSharedCode takes a search that found several keys with its code.
-func (g *guard) noteSharedCode(h Home, keys int) {
-	const codes = 1 << 61
-	hasher := h.table.hasher
-	reseedHelps := partsSharedCodes(hasher)
-	if hasher != g.hasher.Load() {
-		return
+// inspect raises an alarm if a bucket is crowded. It reports whether new secrets would part its keys.
+func (g *guard) inspect(t *table, primary uint64) (reseedHelps bool) {
+	keyed := t.hasher.Keyed()
+	if !keyed && g.hasHeard(false) {
+		return false
 	}
+	crowd := t.crowd(primary)
+	if crowd.beyondChance(t.keys, t.buckets) {
+		g.alarm(keyed)
+	}
+	return keyed && !crowd.joined
+}
+
+// noteSharedCode takes a search that found several keys with its code.
+func (g *guard) noteSharedCode(hasher *hashing.Hasher, keys int) {
+	const codes = 1 << 61
+	reseedHelps := partsSharedCodes(hasher)
 	if !g.hasHeard(reseedHelps) && beyondChance(keys, *g.keys, codes) {
 		g.alarm(reseedHelps)
 	}
@@ -128,7 +129,3 @@ func (x *Index) NoteFalseCandidate() {
 		x.guard.addWaste(falseCandidateWork)
 	}
 }
-
-// Alarms returns how often the flood guard has fired since the index was opened: at most
-// once for each hasher.
-func (x *Index) Alarms() uint64 { return x.guard.alarms.Load() }

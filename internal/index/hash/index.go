@@ -1,155 +1,179 @@
-// Package hash maps keys to the locations of their records, in hash buckets on the pages of a
-// page file.
+// Package hash maps keys to the locations of their records.
 //
-// A slot holds a key's hash code and its location, which is unique and neither zero nor all
-// ones. It does not hold the key, so a search yields candidates, which the caller checks.
+// A hash function makes a code of each key, and a slot holds a code and a location. Slots hold no
+// keys, so a search yields candidates, which the caller checks against their records. A location
+// is any number from 1 to 2^62, and no two slots share one.
 //
-// A rehash moves the keys to a new table, one bucket at each Step, to resize it or to change its
-// function or secrets. A key stays in its old bucket until that has moved. So it is always in
-// exactly one bucket, its home, and a search reads only that.
+// The slots are in a table of mapped pages, a bucket each, which never changes. Changes go to a
+// bounded table in memory, which a search reads first. If that has a code, it has all the slots
+// of that code. A merge freezes the changes, and writes a new table of pages from the old one and
+// them. It also resizes the table. A rehash builds another index, under other secrets or another
+// function. Both run beside readers and the writer.
 //
-// There is one writer. Readers may call Home, AppendHomes, the methods of a Home, Locate,
-// BucketLen and Stats while Config.Readers is unlocked. A change takes two stages. Prepare and
-// EnsureFrames do everything that is slow or can fail, beside the readers. Then Insert, Replace
-// and Delete, under that lock, only store into memory.
+// There is one writer. Readers may call Home, AppendHomes, the methods of a Home, Len, Locate and
+// Stats while Config.Readers is unlocked.
 package hash
 
 import (
 	"io"
+	"slices"
+	"sort"
 	"sync"
 
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/base/machine"
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
 )
 
 // Config is what an index needs from its owner.
 type Config struct {
-	MaxLoad      float64 // keys per primary slot; the table grows above it, and shrinks below a quarter
-	ExpectedKeys uint64  // the table always has room for so many
-	Readers      sync.Locker
-	Keys         KeyReader
-	Random       io.Reader   // for new secrets
-	Spilling     func() bool // whether changed pages may lie in a mapped file; nil for never
+	MaxLoad      float64 // the share of its slots that a new table fills
+	ExpectedKeys uint64  // a table always has room for so many
+	// A merge is due after half as many changes as there are keys, within these bounds.
+	MinChanges, MaxChanges uint64
+	Files                  *indexfile.Folder
+	Readers                sync.Locker
+	Random                 io.Reader // for new secrets
 }
 
 // Index is a hash index.
 type Index struct {
-	// Changed only while the readers are locked out.
-	current  *table
-	old      *table // nil unless a rehash is under way
+	// These change only while the readers are locked out.
+	table    *table
+	active   *changes
+	frozen   *changes // those that a merge is taking in, or nil
+	void     Spans
 	count    uint64
 	rehashes uint64
 	reseeds  uint64
+	resizing bool
+	rehash   *Rehash // under way, or nil
+
+	// Journal is told of each change, unless it is nil.
+	Journal *Journal
 
 	config Config
-	pages  *pagefile.File
-	rehash rehash
+	wanted *hashing.Hasher // set by Request
 	guard  guard
+	copied []uint64 // scratch
 }
 
 // New returns an empty index.
-func New(pages *pagefile.File, hasher *hashing.Hasher, config Config) *Index {
-	x := &Index{config: config, pages: pages}
-	x.current = x.newTable(hasher, x.config.sizeFor(hasher, 0))
-	x.start()
+func New(hasher *hashing.Hasher, config Config) *Index {
+	x := &Index{config: config}
+	x.start(newTable(hasher, x.sizeFor(hasher, 0)))
 	return x
 }
 
-// start follows New and Load.
-func (x *Index) start() {
-	x.guard.keys = &x.count
-	x.guard.watch(x.current.hasher)
-	x.adoptTables()
+func (x *Index) start(t *table) {
+	x.table, x.active, x.guard.keys = t, x.newChanges(), &x.count
+	x.guard.watch(t.hasher)
 }
 
-func (x *Index) newTable(hasher *hashing.Hasher, buckets uint64) *table {
-	return newTable(hasher, &x.guard, x.pages.NewArray(buckets), x.pages.NewArray(0))
+func (x *Index) newChanges() *changes {
+	return newChanges(x.config.Files.Memory, min(max(x.count/2, x.config.MinChanges), x.config.MaxChanges))
 }
 
 // Len returns the number of slots in use.
 func (x *Index) Len() uint64 { return x.count }
 
 // Home returns where a key belongs.
-func (x *Index) Home(key []byte) Home {
-	if x.old != nil {
-		if h := x.old.home(x.old.hasher.Code(key)); x.old.primary.Present(h.bucket) {
-			return h
-		}
-	}
-	return x.current.home(x.current.hasher.Code(key))
-}
+func (x *Index) Home(key []byte) Home { return x.HomeOf(x.table.hasher.Code(key)) }
+
+// HomeOf returns where a code belongs.
+func (x *Index) HomeOf(code uint64) Home { return Home{x, x.table.pageOf(code), code} }
 
 // AppendHomes is Home for many keys, and starts to load what a search of each will read.
 func (x *Index) AppendHomes(dst []Home, keys int, key func(i int) []byte) []Home {
 	var ahead machine.Prefetcher
 	for i := range keys {
 		h := x.Home(key(i))
-		ahead.Add(h.Address())
+		ahead.Add(x.table.address(h.page, h.code))
+		if x.HasChanges() {
+			ahead.Add(x.active.address(h.code))
+			ahead.Add(x.frozen.address(h.code))
+		}
 		dst = append(dst, h)
 	}
 	ahead.Flush()
 	return dst
 }
 
-// Prefetch starts to load what a search of each home will read.
-func (x *Index) Prefetch(homes int, home func(i int) Home) {
-	var ahead machine.Prefetcher
-	for i := range homes {
-		ahead.Add(home(i).Address())
-	}
-	ahead.Flush()
-}
+// HasChanges reports whether some slots are not in the table of pages.
+func (x *Index) HasChanges() bool { return x.active.made != 0 || x.frozen != nil }
 
-// Prepare readies a home for one change.
-func (x *Index) Prepare(h Home) error {
-	primary, overflowPages, err := h.prepare()
-	if err == nil && x.config.Spilling != nil && x.config.Spilling() {
-		touch(primary)
-	}
-	if overflowPages > 0 && h.table == x.old {
-		x.rehash.urgent, x.rehash.hasUrgent = h.bucket, true
-	}
+// Prepare makes room for a change of a home, beside the readers.
+func (x *Index) Prepare(h Home) {
+	x.active.makeRoom(h.code, x.config.Readers)
 	x.guard.noteWrite()
-	return err
 }
 
-// EnsureFrames readies the memory for so many insertions into prepared homes.
-func (x *Index) EnsureFrames(insertions uint64) error {
-	return x.pages.EnsureFrames(x.Frames(insertions))
-}
-
-// Frames returns the most frames that so many insertions can take.
-func (x *Index) Frames(insertions uint64) uint64 {
-	buckets := x.current.buckets
-	if x.old != nil {
-		buckets += x.old.buckets
-	}
-	return min(insertions, buckets) + insertions/SlotsPerPage
-}
-
-// Insert adds a slot for a key that has none. Like Replace and Delete, it fails
-// only on damaged pages, and the index must then be rebuilt.
-func (x *Index) Insert(h Home, location uint64) error {
-	overflowed, err := h.insert(location)
-	if err != nil {
+// Change replaces the location of a key's slot. Zero stands for no slot, before or after. Readers
+// must be locked out. It fails only on damaged pages, and the index must then be rebuilt.
+func (x *Index) Change(h Home, key []byte, old, new uint64) (err error) {
+	// The usual key has its code to itself, and then one entry says all.
+	x.copied, err = h.appendAll(x.copied[:0])
+	others := len(x.copied) - int(min(old, 1))
+	switch {
+	case err != nil:
 		return err
+	case old != 0 && !slices.Contains(x.copied, old):
+		return fault.InIndex("", 0, "the slot of position %d has gone missing", old)
+	case others == 0:
+		x.record(entry{set, h.code, new})
+	default:
+		x.changeShared(h.code, old, new)
 	}
-	x.count++
-	if overflowed {
-		x.guard.noteSearch(h, SlotsPerPage) // a batch's own searches came before its keys
+	x.count += min(new, 1) - min(old, 1)
+	if x.rehash != nil {
+		x.rehash.note(key, old, new)
 	}
 	return nil
 }
 
-// Replace points a key's slot at a new location.
-func (x *Index) Replace(h Home, old, location uint64) error { return h.replace(old, location) }
-
-// Delete removes a key's slot.
-func (x *Index) Delete(h Home, location uint64) error {
-	err := h.delete(location)
-	if err == nil {
-		x.count--
+// changeShared changes one of the slots of a code, which are in copied.
+func (x *Index) changeShared(code, old, new uint64) {
+	if !x.active.has(code) {
+		x.record(entry{set, code, 0})
+		for _, location := range x.copied {
+			x.record(entry{add, code, location})
+		}
 	}
-	return err
+	if old != 0 {
+		x.record(entry{remove, code, old})
+	}
+	if new != 0 {
+		x.record(entry{add, code, new})
+	}
+}
+
+func (x *Index) record(e entry) {
+	x.active.apply(e)
+	if x.Journal != nil {
+		x.Journal.append(e)
+	}
+}
+
+// Spans is stretches of locations, in order, each from Start up to and without End.
+type Spans []struct{ Start, End uint64 }
+
+func (s Spans) has(location uint64) bool {
+	i := sort.Search(len(s), func(i int) bool { return s[i].End > location })
+	return i < len(s) && s[i].Start <= location
+}
+
+// Void removes the slots, so many, whose locations are in a span. It takes constant time:
+// searches pass over them until a merge drops them. There must be no readers.
+func (x *Index) Void(start, end, slots uint64) {
+	i := sort.Search(len(x.void), func(i int) bool { return x.void[i].Start > start })
+	x.void = slices.Insert(x.void, i, struct{ Start, End uint64 }{start, end})
+	x.count -= min(slots, x.count)
+}
+
+// Close releases the index. Nothing may be reading it.
+func (x *Index) Close() {
+	x.table.file.Close()
+	x.active.close()
+	x.frozen.close()
 }

@@ -2,8 +2,6 @@ package hash
 
 import (
 	"encoding/binary"
-
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
 )
 
 // line is the slots that share a line of the processor's cache. Its methods take all four
@@ -12,7 +10,7 @@ import (
 type line [lineSize]byte
 
 // lineAt returns the line that starts at slot first.
-func lineAt(page pagefile.Page, first uint8) *line { return (*line)(page[int(first)*slotSize:]) }
+func lineAt(p page, first uint8) *line { return (*line)(p[int(first)*slotSize:]) }
 
 func (l *line) word(offset int) uint64 { return binary.LittleEndian.Uint64(l[offset:]) }
 

@@ -1,253 +1,196 @@
 package hash
 
 import (
-	"math/bits"
+	"cmp"
+	"context"
+	"slices"
 
 	"github.com/scatterkv/scatter/hashing"
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/base/machine"
 )
 
-// rehash is the writer's plans for the table, and the state of a running rehash.
-type rehash struct {
-	growAbove, shrinkBelow uint64          // counts of keys
-	incoming               uint64          // keys that MakeRoom wants room for
-	wanted                 *hashing.Hasher // set by Request
-	fit                    bool            // set by Fit
-
-	// Under mod, old buckets that are a common factor of the two sizes apart feed the same
-	// new ones. They move one after another, while those pages are in the cache.
-	related   uint64 // how many old buckets are so related
-	next      uint64 // how many have had their turn
-	urgent    uint64 // a crowded old bucket, to move out of turn
-	hasUrgent bool
-	recoder   *recoder // nil if the keys keep their codes
-
-	slots   []Slot // scratch
-	targets []*[pagefile.PageSize]byte
+// Rehash gives the keys other codes. It builds a second index beside the first:
+//
+//  1. BeginRehash, as the writer, comes just before a merge begins. From then on each change is
+//     noted with its new code.
+//  2. Once that merge has ended, Copy puts the keys of its table into the second index.
+//  3. TakeNotes, as the writer, and CatchUp, beside it, repeat the changes there.
+//  4. Finish, as the writer, repeats the last few and exchanges the indexes.
+//
+// No other merge may run meanwhile. Abandon ends it at any step.
+type Rehash struct {
+	old, new *Index
+	hasher   *hashing.Hasher
+	reseed   bool
+	noted    []noted // guarded by the writer's lock
+	taken    []noted
 }
 
-// sizeFor returns the smallest table for so many keys.
-func (c *Config) sizeFor(hasher *hashing.Hasher, keys uint64) uint64 {
-	buckets := uint64(1)
-	for c.capacity(buckets) < max(keys, c.ExpectedKeys) {
-		buckets = nextSize(buckets)
-	}
-	return hasher.TableSize(buckets)
-}
+type noted struct{ code, old, new uint64 }
 
-// nextSize adds at most two fifths, so that at the default load a table that has just
-// grown takes 30 bytes a key. Sizes keep four significant bits: they then share a large
-// factor, and a bucket moves into few others.
-func nextSize(buckets uint64) uint64 {
-	next := buckets + max(1, 2*buckets/5)
-	dropped := max(0, bits.Len64(next)-4)
-	return next >> dropped << dropped
-}
-
-func (c *Config) capacity(buckets uint64) uint64 {
-	return uint64(c.MaxLoad * SlotsPerPage * float64(buckets))
-}
-
-// adoptTables works out what follows from the sizes of the tables.
-func (x *Index) adoptTables() {
-	r, t := &x.rehash, x.current
-	if x.old != nil {
-		r.related = x.old.buckets / gcd(x.old.buckets, t.buckets)
-	}
-	r.growAbove, r.shrinkBelow = x.config.capacity(t.buckets), x.config.capacity(t.buckets)/4
-	if smallest := x.config.sizeFor(t.hasher, 0); t.buckets <= smallest {
-		r.shrinkBelow, r.fit = 0, r.fit || t.buckets < smallest
-	}
-}
-
-func gcd(a, b uint64) uint64 {
-	for b != 0 {
-		a, b = b, a%b
-	}
-	return a
+// Keys reads keys back from their records.
+type Keys interface {
+	Address(location uint64) *byte // for prefetching
+	KeyAt(location uint64) ([]byte, error)
+	// Walk visits the keys in the order in which they are stored, with dead ones among them. It
+	// passes over damage. It reports false if so many keys are cheaper to read one by one.
+	Walk(keys uint64, visit func(keys [][]byte, locations []uint64) error) (walked bool, err error)
 }
 
 // Request asks for a rehash to another function, or to other secrets.
-func (x *Index) Request(hasher *hashing.Hasher) { x.rehash.wanted = hasher }
-
-// Fit asks for the smallest table that holds the keys.
-func (x *Index) Fit() { x.rehash.fit = true }
+func (x *Index) Request(hasher *hashing.Hasher) {
+	x.config.Readers.Lock()
+	defer x.config.Readers.Unlock()
+	x.wanted = hasher
+}
 
 // Function returns the function that the index has, or has been asked to take.
-func (x *Index) Function() hashing.Function {
-	if x.rehash.wanted != nil {
-		return x.rehash.wanted.Function()
-	}
-	return x.current.hasher.Function()
-}
+func (x *Index) Function() hashing.Function { return cmp.Or(x.wanted, x.table.hasher).Function() }
 
-// Busy reports whether Step has work to do.
-func (x *Index) Busy() bool {
-	return x.old != nil || x.resizeDue() || x.rehash.wanted != nil || x.guard.reseedDue()
-}
+// IsRehashRequested reports whether a Request is yet to be met.
+func (x *Index) IsRehashRequested() bool { return x.wanted != nil }
 
-func (x *Index) resizeDue() bool {
-	r := &x.rehash
-	return x.count+r.incoming > r.growAbove || x.count+r.incoming < r.shrinkBelow || r.fit
-}
+// IsReseedDue reports whether the flood guard asks for new secrets.
+func (x *Index) IsReseedDue() bool { return x.guard.reseedDue() }
 
-// Rehashing reports whether two tables stand side by side.
-func (x *Index) Rehashing() bool { return x.old != nil }
-
-// HasRoom reports whether so many more keys keep the load of both tables within 1.
-func (x *Index) HasRoom(keys uint64) bool {
-	buckets := x.current.buckets
-	if x.old != nil {
-		buckets = min(buckets, x.old.buckets)
-	}
-	return x.count+keys <= buckets*SlotsPerPage
-}
-
-// MakeRoom grows the table at once for so many more keys.
-func (x *Index) MakeRoom(keys uint64) error {
-	x.rehash.incoming = keys
-	defer func() { x.rehash.incoming = 0 }()
-	for x.Busy() {
-		if err := x.Step(); err != nil {
-			return err
+// BeginRehash returns nil if none has been asked for.
+func (x *Index) BeginRehash() (r *Rehash, err error) {
+	r = &Rehash{old: x, hasher: x.wanted, reseed: x.wanted == nil}
+	if r.reseed && !x.guard.reseedDue() {
+		return nil, nil
+	} else if r.reseed {
+		if r.hasher, err = hashing.New(x.Function(), hashing.WithRandom(x.config.Random)); err != nil {
+			return nil, err
 		}
 	}
-	return nil
-}
-
-// Step begins a rehash, reads a few keys or moves one bucket. It locks the readers out itself,
-// only to store the slots. After an error no key has been lost.
-func (x *Index) Step() error {
-	if x.old == nil {
-		return x.begin()
-	}
-	r := &x.rehash
-	if r.recoder == nil && x.old.hasher != x.current.hasher {
-		r.recoder = x.newRecoder()
-	}
-	if r.hasUrgent {
-		r.hasUrgent = false
-		return x.move(r.urgent)
-	} else if r.recoder != nil && r.recoder.walk != nil {
-		return r.recoder.noteSome()
-	}
-	const maxSkipped = 4096 // keeps a step short in a sparse table
-	for end := min(r.next+maxSkipped, x.old.buckets); r.next < end; r.next++ {
-		if bucket := r.next%r.related*(x.old.buckets/r.related) + r.next/r.related; x.old.primary.Present(bucket) {
-			return x.move(bucket)
-		}
-	}
-	if r.next == x.old.buckets {
-		x.end()
-	}
-	return nil
-}
-
-func (x *Index) end() {
-	emptied := x.old
+	config := x.config
+	config.Readers, config.MaxChanges = noReaders{}, max(config.MaxChanges/2, 1)
+	config.MinChanges = min(max(x.count, config.MinChanges), config.MaxChanges)
+	r.new = New(r.hasher, config)
 	x.config.Readers.Lock()
-	x.old = nil
-	x.config.Readers.Unlock()
-	emptied.primary.Close()
-	emptied.overflow.Close()
-	if r := &x.rehash; r.recoder != nil {
-		r.recoder.notes.Close()
-		r.recoder = nil
-	}
-}
-
-func (x *Index) begin() (err error) {
-	r, hasher, reseed := &x.rehash, x.current.hasher, false
-	if r.wanted != nil {
-		hasher = r.wanted
-	} else if x.guard.reseedDue() {
-		reseed = true
-		if hasher, err = hashing.New(hasher.Function(), hashing.WithRandom(x.config.Random)); err != nil {
-			return err
-		}
-	} else if !x.resizeDue() {
-		return nil // a reader has lowered the guard's waste since Busy
-	}
-	keys := x.count + r.incoming
-	if keys <= r.growAbove && !r.fit {
-		keys = min(keys+keys/2, r.growAbove) // so as not to grow again at once
-	}
-	buckets := x.config.sizeFor(hasher, keys)
-	r.wanted, r.fit, r.next = nil, false, 0
-	if hasher == x.current.hasher && buckets == x.current.buckets {
-		r.shrinkBelow = min(r.shrinkBelow, x.count/2)
-		return nil
-	}
-	fresh := x.newTable(hasher, buckets)
-	x.config.Readers.Lock()
-	if hasher != x.current.hasher {
-		x.guard.watch(hasher)
-	}
-	x.old, x.current = x.current, fresh
+	defer x.config.Readers.Unlock()
+	x.rehash = r
 	x.rehashes++
-	if reseed {
+	return r, nil
+}
+
+func (r *Rehash) note(key []byte, old, new uint64) {
+	r.noted = append(r.noted, noted{r.hasher.Code(key), old, new})
+}
+
+func (r *Rehash) notedBytes() int64 { return int64(cap(r.noted)) * 2 * 24 } // the heap may hold twice as much
+
+// Copy fails if a live key cannot be read.
+func (r *Rehash) Copy(ctx context.Context, keys Keys) error {
+	t := r.old.table
+	var found []uint64
+	var batch []noted
+	walked, err := keys.Walk(t.keys, func(keys [][]byte, locations []uint64) (err error) {
+		var ahead machine.Prefetcher
+		batch = batch[:0]
+		for _, key := range keys {
+			code := t.hasher.Code(key)
+			ahead.Add(t.address(t.pageOf(code), code))
+			batch = append(batch, noted{code: code})
+		}
+		ahead.Flush()
+		live := batch[:0]
+		for i, old := range batch {
+			if found, _, err = t.search(found[:0], t.pageOf(old.code), old.code, false); err != nil {
+				return err
+			} else if slices.Contains(found, locations[i]) {
+				live = append(live, noted{r.hasher.Code(keys[i]), 0, locations[i]})
+			}
+		}
+		return r.repeat(ctx, live)
+	})
+	if err != nil || walked && r.new.count == t.keys {
+		return err
+	}
+	config := r.new.config
+	r.new.Close()
+	r.new = New(r.hasher, config)
+	return t.eachSlots(0, t.buckets, func(_ uint64, slots []Slot) error {
+		var ahead machine.Prefetcher
+		for _, s := range slots {
+			ahead.Add(keys.Address(s.Location))
+		}
+		batch = batch[:0]
+		for _, s := range slots {
+			key, err := keys.KeyAt(s.Location)
+			if err != nil {
+				return err
+			}
+			batch = append(batch, noted{r.hasher.Code(key), 0, s.Location})
+		}
+		return r.repeat(ctx, batch)
+	})
+}
+
+// repeat makes changes in the second index, and merges that whenever its memory is full.
+func (r *Rehash) repeat(ctx context.Context, changes []noted) error {
+	x := r.new
+	for block := range slices.Chunk(changes, 16*machine.PrefetchBatch) {
+		var ahead machine.Prefetcher
+		for _, c := range block {
+			ahead.Add(x.active.address(c.code))
+			ahead.Add(x.table.address(x.table.pageOf(c.code), c.code))
+		}
+		ahead.Flush()
+		for _, c := range block {
+			x.active.makeRoom(c.code, noReaders{})
+			if err := x.Change(x.HomeOf(c.code), nil, c.old, c.new); err != nil {
+				return err
+			}
+		}
+		if x.active.made > x.config.MaxChanges {
+			m := x.BeginMerge(false)
+			if err := m.Write(ctx, x.config.Files.CreatePrivate(m.Size()), 0); err != nil {
+				return err
+			}
+			m.Finish()
+			if err := m.Release(); err != nil {
+				return err
+			}
+		}
+	}
+	return ctx.Err()
+}
+
+// TakeNotes hands the changes so far to CatchUp, and returns their number.
+func (r *Rehash) TakeNotes() int {
+	r.taken, r.noted = r.noted, r.taken[:0]
+	return len(r.taken)
+}
+
+// CatchUp repeats the changes that have been taken.
+func (r *Rehash) CatchUp(ctx context.Context) error { return r.repeat(ctx, r.taken) }
+
+// Finish follows TakeNotes at once, and Release follows it. It leaves changes that no journal holds.
+func (r *Rehash) Finish(ctx context.Context) error {
+	if err := r.CatchUp(ctx); err != nil {
+		return err
+	}
+	x := r.old
+	x.config.Readers.Lock()
+	defer x.config.Readers.Unlock()
+	x.table, r.new.table = r.new.table, x.table
+	x.active, r.new.active = r.new.active, x.active
+	x.rehash, x.wanted = nil, nil
+	x.guard.watch(r.hasher)
+	if r.reseed {
 		x.reseeds++
 		x.guard.chargeReseed()
 	}
-	x.config.Readers.Unlock()
-	x.adoptTables()
 	return nil
 }
 
-// move empties one old bucket into the current table.
-func (x *Index) move(bucket uint64) (err error) {
-	r := &x.rehash
-	if r.slots, err = x.old.appendSlots(r.slots[:0], bucket); err != nil {
-		return err
-	}
-	if r.recoder != nil {
-		if err := r.recoder.recode(bucket, r.slots); err != nil {
-			return err
-		}
-	}
-	if r.targets, err = x.current.prepareAll(r.targets[:0], r.slots); err != nil {
-		return err
-	}
-	if err := x.EnsureFrames(uint64(len(r.slots))); err != nil {
-		return err
-	}
-
-	x.config.Readers.Lock()
-	defer x.config.Readers.Unlock()
-	for i, s := range r.slots {
-		if add(r.targets[i][:], s) {
-			continue
-		}
-		if _, err := x.current.home(s.Code).insert(s.Location); err != nil {
-			return err
-		}
-	}
-	if len(r.slots) > 16*SlotsPerPage {
-		r.slots, r.targets = nil, nil // a flood is no reason to hold memory for good
-	}
-	return x.old.dropBucket(bucket)
+// Abandon is for the writer. Release follows it.
+func (r *Rehash) Abandon() {
+	r.old.config.Readers.Lock()
+	defer r.old.config.Readers.Unlock()
+	r.old.rehash = nil
 }
 
-// prepareAll prepares the home of each slot, and appends its primary page.
-func (t *table) prepareAll(dst []*[pagefile.PageSize]byte, slots []Slot) ([]*[pagefile.PageSize]byte, error) {
-	var recent [64]struct { // most slots go to the same few buckets
-		bucket uint64
-		page   *[pagefile.PageSize]byte
-	}
-	for _, s := range slots {
-		h := Home{t, t.remainder(s.Code), s.Code} // home is too long to be inlined
-		if t.inverse == 0 {
-			h = t.home(s.Code)
-		}
-		seen := &recent[h.bucket*0x9E3779B97F4A7C15>>58]
-		if seen.page == nil || seen.bucket != h.bucket {
-			page, _, err := h.prepare()
-			if err != nil {
-				return dst, err
-			}
-			seen.bucket, seen.page = h.bucket, (*[pagefile.PageSize]byte)(page)
-		}
-		dst = append(dst, seen.page)
-	}
-	return dst, nil
-}
+// Release lets go of the index that is no longer used.
+func (r *Rehash) Release() { r.new.Close() }

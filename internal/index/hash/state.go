@@ -1,70 +1,86 @@
 package hash
 
 import (
-	"bytes"
-	"errors"
-
 	"github.com/scatterkv/scatter/hashing"
+	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
-	"github.com/scatterkv/scatter/internal/disk/pagefile"
+	"github.com/scatterkv/scatter/internal/disk/indexfile"
 )
 
-func (x *Index) tables() []*table {
-	if x.old == nil {
-		return []*table{x.current}
+// AppendState appends what a journal's entries do not say: the counts, the guard's debt and the
+// void spans.
+func (x *Index) AppendState(data []byte) []byte { return x.appendState(data, x.void) }
+
+// AppendState is Index.AppendState for the new table, which has no void slots. It follows
+// BeginMerge at once.
+func (m *Merge) AppendState(data []byte) []byte { return m.index.appendState(data, nil) }
+
+func (x *Index) appendState(data []byte, void Spans) []byte {
+	data = envelope.AppendUint64(data, x.count, x.rehashes, x.reseeds, uint64(x.guard.debt()), uint64(len(void)))
+	for _, span := range void {
+		data = envelope.AppendUint64(data, span.Start, span.End)
 	}
-	return []*table{x.current, x.old}
+	return data
 }
 
-// Save returns what a checkpoint must hold: the counts, the hashers with their secrets,
-// the guard's debt if it has one, and for each table its primary and its overflow pages.
-func (x *Index) Save() (state []byte, arrays []*pagefile.Array, err error) {
-	state = envelope.AppendUint64(nil, x.count, x.rehashes, x.reseeds)
-	for _, t := range x.tables() {
-		hasher, err := t.hasher.MarshalBinary()
+// ReadState undoes AppendState, and reports whether the state is possible.
+func (x *Index) ReadState(body *envelope.Body) bool {
+	x.count, x.rehashes, x.reseeds, x.guard.owed, x.void = body.Uint64(), body.Uint64(), body.Uint64(), int64(body.Uint64()), nil
+	for range body.Count(16) {
+		x.Void(body.Uint64(), body.Uint64(), 0)
+	}
+	return x.guard.owed >= 0
+}
+
+// Inherit takes over the counts of an index of an earlier format.
+func (x *Index) Inherit(rehashes, reseeds uint64, debt int64) {
+	x.rehashes, x.reseeds, x.guard.owed = rehashes, reseeds, max(debt, 0)
+}
+
+// AppendTable appends what Load needs to know of the table that has been written, the secrets
+// of its hasher included.
+func (m *Merge) AppendTable(data []byte) ([]byte, error) {
+	t := m.to
+	hasher, err := t.hasher.MarshalBinary()
+	return envelope.AppendUint64(envelope.AppendBytes(data, hasher), t.buckets, t.overflowPages(), t.keys, uint64(t.seed)), err
+}
+
+// Load returns the index of a table that AppendTable described, in the file of that name.
+func Load(body *envelope.Body, name string, config Config) (*Index, error) {
+	const maxPages = 1 << 40
+	hasher := new(hashing.Hasher)
+	err := hasher.UnmarshalBinary(body.Bytes())
+	buckets, overflow, keys, seed := body.Uint64(), body.Uint64(), body.Uint64(), body.Uint64()
+	if err != nil || buckets == 0 || max(buckets, overflow) > maxPages || keys > (buckets+overflow)*SlotsPerPage {
+		return nil, fault.InIndex(name, 0, "the description of the table is impossible")
+	}
+	if keys == 0 { // no file bears the size out
+		buckets = hasher.TableSize(1)
+	}
+	t := newTable(hasher, buckets)
+	t.keys, t.seed = keys, uint32(seed)
+	if keys > 0 {
+		file, err := config.Files.Open(name, int64(buckets+overflow)*PageSize)
 		if err != nil {
-			return nil, nil, err
-		}
-		state, arrays = envelope.AppendBytes(state, hasher), append(arrays, t.primary, t.overflow)
-	}
-	if debt := x.guard.debt(); debt > 0 {
-		state = envelope.AppendUint64(state, uint64(debt))
-	}
-	return state, arrays, nil
-}
-
-// Load returns the index that Save described.
-func Load(pages *pagefile.File, state []byte, arrays []*pagefile.Array, config Config) (*Index, error) {
-	impossible := errors.New("the state of the index is impossible")
-	if len(arrays) != 2 && len(arrays) != 4 {
-		return nil, impossible
-	}
-	body := envelope.NewBody(state)
-	x := &Index{config: config, pages: pages, count: body.Uint64(), rehashes: body.Uint64(), reseeds: body.Uint64()}
-	var tables [2]*table
-	var encoded [2][]byte
-	var slots uint64
-	for i := range len(arrays) / 2 {
-		hasher, primary, overflow := new(hashing.Hasher), arrays[2*i], arrays[2*i+1]
-		encoded[i] = body.Bytes()
-		if i == 1 && bytes.Equal(encoded[0], encoded[1]) {
-			hasher = tables[0].hasher // one pointer says that codes carry over
-		} else if err := hasher.UnmarshalBinary(encoded[i]); err != nil {
 			return nil, err
 		}
-		if primary.Len() == 0 {
-			return nil, impossible
-		}
-		tables[i] = newTable(hasher, &x.guard, primary, overflow)
-		slots += (primary.Len() + overflow.Len()) * SlotsPerPage
+		t.attach(file)
 	}
-	if !body.Done() {
-		x.guard.owed = int64(body.Uint64())
-	}
-	if !body.Done() || x.count > slots || x.guard.owed < 0 {
-		return nil, impossible
-	}
-	x.current, x.old = tables[0], tables[1]
-	x.start()
+	x := &Index{config: config, count: keys}
+	x.start(t)
 	return x, nil
+}
+
+// Hasher returns the hash function with its secrets.
+func (x *Index) Hasher() *hashing.Hasher { return x.table.hasher }
+
+// File returns the file of pages, or nil.
+func (x *Index) File() *indexfile.File { return x.table.file }
+
+// SkipTable reads past what AppendTable appended.
+func SkipTable(body *envelope.Body) {
+	body.Bytes()
+	for range 4 {
+		body.Uint64()
+	}
 }

@@ -16,10 +16,13 @@ func TestHomeIsTheHashersBucket(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 0))
 	for range 2000 {
 		buckets := 1 + random.Uint64N(1<<random.IntN(36))
-		fast := table{hasher: hasher, buckets: buckets, inverse: math.MaxUint64 / buckets}
+		if random.IntN(2) == 0 {
+			buckets *= shards
+		}
+		fast := newTable(hasher, buckets)
 		last := math.MaxUint64 / buckets * buckets
 		for _, code := range []uint64{0, buckets - 1, buckets, last - 1, last, math.MaxUint64, random.Uint64()} {
-			require.Equal(t, hasher.Bucket(code, buckets), fast.home(code).bucket, "%d among %d", code, buckets)
+			require.Equal(t, hasher.Bucket(code, buckets), fast.bucketOf(fast.pageOf(code)), "%d among %d", code, buckets)
 		}
 	}
 }

@@ -291,10 +291,11 @@ func TestOnlyTestsImportIt(t *testing.T) {
 	if _, err := exec.LookPath("go"); err != nil {
 		t.Skip("the go command is not on PATH")
 	}
-	imports, err := exec.Command("go", "list", "-e", "-f", "{{.Imports}}", "../../../...").Output()
+	imports, err := exec.Command("go", "list", "-e", "-f", `{{if ne .Name "enginetest"}}{{.Imports}}{{end}}`, "../../../...").Output()
 	require.NoError(t, err)
 	require.Contains(t, string(imports), "internal/disk/vfs")
 	require.NotContains(t, string(imports), "simdisk")
+	require.NotContains(t, string(imports), "enginetest", "which has the simulated disk")
 }
 
 func TestLimitedDiskCountsOpenFilesAndShadowedBlocks(t *testing.T) {
