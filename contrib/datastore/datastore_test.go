@@ -211,7 +211,9 @@ func TestCollectGarbageFreesTheDisk(t *testing.T) {
 	assert.Less(t, folderSize(t, dir), before/8)
 }
 
-func TestQueryIsOfOneMomentAndLetsGo(t *testing.T) { withAndWithoutOrder(t, testQueryIsOfOneMomentAndLetsGo) }
+func TestQueryIsOfOneMomentAndLetsGo(t *testing.T) {
+	withAndWithoutOrder(t, testQueryIsOfOneMomentAndLetsGo)
+}
 
 func testQueryIsOfOneMomentAndLetsGo(t *testing.T, d *Datastore) {
 	ctx := t.Context()
@@ -235,7 +237,9 @@ func testQueryIsOfOneMomentAndLetsGo(t *testing.T, d *Datastore) {
 	}
 }
 
-func TestQueryEndsWithItsContextOrStore(t *testing.T) { withAndWithoutOrder(t, testQueryEndsWithItsContextOrStore) }
+func TestQueryEndsWithItsContextOrStore(t *testing.T) {
+	withAndWithoutOrder(t, testQueryEndsWithItsContextOrStore)
+}
 
 func testQueryEndsWithItsContextOrStore(t *testing.T, d *Datastore) {
 	require.NoError(t, d.Put(t.Context(), keyA, nil))
