@@ -34,9 +34,8 @@ const (
 )
 
 const (
-	// The limits of keys leave room for the byte that storedKey may add.
-	maxKeySize        = kv.MaxKeySize - 1
-	maxOrderedKeySize = kv.MaxOrderedKeySize - 1
+	// maxKeySize leaves room for the byte that storedKey may add.
+	maxKeySize = kv.MaxKeySize - 1
 	// maxCommandSize lets the 1,024 entries that Raft may append at once fit a kv.Batch.
 	maxCommandSize = 1 << 20
 )
@@ -53,15 +52,15 @@ func batchCommand(now expiry.Instant, steps []byte) command {
 	return command{operation: opBatch, old: encodeUint64(uint64(now)), value: steps}
 }
 
-func checkKeySize(size, limit int) error {
-	if size > limit {
-		return fmt.Errorf("key %w: %d bytes, and the limit is %d", kv.ErrTooLarge, size, limit)
+func checkKeySize(size int) error {
+	if size > maxKeySize {
+		return fmt.Errorf("key %w: %d bytes, and the limit is %d", kv.ErrTooLarge, size, maxKeySize)
 	}
 	return nil
 }
 
 func (c command) checkSize() error {
-	if err := checkKeySize(len(c.key), maxKeySize); err != nil {
+	if err := checkKeySize(len(c.key)); err != nil {
 		return err
 	}
 	if size := int64(len(c.key)) + int64(len(c.old)) + int64(len(c.value)); size > maxCommandSize {

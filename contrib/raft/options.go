@@ -10,8 +10,7 @@ import (
 // Options are those of kv.Options that suit a replica. A node remembers none of them:
 // they hold from each OpenWith, also for a snapshot from a node that has others.
 type Options struct {
-	// Ordered allows ranges, and limits keys to kv.MaxOrderedKeySize less one. Give it to
-	// all nodes or to none: an ordered node stops at a longer key that a leader accepted.
+	// Ordered allows ranges and cursors on this node. Give it to all that may lead.
 	Ordered bool
 	// Compress stores the values of the state compressed.
 	Compress bool
@@ -36,12 +35,4 @@ func (o Options) forState() *kv.Options {
 		MemoryLimit: o.MemoryLimit,
 		Logger:      o.Logger,
 	}
-}
-
-// keyLimit is the longest key that the state can hold.
-func (o Options) keyLimit() int {
-	if o.Ordered {
-		return maxOrderedKeySize
-	}
-	return maxKeySize
 }

@@ -11,7 +11,7 @@ import (
 // Get returns the key's value, or kv.ErrNotFound. It sees every write that returned,
 // on any node, before it was called.
 func (n *Node) Get(ctx context.Context, key []byte) (value []byte, err error) {
-	if err := checkKeySize(len(key), maxKeySize); err != nil {
+	if err := checkKeySize(len(key)); err != nil {
 		return nil, err
 	}
 	if err := n.awaitCurrent(ctx); err != nil {

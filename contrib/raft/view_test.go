@@ -43,7 +43,7 @@ func TestViewShowsEveryUserKeyAndNoneOfTheNodes(t *testing.T) {
 	n := startAloneWith(t, t.TempDir(), Options{Ordered: true})
 	keys := []string{
 		"", "a", oldAppliedKey, highPrefix[1:], highPrefix, escapedPrefix, string(deadlineKey([]byte("a"))),
-		progressKey, strings.Repeat("\xff", maxOrderedKeySize),
+		progressKey, strings.Repeat("\xff", maxKeySize),
 	}
 	require.True(t, slices.IsSorted(keys))
 	for _, key := range keys {
@@ -127,7 +127,7 @@ func TestOptionsHoldFromEachOpenAndThroughASnapshot(t *testing.T) {
 	assert.True(t, n.storage.machine.state.db.Stats().Compress)
 	assert.Equal(t, []string{"kept"}, rangeKeys(t, n.Range(background, kv.Span{})))
 
-	long := make([]byte, maxOrderedKeySize+1)
+	long := make([]byte, maxKeySize+1)
 	assert.ErrorIs(t, n.Put(background, long, nil), kv.ErrTooLarge)
 	assert.ErrorIs(t, n.PutWithTTL(background, long, nil, time.Hour), kv.ErrTooLarge)
 	require.NoError(t, n.Close())

@@ -39,19 +39,15 @@ func (n *Node) CompareAndSwap(ctx context.Context, key, old, new []byte) (swappe
 // Apply makes all of the batch's writes, in their order, if all of its conditions hold,
 // and reports whether they did. It is as durable as Put, and leaves the batch as it was.
 func (n *Node) Apply(ctx context.Context, b *Batch) (applied bool, err error) {
-	if err := cmp.Or(b.err, n.checkKey(b.longestKey)); err != nil {
+	if err := cmp.Or(b.err, checkKeySize(b.longestKey)); err != nil {
 		return false, err
 	}
 	r := n.propose(ctx, batchCommand(n.storage.machine.clock.Now(), b.steps))
 	return r.held, r.err
 }
 
-func (n *Node) checkKey(size int) error {
-	return checkKeySize(size, n.storage.machine.options.keyLimit())
-}
-
 func (n *Node) propose(ctx context.Context, c command) result {
-	if err := cmp.Or(n.checkKey(len(c.key)), c.checkSize(), ctx.Err(), n.stopped()); err != nil {
+	if err := cmp.Or(c.checkSize(), ctx.Err(), n.stopped()); err != nil {
 		return result{err: err}
 	}
 	// Raft's futures take no context, and a shutdown leaves some unanswered for ever.
