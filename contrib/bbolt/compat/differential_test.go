@@ -21,8 +21,8 @@ var (
 	firstSeed = flag.Uint64("first-seed", 0, "the first of them")
 )
 
-// longest is the longest key that an ordered store has room for.
-const longest = 1020
+// longest is the longest key that bbolt takes.
+const longest = real.MaxKeySize
 
 // TestSameResults makes the same random calls on bbolt and on the layer.
 func TestSameResults(t *testing.T) {
