@@ -49,6 +49,14 @@ func storedSpan(s kv.Span) kv.Span {
 	return s
 }
 
+// escapedPart returns the part of a stored span in which the keys are escaped.
+func escapedPart(stored kv.Span) kv.Span {
+	if string(stored.From) < escapedPrefix {
+		stored.From = []byte(escapedPrefix)
+	}
+	return stored
+}
+
 // deadlineKey hashes the key, which may leave no room for a prefix.
 func deadlineKey(key []byte) []byte {
 	hash := sha256.Sum256(key)

@@ -70,7 +70,7 @@ func (net *network) start(id raft.ServerID) {
 	config, skew := testConfig(id, net.timeout), net.skews[id]
 	config.TrailingLogs = 16
 	net.open(config, faultyTransport{net.connect(id), net, id}, Options{
-		Ordered: true, Compress: id == "b",
+		Ordered: true, Compress: id == "b", KeepChanges: time.Hour,
 		wallClock: func() time.Time { return time.Now().Add(time.Duration(skew.Load())) },
 	})
 }

@@ -13,10 +13,10 @@ import (
 
 // Node is one replica. It may be used from many goroutines at once.
 //
-// The methods that take a context are linearizable, and only the leader accepts them;
-// the others return a *NotLeaderError. A write is one entry of the Raft log, and a read
-// is none. Arguments may be reused as soon as a call returns. A key may have 65,534
-// bytes, and a key and its values 1 MiB together.
+// StaleView and Watch work on any node. All other reads and writes are linearizable, and
+// a node that does not lead returns a *NotLeaderError for them. A write is one entry of
+// the Raft log, and a read is none. Arguments may be reused as soon as a call returns. A
+// key may have 65,534 bytes, and a key and its values 1 MiB together.
 //
 // A write that fails with raft.ErrNotLeader or kv.ErrTooLarge had no effect. After
 // any other error, the end of its context included, it may have taken effect or may

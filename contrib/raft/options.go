@@ -1,6 +1,7 @@
 package scatterraft
 
 import (
+	"cmp"
 	"log/slog"
 	"time"
 
@@ -14,6 +15,9 @@ type Options struct {
 	Ordered bool
 	// Compress stores the values of the state compressed.
 	Compress bool
+	// KeepChanges is how long the state keeps each change for Watch, so that a version
+	// holds after compaction and a restart. The disk holds all that was written in that time.
+	KeepChanges time.Duration
 	// MemoryLimit bounds each of the node's stores: the log, the state, and a snapshot that
 	// is being restored. Outside it, a key that expires takes its length and about 100 bytes.
 	MemoryLimit int64
@@ -28,10 +32,12 @@ func (o Options) forLog() *kv.Options {
 }
 
 func (o Options) forState() *kv.Options {
+	const forget = -1 // zero would leave what the store remembers
 	return &kv.Options{
 		Sync:    kv.SyncPeriodic,
 		Ordered: o.Ordered, DropOrder: !o.Ordered,
 		Compress: o.Compress, DropCompression: !o.Compress,
+		KeepChanges: cmp.Or(o.KeepChanges, forget),
 		MemoryLimit: o.MemoryLimit,
 		Logger:      o.Logger,
 	}

@@ -1,20 +1,27 @@
 package scatterraft
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
 	"iter"
 	"time"
 
 	"github.com/scatterkv/scatter/kv"
 )
 
-// View is a replica's keys at one moment, between two entries of the log. Its methods
-// are those of kv.DB, and it costs what a kv.Snapshot does until it is closed. They
-// return kv.ErrClosed once the node has stopped, or has been sent a Raft snapshot.
+// View is a replica's keys at one moment, between two entries of the log. It is a
+// kv.Reader, and costs what a kv.Snapshot does until it is closed. Its reads return
+// kv.ErrClosed once the node has stopped, or has been sent a Raft snapshot.
 type View struct {
+	sealedReader
 	snapshot *kv.Snapshot
 	progress progress
 }
+
+// sealedReader lends View the unexported method of kv.Reader. View must override all
+// the others, which would show the keys as they are stored.
+type sealedReader = kv.Reader
 
 func openView(db *kv.DB) (*View, error) {
 	snapshot, err := db.Snapshot()
@@ -25,11 +32,14 @@ func openView(db *kv.DB) (*View, error) {
 	if err != nil {
 		return nil, errors.Join(err, snapshot.Close())
 	}
-	return &View{snapshot, p}, nil
+	return &View{sealedReader: snapshot, snapshot: snapshot, progress: p}, nil
 }
 
 // Close releases the view. It returns nil, also when it is called again.
 func (v *View) Close() error { return v.snapshot.Close() }
+
+// Version returns the point from which Watch, on the same node, goes on after the view.
+func (v *View) Version() kv.Version { return v.snapshot.Version() }
 
 // Get returns a copy of the key's value, or kv.ErrNotFound.
 func (v *View) Get(key []byte) ([]byte, error) { return v.snapshot.Get(storedKey(key)) }
@@ -114,6 +124,22 @@ func (v *View) Range(s kv.Span) iter.Seq2[kv.Entry, error] {
 func (v *View) RangeKeys(s kv.Span) iter.Seq2[[]byte, error] {
 	return userKeys(v.snapshot.RangeKeys(storedSpan(s)))
 }
+
+// Cursor returns a cursor over a span, or without Options.Ordered kv.ErrUnordered. It
+// moves over the keys as they are stored, so it has two limits that Range has not:
+//
+//   - Its Expires is always the zero time. Info says when a key expires.
+//   - A key that begins with sixteen 0xff bytes is stored escaped. If the span holds
+//     one, Cursor returns errors.ErrUnsupported.
+func (v *View) Cursor(s kv.Span) (*kv.Cursor, error) {
+	stored := storedSpan(s)
+	for _, err := range v.snapshot.RangeKeys(escapedPart(stored)) {
+		return nil, cmp.Or(err, errEscapedKey)
+	}
+	return v.snapshot.Cursor(stored)
+}
+
+var errEscapedKey = fmt.Errorf("a cursor over a key that begins with sixteen 0xff bytes: %w", errors.ErrUnsupported)
 
 // expires returns the zero time for a key without a deadline.
 func (v *View) expires(key []byte) (time.Time, error) {

@@ -1,7 +1,9 @@
 package scatterraft
 
 import (
+	"errors"
 	"iter"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -67,6 +69,51 @@ func TestViewShowsEveryUserKeyAndNoneOfTheNodes(t *testing.T) {
 		before := collectKeys(t, view.RangeKeys(kv.Span{To: []byte(key), Reverse: true}))
 		slices.Reverse(before)
 		assert.True(t, slices.Equal(keys[:i], before), "before %q: %q", key, before)
+	}
+}
+
+// A method that kv.Reader gains is promoted from the snapshot, and translates no keys.
+func TestViewOverridesEveryMethodOfReader(t *testing.T) {
+	overridden := []string{"All", "AppendValue", "Cursor", "Get", "GetMany", "Has", "Info", "Keys", "Range", "RangeKeys", "Scan", "TTL"}
+	reader := reflect.TypeFor[kv.Reader]()
+	assert.True(t, reflect.TypeFor[*View]().Implements(reader))
+	for i := range reader.NumMethod() {
+		if method := reader.Method(i); method.IsExported() {
+			assert.Contains(t, overridden, method.Name)
+		}
+	}
+}
+
+func TestCursorOnAFollowerShowsOnlyKeysThatItCanShowRightly(t *testing.T) {
+	net := newNetwork(t, "abc", steady)
+	leader, almostHigh := net.node("a"), highPrefix[1:]
+	put(t, leader, "a", "1")
+	require.NoError(t, leader.PutWithTTL(background, []byte(almostHigh), []byte("2"), time.Hour))
+	net.catchUp(leader)
+	var reader kv.Reader = staleView(t, net.node("b"))
+
+	cursor, err := reader.Cursor(kv.Span{})
+	require.NoError(t, err)
+	var pairs []string
+	for cursor.Prev() {
+		pairs = append(pairs, string(cursor.Key()), string(cursor.Value()))
+	}
+	assert.Equal(t, []string{almostHigh, "2", "a", "1"}, pairs)
+	assert.False(t, cursor.Seek([]byte(highPrefix)))
+	assert.False(t, cursor.Seek([]byte(progressKey)))
+	require.NoError(t, cursor.Err())
+
+	high := []byte(highPrefix + "m")
+	put(t, leader, string(high), "3")
+	net.catchUp(leader)
+	reader = staleView(t, net.node("b"))
+	for _, holding := range []kv.Span{{}, {Reverse: true}, {From: high}, kv.Prefix(high)} {
+		_, err := reader.Cursor(holding)
+		assert.ErrorIs(t, err, errors.ErrUnsupported, "%q", holding.From)
+	}
+	for _, beside := range []kv.Span{{To: []byte("b")}, {To: high}, {From: []byte(highPrefix + "n")}} {
+		_, err := reader.Cursor(beside)
+		assert.NoError(t, err, "%q to %q", beside.From, beside.To)
 	}
 }
 
@@ -140,4 +187,6 @@ func TestOptionsHoldFromEachOpenAndThroughASnapshot(t *testing.T) {
 	for _, failure = range n.Range(background, kv.Span{}) {
 	}
 	assert.ErrorIs(t, failure, kv.ErrUnordered)
+	_, err = staleView(t, n).Cursor(kv.Span{})
+	assert.ErrorIs(t, err, kv.ErrUnordered)
 }
