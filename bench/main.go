@@ -17,6 +17,7 @@ import (
 	"github.com/scatterkv/scatter/bench/internal/subcommand/feed"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/flood"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/large"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/order"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/pairs"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/peers"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/raftlog"
@@ -34,6 +35,7 @@ var subcommands = []struct {
 }{
 	{"peers", "young stores, beside other embedded ones", peers.Run, trial.ServeIfChild},
 	{"service", "stores that must compact as fast as they are written", service.Run, service.ServeIfChild},
+	{"order", "ranges, and what keeping keys in order costs", order.Run, nil},
 	{"pairs", "one rate beside another, or this tree beside an earlier commit", pairs.Run, nil},
 	{"transactions", "transactions, cursors and queues", transactions.Run, transactions.ServeIfChild},
 	{"attack", "what a hostile client costs an innocent one", attack.Run, nil},

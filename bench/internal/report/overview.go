@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/scatterkv/scatter/bench/internal/docpage"
+	"github.com/scatterkv/scatter/bench/internal/order"
 	"github.com/scatterkv/scatter/bench/internal/pairs"
 	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/service"
@@ -46,7 +47,7 @@ var overview = []struct {
 		young("Put", suite.Main, trial.Put),
 		young("Synced Put", suite.Main, trial.Synced),
 		young("Synced Put, 32 writers", suite.Main, trial.SyncedMany),
-		young("Ordered range of 100", suite.Order, trial.Seek100),
+		{"Ordered range of 100", order.InResults, order.Seek100, trial.Rate},
 		{"Full scan", pairs.InResults, pairs.Scan, perSecond},
 		young("Reopen after a kill", suite.Main, trial.Reopen),
 		young("Disk after Compact", suite.Main, trial.Disk),
@@ -89,7 +90,7 @@ func (u useCase) advantage(own, other float64) float64 {
 func (u useCase) compare(results result.Set) (c comparison, ok bool) {
 	r, subject, rivals := results[u.result], stores.Scatter, stores.Peers
 	switch u.result {
-	case suite.Order:
+	case order.InResults:
 		subject = stores.Ordered
 	case pairs.InResults:
 		rivals = []stores.Name{pairs.Second}

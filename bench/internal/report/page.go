@@ -15,6 +15,7 @@ import (
 
 	"github.com/scatterkv/scatter/bench/internal/command"
 	"github.com/scatterkv/scatter/bench/internal/docpage"
+	"github.com/scatterkv/scatter/bench/internal/order"
 	"github.com/scatterkv/scatter/bench/internal/pairs"
 	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/stores"
@@ -49,6 +50,7 @@ func (p page) Overview() string                   { return overviewTable(compari
 func (p page) Suites(names ...result.Name) string { return suiteTable(p.results, names...) }
 func (p page) Service() string                    { return serviceTable(p.results, serviceColumns) }
 func (p page) Workloads() string                  { return workloadList(p.results) }
+func (p page) Order() string                      { return orderTable(p.results[order.InResults]) }
 func (p page) Pairs() string                      { return pairTable(p.results[pairs.InResults]) }
 
 // Result returns nil for what was not measured.

@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 
+	"github.com/scatterkv/scatter/bench/internal/order"
 	"github.com/scatterkv/scatter/bench/internal/pairs"
 	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/service"
@@ -22,7 +23,7 @@ func TestScatterMeetsTheBestPeerWhoeverWins(t *testing.T) {
 			trial.Put:    {stores.Scatter: {5}},
 			trial.Reopen: {stores.Scatter: {8}, stores.Pogreb: {16}, stores.LMDB: {2}},
 		}},
-		suite.Order: {Samples: samples{trial.Seek100: {stores.Ordered: {10}, stores.Pebble: {20}}}},
+		order.InResults: {Samples: samples{order.Seek100: {stores.Ordered: {10}, stores.Pebble: {20}}}},
 	})
 	assert.Equal(t, []comparison{
 		{title: "A young store"},
@@ -34,7 +35,7 @@ func TestScatterMeetsTheBestPeerWhoeverWins(t *testing.T) {
 }
 
 func TestEveryCaseIsSomethingThatIsMeasured(t *testing.T) {
-	measured := map[result.Name][]result.Measure{pairs.InResults: {pairs.Scan}}
+	measured := map[result.Name][]result.Measure{pairs.InResults: {pairs.Scan}, order.InResults: order.Measures(order.Groups...)}
 	for _, s := range suite.All {
 		measured[s.Name] = s.Measures
 	}

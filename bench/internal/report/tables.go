@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/scatterkv/scatter/bench/internal/docpage"
+	"github.com/scatterkv/scatter/bench/internal/order"
 	"github.com/scatterkv/scatter/bench/internal/pairs"
 	"github.com/scatterkv/scatter/bench/internal/result"
 	"github.com/scatterkv/scatter/bench/internal/service"
@@ -65,8 +66,11 @@ func summary(results result.Set) (text string) {
 }
 
 func fullTable(name result.Name, r *result.Result) string {
-	if name == pairs.InResults {
+	switch name {
+	case pairs.InResults:
 		return pairTable(r)
+	case order.InResults:
+		return orderTable(r)
 	}
 	s, ok := suite.Lookup(name)
 	if !ok {

@@ -9,18 +9,24 @@ import (
 	"github.com/scatterkv/scatter/kv"
 )
 
-// A Ranger is a Reader that visits keys in order.
+// A Ranger visits keys in order. The Readers of stores with an order are Rangers.
 type Ranger interface {
 	// Range lends visit the entries from a key on, until it returns false.
 	Range(from []byte, visit func(key, value []byte) bool) error
 }
 
-// An OrderSizer is a Store that keeps its order apart from its data.
-type OrderSizer interface {
-	OrderBytes() int64
-}
+// A CursorRanger reads Scatter's ranges through a cursor.
+type CursorRanger struct{ DB *kv.DB }
 
-func (s *scatterStore) OrderBytes() int64 { return s.Stats().OrderBytes }
+func (r CursorRanger) Range(from []byte, visit func(key, value []byte) bool) error {
+	cursor, err := r.DB.Cursor(kv.Span{From: from})
+	if err != nil {
+		return err
+	}
+	for cursor.Next() && visit(cursor.Key(), cursor.Value()) {
+	}
+	return errors.Join(cursor.Err(), cursor.Close())
+}
 
 func (r *scatterReader) Range(from []byte, visit func(key, value []byte) bool) error {
 	for e, err := range r.db.Range(kv.Span{From: from}) {

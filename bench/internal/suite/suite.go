@@ -15,7 +15,6 @@ const (
 	Main     result.Name = "main"
 	Large    result.Name = "large"
 	YCSB     result.Name = "ycsb"
-	Order    result.Name = "order"
 	Words    result.Name = "words"
 	URLs     result.Name = "urls"
 	Value8   result.Name = "value8"
@@ -41,7 +40,6 @@ var (
 	goStores      = append([]stores.Name{stores.Scatter}, stores.GoPeers...)
 	keyMeasures   = []result.Measure{trial.Get, trial.Miss, trial.Put, trial.PutShare}
 	valueMeasures = []result.Measure{trial.Get, trial.Put, trial.PutShare}
-	orderMeasures = []result.Measure{trial.Seek10, trial.Seek100, trial.InOrder, trial.YCSBE, trial.OrderSize}
 	bareMeasures  = []result.Measure{trial.Get, trial.GetTwo, trial.Miss, trial.Put, trial.Batch}
 )
 
@@ -68,11 +66,6 @@ var All = []Suite{
 	},
 	{Name: YCSB, Title: "YCSB mixes", data: randomKeys(500_000, 100), Stores: goStores,
 		Measures: []result.Measure{trial.YCSBA, trial.YCSBB, trial.YCSBC, trial.YCSBD, trial.YCSBF}},
-	{
-		Name: Order, Title: "Keys in order", data: randomKeys(DefaultKeys, 100),
-		Stores:   []stores.Name{stores.Scatter, stores.Ordered, stores.Pebble, stores.Bolt},
-		Measures: append([]result.Measure{trial.Get, trial.Put, trial.PutShare, trial.Overwrite, trial.Disk}, orderMeasures...),
-	},
 	{Name: Words, Title: "Real words", Stores: goStores, Measures: keyMeasures,
 		data: workload.Spec{Shape: workload.Words, Keys: 700_000, ValueSize: 100}},
 	{Name: URLs, Title: "URL-like keys", Stores: goStores, Measures: keyMeasures,
@@ -111,10 +104,6 @@ func applies(m result.Measure, store stores.Name) bool {
 		return m == trial.Synced
 	case store == stores.Bare:
 		return slices.Contains(bareMeasures, m)
-	case m == trial.OrderSize:
-		return store == stores.Ordered
-	case slices.Contains(orderMeasures, m):
-		return store != stores.Scatter
 	case m == trial.GetMany:
 		return store == stores.Scatter
 	case m == trial.GetAllocs:

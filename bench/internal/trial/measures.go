@@ -35,13 +35,7 @@ const (
 	YCSBB        result.Measure = "ycsb-b"
 	YCSBC        result.Measure = "ycsb-c"
 	YCSBD        result.Measure = "ycsb-d"
-	YCSBE        result.Measure = "ycsb-e"
 	YCSBF        result.Measure = "ycsb-f"
-	Overwrite    result.Measure = "overwrite"
-	Seek10       result.Measure = "seek10"
-	Seek100      result.Measure = "seek100"
-	InOrder      result.Measure = "in-order"
-	OrderSize    result.Measure = "order-size"
 )
 
 // HashSizes are the key lengths at which hash functions are timed.
@@ -90,12 +84,6 @@ var definitions = map[result.Measure]Definition{
 	YCSBB:        {"YCSB B: 5% updates", Rate, false, readStage},
 	YCSBC:        {"YCSB C: reads only", Rate, false, readStage},
 	YCSBD:        {"YCSB D: 5% inserts", Rate, false, readStage},
-	Overwrite:    {"Overwrite", Rate, false, readStage},
-	Seek10:       {"Range of 10", Rate, false, readStage},
-	Seek100:      {"Range of 100", Rate, false, readStage},
-	InOrder:      {"All entries in order", Rate, false, readStage},
-	OrderSize:    {"Size of the order", "× keys", false, readStage},
-	YCSBE:        {"YCSB E: 95% ranges", Rate, false, readStage},
 	YCSBF:        {"YCSB F: 50% read-modify-writes", Rate, false, readStage},
 }
 

@@ -18,10 +18,7 @@ func (t *trial) read(store stores.Store) error {
 	if err != nil {
 		return err
 	}
-	if err := t.withClient(store, true, func(c *client) error { return t.timeRanges(store, c) }); err != nil {
-		return err
-	}
-	if err := errors.Join(t.timeMixes(store), t.timeOverwrites(store)); err != nil {
+	if err := t.timeMixes(store); err != nil {
 		return err
 	}
 	if !t.wants(BusyGet, BusyWrites) {

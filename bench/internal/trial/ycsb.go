@@ -9,10 +9,9 @@ import (
 type writeKind int
 
 const (
-	update            writeKind = iota
-	readModifyWrite             // a Get, then a Put of the next version
-	insert                      // of a new key; reads then favour the newest keys
-	insertAmongRanges           // of a new key; a read takes from 1 to 100 entries
+	update          writeKind = iota
+	readModifyWrite           // a Get, then a Put of the next version
+	insert                    // of a new key; reads then favour the newest keys
 )
 
 // A mix is one of YCSB's core workloads.
@@ -22,15 +21,14 @@ type mix struct {
 	write        writeKind
 }
 
-// mixes share one store. C comes first, to find it compacted, and D and E last,
-// because they add keys.
+// mixes share one store. C comes first, to find it compacted, and D last, because it
+// adds keys. Package order has E.
 var mixes = []mix{
 	{YCSBC, 0, update},
 	{YCSBB, 5, update},
 	{YCSBA, 50, update},
 	{YCSBF, 50, readModifyWrite},
 	{YCSBD, 5, insert},
-	{YCSBE, 5, insertAmongRanges},
 }
 
 func (t *trial) timeMixes(store stores.Store) error {
@@ -79,7 +77,7 @@ func (p *player) plan() {
 		p.draws++
 		p.writes[i] = workload.Uniform(p.draws, 100) < p.writePercent
 		switch {
-		case p.writes[i] && (p.write == insert || p.write == insertAmongRanges):
+		case p.writes[i] && p.write == insert:
 			p.block.Indexes[i] = p.keys
 			p.keys++
 		case p.write != insert:
@@ -95,12 +93,7 @@ func (p *player) play() (int, error) {
 	p.plan()
 	for i, key := range p.block.Keys {
 		index, version := p.block.Indexes[i], byte(i)
-		if !p.writes[i] && p.write == insertAmongRanges {
-			p.draws++
-			if _, err := p.readRange(key, 1+int(workload.Uniform(p.draws, 100))); err != nil {
-				return i, err
-			}
-		} else if !p.writes[i] || p.write == readModifyWrite {
+		if !p.writes[i] || p.write == readModifyWrite {
 			value, err := p.get(index, key)
 			if err != nil {
 				return i, err

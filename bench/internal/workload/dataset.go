@@ -16,12 +16,14 @@ const (
 	Random Shape = "random" // 16 random bytes, or KeySize
 	Words  Shape = "words"  // a dictionary's words, shuffled
 	URLs   Shape = "urls"   // about 120 bytes, with a long common prefix
+	Series Shape = "series" // 16 bytes: one of 1,000 prefixes in turn, and an ascending number
 )
 
 const (
 	// Absent is added to an index to name a key that is never written.
 	Absent = 1 << 40
 
+	seriesCount = 1000
 	tagSize     = 8
 	bodyOffsets = 1024 // few enough for the pool to stay in the first-level cache
 )
@@ -72,6 +74,14 @@ func mix(x uint64) uint64 {
 	return x ^ x>>31
 }
 
+// IndexOf undoes AppendKey for the shapes Random and Series.
+func (d *Dataset) IndexOf(key []byte) uint64 {
+	if len(key) == 16 && d.Shape == Series {
+		return binary.BigEndian.Uint64(key[8:])
+	}
+	return IndexOfRandom(key)
+}
+
 // IndexOfRandom undoes AppendKey for the shape Random.
 func IndexOfRandom(key []byte) uint64 {
 	if len(key) < 8 {
@@ -88,6 +98,8 @@ func (d *Dataset) AppendKey(dst []byte, index uint64) []byte {
 	switch d.Shape {
 	case Words:
 		return d.words.appendWord(dst, index)
+	case Series:
+		return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(dst, mix(index%seriesCount)), index)
 	case URLs:
 		return appendURL(dst, index)
 	}

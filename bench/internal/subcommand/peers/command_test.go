@@ -33,7 +33,7 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 		return out.String()
 	}
 	assert.Contains(t, peers(), "GetMany")
-	peers("-suites=ycsb,order,hash", "-docs", docs)
+	peers("-suites=ycsb,hash", "-docs", docs)
 	assert.NotContains(t, peers("-stores=scatter", "-measures=get"), "GetMany")
 
 	results, err := result.Load(resultsPath)
@@ -44,7 +44,7 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 		case stores.Raw:
 			measures = []result.Measure{trial.Synced}
 		case stores.Ordered:
-			name, measures = suite.Order, []result.Measure{trial.Overwrite, trial.Seek10, trial.InOrder, trial.YCSBE, trial.OrderSize}
+			continue // the order subcommand measures it
 		case stores.Bare:
 			measures = measures[:3]
 		case stores.XXHash:
@@ -58,7 +58,7 @@ func TestEveryStoreRunsAndThePageIsWritten(t *testing.T) {
 
 	page, err := os.ReadFile(filepath.Join(docs, "benchmarks.md"))
 	require.NoError(t, err)
-	assert.Contains(t, string(page), "Ordered range of 100")
+	assert.Contains(t, string(page), "YCSB A")
 	if runtime.GOOS == "linux" {
 		assert.Contains(t, string(page), "Peak memory in reads")
 		assert.Contains(t, string(page), "Peak memory in batches")

@@ -1,17 +1,15 @@
-package trial
+package order
 
 import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/scatterkv/scatter/bench/internal/stores"
 	"github.com/scatterkv/scatter/bench/internal/workload"
 )
 
 // listReader answers every range with the keys of some indexes, and the values of others.
 type listReader struct {
-	stores.Reader
 	data         *workload.Dataset
 	keys, values []uint64
 }
@@ -27,7 +25,7 @@ func TestWrongRangesAreCaught(t *testing.T) {
 	require.NoError(t, err)
 	sorted := data.Sorted(0)
 	read := func(keys, values []uint64) error {
-		c := client{reader: listReader{data: data, keys: keys, values: values}, data: data}
+		c := client{subject: &subject{data: data, lastKey: greatestKey(data)}, ranger: listReader{data, keys, values}}
 		_, err := c.readRange(data.AppendKey(nil, sorted[0]), 3)
 		return err
 	}
