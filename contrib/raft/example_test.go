@@ -11,6 +11,7 @@ import (
 	"github.com/hashicorp/raft"
 
 	scatterraft "github.com/scatterkv/scatter/contrib/raft"
+	"github.com/scatterkv/scatter/kv"
 )
 
 func ExampleNode_Apply() {
@@ -28,6 +29,23 @@ func ExampleNode_Apply() {
 	// Output:
 	// true <nil>
 	// false <nil>
+}
+
+func ExampleNode_Watch() {
+	node, stop := startClusterOfOne()
+	defer stop()
+	ctx := context.Background()
+	view, err := node.StaleView()
+	check(err)
+	defer view.Close()
+	check(node.Put(ctx, []byte("jobs/1"), []byte("queued")))
+
+	for change, err := range node.Watch(ctx, view.Version(), kv.Prefix([]byte("jobs/"))) {
+		check(err)
+		fmt.Printf("%s is %s\n", change.Key, change.Value)
+		break
+	}
+	// Output: jobs/1 is queued
 }
 
 func startClusterOfOne() (node *scatterraft.Node, stop func()) {
