@@ -11,6 +11,9 @@ import (
 // the index to fit. Reads and writes go on meanwhile. It works on a full disk. If ctx
 // ends, what was done stays done.
 //
+// With Options.Ordered it also leaves the records in the order of their keys, which makes ranges
+// faster. That takes room for a second copy of them, and without that room it is left out.
+//
 // With Options.Compress it trains a dictionary on the live values, rewrites them all with
 // that, and removes the older dictionaries. After DropCompression it makes them all plain.
 // Either needs room for a few segments.

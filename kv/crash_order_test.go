@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"math"
 	"slices"
 )
 
@@ -82,4 +83,21 @@ var reorderingWorkload = simWorkload{"reordering", tinySetup, []simStep{
 	openStep, batchStep(0, 20, 10), checkpointStep, longKeysStep(30, 31, 3000), batchStep(10, 25, 10),
 	killStep, orderStep(true), openStep, reachedOrder(1), eraseStep(3, 16), killStep,
 	orderStep(false), openStep, reachedOrder(0), putStep(4, 10), finishStep,
+}}
+
+// refreshStep refreshes the tree's hints, as if ranges had found many of them stale.
+var refreshStep = simStep{"refresh the hints", func(p *simProcess) error {
+	c, _ := p.store().State.Catalog()
+	c.Hints.NoteMisses(math.MaxInt32)
+	return checkpointStep.take(p)
+}}
+
+var reachedSortedLog = simStep{"reach a sorted log", func(p *simProcess) error { return checkSortedLog(p.db) }}
+
+// sortingWorkload has so little memory that its sort makes runs first. Several of its records
+// begin within the bytes of one dead bit.
+var sortingWorkload = simWorkload{"sorting", simSetup{options: Options{Ordered: true}, segmentSize: 2 << 10, memoryLimit: 4 << 10}, []simStep{
+	openStep, batchStep(10, 14, 400), batchStep(0, 4, 400), batchStep(20, 24, 400), batchStep(14, 18, 0), batchStep(4, 9, 400),
+	putStep(15, 0), deleteStep(1), besideWrites(refreshStep), putStep(16, 0), snapshotStep, readerStep, compactStep, reachedSortedLog,
+	viewsStep, readerStep, putStep(2, 0), besideWrites(compactStep), viewsStep, releaseViewsStep, finishStep,
 }}

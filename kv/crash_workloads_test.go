@@ -100,7 +100,7 @@ func simWorkloads() (all []simWorkload) {
 		}
 	}
 	all = append(all, spillingWorkload.inMode(SyncNever), compressingWorkload.inMode(SyncAlways), compressingWorkload.inMode(SyncNever))
-	all = append(all, erasingWorkload.inMode(SyncAlways))
+	all = append(all, erasingWorkload.inMode(SyncAlways), sortingWorkload.inMode(SyncNever))
 	all = append(all, followedWorkload.inMode(SyncAlways), followedWorkload.inMode(SyncNever))
 	return append(all, orderedWorkload.inMode(SyncAlways), orderedWorkload.inMode(SyncNever), reorderingWorkload.inMode(SyncNever))
 }
@@ -122,7 +122,7 @@ func randomWorkload(seed uint64) simWorkload {
 			{putStep(i, random.IntN(100))}, {putStep(i, random.IntN(2500))}, {deleteStep(i)},
 			{batchStep(i, j, random.IntN(40))}, {batchStep(i, j, 0), tickStep}, {deleteRangeStep(i, j)},
 			{ttlStep(i, j)}, {expireStep}, {conditionalStep(i), tickStep}, {moveStep(j)}, {syncStep},
-			{checkpointStep}, {besideWrites(checkpointStep)}, {besideWrites(mergeStep)}, {compactStep, viewsStep}, {besideWrites(compactStep)},
+			{checkpointStep}, {besideWrites(checkpointStep)}, {besideWrites(mergeStep)}, {besideWrites(refreshStep)}, {compactStep, viewsStep}, {besideWrites(compactStep)},
 			{snapshotStep, readerStep}, {cleanStep, viewsStep}, {outliveStep, besideWrites(cleanStep)},
 			{putStep(i, 2000), putStep(i, 2000), deleteStep(j), cleanStep},
 			{viewsStep, releaseViewsStep}, {rehashStep(functions[i%len(functions)])},

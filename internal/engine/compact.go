@@ -37,12 +37,18 @@ func (s *Store) RewriteLog(ctx context.Context) error {
 	return s.CompactLog(ctx, nil)
 }
 
-// CompactLog reaps the expired keys and then compacts. It returns damage only after it has done
+// CompactLog reaps the expired keys, sorts the log of an ordered store, and compacts.
+// It returns damage only after it has done
 // what it can.
 func (s *Store) CompactLog(ctx context.Context, recode compaction.Recode) error {
 	damage := s.Reaper.ReapAll(ctx)
 	if damage != nil && !fault.IsInLog(damage) {
 		return damage
+	}
+	if s.Ordered {
+		if err := s.Compactor.Sort(ctx); err != nil {
+			return err
+		}
 	}
 	err := s.Compactor.Compact(ctx, recode)
 	s.maintainHistory()

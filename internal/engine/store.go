@@ -92,7 +92,7 @@ func (s *Store) Wire() error {
 	})
 	s.Compactor = compaction.New(compaction.Config{
 		Policy: compaction.Policy{MinGarbage: s.Env.MinGarbage},
-		State:  &s.State, Writer: s.Writer, Space: s.Space, Throttle: &s.Throttle, Events: &s.Events, Changed: s.Background.observe,
+		State:  &s.State, Writer: s.Writer, Space: s.Space, Memory: s.Env.Memory, Throttle: &s.Throttle, Events: &s.Events, Changed: s.Background.observe,
 		MakeRoom: s.Checkpoints.TryToMakeRoom,
 		Feed:     s.Feed, Retention: s.Retention,
 		Manual: s.Options.ManualCompaction, Paced: s.Env.Background, Rest: s.Env.Tick,

@@ -2,6 +2,7 @@ package vfs
 
 import (
 	"io/fs"
+	"math"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -35,6 +36,14 @@ func (f *diskFile) allocate(from, to int64) error {
 func (f *diskFile) copiesOnWrite() bool {
 	var stat unix.Statfs_t
 	return unix.Fstatfs(int(f.Fd()), &stat) == nil && uint32(stat.Type) == unix.BTRFS_SUPER_MAGIC
+}
+
+func (f *diskFile) FreeSpace() int64 {
+	var stat unix.Statfs_t
+	if unix.Fstatfs(int(f.Fd()), &stat) != nil || stat.Blocks == 0 { // as on a tmpfs without a limit
+		return math.MaxInt64
+	}
+	return int64(stat.Bavail) * int64(stat.Bsize)
 }
 
 func (f *diskFile) avoidCopyOnWrite() {

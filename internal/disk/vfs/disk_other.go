@@ -2,7 +2,10 @@
 
 package vfs
 
-import "os"
+import (
+	"math"
+	"os"
+)
 
 // unifiedCache says that writes, mappings and syncs are known to share one cache.
 // They do not on OpenBSD, and the other systems do not all promise it.
@@ -12,3 +15,5 @@ const unifiedCache = false
 func syncData(f *os.File) error { return f.Sync() }
 
 func adviseHugePages([]byte, bool) {}
+
+func (*diskFile) FreeSpace() int64 { return math.MaxInt64 }

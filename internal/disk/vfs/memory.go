@@ -3,6 +3,7 @@ package vfs
 import (
 	"io"
 	"io/fs"
+	"math"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -151,6 +152,7 @@ func (f *memoryFile) Map(offset int64, length int) (Mapping, error) {
 }
 
 func (*memoryFile) Unlinked() bool                 { return false }
+func (*memoryFile) FreeSpace() int64               { return math.MaxInt64 }
 func (*memoryFile) Sync() error                    { return nil }
 func (*memoryFile) TryLock(LockKind) (bool, error) { return true, nil }
 func (*memoryFile) Close() error                   { return nil }

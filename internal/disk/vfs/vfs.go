@@ -71,6 +71,8 @@ type File interface {
 	Map(offset int64, length int) (Mapping, error)
 	// Unlinked reports whether the file is known to have lost its last name.
 	Unlinked() bool
+	// FreeSpace returns the bytes that its file system has left, or math.MaxInt64 if that is unknown.
+	FreeSpace() int64
 }
 
 // MapsPastEnd says that a mapping can reach past the end of its file and leave the file

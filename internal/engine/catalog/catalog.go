@@ -39,6 +39,7 @@ type Catalog struct {
 	// Tree is nil unless the store is ordered. It has every key of the index. After a crash it may
 	// have a few more, whose tombstones were compacted away before replay could meet them.
 	Tree     *tree.Tree
+	Hints    Hints
 	Segments SegmentTable
 	Expiry   ExpiryRanges // only the writer reads it
 	Journal  Journal
@@ -98,6 +99,7 @@ func (c *Catalog) FollowSegments() {
 	}
 	for _, retired := range c.Segments.follow(c.Log.Segments()) {
 		c.Expiry.dropWithin(retired.Records)
+		c.Hints.count(-retired.dead.size()-retired.deadInRefresh.size(), c.Config.Files.Memory)
 		if retired.Keys > 0 {
 			c.Index.Void(uint64(retired.Records.Start), uint64(retired.Records.End), uint64(retired.Keys))
 		}
@@ -150,6 +152,7 @@ func (c *Catalog) PlaceFault(err error) {
 func (c *Catalog) Close() {
 	c.Journal.file.Close()
 	c.Index.Close()
+	c.Hints.count(-c.Hints.bytes, c.Config.Files.Memory)
 	if c.Tree != nil {
 		c.Tree.Close()
 	}

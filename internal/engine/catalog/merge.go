@@ -29,7 +29,8 @@ type Merge struct {
 	catalog   *Catalog
 	hash      *hash.Merge
 	tree      *tree.Merge // nil unless the store is ordered
-	revise    bool        // look up each key of the tree
+	revise    bool        // look up each key of the tree, to refresh its hint or drop it
+	era       era         // of the hints that it leaves
 	number    uint64      // of the generation; zero if it is private
 	check     uint64      // before the first frame of its journal
 	state     []byte
@@ -42,7 +43,7 @@ type Merge struct {
 // MergeOptions says how to merge.
 type MergeOptions struct {
 	Journal *indexfile.Journal // the next generation's; nil for a private merge
-	// Fit makes the hash table as small as it can be, and looks up each key of the tree.
+	// Fit makes the hash table as small as it can be, and refreshes the hints.
 	Fit bool
 }
 
@@ -64,14 +65,15 @@ func (c *Catalog) Backlog() Backlog {
 	if c.Tree != nil {
 		changes, bytes, _ := c.Tree.Backlog()
 		b.Changes = max(b.Changes, changes)
-		b.Due = b.Due || bytes >= c.Config.changesLimit(true) || changes >= max(c.Index.Len()/treeChangesShare, c.Config.MinChanges/2)
+		b.Due = b.Due || c.isRefreshDue() || bytes >= c.Config.changesLimit(true) || changes >= max(c.Index.Len()/treeChangesShare, c.Config.MinChanges/2)
 	}
 	return b
 }
 
 // IsFit reports whether a merge with Fit would change nothing.
 func (c *Catalog) IsFit() bool {
-	return c.merge == nil && !c.Index.HasChanges() && c.Index.IsFit() && c.extraTreeKeys() == 0 && !c.Backlog().Due && c.Backlog().Changes == 0
+	return c.merge == nil && !c.Index.HasChanges() && c.Index.IsFit() && c.extraTreeKeys() == 0 && !c.Backlog().Due && c.Backlog().Changes == 0 &&
+		(c.Tree == nil || c.Hints.areExact())
 }
 
 // extraTreeKeys returns how many more keys the tree's file has than the hash table.
@@ -105,7 +107,7 @@ func (c *Catalog) PendingMerge() *Merge { return c.merge }
 // BeginMerge needs no merge to be pending. The catalog's End must not lie inside a commit.
 func (c *Catalog) BeginMerge(options MergeOptions) (*Merge, error) {
 	j := &c.Journal
-	m := &Merge{End: c.End, catalog: c, mark: j.mark(), revise: options.Fit || c.extraTreeKeys() > c.Index.Len()/16}
+	m := &Merge{End: c.End, catalog: c, mark: j.mark(), revise: c.extraTreeKeys() > c.Index.Len()/16}
 	if options.Journal == nil {
 		j.Break()
 		c.mergedPrivately = true
@@ -116,6 +118,11 @@ func (c *Catalog) BeginMerge(options MergeOptions) (*Merge, error) {
 	if c.Tree != nil {
 		c.Config.Readers.Lock()
 		m.tree = c.Tree.BeginMerge()
+		if options.Fit || c.isRefreshDue() {
+			c.Hints.beginRefresh()
+			m.revise = true
+		}
+		m.era = c.Hints.current
 		c.Config.Readers.Unlock()
 	}
 	m.state, c.merge = c.appendState(nil, m.hash.AppendState), m
@@ -208,6 +215,9 @@ func (m *Merge) Finish() {
 	m.hash.Finish()
 	if m.tree != nil {
 		m.tree.Finish()
+	}
+	if c.Hints.made != c.Hints.current {
+		c.Hints.finishRefresh(&c.Segments, c.Config.Files.Memory)
 	}
 	c.merge = nil
 	if !m.IsPrivate() {

@@ -175,6 +175,9 @@ func (ch *change) apply(c *Catalog, r *wal.Record) error {
 		return nil
 	}
 	c.Segments.Replace(old, new)
+	if c.Tree != nil && old.At != 0 {
+		c.Hints.noteDeath(c.Segments.Of(old.At), old.At, c.Config.Files.Memory)
+	}
 	if c.Tree != nil && old.At == 0 {
 		c.Tree.Insert(r.Key, uint64(new.At))
 	} else if c.clearing && new.At == 0 {

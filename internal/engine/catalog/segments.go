@@ -23,6 +23,11 @@ type SegmentStats struct {
 
 	Saved        int64      // how much larger the records would be if none were compressed
 	Dictionaries codec.Mask // that they are compressed with
+
+	// These belong to Hints. The bits are of the deaths since the hints were made, and since the
+	// refresh began.
+	lastDeath           era
+	dead, deadInRefresh *deadBits
 }
 
 // Size returns the size of all the records.
@@ -160,12 +165,12 @@ func (t *SegmentTable) append(data []byte) []byte {
 		data = envelope.AppendUint64(data, uint64(s.Records.Start), uint64(s.Records.End), uint64(s.Born),
 			uint64(s.Live), uint64(s.Expiring), uint64(s.LastExpiry),
 			uint64(s.Tombstones), uint64(s.Retained), uint64(s.Hidden.Start), uint64(s.Hidden.End),
-			uint64(s.Saved), uint64(s.Dictionaries), uint64(s.Keys))
+			uint64(s.Saved), uint64(s.Dictionaries), uint64(s.Keys), uint64(s.lastDeath))
 	}
 	return data
 }
 
-func readSegmentTable(body *envelope.Body, end wal.Position, withKeys bool) (t SegmentTable, sound bool) {
+func readSegmentTable(body *envelope.Body, end wal.Position, ofThisFormat bool) (t SegmentTable, sound bool) {
 	const leastSize = 12 * 8
 	position := func() wal.Position { return wal.Position(body.Uint64()) }
 	size := func() int64 { return int64(body.Uint64()) }
@@ -177,8 +182,8 @@ func readSegmentTable(body *envelope.Body, end wal.Position, withKeys bool) (t S
 			Tombstones: size(), Retained: size(), Hidden: wal.Span{Start: position(), End: position()},
 			Saved: size(), Dictionaries: codec.Mask(body.Uint64()),
 		}
-		if withKeys {
-			s.Keys = size()
+		if ofThisFormat {
+			s.Keys, s.lastDeath = size(), era(body.Uint64())
 		}
 		inOrder := floor < s.Records.Start && s.Records.Start <= s.Records.End && s.Records.End <= end
 		least := min(s.Keys, s.Saved, s.Expiring, s.Live-s.Expiring, s.Size()-s.Live, s.Retained, s.Tombstones-s.Retained, s.Size()-s.Live-s.Tombstones)

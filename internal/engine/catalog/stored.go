@@ -11,19 +11,19 @@ import (
 
 // appendState appends all of the catalog that is not slots or keys.
 func (c *Catalog) appendState(data []byte, appendIndexState func([]byte) []byte) []byte {
-	return c.Segments.append(c.Expiry.append(appendIndexState(envelope.AppendUint64(data, uint64(c.End)))))
+	return c.Segments.append(c.Expiry.append(appendIndexState(envelope.AppendUint64(data, uint64(c.End), uint64(c.Hints.lastDeath)))))
 }
 
 // readState undoes appendState, and reports whether the state is possible.
 func (c *Catalog) readState(body *envelope.Body) bool {
-	c.End = wal.Position(body.Uint64())
+	c.End, c.Hints.lastDeath = wal.Position(body.Uint64()), era(body.Uint64())
 	return int64(c.End) >= 0 && c.Index.ReadState(body) && c.readStats(body, true) && body.Done() &&
 		c.Index.Len() <= uint64(c.Segments.size)
 }
 
-func (c *Catalog) readStats(body *envelope.Body, withKeys bool) (sound bool) {
+func (c *Catalog) readStats(body *envelope.Body, ofThisFormat bool) (sound bool) {
 	if c.Expiry, sound = readExpiryRanges(body, c.End); sound {
-		c.Segments, sound = readSegmentTable(body, c.End, withKeys)
+		c.Segments, sound = readSegmentTable(body, c.End, ofThisFormat)
 	}
 	return sound
 }
@@ -49,7 +49,7 @@ func (m *Merge) rootBody() ([]byte, error) {
 		if file != nil {
 			name = file.Name
 		}
-		keys = envelope.AppendUint64(envelope.AppendBytes(nil, []byte(name)), uint64(file.Size()), layout.Keys, layout.Root, layout.Height, uint64(layout.Seed))
+		keys = envelope.AppendUint64(envelope.AppendBytes(nil, []byte(name)), uint64(file.Size()), layout.Keys, layout.Root, layout.Height, uint64(layout.Seed), uint64(m.era))
 	}
 	return append(envelope.AppendUint64(envelope.AppendBytes(data, keys), m.check), m.state...), err
 }
@@ -67,7 +67,7 @@ func Load(config Config, root indexfile.Root) (_ *Catalog, err error) {
 	if !c.readState(body) {
 		err = fault.InIndex(root.Name(), 0, "the state of the store is impossible")
 	} else if len(keys) > 0 {
-		c.Tree, err = loadTree(config.Files, root, envelope.NewBody(keys))
+		err = c.loadTree(root, envelope.NewBody(keys))
 	}
 	if err != nil {
 		c.Close()
@@ -76,15 +76,17 @@ func Load(config Config, root indexfile.Root) (_ *Catalog, err error) {
 	return c, nil
 }
 
-func loadTree(files *indexfile.Folder, root indexfile.Root, body *envelope.Body) (*tree.Tree, error) {
+func (c *Catalog) loadTree(root indexfile.Root, body *envelope.Body) error {
 	name, size := string(body.Bytes()), int64(body.Uint64())
 	layout := tree.Layout{Keys: body.Uint64(), Root: body.Uint64(), Height: body.Uint64(), Seed: uint32(body.Uint64())}
+	c.Hints.made = era(body.Uint64())
+	c.Hints.current = c.Hints.made
 	if !body.Done() || size != 0 && !indexfile.Owns(name) {
-		return nil, fault.InIndex(root.Name(), 0, "the description of the tree of keys is impossible")
+		return fault.InIndex(root.Name(), 0, "the description of the tree of keys is impossible")
 	}
-	file, err := files.Open(name, size)
-	if err != nil {
-		return nil, err
+	file, err := c.Config.Files.Open(name, size)
+	if err == nil {
+		c.Tree, err = tree.Load(c.Config.Files, file, layout)
 	}
-	return tree.Load(files, file, layout)
+	return err
 }

@@ -138,10 +138,19 @@ func (k *Checkpointer) Maintain() error {
 		return nil
 	case idle:
 		return k.Run(context.Background(), Settled)
-	case k.due.Load() || k.failure.Load() != nil:
+	case k.due.Load() || k.failure.Load() != nil || k.isMergeDue():
 		return k.Run(context.Background(), Journalled)
 	}
 	return nil
+}
+
+// isMergeDue finds what readers have made due, which no commit may come to observe.
+func (k *Checkpointer) isMergeDue() (due bool) {
+	_ = k.config.Writer.Inspect(func(c *catalog.Catalog) error {
+		due = c.Backlog().Due
+		return nil
+	})
+	return due
 }
 
 // Run stores the catalog as it is now, unless it is stored already.

@@ -1,6 +1,7 @@
 // Package compaction gives back the space of dead records. A round replaces some segments, its
 // victims, by one segment that holds their survivors: round.go has the steps, and policy.go
-// says when to do one, and on which segments. Writers who outrun compaction meet backpressure.
+// says when to do one, and on which segments. sort.go puts the log in the order of its keys.
+// Writers who outrun compaction meet backpressure.
 //
 // Replaying the log in the order of its positions gives the store before and after every
 // round. So a round needs no checkpoint, and takes the writer's lock only for short turns.
@@ -19,6 +20,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/events"
 	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/disk/memory"
 	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
@@ -34,6 +36,7 @@ type Config struct {
 	State     *read.State
 	Writer    *commit.Writer
 	Space     *space.Manager
+	Memory    *memory.Budget
 	Throttle  *Throttle
 	Events    *events.Log
 	Feed      *feed.Feed
@@ -55,6 +58,7 @@ type Compactor struct {
 	rounds, copied atomic.Int64
 	expired        atomic.Int64 // bytes that count as live, as last seen
 	stuck, closing atomic.Bool  // either way, slowing writers would help nobody
+	sorting        atomic.Bool  // the garbage is not of the writers' making
 	ceiling        atomic.Int64 // of the burst of deletes that compaction waits for, or zero
 
 	mu         sync.Mutex
@@ -85,7 +89,7 @@ func (k *Compactor) Observe(sizes catalog.Sizes) bool {
 	expired := min(k.expired.Load(), sizes.Live)
 	sizes.Live, sizes.Dead = sizes.Live-expired, sizes.Dead+expired
 	pressure, wake := k.backpressure.observe(sizes, k.ceiling.Load())
-	if k.stuck.Load() {
+	if k.stuck.Load() || k.sorting.Load() {
 		pressure = 0
 	}
 	k.config.Throttle.SetPressure(pressure)
@@ -239,7 +243,7 @@ func (k *Compactor) compactTight(ctx context.Context) bool {
 		return true
 	}
 	found, err := k.config.Space.Compact(k.damaged, func(victims []wal.Position) error {
-		err := k.start(ctx, victims)
+		err := k.start(ctx, k.newRound(victims))
 		if err == nil {
 			_, err = k.finish()
 		}
@@ -264,7 +268,7 @@ func (k *Compactor) nextRound(ctx context.Context, choose func(*logStats) []wal.
 		k.expired.Store(o.expired)
 		if victims := choose(o); len(victims) == 0 {
 			return 0, false, nil
-		} else if err := k.start(ctx, victims); err != nil {
+		} else if err := k.start(ctx, k.newRound(victims)); err != nil {
 			return 0, false, err
 		}
 	}
@@ -282,9 +286,12 @@ func (k *Compactor) expiredBy() int64 {
 	return k.config.State.Clock().Now()
 }
 
+func (k *Compactor) newRound(victims []wal.Position) *round {
+	return &round{Config: &k.config, starts: victims, recode: k.recode, copier: copyAsTheyLie}
+}
+
 // start takes a round as far as being durable.
-func (k *Compactor) start(ctx context.Context, victims []wal.Position) error {
-	r := &round{Config: &k.config, starts: victims, recode: k.recode}
+func (k *Compactor) start(ctx context.Context, r *round) error {
 	err := r.start(ctx)
 	if err == nil {
 		k.unfinished = r

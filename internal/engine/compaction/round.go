@@ -17,7 +17,7 @@ import (
 //
 //  1. begin takes the gap in the log's positions just before the active segment. Any write from
 //     now on lies after the survivors, so replay prefers it, and copying needs no lock.
-//  2. copy writes the live records there, and the tombstones that must be retained.
+//  2. The copier writes the live records there, and the tombstones that must be retained.
 //  3. wal.Compaction.Commit replaces the manifest. From then on a crash finds the survivors and
 //     not the victims.
 //  4. enter lets readers reach the survivors. Both copies of a record can now be read.
@@ -28,9 +28,12 @@ import (
 // An error before step 3 leaves the store as it was. After a later one, finish is called again.
 type round struct {
 	*Config
-	starts  []wal.Position // of the victims' records
-	recode  Recode         // or nil
-	foreign bool           // the writer in another process has taken steps 1 to 3
+	starts []wal.Position // of the victims' records
+	recode Recode         // or nil
+	growth int64          // the bytes that the survivors may have beyond the victims'
+	// copier takes step 2. It returns roughly where the youngest of the survivors was first written.
+	copier  func(context.Context, *round) (born wal.Position, err error)
+	foreign bool // the writer in another process has taken steps 1 to 3
 
 	compaction *wal.Compaction
 	victims    []catalog.SegmentStats
@@ -46,7 +49,10 @@ func (r *round) start(ctx context.Context) error {
 	if err := r.Writer.Exclusive(r.begin); err != nil {
 		return err
 	}
-	born, err := r.copy(ctx)
+	born, err := r.copier(ctx, r)
+	if survivors := r.compaction.Survivors(); err == nil && r.originals.count > 1 {
+		err = r.Space.Cover(int64(survivors.End - survivors.Start))
+	}
 	if err := cmp.Or(err, r.Writer.Writable()); err != nil {
 		_ = r.compaction.Abandon() // or the next Open deletes the file
 		return err
@@ -83,25 +89,24 @@ func (r *round) victimsIn(c *catalog.Catalog) []catalog.SegmentStats {
 }
 
 func (r *round) begin(c *catalog.Catalog) (err error) {
-	var growth int64 // if the copies were all plain
 	for _, victim := range r.victimsIn(c) {
 		if r.recode != nil {
-			growth += victim.Saved
+			r.growth += victim.Saved // if the copies were all plain
 		}
 	}
-	r.compaction, err = c.Log.BeginCompaction(r.starts, growth)
+	r.compaction, err = c.Log.BeginCompaction(r.starts, r.growth)
 	r.State.Change(c.FollowLog)
 	r.victims, r.blockers = r.victimsIn(c), newBlockers(c.Segments.All(), r.starts)
 	return r.Writer.NoteSyncFailure(err)
 }
 
-// copy returns roughly where the youngest of the survivors was first written.
-func (r *round) copy(ctx context.Context) (born wal.Position, err error) {
+// copyAsTheyLie is the usual copier. It keeps the order of the log.
+func copyAsTheyLie(ctx context.Context, r *round) (born wal.Position, err error) {
 	for _, victim := range r.victims {
 		if victim.Live+victim.Tombstones == 0 {
 			continue
 		}
-		if err := r.copyFrom(ctx, victim.Records); err != nil {
+		if err := r.eachLive(ctx, victim.Records, r.keep); err != nil {
 			if fault.IsInLog(err) {
 				r.damaged = victim.Records.Start
 			}
@@ -109,13 +114,11 @@ func (r *round) copy(ctx context.Context) (born wal.Position, err error) {
 		}
 		born = max(born, victim.Born)
 	}
-	if survivors := r.compaction.Survivors(); r.originals.count > 1 {
-		return born, r.Space.Cover(int64(survivors.End - survivors.Start))
-	}
 	return born, nil
 }
 
-func (r *round) copyFrom(ctx context.Context, victim wal.Span) error {
+// eachLive visits a victim's live records and its tombstones.
+func (r *round) eachLive(ctx context.Context, victim wal.Span, visit func(_ *wal.Segments, _ *wal.Record, now int64) error) error {
 	for records := r.State.LiveRecords(victim.Start, victim.End, true); !records.Done(); {
 		if err := cmp.Or(r.Writer.Writable(), ctx.Err()); err != nil {
 			return err
@@ -123,7 +126,7 @@ func (r *round) copyFrom(ctx context.Context, victim wal.Span) error {
 		err := records.Step(func(live []wal.Record) (err error) {
 			now := r.State.Clock().Now()
 			for i := 0; i < len(live) && err == nil; i++ {
-				err = r.keep(records.Segments(), &live[i], now)
+				err = visit(records.Segments(), &live[i], now)
 			}
 			return err
 		})
@@ -145,6 +148,15 @@ func (r *round) keep(segments *wal.Segments, record *wal.Record, now int64) erro
 		}
 		return r.compaction.Add(&wal.Record{Kind: wal.Delete, Key: record.Key, Reach: record.Reach, StoredOrigin: record.Origin()})
 	}
+	// A record of format 1 has no reach, and on a full disk must not grow by gaining one.
+	if !hides && (record.Reach != 0 || !r.Space.Tight()) {
+		record.Reach = r.compaction.Survivors().End
+	}
+	return r.copyLive(segments, record)
+}
+
+// copyLive adds a live record to the survivors, with the reach that it has.
+func (r *round) copyLive(segments *wal.Segments, record *wal.Record) error {
 	r.originals.add(record.Position, record.Size)
 	if err := segments.VerifyValue(record); err != nil {
 		// Copying would give the damage a good checksum.
@@ -152,10 +164,6 @@ func (r *round) keep(segments *wal.Segments, record *wal.Record, now int64) erro
 		*record = wal.Record{Kind: wal.Lost, Key: record.Key, Expires: record.Expires, Reach: record.Reach}
 	} else if r.recode != nil && record.Kind == wal.Put {
 		r.lost = cmp.Or(r.recode(record), r.lost)
-	}
-	// A record of format 1 has no reach, and on a full disk must not grow by gaining one.
-	if !hides && (record.Reach != 0 || !r.Space.Tight()) {
-		record.Reach = r.compaction.Survivors().End
 	}
 	return r.compaction.Add(record)
 }
@@ -288,7 +296,7 @@ func (r *round) dropExpired(victim wal.Span) error {
 	return nil
 }
 
-// originals lists where the copies came from, in their order, at about three bytes each.
+// originals lists where the copies came from, in their order, at a few bytes each.
 type originals struct {
 	data          []byte
 	count         int
@@ -296,13 +304,13 @@ type originals struct {
 }
 
 func (o *originals) add(at wal.Position, size int32) {
-	o.data = binary.AppendUvarint(binary.AppendUvarint(o.data, uint64(at-o.added)), uint64(size))
+	o.data = binary.AppendUvarint(binary.AppendVarint(o.data, int64(at-o.added)), uint64(size))
 	o.added, o.count = at, o.count+1
 }
 
 // next takes the original of a copy off the list.
 func (o *originals) next(copy *wal.Record) catalog.Version {
-	distance, n := binary.Uvarint(o.data)
+	distance, n := binary.Varint(o.data)
 	size, m := binary.Uvarint(o.data[n:])
 	o.data, o.listed = o.data[n+m:], o.listed+wal.Position(distance)
 	return catalog.Version{At: o.listed, Size: int32(size), Expires: copy.Expires != 0}

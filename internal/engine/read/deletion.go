@@ -131,13 +131,12 @@ func (h *hiddenSpans) filter(dst []uint64, first int, key []byte) []uint64 {
 }
 
 // probeEach is probe without its shortcuts, which know nothing of hidden spans.
-func (g *MultiGet) probeEach(rd Reader, keys [][]byte) (segments *wal.Segments, err error) {
-	g.candidates, g.limits = g.candidates[:0], g.limits[:0]
+func (g *MultiGet) probeEach(rd Reader, keys [][]byte) (err error) {
 	for _, key := range keys {
 		if _, g.candidates, err = rd.probe(key, g.candidates, false); err != nil {
-			return nil, err
+			return err
 		}
 		g.limits = append(g.limits, len(g.candidates))
 	}
-	return rd.segments(), nil
+	return nil
 }

@@ -4,35 +4,47 @@ import (
 	"bytes"
 	"sync"
 
+	"github.com/scatterkv/scatter/internal/disk/wal"
+
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/base/keyspan"
 	"github.com/scatterkv/scatter/internal/base/steps"
 )
 
-// A caller may stop at any key, and the rest of that round is then wasted. So a round is a
-// small share of the keys given so far, but enough for their misses to overlap.
+// A caller may stop at any key, and what has been read beyond it is then wasted. So a round reads
+// a small share of the keys given so far, but enough for their misses to overlap. Proposing a key
+// costs far less than reading it, so proposals grow faster.
 const (
 	shortestRound = 12
 	longestRound  = 256
 	roundShare    = 4
 	bytesPerKey   = 4 << 10 // a round ends early if its values average more
+
+	maxProposalBytes = 256 << 10 // of keys; a writer waits for them to be copied
+	proposalLead     = 32        // beyond the keys given so far
+	coldProposal     = 96        // the least, once the disk is what a range waits for
 )
 
-// Iterator is the Walker of a snapshot. It works in rounds of two steps: propose takes some keys
-// from the tree and the deleted keys, and lookUp asks the view, which decides. Between rounds it
-// holds nothing but a bound, so the tree may change or be rebuilt.
+// Iterator is the Walker of a snapshot. It works in two steps. Propose takes some keys from the
+// tree and the deleted keys, and finds where the view has their records: by the tree's hints if
+// they can be trusted, and otherwise by lookups. Rounds then read those records. Between calls it
+// holds only keys and positions, so the tree may change or be rebuilt.
 type Iterator struct {
-	snapshot     Snapshot
-	want         Part
-	rest         keyspan.Span // what later rounds have to cover
-	limit, given int
-	done         bool
-	entries      []Entry // of this round
-	next         int     // of those
+	snapshot Snapshot
+	want     Part
+	rest     keyspan.Span // what later proposals have to cover
+	limit    int          // of the keys in this proposal
+	given    int
+	last     bool     // no proposal follows
+	keys     [][]byte // of this proposal
+	entries  []Entry  // of this round
+	next     int      // of those
 
 	from, to, bound []byte // the memory of rest
 	present, copies keyspan.List
+	hints           []uint64
 	merged          [][]byte
+	mergedHints     []uint64
 	values          MultiGet
 	value           []byte // one that was read on demand
 }
@@ -45,7 +57,8 @@ var iterators = sync.Pool{New: func() any {
 func (s Snapshot) Iterator(want Part) *Iterator {
 	it := iterators.Get().(*Iterator)
 	it.snapshot, it.want = s, want
-	it.entries, it.next, it.done = it.entries[:0], 0, true
+	it.drop()
+	it.last = true
 	return it
 }
 
@@ -66,17 +79,24 @@ func (it *Iterator) Start(span keyspan.Span) {
 		it.to = append(it.to[:0], span.To...)
 		it.rest.To = it.to
 	}
-	it.entries, it.next = it.entries[:0], 0
-	it.limit, it.given, it.done = shortestRound, 0, false
+	it.drop()
+	it.given, it.last, it.values.cold = 0, false, false
 }
 
-// SkipTo passes the keys that come before a final part of the span. Beyond the present round, it
+// drop forgets the proposal.
+func (it *Iterator) drop() { it.keys, it.values.done, it.entries, it.next = nil, 0, it.entries[:0], 0 }
+
+// SkipTo passes the keys that come before a final part of the span. Beyond the present proposal, it
 // takes no time for them.
 func (it *Iterator) SkipTo(rest keyspan.Span) {
 	for it.next < len(it.entries) && !rest.Contains(it.entries[it.next].Key) {
 		it.next++
 	}
-	if it.next == len(it.entries) && !it.done {
+	g := &it.values
+	for it.next == len(it.entries) && g.done < len(it.keys) && !rest.Contains(it.keys[g.done]) {
+		g.done++
+	}
+	if it.next == len(it.entries) && g.done == len(it.keys) && !it.last {
 		it.Start(it.rest.Within(rest))
 	}
 }
@@ -95,9 +115,13 @@ func (it *Iterator) Next() (*Entry, error) {
 		return nil, fault.ErrClosed
 	}
 	for it.next == len(it.entries) {
-		if it.done {
+		step := it.round
+		if it.values.done == len(it.keys) && it.last {
 			return nil, nil
-		} else if err := it.snapshot.Run(it.round); err != nil {
+		} else if it.values.done == len(it.keys) {
+			step = it.propose
+		}
+		if err := it.snapshot.Run(step); err != nil {
 			return nil, err
 		}
 	}
@@ -123,69 +147,122 @@ func (it *Iterator) Value() ([]byte, error) {
 // Expires implements Walker.
 func (it *Iterator) Expires() (int64, error) { return it.entries[it.next-1].Expires, nil }
 
-// round finds the next entries, perhaps none. One that fails can be tried again.
-func (it *Iterator) round() error {
-	it.entries, it.next = it.entries[:0], 0
-	keys, err := it.propose()
-	if err != nil || len(keys) == 0 {
-		it.done = err == nil
-		return err
+// propose finds the next keys that the view may have, and their candidates. One that fails can be
+// tried again.
+func (it *Iterator) propose() (err error) {
+	it.limit = shortestRound
+	if it.values.cold {
+		it.limit = min(max(it.given+proposalLead, coldProposal), longestRound)
+	} else if it.given > 0 {
+		it.limit = min(it.given+proposalLead, longestRound)
 	}
-	steps.Add(len(keys))
-	decided, err := it.lookUp(keys)
+	it.drop()
+	s := it.snapshot.state
+	pass := s.gate.Enter()
+	defer s.leave(&pass, fault.Arm(), &err)
+	keys, hints, err := it.readTree()
+	if err == nil {
+		err = it.values.probe(it.snapshot.Reader, keys, hints)
+	}
 	if err != nil {
 		return err
 	}
-	it.done = decided == len(keys) && len(keys) < it.limit
-	it.given = min(it.given+decided, roundShare*longestRound)
-	it.limit = max(shortestRound, it.given/roundShare)
-	_, it.rest, it.bound = it.rest.Cut(keys[decided-1], it.bound)
+	steps.Add(len(keys))
+	it.keys, it.last = keys, len(keys) < it.limit
+	if !it.last {
+		_, it.rest, it.bound = it.rest.Cut(keys[len(keys)-1], it.bound)
+	}
 	return nil
 }
 
-// propose returns the next keys that the view may have.
-func (it *Iterator) propose() (keys [][]byte, err error) {
+// readTree gives a key the hint zero unless its hint is a record of the view. The caller is probing.
+func (it *Iterator) readTree() (keys [][]byte, hints []uint64, err error) {
 	v := it.snapshot.View
-	s := v.state
-	pass := s.gate.Enter()
-	defer s.leave(&pass, fault.Arm(), &err)
 	if err := v.usable(); err != nil {
-		return nil, err
-	} else if err := s.catalog.Load().Tree.Read(&it.present, it.rest, it.limit); err != nil {
-		return nil, err
-	} else if v.isCurrent() {
-		return it.present.Keys, nil
+		return nil, nil, err
 	}
-	s.views.mu.RLock()
-	defer s.views.mu.RUnlock()
-	if v.closed.Load() { // and its deleted keys may be gone
-		return nil, fault.ErrClosed
-	} else if s.views.deleted.keys.Len() == 0 {
-		return it.present.Keys, nil
+	c, current := v.state.catalog.Load(), v.isCurrent()
+	var misses, keyBytes int
+	it.present.Reset()
+	it.hints = it.hints[:0]
+	err = c.Tree.Visit(it.rest, func(key []byte, hint uint64) bool {
+		// A record that the view holds, and that is still live, was live when the view began.
+		if !c.Trusts(wal.Position(hint)) {
+			hint, misses = 0, misses+1
+		} else if !current && !v.holds(wal.Position(hint)) {
+			hint = 0
+		}
+		copy(it.present.Add(len(key)), key)
+		it.hints = append(it.hints, hint)
+		keyBytes += len(key)
+		if keyBytes > maxProposalBytes {
+			it.limit = len(it.hints)
+		}
+		return len(it.hints) < it.limit
+	})
+	if misses > 0 {
+		c.Hints.NoteMisses(misses)
 	}
-	it.merged = s.views.deleted.merge(it.merged[:0], it.present.Keys, it.rest, it.limit, v.serial)
-	// The application is given these keys, and must not reach those that other views share.
-	it.copies.Reset()
-	for _, key := range it.merged {
-		copy(it.copies.Add(len(key)), key)
+	if err != nil || current {
+		return it.present.Keys, it.hints, err
 	}
-	return it.copies.Keys, nil
+	return it.withDeleted()
 }
 
-// lookUp makes entries of the keys that the view has, and returns how many of the first keys it
-// has decided: at least one. It stops before a damaged key, which the next round meets again.
-func (it *Iterator) lookUp(keys [][]byte) (decided int, err error) {
-	g := &it.values
-	if err := g.fetch(it.snapshot.Reader, keys, it.limit*bytesPerKey, it.want); err != nil && g.Len() == 0 {
-		if fault.IsInLog(err) {
-			err = &DamagedKey{bytes.Clone(keys[0]), err}
+// withDeleted merges in the keys that have left the tree since the view began.
+func (it *Iterator) withDeleted() (keys [][]byte, hints []uint64, err error) {
+	v := it.snapshot.View
+	views := &v.state.views
+	views.mu.RLock()
+	defer views.mu.RUnlock()
+	if v.closed.Load() { // and its deleted keys may be gone
+		return nil, nil, fault.ErrClosed
+	} else if views.deleted.keys.Len() == 0 {
+		return it.present.Keys, it.hints, nil
+	}
+	it.merged = views.deleted.merge(it.merged[:0], it.present.Keys, it.rest, it.limit, v.serial)
+	// The application is given these keys, and must not reach those that other views share.
+	it.copies.Reset()
+	it.mergedHints = it.mergedHints[:0]
+	taken := 0 // of the present keys
+	for _, key := range it.merged {
+		copy(it.copies.Add(len(key)), key)
+		var hint uint64
+		if taken < len(it.hints) && bytes.Equal(key, it.present.Keys[taken]) {
+			hint, taken = it.hints[taken], taken+1
 		}
-		return 0, err
+		it.mergedHints = append(it.mergedHints, hint)
+	}
+	return it.copies.Keys, it.mergedHints, nil
+}
+
+// round makes entries of those of the next keys that the view has, perhaps none. It stops before a
+// damaged key, which the next round meets again. One that fails can be tried again.
+func (it *Iterator) round() error {
+	g := &it.values
+	first := g.done
+	it.entries, it.next, g.results = it.entries[:0], 0, g.results[:0]
+	if err := it.readRecords(); err != nil && g.Len() == 0 {
+		if fault.IsInLog(err) {
+			err = &DamagedKey{bytes.Clone(it.keys[first]), err}
+		}
+		return err
 	}
 	for i := range g.Len() {
 		if value, expires, found := g.Result(i); found {
-			it.entries = append(it.entries, Entry{keys[i], value, expires})
+			it.entries = append(it.entries, Entry{it.keys[first+i], value, expires})
 		}
 	}
-	return g.Len(), nil
+	it.given = min(it.given+g.Len(), roundShare*longestRound)
+	return nil
+}
+
+func (it *Iterator) readRecords() (err error) {
+	rd, limit := it.snapshot.Reader, max(shortestRound, it.given/roundShare)
+	pass := rd.state.gate.Enter()
+	defer rd.state.leave(&pass, fault.Arm(), &err)
+	if err := rd.usable(); err != nil {
+		return err
+	}
+	return it.values.read(rd, &pass, it.keys[:min(len(it.keys), it.values.done+limit)], limit*bytesPerKey, it.want)
 }

@@ -4,6 +4,7 @@ import (
 	"sync"
 
 	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/base/gate"
 	"github.com/scatterkv/scatter/internal/base/machine"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/index/hash"
@@ -18,11 +19,17 @@ const (
 // MultiGet looks up many keys at once, so that their cache misses and disk reads overlap. It
 // copies the values out of the mappings, so that callbacks run holding nothing.
 type MultiGet struct {
+	unhinted   [][]byte
 	homes      []hash.Home
 	candidates []uint64
-	limits     []int // for each key, where its candidates end
+	limits     []int // where each key's candidates begin, and where the last end
 	values     []byte
-	results    []result // for each key done
+	results    []result // for each key of the last read
+
+	done, prefetched int  // the keys that have been read, and the candidates that are on their way
+	lastSize         int  // of a record
+	cold             bool // a read has had to wait for the disk
+	readingAhead     bool // and the rest of the candidates have been asked for
 }
 
 type result struct {
@@ -48,44 +55,47 @@ func (g *MultiGet) Release() {
 }
 
 // Fetch reads the values of a prefix of the keys, as of one moment. In a view the prefix
-// is not empty.
-func (g *MultiGet) Fetch(rd Reader, keys [][]byte) error {
-	return g.fetch(rd, keys, MaxRoundBytes, WithValue)
-}
-
-// fetch stops after so many bytes. After an error, the keys before it have been done.
-func (g *MultiGet) fetch(rd Reader, keys [][]byte, maxBytes int, want Part) (err error) {
-	g.values, g.results = g.values[:0], g.results[:0]
+// is not empty. After an error, the keys before it have been done.
+func (g *MultiGet) Fetch(rd Reader, keys [][]byte) (err error) {
+	g.results, g.cold = g.results[:0], false
 	pass := rd.state.gate.Enter()
 	defer rd.state.leave(&pass, fault.Arm(), &err)
-	segments, err := g.probe(rd, keys)
-	if err != nil {
+	if err := g.probe(rd, keys, nil); err != nil {
 		return err
 	}
-	now, decoder := rd.now(), rd.decoder(segments)
+	return g.read(rd, &pass, keys, MaxRoundBytes, WithValue)
+}
+
+// read goes on with the keys that have been probed, up to the last one given, and stops early after
+// so many bytes. The caller is probing. Only the candidates of a view outlast a pass.
+func (g *MultiGet) read(rd Reader, pass *gate.Pass, keys [][]byte, maxBytes int, want Part) error {
+	segments, now := rd.segments(), rd.now()
+	decoder := rd.decoder(segments)
 	pass.EndProbe()
+	g.values, g.results = g.values[:0], g.results[:0]
 
 	var r wal.Record
 	var ahead machine.Prefetcher
-	from, noted, disk := 0, 0, newColdWatch(len(keys), monotonic)
-	for i, key := range keys {
-		if disk.turnedCold(i, len(g.values)) {
-			g.readAhead(segments, from, int(r.Size))
+	from, disk := g.limits[g.done], newColdWatch(len(keys)-g.done, monotonic)
+	for ; g.done < len(keys) && len(g.values) <= maxBytes; g.done++ {
+		g.cold = g.cold || disk.turnedCold(len(g.results), len(g.values))
+		if g.cold && !g.readingAhead {
+			g.readAhead(segments, from)
 		}
-		for ; noted < min(from+2*machine.PrefetchBatch, len(g.candidates)); noted++ {
-			ahead.Add(segments.Address(wal.Position(g.candidates[noted])))
-			if noted == len(g.candidates)-1 {
+		for ; g.prefetched < min(from+2*machine.PrefetchBatch, len(g.candidates)); g.prefetched++ {
+			ahead.Add(segments.Address(wal.Position(g.candidates[g.prefetched])))
+			if g.prefetched == len(g.candidates)-1 {
 				ahead.Flush()
 			}
 		}
-		candidates := g.candidates[from:g.limits[i]]
-		from = g.limits[i]
+		key, candidates := keys[g.done], g.candidates[from:g.limits[g.done+1]]
+		from += len(candidates)
 		verified, err := pick(segments, candidates, key, want, &r)
 		if err != nil && len(candidates) > 0 {
 			if rd.view == nil {
 				return nil // the first candidate was not enough, and probing again would be of a later moment
 			}
-			_, err = rd.findAmongAll(&pass, key, &r)
+			_, err = rd.findAmongAll(pass, key, &r)
 		}
 		start, hasValue := len(g.values), want == WithValue
 		switch {
@@ -103,53 +113,73 @@ func (g *MultiGet) fetch(rd Reader, keys [][]byte, maxBytes int, want Part) (err
 		if err != nil {
 			return err
 		}
-		g.results = append(g.results, result{start: start, end: len(g.values), expires: r.Expires, found: true, hasValue: hasValue})
-		if len(g.values) > maxBytes {
-			break
-		}
+		g.results, g.lastSize = append(g.results, result{start: start, end: len(g.values), expires: r.Expires, found: true, hasValue: hasValue}), int(r.Size)
 	}
+	ahead.Flush()
 	return nil
 }
 
 // readAhead starts the disk on the candidates from one on, as far as a round can take them.
-// It expects them to be like the record that was read last.
-func (g *MultiGet) readAhead(segments *wal.Segments, from, lastSize int) {
+// It expects them to be like the record that was read last. Neighbours share a request.
+func (g *MultiGet) readAhead(segments *wal.Segments, from int) {
 	const leastSize, mostSize = 128, 16 << 10 // a longer record asks for the rest itself
-	size, rest := min(max(lastSize, leastSize), mostSize), g.candidates[from:]
-	for _, at := range rest[:min(len(rest), 1+MaxRoundBytes/max(size, lastSize))] {
-		segments.WillNeed(wal.Position(at), size)
+	const page = 4096
+	size, rest := uint64(min(max(g.lastSize, leastSize), mostSize)), g.candidates[from:]
+	rest, g.readingAhead = rest[:min(len(rest), 1+MaxRoundBytes/max(int(size), g.lastSize))], true
+	for len(rest) > 0 {
+		start, end := rest[0], rest[0]+size
+		for rest = rest[1:]; len(rest) > 0 && rest[0]+size+page >= start && rest[0] <= end+page; rest = rest[1:] {
+			start, end = min(start, rest[0]), max(end, rest[0]+size)
+		}
+		segments.WillNeed(wal.Position(start), int(end-start))
 	}
 }
 
-func (g *MultiGet) probe(rd Reader, keys [][]byte) (segments *wal.Segments, err error) {
+// probe finds the candidates of the keys. A key with a hint other than zero needs no lookup. The
+// hints may be nil. The caller is probing.
+func (g *MultiGet) probe(rd Reader, keys [][]byte, hints []uint64) (err error) {
+	g.candidates, g.limits = g.candidates[:0], append(g.limits[:0], 0)
+	g.done, g.prefetched, g.readingAhead = 0, 0, false
 	if err := rd.usable(); err != nil {
-		return nil, err
+		return err
 	} else if rd.hidden() != nil {
 		return g.probeEach(rd, keys)
 	}
-	v := rd.view
-	g.homes = rd.state.catalog.Load().Index.AppendHomes(g.homes[:0], len(keys), func(i int) []byte { return keys[i] })
-	g.candidates, g.limits = g.candidates[:0], g.limits[:0]
-	disk := newColdWatch(len(keys), monotonic)
+	sought := keys
+	if hints != nil {
+		g.unhinted = g.unhinted[:0]
+		for i, hint := range hints {
+			if hint == 0 {
+				g.unhinted = append(g.unhinted, keys[i])
+			}
+		}
+		sought = g.unhinted
+	}
+	g.homes = rd.state.catalog.Load().Index.AppendHomes(g.homes[:0], len(sought), func(i int) []byte { return sought[i] })
+	v, homes, disk := rd.view, g.homes, newColdWatch(len(sought), monotonic)
 	current := v != nil && v.isCurrent()
 	for i, key := range keys {
-		if disk.turnedCold(i, 0) {
-			for _, home := range g.homes[i:] {
+		first := len(g.candidates)
+		if hints != nil && hints[i] != 0 {
+			g.candidates, g.limits = append(g.candidates, hints[i]), append(g.limits, first+1)
+			continue
+		}
+		if disk.turnedCold(len(sought)-len(homes), 0) {
+			for _, home := range homes {
 				home.WillNeed()
 			}
 		}
 		// Nearly always the first key with the code is the one, and a view has its record.
-		first := len(g.candidates)
-		g.candidates, err = g.homes[i].AppendCandidates(g.candidates, true)
+		g.candidates, err = homes[0].AppendCandidates(g.candidates, true)
 		if err == nil && v != nil && (len(g.candidates) == first || !current && !v.holds(wal.Position(g.candidates[first]))) {
-			g.candidates, err = v.appendCandidates(g.candidates[:first], g.homes[i], key)
+			g.candidates, err = v.appendCandidates(g.candidates[:first], homes[0], key)
 		}
 		if err != nil {
-			return nil, err
+			return err
 		}
-		g.limits = append(g.limits, len(g.candidates))
+		homes, g.limits = homes[1:], append(g.limits, len(g.candidates))
 	}
-	return rd.segments(), nil
+	return nil
 }
 
 // Len returns the length of that prefix.

@@ -7,15 +7,13 @@ import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
-	"github.com/scatterkv/scatter/internal/index/tree"
 )
 
 // buildTree gives a catalog a tree of its keys, from the live records.
 func buildTree(ctx context.Context, c *catalog.Catalog, log *events.Log) (err error) {
 	defer c.Catch(fault.Arm(), &err)
 	progress := log.Begin(events.BuildingOrder, bytesBefore(c, c.End))
-	c.Journal.Break()
-	c.Tree = tree.New(c.Config.Files)
+	c.StartTree()
 	var r wal.Record
 	missing := error(fault.InIndex("", 0, "the index has keys that the log does not"))
 	for cursor, found := c.Log.Segments().Walk(0, c.End), uint64(0); found < c.Index.Len(); {

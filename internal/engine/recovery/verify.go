@@ -10,7 +10,6 @@ import (
 	"github.com/scatterkv/scatter/internal/base/keyspan"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
-	"github.com/scatterkv/scatter/internal/index/tree"
 )
 
 // Verify reads every record and every page of a read-only catalog, and compares it with the
@@ -49,7 +48,7 @@ func Verify(ctx context.Context, c *catalog.Catalog, opened Report, found func(*
 		found(fault.InIndex(opened.Checkpoint, 0, "the index's stats of the segments are not what the log gives"))
 	}
 	if c.Tree != nil {
-		if err := verifyTree(ctx, c.Tree, expected); fault.IsInIndex(err) {
+		if err := verifyTree(ctx, c, expected); fault.IsInIndex(err) {
 			damage := fault.Find(err)
 			damage.File = cmp.Or(damage.File, opened.Checkpoint)
 			found(damage)
@@ -93,13 +92,15 @@ func verifyLive(ctx context.Context, c, expected *catalog.Catalog, pagesSound bo
 }
 
 // verifyTree allows keys that the log does not have, since a lookup decides.
-func verifyTree(ctx context.Context, keys *tree.Tree, expected *catalog.Catalog) error {
+func verifyTree(ctx context.Context, c, expected *catalog.Catalog) error {
 	var last []byte
 	var visited, present uint64
 	var failure error
-	err := keys.Visit(keyspan.Span{}, func(key []byte, _ uint64) bool {
+	err := c.Tree.Visit(keyspan.Span{}, func(key []byte, hint uint64) bool {
 		if visited > 0 && bytes.Compare(last, key) >= 0 {
 			failure = fault.InIndex("", 0, "the keys of the tree are out of order")
+		} else if c.Trusts(wal.Position(hint)) && !isLiveAt(expected, wal.Position(hint)) {
+			failure = fault.InIndex("", 0, "the tree trusts the hint %d, where there is no live record", hint)
 		} else if err := expected.Find(key, new(wal.Record)); fault.IsInIndex(err) {
 			failure = err
 		} else if err != fault.ErrNotFound {
@@ -112,4 +113,13 @@ func verifyTree(ctx context.Context, keys *tree.Tree, expected *catalog.Catalog)
 		return fault.InIndex("", 0, "the log has %d keys, but the tree only %d of them", expected.Index.Len(), present)
 	}
 	return err
+}
+
+func isLiveAt(c *catalog.Catalog, at wal.Position) bool {
+	var r wal.Record
+	if c.Log.Segments().ReadHead(at, &r) != nil {
+		return false
+	}
+	live, _ := c.IsLive(&r)
+	return live
 }

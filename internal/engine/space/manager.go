@@ -95,6 +95,16 @@ func (m *Manager) Refill() error {
 // HasRoom reports whether work that can wait may take disk space now.
 func (m *Manager) HasRoom() bool { return !m.Tight() || !vfs.IsFull(m.Refill()) }
 
+// SeemsToHave reports whether the disk may have so many bytes to spare. It cannot see a quota.
+func (m *Manager) SeemsToHave(bytes int64) bool {
+	file, err := m.config.Dir.Open(Name, vfs.ReadOnly)
+	if err != nil {
+		return m.HasRoom()
+	}
+	defer file.Close()
+	return m.HasRoom() && file.FreeSpace() >= bytes
+}
+
 // Cover has the reserve allow for a segment of so many live bytes that compaction is about to
 // add. The next call replaces that.
 func (m *Manager) Cover(bytes int64) error {

@@ -69,6 +69,8 @@ func (h *handle) Size() (size int64, err error) {
 
 func (h *handle) Unlinked() bool { return h.disk.Missing(h.path) }
 
+func (h *handle) FreeSpace() int64 { return h.disk.Free() }
+
 func (h *handle) Truncate(size int64) error {
 	return h.perform(Op{Kind: Truncate}, func(f *file, _ Fault) error {
 		f.truncate(int(size))

@@ -1,6 +1,9 @@
 package simdisk
 
-import "syscall"
+import (
+	"math"
+	"syscall"
+)
 
 // BlockSize is the unit in which files take space.
 const BlockSize = 4096
@@ -24,10 +27,13 @@ func (d *Disk) Limit(free int64, copyOnWrite bool) {
 	d.space.limited, d.space.blocks = true, d.usedBlocks()+int(free/BlockSize)
 }
 
-// Free returns the bytes that a limited disk has left.
+// Free returns the bytes that the disk has left.
 func (d *Disk) Free() int64 {
 	d.mu.Lock()
 	defer d.mu.Unlock()
+	if !d.space.limited {
+		return math.MaxInt64
+	}
 	return int64(d.space.blocks-d.usedBlocks()) * BlockSize
 }
 
