@@ -19,8 +19,8 @@ import (
 //
 // Frames are written without a sync, as the log is, so a killed process loses none. A power cut
 // may keep a frame and lose the log that it describes. Recovery therefore takes a frame only if
-// the log reaches its end, and a writer spoils the first that it refused before it appends to the
-// log. The nonce keeps a later writer's frames from ever leading to an earlier one's.
+// the log reaches its end, and a writer spoils the rest before it appends to the log.
+// The nonce keeps a later writer's frames from ever leading to an earlier one's.
 //
 // A journal is for the writer, but for Sync.
 type Journal struct {
@@ -39,6 +39,7 @@ type Journal struct {
 	hash              hash.Journal
 	tree              tree.Journal
 	records           int64 // counted since the last frame
+	applied           int64 // records, ever
 	framed, synced    mark
 	buffer            []byte
 }
@@ -47,11 +48,12 @@ type Journal struct {
 type mark struct {
 	end      wal.Position
 	counted  int64
+	applied  int64 // a record that has been counted before may change the indexes too
 	segments *wal.Segments
 }
 
 func (j *Journal) mark() mark {
-	return mark{j.catalog.End, j.catalog.Segments.counted, j.catalog.Segments.list}
+	return mark{j.catalog.End, j.catalog.Segments.counted, j.applied, j.catalog.Segments.list}
 }
 
 // Record starts to note the changes of a catalog that is as its journals of so many bytes say.
@@ -85,6 +87,7 @@ func (j *Journal) Break() {
 // note is told of each record. It bounds the memory of what is pending.
 func (j *Journal) note() {
 	j.records++
+	j.applied++
 	if pending := int64(len(j.hash) + len(j.tree)); pending > leastPending && pending > j.catalog.Config.Files.Memory.BufferLimit() {
 		j.Break()
 	}
@@ -113,6 +116,14 @@ func (j *Journal) Continue(end indexfile.Point, unsynced bool) {
 func (j *Journal) Pending() (records, tail int64) {
 	const usualChange = 64 // bytes in the tree's journal; long keys count as several records
 	return max(j.records, int64(len(j.tree))/usualChange), j.catalog.Segments.counted - j.synced.counted
+}
+
+// isLong reports whether loading the journal would cost more than its changes alone could. Each
+// frame has the stats of every segment, so rare writes make a long journal of few changes.
+func (j *Journal) isLong() bool {
+	const alwaysShort = 16 << 20
+	size, c := j.size.Load(), j.catalog
+	return size > c.Config.Files.Memory.TableLimit() || size > alwaysShort && size > c.Sizes().Index-size
 }
 
 // IsRooted reports whether a Flush and a Sync make a checkpoint.
@@ -169,7 +180,9 @@ func ParseFrame(data []byte) Frame {
 // ApplyTo makes the frame's changes again. The catalog must have no readers.
 func (f Frame) ApplyTo(c *Catalog) error {
 	slots, keys := hash.Journal(f.rest.Bytes()), tree.Journal(f.rest.Bytes())
-	slots.Replay(c.Index)
+	if err := slots.Replay(c.Index); err != nil {
+		return err
+	}
 	if c.Tree != nil && !keys.Replay(c.Tree) || !c.readState(f.rest) {
 		return fault.InIndex("", 0, "a frame of the index's journal is impossible")
 	}

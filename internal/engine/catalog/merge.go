@@ -61,7 +61,7 @@ const treeChangesShare = 8
 // Backlog is for the writer.
 func (c *Catalog) Backlog() Backlog {
 	slots := c.Index.Backlog()
-	b := Backlog{Changes: slots.Changes, Due: slots.Due, Pending: c.merge != nil}
+	b := Backlog{Changes: slots.Changes, Due: slots.Due || c.merge == nil && c.Journal.isLong(), Pending: c.merge != nil}
 	if c.Tree != nil {
 		changes, bytes, _ := c.Tree.Backlog()
 		b.Changes = max(b.Changes, changes)

@@ -135,16 +135,21 @@ func (x *Index) Change(h Home, key []byte, old, new uint64) (err error) {
 // changeShared changes one of the slots of a code, which are in copied.
 func (x *Index) changeShared(code, old, new uint64) {
 	if !x.active.has(code) {
-		x.record(entry{set, code, 0})
-		for _, location := range x.copied {
-			x.record(entry{add, code, location})
-		}
+		x.copyToChanges(code, x.copied)
 	}
 	if old != 0 {
 		x.record(entry{remove, code, old})
 	}
 	if new != 0 {
 		x.record(entry{add, code, new})
+	}
+}
+
+// copyToChanges gives the changes all the slots of a code.
+func (x *Index) copyToChanges(code uint64, locations []uint64) {
+	x.record(entry{set, code, 0})
+	for _, location := range locations {
+		x.record(entry{add, code, location})
 	}
 }
 

@@ -79,7 +79,7 @@ func (x *Index) BeginMerge(fit bool) *Merge {
 	if fit {
 		buckets = x.sizeFor(x.table.hasher, x.count)
 	}
-	m := &Merge{index: x, from: x.table, to: newTable(x.table.hasher, buckets), changes: x.active, void: x.void}
+	m := &Merge{index: x, from: x.table, to: newTable(x.table.hasher, buckets), changes: x.active, void: slices.Clone(x.void)}
 	m.to.keys = x.count
 	fresh := x.newChanges()
 	x.config.Readers.Lock()
@@ -246,7 +246,13 @@ func (m *Merge) Relocate(keys [][]byte, locations []uint64) (err error) {
 // Finish needs the readers locked out.
 func (m *Merge) Finish() {
 	x := m.index
-	x.table, x.frozen, x.void, x.resizing = m.to, nil, nil, false
+	var later Spans // that became void after the merge began
+	for _, span := range x.void {
+		if !m.void.has(span.Start) {
+			later = append(later, span)
+		}
+	}
+	x.table, x.frozen, x.void, x.resizing = m.to, nil, later, false
 }
 
 // Release also shows the flood guard a bucket that has overflowed.
