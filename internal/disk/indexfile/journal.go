@@ -78,8 +78,8 @@ func (f *Folder) openWhole(name string) (*File, error) {
 }
 
 // Each visits the bodies of the intact frames, until visit refuses one. It returns the point
-// after the last that it accepted and, if it refused one, the point before that.
-func (j *Journals) Each(visit func(body []byte) bool) (end, refused Point) {
+// after the last that it accepted.
+func (j *Journals) Each(visit func(body []byte) bool) (end Point) {
 	end = j.start
 	for i, file := range j.files {
 		for at := (Point{j.numbers[i], 0, end.Check}); file.Size()-at.Offset >= frameHeader; end = at {
@@ -88,12 +88,12 @@ func (j *Journals) Each(visit func(body []byte) bool) (end, refused Point) {
 			if length > uint64(len(frame)-frameHeader) || check != checksum(at.Check, frame[8:frameHeader+length]) {
 				break
 			} else if !visit(frame[frameHeader:][:length]) {
-				return end, at
+				return end
 			}
 			at.Offset, at.Check = at.Offset+frameHeader+int64(length), check
 		}
 	}
-	return end, Point{}
+	return end
 }
 
 // Size returns the bytes of the files.
@@ -109,6 +109,34 @@ func (j *Journals) Close() {
 	for _, file := range j.files {
 		file.Close()
 	}
+}
+
+// CutJournals durably spoils every frame after a point. It also spoils what looks spoilt already,
+// since the system's cache may show a cut that never reached the disk.
+func (f *Folder) CutJournals(end Point) error {
+	numbers, err := f.numbers(journal)
+	for i := 0; i < len(numbers) && err == nil; i++ {
+		if numbers[i] == end.Number {
+			err = f.cutJournal(end)
+		} else if numbers[i] > end.Number {
+			err = f.cutJournal(Point{Number: numbers[i]})
+		}
+	}
+	return err
+}
+
+func (f *Folder) cutJournal(at Point) error {
+	j, err := f.ContinueJournal(at)
+	if err != nil {
+		return err
+	}
+	defer j.Close()
+	if size, err := j.file.Size(); err != nil || size-at.Offset < frameHeader {
+		return err
+	} else if _, err := j.file.WriteAt(make([]byte, frameHeader), at.Offset); err != nil {
+		return err
+	}
+	return j.Sync()
 }
 
 // Journal is a journal that is being written. Sync may run beside Append.
@@ -149,14 +177,6 @@ func (j *Journal) Append(data []byte) (int, error) {
 
 // Headroom returns a buffer that is ready for the body of a frame.
 func Headroom(buffer []byte) []byte { return append(buffer[:0], make([]byte, frameHeader)...) }
-
-// Cut durably spoils the frame at End, and with it those after.
-func (j *Journal) Cut() error {
-	if _, err := j.file.WriteAt(make([]byte, frameHeader), j.End.Offset); err != nil {
-		return err
-	}
-	return vfs.Sync(j.file)
-}
 
 // Sync makes the frames durable.
 func (j *Journal) Sync() error { return vfs.Sync(j.file) }

@@ -79,10 +79,10 @@ func Open(config Config) (opened *catalog.Catalog, report Report, err error) {
 	damage := o.resume()
 	if damage == nil && o.catalog != nil {
 		return o.catalog, o.report, nil
-	} else if damage != nil && !fault.IsInIndex(damage) {
-		return nil, o.report, damage
 	} else if damage != nil && config.Log.ReadOnly && !config.Catalog.Files.IsNewest(o.root.Number) {
 		return nil, o.report, pagefile.ErrSuperseded // the writer has deleted a file since
+	} else if damage != nil && !fault.IsInIndex(damage) {
+		return nil, o.report, damage
 	}
 	if o.catalog != nil {
 		o.catalog.Close()
@@ -101,15 +101,8 @@ func Open(config Config) (opened *catalog.Catalog, report Report, err error) {
 
 // Resume readies the journal of a writer, who must not yet have appended to the log. It may be repeated.
 func (r *Report) Resume(c *catalog.Catalog) error {
-	if r.journal.refused.Number != 0 {
-		journal, err := c.Config.Files.ContinueJournal(r.journal.refused)
-		if err != nil {
-			return err
-		}
-		defer journal.Close()
-		if err := journal.Cut(); err != nil {
-			return err
-		}
+	if err := c.Config.Files.CutJournals(r.journal.end); err != nil {
+		return err
 	}
 	c.Journal.Continue(r.journal.end, r.journal.unsynced)
 	return nil
@@ -171,8 +164,7 @@ func (o *opener) catch(wasArmed bool, err *error) {
 
 // journalEnd is where the frames that recovery took end.
 type journalEnd struct {
-	end      indexfile.Point
-	refused  indexfile.Point // the frame that it refused, if any
+	end      indexfile.Point // zero if it read no journal
 	unsynced bool            // the last is not known to be durable
 }
 
@@ -194,7 +186,10 @@ func (o *opener) load() (err error) {
 		durable, frames = max(durable, catalog.ParseFrame(body).Durable), frames+1
 		return true
 	})
-	if err := o.openLog(durable); err != nil {
+	// Those that follow the end of a later merge would not name this table's void spans.
+	if o.Log.ReadOnly && !o.Catalog.Files.IsNewest(o.root.Number) {
+		return pagefile.ErrSuperseded
+	} else if err := o.openLog(durable); err != nil {
 		return err
 	}
 	c.Log = o.log
@@ -208,7 +203,7 @@ func (o *opener) load() (err error) {
 		c.Tree = nil
 	}
 	found := &o.report.journal
-	found.end, found.refused = journals.Each(func(body []byte) bool {
+	found.end = journals.Each(func(body []byte) bool {
 		frame := catalog.ParseFrame(body)
 		if frame.End > o.log.End() {
 			return false
