@@ -166,10 +166,12 @@ func (k *Checkpointer) Run(ctx context.Context, goal Goal) error {
 // Finish is the last checkpoint, after the writer has stopped. A damaged index is left
 // for the next Open to rebuild, and on a full disk the tail for it to replay.
 func (k *Checkpointer) Finish() error {
-	if k.config.InMemory {
-		return nil
-	}
-	err := k.Exclude(func() error { return k.run(context.Background(), Settled) })
+	err := k.Exclude(func() error {
+		if k.config.InMemory { // it has only had to wait for a job that is reading the index
+			return nil
+		}
+		return k.run(context.Background(), Settled)
+	})
 	if fault.IsInIndex(err) || vfs.IsFull(err) {
 		return nil
 	}

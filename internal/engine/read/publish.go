@@ -23,6 +23,7 @@ func (s *State) apply(p *catalog.Plan) error {
 		s.views.remember(c, p)
 	}
 	if err := p.Apply(c); err != nil {
+		c.Journal.Break()
 		s.unusable = fault.InIndex("", 0, "a commit could not be indexed: %v", err)
 	}
 	return s.unusable
