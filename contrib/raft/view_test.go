@@ -85,6 +85,7 @@ func TestViewOverridesEveryMethodOfReader(t *testing.T) {
 }
 
 func TestCursorOnAFollowerShowsOnlyKeysThatItCanShowRightly(t *testing.T) {
+	t.Parallel()
 	net := newNetwork(t, "abc", steady)
 	leader, almostHigh := net.node("a"), highPrefix[1:]
 	put(t, leader, "a", "1")

@@ -72,6 +72,7 @@ func applyBatch(t *testing.T, n *Node, fill func(*Batch)) {
 }
 
 func TestWatchGivesTheSameCommitsOnEveryNode(t *testing.T) {
+	t.Parallel()
 	net := newNetwork(t, "abc", steady)
 	leader, starts := net.node("a"), map[*Node]kv.Version{}
 	for _, n := range net.running() {
@@ -119,6 +120,7 @@ func TestWatchReportsAKeyThatExpiresUnasked(t *testing.T) {
 }
 
 func TestWatchResumesOnAFollowerThatRestarts(t *testing.T) {
+	t.Parallel()
 	net := newNetwork(t, "abc", steady)
 	leader, follower := net.node("a"), net.node("b")
 	w := watch(t, follower, staleView(t, follower).Version(), kv.Span{})
@@ -147,6 +149,7 @@ func TestNodeDoesNotRememberKeepChanges(t *testing.T) {
 }
 
 func TestSnapshotFromTheLeaderEndsAWatchWithChangesGone(t *testing.T) {
+	t.Parallel()
 	net := newNetwork(t, "abc", steady)
 	leader, follower := net.node("a"), net.node("c")
 	w := watch(t, follower, staleView(t, follower).Version(), kv.Span{})
