@@ -103,10 +103,10 @@ func (r *run) turn(store stores.Name, m result.Measure, work func() error) error
 
 // awaitIdle lets the stores finish their background work, so that none pays for another's.
 func (r *run) awaitIdle() {
-	const idleShare, mostLooks = 10, 500 // idle is under a tenth of a core
-	interval := r.Phase / 10
+	const idleShare, mostPhases = 10, 50            // idle is under a tenth of a core
+	interval := max(r.Phase/10, 2*time.Millisecond) // or the looks themselves would seem like work
 	runtime.GC()
-	for range mostLooks {
+	for start := time.Now(); time.Since(start) < mostPhases*r.Phase; {
 		before, err := machine.ProcessorTime()
 		time.Sleep(interval)
 		after, _ := machine.ProcessorTime()
