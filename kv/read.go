@@ -19,7 +19,7 @@ func orNil(value []byte, err error) ([]byte, error) {
 }
 
 // AppendValue appends the key's value to dst, and allocates nothing if dst has room.
-// With an error, ErrNotFound included, it returns dst as it was.
+// With an error, ErrNotFound included, it returns dst as it was, but may have zeroed its spare capacity.
 func (db *DB) AppendValue(dst, key []byte) ([]byte, error) {
 	if len(key) > MaxKeySize {
 		return dst, sizeError(len(key), 0)

@@ -86,7 +86,7 @@ func (s *Segments) from(at Position) (*segment, []byte) {
 func (s *Segments) Read(at Position, r *Record) error {
 	seg, src := s.from(at)
 	if r.Parse(src, at) {
-		if r.Size >= longRecord {
+		if r.IsLong() {
 			seg.willNeed(r)
 		}
 		if r.Intact(src, seg.Salt) {
@@ -99,6 +99,12 @@ func (s *Segments) Read(at Position, r *Record) error {
 	return seg.damage(at, badValue)
 }
 
+// ReadShort is Read, but reports false for a long record, and for any damage.
+func (s *Segments) ReadShort(at Position, r *Record) bool {
+	seg, src := s.from(at)
+	return r.Parse(src, at) && !r.IsLong() && r.Intact(src, seg.Salt)
+}
+
 // WillNeed asks the system to read so many bytes from a position, and does not wait for it.
 func (s *Segments) WillNeed(at Position, size int) {
 	if seg, src := s.from(at); len(src) > 0 {
@@ -106,22 +112,28 @@ func (s *Segments) WillNeed(at Position, size int) {
 	}
 }
 
-// longRecord is the size from which a record is worth a system call to read it ahead,
-// rather than a fault for each page.
-const longRecord = 32 << 10
-
 func (s *segment) willNeed(r *Record) { s.mapping.WillNeed(int(s.offset(r.Position)), int(r.Size)) }
 
 // VerifyValue verifies the value of a record from ReadHead or Cursor.Next.
 func (s *Segments) VerifyValue(r *Record) error {
 	seg, src := s.from(r.Position)
-	if r.Size >= longRecord {
+	if r.IsLong() {
 		seg.willNeed(r)
 	}
 	if !r.Intact(src, seg.Salt) {
 		return seg.damage(r.Position, badValue)
 	}
 	return nil
+}
+
+// AppendLongValue is VerifyValue for a long record, and appends the value in the same pass.
+func (s *Segments) AppendLongValue(dst []byte, r *Record) ([]byte, error) {
+	seg, src := s.from(r.Position)
+	seg.willNeed(r)
+	if longer, intact := r.AppendIntact(dst, src, seg.Salt); intact {
+		return longer, nil
+	}
+	return dst, seg.damage(r.Position, badValue)
 }
 
 // ReadHead is Read without verifying the value.

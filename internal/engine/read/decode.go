@@ -47,6 +47,9 @@ func (s *State) Decoder() Decoder { return s.Present().decoder(s.log.Segments())
 
 // AppendValue verifies the value of a record whose head has been read, and appends it.
 func (d Decoder) AppendValue(dst []byte, r *wal.Record) ([]byte, error) {
+	if r.IsLong() && r.Kind == wal.Put && !r.Compressed {
+		return d.segments.AppendLongValue(dst, r)
+	}
 	if err := catalog.VerifyValue(d.segments, r); err != nil {
 		return dst, err
 	}

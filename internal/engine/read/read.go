@@ -45,11 +45,15 @@ func (rd Reader) AppendValue(dst, key []byte) (value []byte, expires int64, err 
 	pass := rd.state.gate.Enter()
 	defer rd.state.leave(&pass, fault.Arm(), &err)
 	var r wal.Record
-	segments, _, err := rd.find(&pass, key, WithValue, &r)
+	segments, _, verified, err := rd.find(&pass, key, WithValue, &r)
 	if err != nil {
 		return dst, 0, err
 	}
-	value, err = rd.decoder(segments).AppendVerified(dst, &r)
+	if verified {
+		value, err = rd.decoder(segments).AppendVerified(dst, &r)
+	} else {
+		value, err = rd.decoder(segments).AppendValue(dst, &r)
+	}
 	return value, r.Expires, err
 }
 
@@ -58,23 +62,23 @@ func (rd Reader) Head(key []byte) (_ Head, err error) {
 	pass := rd.state.gate.Enter()
 	defer rd.state.leave(&pass, fault.Arm(), &err)
 	var r wal.Record
-	_, left, err := rd.find(&pass, key, HeadOnly, &r)
+	_, left, _, err := rd.find(&pass, key, HeadOnly, &r)
 	if err != nil {
 		return Head{}, err
 	}
 	return Head{codec.PlainSize(&r), r.Expires, left}, nil
 }
 
-// find fills r with the key's unexpired record, verified as far as is wanted. The caller is
-// probing. It tries only the first candidate at first, which nearly always is the key.
-func (rd Reader) find(pass *gate.Pass, key []byte, want Part, r *wal.Record) (segments *wal.Segments, left time.Duration, err error) {
+// find fills r with the key's unexpired record, and reports whether its value has been verified too.
+// The caller is probing. It tries only the first candidate at first, which nearly always is the key.
+func (rd Reader) find(pass *gate.Pass, key []byte, want Part, r *wal.Record) (segments *wal.Segments, left time.Duration, verified bool, err error) {
 	var few [4]uint64
 	segments, candidates, err := rd.probe(key, few[:0], true)
 	if err != nil || len(candidates) == 0 {
-		return nil, 0, cmp.Or(err, fault.ErrNotFound)
+		return nil, 0, false, cmp.Or(err, fault.ErrNotFound)
 	}
 	pass.EndProbe()
-	verified, err := pick(segments, candidates, key, want, r)
+	verified, err = pick(segments, candidates, key, want, r)
 	if err == fault.ErrNotFound {
 		rd.state.catalog.Load().Index.NoteFalseCandidate()
 	}
@@ -94,17 +98,15 @@ func (rd Reader) find(pass *gate.Pass, key []byte, want Part, r *wal.Record) (se
 		}
 		left, verified = 0, false
 	}
-	if err == nil && want == WithValue && !verified {
-		err = catalog.VerifyValue(segments, r)
-	}
-	return segments, left, err
+	return segments, left, verified, err
 }
 
-// pick is catalog.FindRecord. For a lone candidate whose value is wanted, one checksum does for
-// the head and the value, and pick reports that it has verified both.
+// pick is catalog.FindRecord. For a lone, short candidate whose value is wanted, one checksum does
+// for the head and the value, and pick reports that it has verified both. A long value is left for
+// the Decoder, which verifies it as it copies.
 func pick(segments *wal.Segments, candidates []uint64, key []byte, want Part, r *wal.Record) (verified bool, err error) {
 	if want == WithValue && len(candidates) == 1 &&
-		segments.Read(wal.Position(candidates[0]), r) == nil && r.Kind == wal.Put && bytes.Equal(r.Key, key) {
+		segments.ReadShort(wal.Position(candidates[0]), r) && r.Kind == wal.Put && bytes.Equal(r.Key, key) {
 		return true, nil
 	}
 	return false, catalog.FindRecord(segments, candidates, key, r)

@@ -85,6 +85,10 @@ func (r *Record) Origin() Position {
 // IsSeal reports whether the record ends its segment.
 func (r *Record) IsSeal() bool { return r.Kind >= seal }
 
+// IsLong reports whether the record is worth a system call to read it ahead, rather than a fault
+// for each page, and worth verifying while it is copied, rather than before. The size is untuned.
+func (r *Record) IsLong() bool { return r.Size >= 32<<10 }
+
 // EncodedSize returns the Size that appending will give the record.
 func (r *Record) EncodedSize() int32 {
 	size := lengthsOffset + varintSize(len(r.Key)) + varintSize(len(r.Value)) + len(r.Key) + len(r.Value)
@@ -257,6 +261,23 @@ func parseLongLengths(src []byte) (keySize, valueSize uint64, end int) {
 // Intact verifies all of r, which was parsed from src.
 func (r *Record) Intact(src []byte, salt uint64) bool {
 	return machine.CRC(checksumSeed(salt, r.Position), src[flagsOffset:r.Size]) == binary.LittleEndian.Uint32(src)
+}
+
+// AppendIntact is Intact, and appends the value to dst in the same pass. After damage or a
+// memory fault, dst keeps its length, and what was copied behind it is wiped.
+func (r *Record) AppendIntact(dst, src []byte, salt uint64) (_ []byte, intact bool) {
+	longer := slices.Grow(dst, len(r.Value))[:len(dst)+len(r.Value)]
+	value := longer[len(dst):]
+	defer func() {
+		if !intact {
+			clear(value)
+		}
+	}()
+	head := machine.CRC(checksumSeed(salt, r.Position), src[flagsOffset:int(r.Size)-len(r.Value)])
+	if machine.CopyCRC(head, value, r.Value) != binary.LittleEndian.Uint32(src) {
+		return dst, false
+	}
+	return longer, true
 }
 
 // HeadIntact verifies all of r but its value.
