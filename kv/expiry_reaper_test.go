@@ -1,6 +1,7 @@
 package kv
 
 import (
+	"errors"
 	"slices"
 	"testing"
 	"time"
@@ -48,4 +49,17 @@ func TestWritersMoveWhileManyKeysAreReaped(t *testing.T) {
 	stalls, _ := f.store().Throttle.Stalls()
 	require.Positive(t, stalls, "the pacer was not engaged")
 	require.EqualValues(t, 1, f.Len())
+}
+
+func TestDamagedZoneDoesNotStopTheReapingOfOthers(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever, ManualCompaction: true}, noBackground, realSizes)
+	f.damaged = true
+	require.NoError(t, errors.Join(f.PutWithTTL(key(0), nil, time.Minute), f.Put(key(1), make([]byte, 9<<20)), f.PutWithTTL(key(2), nil, time.Minute)))
+	p, err := f.Locate(key(0))
+	require.NoError(t, errors.Join(err, f.Close()))
+	(&specimen{fixture: f, files: folderFiles(t, f.dir)}).flipAt(p, 12)
+	f.open()
+	f.advance(time.Hour)
+	require.ErrorIs(t, f.store().Reaper.ReapAll(ctx), ErrCorrupt)
+	require.EqualValues(t, 2, f.Len())
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/scatterkv/scatter/internal/engine"
+	"github.com/scatterkv/scatter/internal/engine/txn"
 )
 
 func withSlowSyncs(env *engine.Env) {
@@ -181,4 +182,22 @@ func TestTransactionAheadOfTheSyncMayCallTheStore(t *testing.T) {
 		}
 		return nil
 	})
+}
+
+func TestLeaseDelaysOnlyOverlappingTransactions(t *testing.T) {
+	f := newFixture(t, Options{})
+	slow := txn.Contender{Leases: &f.store().Leases}
+	defer slow.Withdraw()
+	for slow.Lease() == nil {
+		slow.Lost(&txn.ReadSet{Keys: map[string]bool{string(key(0)): true}}, time.Hour)
+	}
+	attempts := 0
+	require.NoError(t, f.Update(func(tx *Tx) (err error) {
+		seen := number(tx.Get, 1)
+		if attempts++; attempts <= 3 { // enough losses to take a lease
+			err = f.Put(key(1), digits(seen+1))
+		}
+		return errors.Join(err, tx.Put(key(2), nil))
+	}))
+	require.Equal(t, 4, attempts)
 }

@@ -7,6 +7,7 @@ import (
 	"runtime"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 
@@ -125,4 +126,29 @@ func TestLoggerThatLeavesACommitStrandsNoQueuedWriter(t *testing.T) {
 		eventually(t, way, func() bool { return len(queued) == 1 })
 		require.NoError(t, errors.Join(<-queued, p.finish()), way)
 	}
+}
+
+func TestLoggerThatEndsItsGoroutineStopsNoJob(t *testing.T) {
+	var exits atomic.Int64
+	leaving := writerFunc(func(line []byte) (int, error) {
+		if strings.Contains(string(line), "msg=compacted") || strings.Contains(string(line), "msg=checkpoint") {
+			exits.Add(1)
+			runtime.Goexit()
+		}
+		return len(line), nil
+	})
+	f := newFixture(t, Options{Sync: SyncNever, Logger: slog.New(slog.NewTextHandler(leaving, &slog.HandlerOptions{Level: slog.LevelDebug}))})
+	for version := 0; exits.Load() < 10 || f.Stats().Compactions < 3 || f.Stats().Checkpoints < 3; version++ {
+		f.fill(0, 1000, version%10)
+	}
+	f.fill(0, 1000, 0)
+	closed := make(chan struct{})
+	go func() { // which the last checkpoint's message ends
+		defer close(closed)
+		_ = f.Close()
+	}()
+	<-closed
+	f.options.Logger = nil
+	f.open()
+	require.Equal(t, filled(0, 1000, 0), contents(t, f))
 }

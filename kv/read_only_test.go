@@ -280,3 +280,35 @@ func TestReaderKeepsItsViewOfAFailedWrite(t *testing.T) {
 	require.NoError(t, holdsState(p.reader, seen))
 	require.NoError(t, errors.Join(readerStep.take(p), p.checkViews(), p.finish()), "until it is refreshed")
 }
+
+func TestRefreshDuringARebuildLosesNoGet(t *testing.T) {
+	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
+	f.damaged = true
+	f.fill(0, 2000, 0)
+	require.NoError(t, f.Close())
+	files := folderFiles(t, f.dir)
+	pages := files[indexFile(t, files, ".pages")]
+	for offset := 0; offset < len(pages); offset += 4096 {
+		pages[offset]++
+	}
+	writeFolder(t, f.dir, files)
+
+	var reader *DB
+	refreshed, entropy := make(chan error, 1), f.env.Random
+	var once atomic.Bool
+	f.env.Random = readerFunc(func(p []byte) (int, error) { // a rebuild begins by drawing secrets
+		if old := reader.current.Load(); !once.Swap(true) {
+			go func() { refreshed <- reader.Refresh() }()
+			<-old.Leases.Closing
+		}
+		return entropy.Read(p)
+	})
+	reader = f.reader()
+	got, err := reader.Get(key(7))
+	require.NoError(t, errors.Join(err, <-refreshed))
+	require.Equal(t, value(7, 0), got)
+}
+
+type readerFunc func([]byte) (int, error)
+
+func (r readerFunc) Read(p []byte) (int, error) { return r(p) }

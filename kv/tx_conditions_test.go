@@ -2,9 +2,6 @@ package kv
 
 import (
 	"errors"
-	"log/slog"
-	"runtime"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -98,24 +95,6 @@ func TestFailedReadIsAConditionOfTheTransaction(t *testing.T) {
 	}
 }
 
-func TestLeaseDelaysOnlyOverlappingTransactions(t *testing.T) {
-	f := newFixture(t, Options{})
-	slow := txn.Contender{Leases: &f.store().Leases}
-	defer slow.Withdraw()
-	for slow.Lease() == nil {
-		slow.Lost(&txn.ReadSet{Keys: map[string]bool{string(key(0)): true}}, time.Hour)
-	}
-	attempts := 0
-	require.NoError(t, f.Update(func(tx *Tx) (err error) {
-		seen := number(tx.Get, 1)
-		if attempts++; attempts <= 3 { // enough losses to take a lease
-			err = f.Put(key(1), digits(seen+1))
-		}
-		return errors.Join(err, tx.Put(key(2), nil))
-	}))
-	require.Equal(t, 4, attempts)
-}
-
 func TestTransactionThatOutlivesItsKeysBlamesExpiry(t *testing.T) {
 	const keys = 100
 	f := newFixture(t, Options{Sync: SyncNever})
@@ -133,74 +112,4 @@ func TestTransactionThatOutlivesItsKeysBlamesExpiry(t *testing.T) {
 	require.Equal(t, txn.ErrAlwaysExpires, f.Update(readAll))
 	f.advance((keys - 12) * time.Second)
 	require.NoError(t, f.Update(readAll), "the last few expire meanwhile")
-}
-
-func TestRefreshDuringARebuildLosesNoGet(t *testing.T) {
-	f := newFixture(t, Options{Sync: SyncNever}, noBackground)
-	f.damaged = true
-	f.fill(0, 2000, 0)
-	require.NoError(t, f.Close())
-	files := folderFiles(t, f.dir)
-	pages := files[indexFile(t, files, ".pages")]
-	for offset := 0; offset < len(pages); offset += 4096 {
-		pages[offset]++
-	}
-	writeFolder(t, f.dir, files)
-
-	var reader *DB
-	refreshed, entropy := make(chan error, 1), f.env.Random
-	var once atomic.Bool
-	f.env.Random = readerFunc(func(p []byte) (int, error) { // a rebuild begins by drawing secrets
-		if old := reader.current.Load(); !once.Swap(true) {
-			go func() { refreshed <- reader.Refresh() }()
-			<-old.Leases.Closing
-		}
-		return entropy.Read(p)
-	})
-	reader = f.reader()
-	got, err := reader.Get(key(7))
-	require.NoError(t, errors.Join(err, <-refreshed))
-	require.Equal(t, value(7, 0), got)
-}
-
-type readerFunc func([]byte) (int, error)
-
-func (r readerFunc) Read(p []byte) (int, error) { return r(p) }
-
-func TestDamagedZoneDoesNotStopTheReapingOfOthers(t *testing.T) {
-	f := newFixture(t, Options{Sync: SyncNever, ManualCompaction: true}, noBackground, realSizes)
-	f.damaged = true
-	require.NoError(t, errors.Join(f.PutWithTTL(key(0), nil, time.Minute), f.Put(key(1), make([]byte, 9<<20)), f.PutWithTTL(key(2), nil, time.Minute)))
-	p, err := f.Locate(key(0))
-	require.NoError(t, errors.Join(err, f.Close()))
-	(&specimen{fixture: f, files: folderFiles(t, f.dir)}).flipAt(p, 12)
-	f.open()
-	f.advance(time.Hour)
-	require.ErrorIs(t, f.store().Reaper.ReapAll(ctx), ErrCorrupt)
-	require.EqualValues(t, 2, f.Len())
-}
-
-func TestLoggerThatEndsItsGoroutineStopsNoJob(t *testing.T) {
-	var exits atomic.Int64
-	leaving := writerFunc(func(line []byte) (int, error) {
-		if strings.Contains(string(line), "msg=compacted") || strings.Contains(string(line), "msg=checkpoint") {
-			exits.Add(1)
-			runtime.Goexit()
-		}
-		return len(line), nil
-	})
-	f := newFixture(t, Options{Sync: SyncNever, Logger: slog.New(slog.NewTextHandler(leaving, &slog.HandlerOptions{Level: slog.LevelDebug}))})
-	for version := 0; exits.Load() < 10 || f.Stats().Compactions < 3 || f.Stats().Checkpoints < 3; version++ {
-		f.fill(0, 1000, version%10)
-	}
-	f.fill(0, 1000, 0)
-	closed := make(chan struct{})
-	go func() { // which the last checkpoint's message ends
-		defer close(closed)
-		_ = f.Close()
-	}()
-	<-closed
-	f.options.Logger = nil
-	f.open()
-	require.Equal(t, filled(0, 1000, 0), contents(t, f))
 }
