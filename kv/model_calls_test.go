@@ -100,10 +100,21 @@ func (g *callGenerator) calls(steps int) (calls []modelCall) {
 		g.emptying = step*4/steps%2 == 1
 		calls = append(calls, g.step()...)
 		if step == steps/4+steps/50 { // soon after the store is fullest
-			calls = append(calls, modelCall{op: opDrain})
+			calls = append(calls, g.crowd(), modelCall{op: opDrain})
 		}
 	}
 	return calls
+}
+
+// crowd puts more keys than any function's smallest table holds, which chance alone may not.
+func (g *callGenerator) crowd() modelCall {
+	const keys = 600
+	c := modelCall{op: opApply}
+	for n := range keys {
+		key := modelKey(n)
+		c.parts = append(c.parts, modelCall{op: opPut, key: key, value: g.value(key)})
+	}
+	return c
 }
 
 func (g *callGenerator) step() []modelCall {
@@ -140,8 +151,10 @@ func (g *callGenerator) step() []modelCall {
 	return []modelCall{c}
 }
 
-func (g *callGenerator) key() []byte {
-	if n := g.random.IntN(g.keys); n > 0 {
+func (g *callGenerator) key() []byte { return modelKey(g.random.IntN(g.keys)) }
+
+func modelKey(n int) []byte {
+	if n > 0 {
 		return fmt.Appendf(nil, "%d%s", n, bytes.Repeat([]byte{'k'}, n%7*n%150))
 	}
 	return nil
