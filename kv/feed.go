@@ -55,7 +55,8 @@ type Change struct {
 
 // Changes visits, in the order of their commits, the writes to the keys of a span that were made
 // after a version and before the loop began. The store need not be ordered, and Span.Reverse is
-// ignored. A deleted range comes as its keys.
+// ignored. A commit's changes keep the order of its writes, but a deleted range comes first, as
+// the keys that it has removed. A write that the range undid is left out.
 //
 // It blocks no write, and the loop may make some. A change's bytes are valid until the next one.
 // An error is the last pair that it yields. A read-only handle is refreshed if it does not know

@@ -146,6 +146,24 @@ func TestADeletedRangeArrivesAsItsKeys(t *testing.T) {
 	require.Equal(t, "-b -c;", spelled(t, f.DB, before, Span{}))
 }
 
+// A consumer that applies the changes in their order gets the store's keys, since no key has both
+// a tombstone of the range and another change.
+func TestARangeDeleteLeadsItsCommitAndMisleadsNoReplica(t *testing.T) {
+	f := newFixture(t, Options{Ordered: true}, noBackground)
+	f.commitWords("a=1 b=2 c=3 d=4")
+	r := newReplica(t, f.DB)
+	var b Batch
+	for _, word := range []string{"z", "b", "bb"} {
+		b.Put([]byte(word), []byte("before"))
+	}
+	b.DeleteRange(Span{From: []byte("b"), To: []byte("e")})
+	b.Put([]byte("c"), []byte("after"))
+	b.Delete([]byte("a"))
+	require.NoError(t, f.Apply(&b))
+	require.Equal(t, "-b -d z=before c=after -a;", spelled(t, f.DB, r.version, Span{}))
+	r.requireConverges(t, f.DB)
+}
+
 func TestAHugeCommitAndLargeValuesStream(t *testing.T) {
 	for _, compress := range []bool{false, true} {
 		f := newFixture(t, Options{Sync: SyncNever, Compress: compress}, noBackground)
