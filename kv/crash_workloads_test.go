@@ -100,7 +100,7 @@ func simWorkloads() (all []simWorkload) {
 		}
 	}
 	all = append(all, spillingWorkload.inMode(SyncNever), compressingWorkload.inMode(SyncAlways), compressingWorkload.inMode(SyncNever))
-	all = append(all, erasingWorkload.inMode(SyncAlways), sortingWorkload.inMode(SyncNever))
+	all = append(all, erasingWorkload.inMode(SyncAlways), sortingWorkload.inMode(SyncNever), skippingWorkload.inMode(SyncAlways))
 	all = append(all, followedWorkload.inMode(SyncAlways), followedWorkload.inMode(SyncNever))
 	return append(all, orderedWorkload.inMode(SyncAlways), orderedWorkload.inMode(SyncNever), reorderingWorkload.inMode(SyncNever))
 }
