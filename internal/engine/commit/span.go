@@ -32,9 +32,10 @@ func (w *Writer) validateSpans(c *catalog.Catalog, spans []SpanCondition) error 
 	if len(spans) == 0 {
 		return nil
 	}
-	// The catalog does not have the plan's keys yet.
+	// The count goes by the catalog, which does not have the plan's new keys yet.
+	var old wal.Record
 	for i := range w.plan.Records {
-		if r := &w.plan.Records[i]; r.Kind != wal.Delete && SpanWith(spans, r.Key) != nil {
+		if r := &w.plan.Records[i]; r.Kind != wal.Delete && SpanWith(spans, r.Key) != nil && c.Find(r.Key, &old) != nil {
 			return ErrConflict
 		}
 	}

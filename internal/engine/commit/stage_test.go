@@ -1,6 +1,7 @@
 package commit_test
 
 import (
+	"errors"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -76,4 +77,21 @@ func TestNoKeyThatTheStageRestsOnExpires(t *testing.T) {
 	head, err := s.State.Present().Head([]byte("job"))
 	require.NoError(t, err)
 	require.EqualValues(t, 101, head.Expires, "as those who read it on the stage saw it")
+}
+
+// A request that is not staged joins the stage's commit, and is judged against its plan.
+func TestOnlyANewKeyOfTheSameCommitBreaksASpan(t *testing.T) {
+	for _, ordered := range []bool{true, false} {
+		for written, want := range map[string]error{"seen": nil, "new": commit.ErrConflict, "expired": commit.ErrConflict} {
+			now := int64(1)
+			s := enginetest.Open(t, engine.Options{Durable: true, Ordered: ordered}, func() int64 { return now })
+			require.NoError(t, errors.Join(s.Writer.Commit(put("seen", "0", 0)), s.Writer.Commit(put("expired", "0", 2))))
+			now = 3
+			passedKeys := put("count", "1", 0, commit.Condition{Key: []byte("seen"), Found: commit.Exists})
+			passedKeys.Spans = []commit.SpanCondition{{Keys: 1}}
+			require.NoError(t, s.Writer.Commit(staged(put(written, "1", 0), func() {
+				require.Equal(t, want, s.Writer.Commit(passedKeys), "ordered=%t, %s", ordered, written)
+			})))
+		}
+	}
 }
