@@ -63,7 +63,7 @@ func (r *Request) OnlyDeletes() bool {
 // ReadSet is what a retrying transaction has read. Writes to those keys wait.
 type ReadSet interface {
 	HasKey(key []byte) bool
-	MeetsSpan(keyspan.Span) bool
+	Meets(*keyspan.Union) bool
 	HasSpanMeeting(keyspan.Span) bool
 }
 
@@ -78,7 +78,11 @@ func (r *Request) Touches(read ReadSet) bool {
 			return true
 		}
 	}
-	return slices.ContainsFunc(r.Batch.rangeDeletes, func(e rangeDelete) bool { return read.MeetsSpan(e.span) })
+	if !r.DeletesRange() {
+		return false
+	}
+	spans, _ := r.Batch.deletedSpans(nil)
+	return read.Meets(&spans)
 }
 
 // Contends reports whether a transaction had better wait for its turn and run again, than go

@@ -1,11 +1,16 @@
 package txn
 
 import (
+	"fmt"
 	"runtime"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/scatterkv/scatter/internal/base/keyspan"
+	"github.com/scatterkv/scatter/internal/base/steps"
+	"github.com/scatterkv/scatter/internal/engine/commit"
 )
 
 func leaseOn(ls *Leases, key string) *Contender {
@@ -60,4 +65,19 @@ func TestContendersForOneKeyWaitInOneLine(t *testing.T) {
 	}
 	holder.Withdraw()
 	require.False(t, ls.Any())
+}
+
+func TestRangeDeletesAreComparedWithALeaseInOnePass(t *testing.T) {
+	const size = 1000
+	read, r := &ReadSet{Keys: map[string]bool{}}, &commit.Request{Batch: new(commit.Batch)}
+	for i := range size {
+		read.Keys[fmt.Sprint(i, "/read")] = true
+		r.Batch.DeleteRange(keyspan.Span{From: fmt.Append(nil, i, "/a"), To: fmt.Append(nil, i, "/b")})
+	}
+	require.Less(t, steps.During(func() { require.False(t, r.Touches(read)) }), int64(size*size/10))
+	read.Keys["7/ab"] = true
+	require.True(t, r.Touches(read))
+	delete(read.Keys, "7/ab")
+	read.Spans.Add(keyspan.Span{From: []byte("8/aa"), To: []byte("8/ab")})
+	require.True(t, r.Touches(read))
 }

@@ -4,6 +4,7 @@ import (
 	"maps"
 
 	"github.com/scatterkv/scatter/internal/base/keyspan"
+	"github.com/scatterkv/scatter/internal/base/steps"
 )
 
 // ReadSet is what a transaction has read.
@@ -15,14 +16,20 @@ type ReadSet struct {
 // HasKey reports whether a write of the key would disturb the transaction.
 func (c *ReadSet) HasKey(key []byte) bool { return c.Keys[string(key)] || c.Spans.Contains(key) }
 
-// MeetsSpan reports whether the deletion of a span might.
-func (c *ReadSet) MeetsSpan(span keyspan.Span) bool {
+// Meets reports whether the deletion of the spans might.
+func (c *ReadSet) Meets(spans *keyspan.Union) bool {
 	for key := range c.Keys {
-		if span.Contains([]byte(key)) {
+		steps.Add(1)
+		if spans.Contains([]byte(key)) {
 			return true
 		}
 	}
-	return c.Spans.Overlaps(span)
+	for span := range spans.All() {
+		if c.Spans.Overlaps(span) {
+			return true
+		}
+	}
+	return false
 }
 
 // HasSpanMeeting reports whether the transaction has ranged over some of a span.
@@ -44,18 +51,5 @@ func (c *ReadSet) overlaps(other *ReadSet) bool {
 			return true
 		}
 	}
-	if c.Spans.Len() == 0 {
-		return false
-	}
-	for key := range other.Keys {
-		if c.Spans.Contains([]byte(key)) {
-			return true
-		}
-	}
-	for span := range c.Spans.All() {
-		if other.Spans.Overlaps(span) {
-			return true
-		}
-	}
-	return false
+	return c.Spans.Len() > 0 && other.Meets(&c.Spans)
 }
