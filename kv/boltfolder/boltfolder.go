@@ -44,7 +44,9 @@ type Folder struct {
 // ReadOnly it imports a file into a temporary folder instead.
 //
 // If bbolt or a store's writer holds a lock that is in the way, the error is kv.ErrLocked.
-func Find(path string, options Options) (*Folder, error) {
+func Find(path string, options Options) (*Folder, error) { return find(path, options, realNames) }
+
+func find(path string, options Options, names names) (*Folder, error) {
 	path, err := followLinks(path)
 	if err != nil {
 		return nil, err
@@ -52,7 +54,7 @@ func Find(path string, options Options) (*Folder, error) {
 	if options.OpenFile == nil {
 		options.OpenFile = os.OpenFile
 	}
-	f := finder{options, path}
+	f := finder{options, path, names}
 	for {
 		if folder, err := f.attempt(); err != errPathChanged {
 			return folder, err
@@ -76,7 +78,8 @@ var errPathChanged = errors.New("the path has changed")
 
 type finder struct {
 	Options
-	path string // not a symbolic link
+	path  string // not a symbolic link
+	names names
 }
 
 // followLinks returns what path refers to, which need not exist.
@@ -122,14 +125,29 @@ func (f *finder) take(path string) (*Folder, error) {
 	if !f.ReadOnly || !posixFiles {
 		return &Folder{Path: path}, nil
 	}
-	folder, err := os.Open(path)
+	folder, err := lockFolder(path, sharedLock)
 	if err != nil {
 		return nil, err
 	}
-	if err := lock(folder, sharedLock); err != nil {
+	return &Folder{Path: path, locked: folder}, nil
+}
+
+// lockFolder gives errPathChanged if another process has renamed the folder meanwhile.
+func lockFolder(path string, kind lockKind) (*os.File, error) {
+	folder, err := os.Open(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, errPathChanged
+	} else if err != nil {
 		return nil, err
 	}
-	return &Folder{Path: path, locked: folder}, nil
+	if err := lock(folder, kind); err != nil {
+		return nil, err
+	}
+	if !isFolder(path) {
+		folder.Close()
+		return nil, errPathChanged
+	}
+	return folder, nil
 }
 
 // importTemporarily takes over the locked file.

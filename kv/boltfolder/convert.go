@@ -30,8 +30,20 @@ func (f *finder) conversionIsUnfinished() bool {
 	return errors.Is(err, fs.ErrNotExist) && isFolder(f.path+convertedSuffix)
 }
 
+// finishConversion takes step 4, once no reader has the store open under its present name.
 func (f *finder) finishConversion() error {
-	err := rename(f.path+convertedSuffix, f.path)
+	if posixFiles {
+		built, err := lockFolder(f.path+convertedSuffix, exclusiveLock)
+		if err != nil {
+			return err
+		}
+		defer built.Close()
+	}
+	// The process that took step 3 may have died before its sync.
+	if err := f.names.syncParent(f.path); err != nil {
+		return err
+	}
+	err := f.rename(f.path+convertedSuffix, f.path)
 	if errors.Is(err, syscall.ENOTDIR) {
 		return nil // another process has just created an empty file, which it will remove
 	}
@@ -39,7 +51,7 @@ func (f *finder) finishConversion() error {
 		return err
 	}
 	// Another process may have taken the step, or be about to sync it.
-	return syncParent(f.path)
+	return f.names.syncParent(f.path)
 }
 
 // replaceFile takes the locked file away from the path, to make way for a store.
@@ -100,14 +112,14 @@ func (f *finder) convert(file *os.File, original os.FileInfo) (err error) {
 	if err := f.Import(building, file); err != nil {
 		return err
 	}
-	if err := rename(building, built); err != nil {
+	if err := f.rename(building, built); err != nil {
 		return err
 	}
 	if !posixFiles {
 		file.Close()
 	}
 	kept := unusedName(f.path + originalSuffix)
-	if err := rename(f.path, kept); err != nil {
+	if err := f.rename(f.path, kept); err != nil {
 		return err
 	}
 	if f.Logger != nil {
@@ -123,7 +135,7 @@ func (f *finder) discardConversion() error {
 	if err := os.RemoveAll(building); err != nil || !isFolder(built) {
 		return err
 	}
-	if err := rename(built, building); err != nil {
+	if err := f.rename(built, building); err != nil {
 		return err
 	}
 	return os.RemoveAll(building)
@@ -141,12 +153,20 @@ func unusedName(name string) string {
 }
 
 // rename is durable when it returns.
-func rename(from, to string) error {
-	if err := os.Rename(from, to); err != nil {
+func (f *finder) rename(from, to string) error {
+	if err := f.names.rename(from, to); err != nil {
 		return err
 	}
-	return syncParent(to)
+	return f.names.syncParent(to)
 }
+
+// names is the calls on whose order a conversion's safety rests. Tests crash between them.
+type names struct {
+	rename     func(from, to string) error
+	syncParent func(path string) error
+}
+
+var realNames = names{os.Rename, syncParent}
 
 func syncParent(path string) error {
 	if !posixFiles {
