@@ -89,6 +89,31 @@ func TestWhatCommitConflictsWith(t *testing.T) {
 	}
 }
 
+func TestAnUncheckedTransactionNeverConflicts(t *testing.T) {
+	f := newFixture(t, ordered, noBackground)
+	f.fill(0, 100, 0)
+	tx, err := f.BeginUnchecked()
+	require.NoError(t, err)
+	f.fill(0, 101, 1)
+	want := filled(1, 100, 0)
+	want[string(key(50))] = "own"
+	require.NoError(t, errors.Join(tx.Delete(key(0)), tx.Put(key(50), []byte("own"))))
+	require.Equal(t, want, contents(t, tx))
+	requireRange(t, tx, want, Span{})
+	requireRange(t, tx, want, Span{Reverse: true})
+	_, err = tx.Get(key(100))
+	require.ErrorIs(t, err, ErrNotFound)
+	require.NoError(t, tx.Commit())
+	want = filled(1, 101, 1)
+	want[string(key(50))] = "own"
+	require.Equal(t, want, contents(t, f))
+
+	checked := begin(t, f.DB) // which may get the memory of the last
+	_, err = checked.Get(key(1))
+	require.NoError(t, errors.Join(err, f.Delete(key(1)), checked.Delete(key(2))))
+	require.ErrorIs(t, checked.Commit(), ErrConflict)
+}
+
 func TestBatchReadsBackAsItWasWritten(t *testing.T) {
 	large, expires := make([]byte, 2<<20), time.Unix(2e9, 0)
 	first, last := Span{To: []byte("b")}, Prefix([]byte("z"))

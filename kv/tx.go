@@ -10,8 +10,8 @@ import (
 )
 
 // Tx is one attempt at a serializable transaction. Its reads are of one moment and see its
-// own writes. Whatever it learns, through any call, must still be so when it commits. Once it
-// has ended, its methods return ErrClosed.
+// own writes. Whatever it learns, through any call, must still be so when it commits, unless
+// BeginUnchecked made it. Once it has ended, its methods return ErrClosed.
 type Tx struct {
 	tx      *txn.Tx
 	ordered bool
@@ -39,12 +39,18 @@ func (db *DB) Update(fn func(tx *Tx) error) error {
 
 // Begin starts a transaction of the present moment, which Commit or Rollback must end. It is
 // one attempt, where Update retries. It blocks nothing, and until it ends costs what a Snapshot does.
-func (db *DB) Begin() (*Tx, error) {
+func (db *DB) Begin() (*Tx, error) { return db.begin((*txn.Manager).Begin) }
+
+// BeginUnchecked is Begin for a program that itself keeps other writers away. Nothing that the
+// transaction reads is checked by Commit, which so never conflicts, or is kept in memory.
+func (db *DB) BeginUnchecked() (*Tx, error) { return db.begin((*txn.Manager).BeginUnchecked) }
+
+func (db *DB) begin(start func(*txn.Manager) (*txn.Tx, error)) (*Tx, error) {
 	if err := db.writable(); err != nil {
 		return nil, err
 	}
 	s := db.current.Load()
-	tx, err := s.Transactions.Begin()
+	tx, err := start(&s.Transactions)
 	if err != nil {
 		return nil, err
 	}

@@ -103,7 +103,7 @@ func (db *DB) beginWriting() (*Tx, error) {
 		db.writer.Unlock()
 		return nil, ErrDatabaseNotOpen
 	}
-	pending, err := db.store.Begin()
+	pending, err := db.store.BeginUnchecked() // db.writer keeps all others away
 	if err != nil {
 		db.writer.Unlock()
 		return nil, err

@@ -1,7 +1,10 @@
 package bbolt
 
 import (
+	"bytes"
 	"errors"
+	"fmt"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -231,4 +234,25 @@ func TestCompactCopiesInSeveralCommits(t *testing.T) {
 	requireThings(t, dst, 1000)
 	require.Greater(t, dst.Stats().TxStats.Write, int64(9))
 	require.Equal(t, ErrBucketExists, Compact(dst, filled(t, 1), 0))
+}
+
+func TestAWritableTransactionKeepsNothingThatItReads(t *testing.T) {
+	const keys = 50_000
+	db := filled(t, keys)
+	liveHeap := func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
+	}
+	update(t, db, func(tx *Tx) {
+		b, before := tx.Bucket(things), liveHeap()
+		require.NoError(t, b.ForEach(func(key, value []byte) error {
+			if sought, _ := b.Cursor().Seek(key); !bytes.Equal(sought, key) || !bytes.Equal(b.Get(key), value) {
+				return fmt.Errorf("the reads of %s disagree", key)
+			}
+			return nil
+		}))
+		require.Less(t, liveHeap()-before, int64(keys*len(valueOf(0))/2))
+	})
 }

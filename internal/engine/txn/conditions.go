@@ -18,10 +18,18 @@ type conditions struct {
 	// spans have no keys but those that are present in ofKeys. They may overlap.
 	spans  []keyspan.Span
 	merged []commit.SpanCondition
+
+	// unchecked says that nothing is to be kept. Every key then has the one scratch condition.
+	unchecked bool
+	scratch   commit.Condition
 }
 
 // of returns the key's condition, which is valid until the next call. A new one says Absent.
 func (c *conditions) of(key []byte) *commit.Condition {
+	if c.unchecked {
+		c.scratch = commit.Condition{Key: c.memory.copyKey(key)}
+		return &c.scratch
+	}
 	number, found := c.keys.find(key)
 	if !found {
 		key = c.memory.copyKey(key)
@@ -40,7 +48,7 @@ func (c *conditions) sawKey(key []byte, expires int64) *commit.Condition {
 }
 
 func (c *conditions) sawValue(condition *commit.Condition, value []byte) {
-	if condition.Found != commit.Present {
+	if condition.Found != commit.Present && !c.unchecked {
 		condition.Found, condition.Value = commit.Present, c.memory.copy(value)
 	}
 }
@@ -49,7 +57,7 @@ func (c *conditions) sawValue(condition *commit.Condition, value []byte) {
 func (c *conditions) sawError(key []byte, err error) {
 	if err == fault.ErrNotFound {
 		c.of(key)
-	} else if fault.IsInLog(err) {
+	} else if fault.IsInLog(err) && !c.unchecked {
 		c.damaged = append(c.damaged, commit.Condition{Key: c.memory.copy(key), Found: commit.Damaged})
 	}
 }
@@ -105,4 +113,5 @@ func (c *conditions) reset() {
 	clear(c.spans)
 	clear(c.merged)
 	c.ofKeys, c.damaged, c.spans, c.merged = c.ofKeys[:0], nil, c.spans[:0], c.merged[:0]
+	c.unchecked, c.scratch = false, commit.Condition{}
 }

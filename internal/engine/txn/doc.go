@@ -3,7 +3,7 @@
 // A transaction reads from a view, and keeps its own writes in an overlay. Whatever it learns from
 // the view becomes a condition of its commit: that a key is absent or present, its value, its size
 // or its expiry, and that a span has no other keys. It learns nothing of a key that its own writes
-// have replaced, so that is no condition.
+// have replaced, so that is no condition. An unchecked transaction has none at all.
 //
 // Update tries again after a conflict, and takes a lease so that a hot key cannot starve it. A lease
 // only delays writers, for a time that ends by itself, so correctness never rests on one.

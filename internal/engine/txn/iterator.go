@@ -166,7 +166,7 @@ func (it *iterator) coverThrough(key []byte) {
 func (it *iterator) cover(part keyspan.Span) {
 	spans := &it.tx.learnt.spans
 	switch {
-	case part.IsEmpty():
+	case part.IsEmpty() || it.tx.learnt.unchecked:
 	case it.stretch == noStretch:
 		it.stretch, *spans = len(*spans), append(*spans, part)
 	case part.Reverse:

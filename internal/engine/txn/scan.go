@@ -25,7 +25,7 @@ func (tx *Tx) Each(want read.Part, visit func(*read.Entry) error) error {
 		return err
 	}
 	return tx.locked(func() error {
-		if err == nil {
+		if err == nil && !tx.learnt.unchecked {
 			tx.learnt.spans = append(tx.learnt.spans, keyspan.Span{})
 		} else if damaged, ok := err.(*read.DamagedKey); ok {
 			tx.learnt.sawError(damaged.Key, err)

@@ -68,6 +68,15 @@ func (m *Manager) Begin() (*Tx, error) {
 	return tx, nil
 }
 
+// BeginUnchecked is Begin for a transaction whose reads are no conditions.
+func (m *Manager) BeginUnchecked() (*Tx, error) {
+	tx, err := m.Begin()
+	if err == nil {
+		tx.learnt.unchecked = true
+	}
+	return tx, err
+}
+
 // Commit ends the transaction, and makes its writes if its conditions hold.
 func (tx *Tx) Commit() error {
 	if tx.inUpdate {
