@@ -13,6 +13,7 @@ type fileCursor struct {
 	leaf    block
 	i, left int  // the next entry of the leaf, and how many are still to come
 	final   bool // no leaf follows within the span
+	passed  int  // bytes of leaves, which exceed the file's only if its branches share children
 }
 
 // branch is a node on the way to the leaf, and the child that was taken.
@@ -22,7 +23,7 @@ type branch struct {
 }
 
 func (c *fileCursor) start(span keyspan.Span) {
-	c.span, c.step, c.left, c.final = span, 1, 0, true
+	c.span, c.step, c.left, c.final, c.passed = span, 1, 0, true, 0
 	bound := span.From
 	if span.Reverse {
 		c.step, bound = -1, span.To
@@ -100,6 +101,10 @@ func (c *fileCursor) next() (key []byte, hint uint64, found bool) {
 
 func (c *fileCursor) nextLeaf() {
 	c.final = true
+	c.passed += len(c.leaf)
+	if c.passed > len(c.file.data.Bytes) {
+		c.err = c.file.data.Damage(0, impossibleNode)
+	}
 	for height := 1; height < int(c.file.Height); height++ {
 		at := &c.path[height]
 		b := c.read(at.offset, height)

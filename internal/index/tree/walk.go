@@ -1,6 +1,9 @@
 package tree
 
-import "github.com/scatterkv/scatter/internal/base/keyspan"
+import (
+	"github.com/scatterkv/scatter/internal/base/keyspan"
+	"github.com/scatterkv/scatter/internal/base/steps"
+)
 
 // walk merges a file and the layers above it. Its methods take a depth, and give the keys as the
 // file and so many of the layers have them.
@@ -18,6 +21,8 @@ type layerWalk struct {
 	key         []byte
 	hint        uint64
 	read, found bool
+
+	leaptAt []byte // the key that caused the last leap
 }
 
 // visit gives visit the keys of a span. The layers, the lower first, may be nil.
@@ -46,6 +51,7 @@ func (w *walk) start(depth int, span keyspan.Span) {
 	for i := range depth {
 		l := &w.layers[i]
 		l.nextAdded, l.nextRemoved, l.read = l.added.first(span), l.removed.first(span), false
+		l.leaptAt = nil
 	}
 }
 
@@ -87,7 +93,7 @@ func (w *walk) nextKept(depth int) (key []byte, hint uint64, found bool) {
 			break
 		} else if l.cleared.Len() > 0 {
 			if span, hidden := l.cleared.Find(key); hidden {
-				w.leap(depth, span)
+				w.leap(depth, key, span)
 				continue
 			}
 		}
@@ -96,11 +102,12 @@ func (w *walk) nextKept(depth int) (key []byte, hint uint64, found bool) {
 		} else if run == 0 {
 			first = key
 		}
+		steps.Add(1)
 		run, last = run+1, key
 		if run%gapRun != longRun {
 			continue
 		} else if gap, known := l.findGap(key); known {
-			w.leap(depth, gap)
+			w.leap(depth, key, gap)
 		}
 	}
 	if run >= gapRun && w.file.err == nil {
@@ -109,9 +116,13 @@ func (w *walk) nextKept(depth int) (key []byte, hint uint64, found bool) {
 	return key, hint, found
 }
 
-// leap passes a span in which a layer hides every key.
-func (w *walk) leap(depth int, hidden keyspan.Span) {
-	rest := w.span
+// leap passes the span around a key in which a layer hides every key.
+func (w *walk) leap(depth int, key []byte, hidden keyspan.Span) {
+	l, rest := &w.layers[depth-1], w.span
+	if l.leaptAt != nil && rest.Compare(key, l.leaptAt) <= 0 { // the file is out of order
+		w.file.err = w.file.file.data.Damage(0, impossibleNode)
+	}
+	l.leaptAt = key
 	switch {
 	case rest.Reverse && len(hidden.From) > 0:
 		rest.To = hidden.From
@@ -121,6 +132,5 @@ func (w *walk) leap(depth int, hidden keyspan.Span) {
 		rest.To = []byte{}
 	}
 	w.start(depth-1, rest)
-	l := &w.layers[depth-1]
 	l.nextRemoved = l.removed.first(rest)
 }
