@@ -64,13 +64,14 @@ func TestAWholeFileKeepsItsBucketsApart(t *testing.T) {
 	}
 }
 
-func TestAKeyThatIsTooLongCostsOnlyTheOrder(t *testing.T) {
+func TestTheLongestKeyOfBoltIsKeptInOrder(t *testing.T) {
 	long := make([]byte, bolt.MaxKeySize)
 	db, err := migrateWhole(t, func(tx *bolt.Tx) error {
 		b, _ := tx.CreateBucket([]byte("b"))
 		return b.Put(long, nil)
 	})
-	require.ErrorIs(t, err, kv.ErrTooLarge)
+	require.NoError(t, err)
+	require.True(t, db.Stats().Ordered)
 	_, err = db.Get(keyIn(bucketPrefix(nil, "b"), long))
 	require.NoError(t, err)
 }
