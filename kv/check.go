@@ -33,8 +33,8 @@ type CheckReport struct {
 // Check verifies every record and every index page of the store in dir, and that the
 // index is the one the log would give. It changes nothing, works beside a writer and on
 // a store that does not open, and builds a second index, within the memory limit. If it
-// finds problems, the error matches ErrCorrupt. The torn tail of a crash is not one. After
-// any other error, the report says how far it got.
+// finds problems, the error matches ErrCorrupt. The torn tail of a crash is not one, nor is
+// damage to the index's journal, which only lengthens the replay. After any other error, the report says how far it got.
 func Check(ctx context.Context, dir string) (CheckReport, error) {
 	return Maintenance{}.Check(ctx, dir)
 }

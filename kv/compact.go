@@ -26,7 +26,7 @@ func (db *DB) Compact(ctx context.Context) error {
 
 // Rehash changes the store's hash function; given the one that it has, it draws new
 // secrets, if the function takes any. Reads and writes go on meanwhile. It reads every
-// key from the log. Once begun, a change of function is carried on in the background
+// key from the log, and needs disk space for two more copies of the hash table. Once begun, a change of function is carried on in the background
 // if ctx ends, and by the next Open after a crash.
 func (db *DB) Rehash(ctx context.Context, function hashing.Function) error {
 	s := db.current.Load()

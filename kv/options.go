@@ -47,14 +47,16 @@ type Options struct {
 	// whichever an existing store has; any other that differs from the store's is
 	// an error. See DB.Rehash.
 	Hash hashing.Function
-	// MaxLoad is the share of the index's slots, from 0.1 to 0.9, above which it
-	// grows. Zero means 0.75.
+	// MaxLoad is the share of the index's slots, from 0.1 to 0.9, that a merge
+	// fills at most. Zero means 0.75.
 	MaxLoad float64
 	// ExpectedKeys sizes the index in advance, and keeps it from shrinking below
-	// that. It only spares rehashes. At most 2^34, or 2^26 on 32-bit platforms.
+	// that. It seldom saves work, since each merge sizes the index. At most 2^34, or 2^26 on 32-bit platforms.
 	ExpectedKeys int64
 	// MemoryLimit bounds, in bytes, the memory of the handle that the system cannot
-	// reclaim, at any number of keys. Changed index pages beyond it go to a scratch file.
+	// reclaim, at any number of keys. Most of it holds the index's changes, and when they
+	// fill it a merge rewrites the index. So a higher limit writes less, and a lower one
+	// restarts sooner.
 	// The caller's own batches, values and open snapshots are outside it, and so is a store
 	// that is InMemory. Zero means 256 MiB; the least is 16 MiB.
 	MemoryLimit int64

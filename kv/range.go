@@ -55,8 +55,9 @@ func (s *Snapshot) RangeKeys(span Span) iter.Seq2[[]byte, error] {
 }
 
 // DeleteRange removes the keys of a span, all or none. It writes a delete for each, within the
-// limit of a Batch, but keeps no reader waiting and takes no memory for them unless an older
-// snapshot is open. Without Options.Ordered it returns ErrUnordered.
+// limit of a Batch, but keeps no reader waiting. Until the next merge it takes some 25 bytes of
+// memory for each, even beyond Options.MemoryLimit, and more if an older snapshot is open.
+// Without Options.Ordered it returns ErrUnordered.
 func (db *DB) DeleteRange(s Span) error {
 	var b Batch
 	b.DeleteRange(s)

@@ -15,20 +15,21 @@ type Stats struct {
 	Keys int64 `json:"keys"`
 	// Hash is the hash function; during a rehash, like Buckets, the new one.
 	Hash hashing.Function `json:"hash"`
-	// Buckets is the size of the hash table. A bucket is a page of 255 slots.
+	// Buckets is the size that the next merge will give the hash table. A bucket is a page of
+	// 255 slots.
 	Buckets int64 `json:"buckets"`
 	// Load is Keys as a share of those slots.
 	Load float64 `json:"load"`
-	// OverflowPages counts the pages chained behind full buckets.
+	// OverflowPages counts the pages chained behind full buckets at the last merge.
 	OverflowPages int64 `json:"overflow_pages"`
-	// Rehashing says that keys are moving from an old table to a new one.
+	// Rehashing says that the table is getting another size, function or secrets.
 	Rehashing bool `json:"rehashing"`
 	// Rehashes counts those begun since the index was built, and Reseeds the ones in
 	// which the flood guard drew new secrets, after an alarm or many slow lookups.
 	Rehashes int64 `json:"rehashes"`
 	Reseeds  int64 `json:"reseeds"`
 	// Ordered says that the keys are kept in order too, and OrderBytes is the size of the
-	// index pages that this takes.
+	// tree that this takes, with its changes.
 	Ordered    bool  `json:"ordered"`
 	OrderBytes int64 `json:"order_bytes"`
 
@@ -36,7 +37,7 @@ type Stats struct {
 	// the others, which compaction will drop.
 	LiveBytes int64 `json:"live_bytes"`
 	DeadBytes int64 `json:"dead_bytes"`
-	// IndexBytes is the size of the file of index pages.
+	// IndexBytes is the size of the index's files, with the journal.
 	IndexBytes int64 `json:"index_bytes"`
 	// DiskBytes is the sum of those three, PinnedBytes and HistoryBytes. The folder is larger by its
 	// small files, by up to 6 MiB that a writer has claimed ahead, and by the space that is
@@ -45,9 +46,9 @@ type Stats struct {
 	// Segments counts the files of the log.
 	Segments int64 `json:"segments"`
 
-	// MemoryBytes is the part of Options.MemoryLimit that the index takes; another 8 MiB is
-	// set aside for buffers. SpilledBytes is the scratch files that hold what does not fit.
-	// They take disk space, but have no name and are not in DiskBytes.
+	// MemoryBytes is the part of Options.MemoryLimit that the index's changes take; another 8 MiB is
+	// set aside for buffers. SpilledBytes is the scratch files, such as those that a
+	// read-only handle or a rehash merges into. They take disk space, but have no name and are not in DiskBytes.
 	MemoryBytes  int64 `json:"memory_bytes"`
 	SpilledBytes int64 `json:"spilled_bytes"`
 
@@ -85,7 +86,7 @@ type Stats struct {
 
 	// Syncs counts the syncs of the log.
 	Syncs int64 `json:"syncs"`
-	// Checkpoints counts the times that the index was stored.
+	// Checkpoints counts the times that the index was made durable, by a merge or by its journal.
 	Checkpoints int64 `json:"checkpoints"`
 	// Compactions counts rounds of compaction, and WriteStalls the times that a writer
 	// waited for one.

@@ -41,7 +41,8 @@ func newBucketsCommand() *cobra.Command {
 		Short: "Show how full the buckets are, beside what chance predicts",
 		Long: fmt.Sprintf(`Show how many buckets hold how many keys, beside what random placement predicts,
 and the longest chains. A bucket is a page of %d slots; overflow pages take any
-keys beyond that.`, hash.SlotsPerPage),
+keys beyond that. The latest changes are counted too, by merging them into a
+temporary copy of the table.`, hash.SlotsPerPage),
 		Example: "  kvctl buckets ./store",
 	})
 	addJSONFlag(cmd, &asJSON)

@@ -31,7 +31,8 @@ func newLocateCommand() *cobra.Command {
 		Use:   "locate DIR KEY",
 		Short: "Trace a key from its hash to its bucket and its log record",
 		Long: `Trace a key from its hash to its bucket, its index page and its log record. For
-an absent key, show the bucket that it would go in, with exit status 1.`,
+an absent key, show the bucket that it would go in, with exit status 1. A key
+that was written since the index's last merge is in no page yet.`,
 		Example: "  kvctl locate ./store greeting",
 	})
 	spell.addForKeys(cmd)
@@ -64,14 +65,15 @@ func (r locateReport) describe(line lineWriter) {
 	if !r.Found {
 		return
 	}
-	page := fmt.Sprint(r.Page)
 	if r.Page < 0 {
-		page = "changed since the last checkpoint"
+		line("page\tnone; written since the last merge")
+	} else {
+		page := fmt.Sprint(r.Page)
+		if r.Depth > 0 {
+			page += fmt.Sprintf(" (the bucket's overflow page %d)", r.Depth)
+		}
+		line("page\t%s", page)
+		line("slot\t%d", r.Slot)
 	}
-	if r.Depth > 0 {
-		page += fmt.Sprintf(" (the bucket's overflow page %d)", r.Depth)
-	}
-	line("page\t%s", page)
-	line("slot\t%d", r.Slot)
 	line("record\t%s, offset %d, %s", r.File, r.Offset, count(r.Size, "byte"))
 }

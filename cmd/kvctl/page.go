@@ -34,9 +34,10 @@ func newPageCommand() *cobra.Command {
 	cmd := storeVerb(&cobra.Command{
 		Use:   "page DIR NUMBER",
 		Short: "Decode one page of the index, also of a damaged store",
-		Long: `Decode one page of the index file, also of a store that does not open. Pages are
+		Long: `Decode one page of the hash table, also of a store that does not open. Pages are
 numbered from 0, and locate names the page of a key. Each slot gives a position
-in the log, for log --from.`,
+in the log, for log --from. A page is as the index's last merge wrote it, without
+the changes since; compact merges them.`,
 		Example: "  kvctl page ./store 0",
 	})
 	addShowCodesFlag(cmd, &showCodes)

@@ -16,7 +16,10 @@
 // Such a process pins the checkpoint it opened with a shared lock. The writer
 // reuses places only when it has locked and deleted every checkpoint listing them.
 //
-// There is one writer, and there are readers, who call only Array.Read, Present,
-// Address and WillNeed. A method says so if the writer must exclude them. Pages and
-// entries may lie in mapped files, so callers guard against memory faults.
+// There is one writer, and there are readers, who call only Array.Read, Present and
+// Address. A method says so if the writer must exclude them. Pages may lie in the mapped
+// file, so callers guard against memory faults.
+//
+// It serves the public package pagefile. A store only reads such files, as the index of
+// formats 1 and 2.
 package pagefile
