@@ -2,6 +2,7 @@ package kv
 
 import (
 	"errors"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -9,9 +10,11 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 	"github.com/scatterkv/scatter/internal/engine/catalog"
 	"github.com/scatterkv/scatter/internal/engine/compaction"
+	"github.com/scatterkv/scatter/internal/engine/space"
 )
 
 // startAndTake returns a process that has taken some steps on an empty disk.
@@ -38,6 +41,13 @@ func failing(kind simdisk.Kind, suffix string, fault simdisk.Fault) func(simdisk
 		return simdisk.Fault{}
 	}
 }
+
+func (p *simProcess) countFiles(suffix string) int {
+	return len(slices.DeleteFunc(p.disk.Names(simPath), func(name string) bool { return !strings.HasSuffix(name, suffix) }))
+}
+
+// rewriteLogStep is Compact without its merge.
+var rewriteLogStep = simStep{"rewrite the log", func(p *simProcess) error { return p.store().RewriteLog(ctx) }}
 
 // failedMergeStep leaves a merge pending, with its journal begun.
 var failedMergeStep = simStep{"fail to merge", func(p *simProcess) error {
@@ -70,6 +80,24 @@ func TestRefusedFrameStaysSpoiltAfterAnOpenThatDidNotEnd(t *testing.T) {
 	require.Positive(t, interrupted)
 }
 
+func TestRefusedFrameNeedsNoRoomToBeSpoilt(t *testing.T) {
+	p := startAndTake(t, simSetup{segmentSize: 8 << 10}, openStep, putStep(0, 0), checkpointStep, batchStep(1, 12, 50))
+	removed := 0
+	for seed := range uint64(100) {
+		next := p.crashed(true, seed)
+		require.NoError(t, vfs.Dir{FS: next.disk, Path: simPath}.Remove(space.Name))
+		const copyOnWrite = true
+		next.disk.Limit(0, copyOnWrite)
+		next.mustTake(t, openStep)
+		removed += 1 - next.countFiles(".journal")
+		next.disk.Limit(1<<30, copyOnWrite)
+		next.mustTake(t, putStep(20, 1500), syncStep)
+		require.NoError(t, next.survivesPowerCut(), "seed %d", seed)
+		next.abandon()
+	}
+	require.Positive(t, removed)
+}
+
 // Dropping an expired key changes the index, and neither the log nor its segments.
 func TestMergeAmongTheExpiredKeysOfARoundLosesNoChange(t *testing.T) {
 	p := startAndTake(t, simSetup{segmentSize: 64 << 10}, openStep, putStep(0, 0), ttlStep(0, 1000), outliveStep)
@@ -93,8 +121,7 @@ func TestMergeAmongTheExpiredKeysOfARoundLosesNoChange(t *testing.T) {
 
 // The frames after a merge no longer name the void spans of the table before it.
 func TestReaderThatAMergeOvertakesFindsNoVoidSlot(t *testing.T) {
-	rewriteLog := simStep{"rewrite the log", func(p *simProcess) error { return p.store().RewriteLog(ctx) }}
-	p := startAndTake(t, tinySetup, openStep, putStep(0, 0), putStep(1, 0), checkpointStep, deleteStep(1), rewriteLog, killStep, openStep)
+	p := startAndTake(t, tinySetup, openStep, putStep(0, 0), putStep(1, 0), checkpointStep, deleteStep(1), rewriteLogStep, killStep, openStep)
 	overtaken := false
 	p.meanwhile = func(op simdisk.Op) {
 		if op.Kind != simdisk.Map || !strings.HasSuffix(op.Path, ".pages") || overtaken {

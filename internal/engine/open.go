@@ -179,7 +179,17 @@ func (o opener) resumeJournal() error {
 	if c.Backlog().Due {
 		o.Background.RequestCheckpoint()
 	}
-	return o.Space.WithRoom(func() error { return o.Recovery.Resume(c) })
+	resume := func() error { return o.Recovery.Resume(c) }
+	err := resume()
+	if vfs.IsFull(err) { // as when the file system copies on write
+		o.Space.Open()
+		err = o.Space.WithRoom(resume)
+	}
+	if vfs.IsFull(err) { // the reserve is gone; resumeLog syncs the folder
+		c.Journal.Break()
+		return o.files.RemoveJournals()
+	}
+	return err
 }
 
 // resumeLog converts a log of an earlier format, unless the disk is full.

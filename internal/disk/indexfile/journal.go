@@ -139,6 +139,15 @@ func (f *Folder) cutJournal(at Point) error {
 	return j.Sync()
 }
 
+// RemoveJournals stands in for CutJournals where nothing can be written. The caller syncs the folder.
+func (f *Folder) RemoveJournals() error {
+	numbers, err := f.numbers(journal)
+	for _, number := range numbers {
+		err = errors.Join(err, f.Dir.Remove(Name(number, journal)))
+	}
+	return err
+}
+
 // Journal is a journal that is being written. Sync may run beside Append.
 type Journal struct {
 	End  Point
