@@ -22,6 +22,7 @@ import (
 	"github.com/scatterkv/scatter/bench/internal/subcommand/peers"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/raftlog"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/replication"
+	"github.com/scatterkv/scatter/bench/internal/subcommand/restart"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/service"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/textbook"
 	"github.com/scatterkv/scatter/bench/internal/subcommand/transactions"
@@ -36,6 +37,7 @@ var subcommands = []struct {
 	{"peers", "young stores, beside other embedded ones", peers.Run, trial.ServeIfChild},
 	{"service", "stores that must compact as fast as they are written", service.Run, service.ServeIfChild},
 	{"order", "ranges, and what keeping keys in order costs", order.Run, nil},
+	{"restart", "how soon a store answers after a kill", restart.Run, restart.ServeIfChild},
 	{"pairs", "one rate beside another, or this tree beside an earlier commit", pairs.Run, nil},
 	{"transactions", "transactions, cursors and queues", transactions.Run, transactions.ServeIfChild},
 	{"attack", "what a hostile client costs an innocent one", attack.Run, nil},

@@ -20,7 +20,7 @@ func openScatter(c Config) (Store, error) { return openScatterWith(c, kv.Options
 func openOrdered(c Config) (Store, error) { return openScatterWith(c, kv.Options{Ordered: true}) }
 
 func openScatterWith(c Config, options kv.Options) (Store, error) {
-	options.MemoryLimit = c.MemoryLimit
+	options.MemoryLimit, options.ReadOnly = c.MemoryLimit, c.ReadOnly
 	if options.Compress = c.Codec != NoCodec; !c.Sync {
 		options.Sync = kv.SyncNever
 	}

@@ -12,6 +12,7 @@ type Config struct {
 	Cold      bool   // the files are not in the page cache, and are only read
 	Expiry    bool   // keys are given lifetimes, so the store must be an Expirer
 	Upkeep    bool   // it is overwritten for long, so it must give space back by itself
+	ReadOnly  bool   // another process may be writing; for Scatter alone
 	Keys      int
 	ValueSize int
 	Codec     Codec
