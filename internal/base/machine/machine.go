@@ -30,3 +30,6 @@ func OffsetIn(data []byte, address uintptr) (offset int64, inside bool) {
 func Cast[T any](data []byte) []T {
 	return unsafe.Slice((*T)(unsafe.Pointer(unsafe.SliceData(data))), len(data)/int(unsafe.Sizeof(*new(T))))
 }
+
+// AddressOf returns the first byte of a value, for prefetching.
+func AddressOf[T any](value *T) *byte { return (*byte)(unsafe.Pointer(value)) }

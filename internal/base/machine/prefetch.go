@@ -32,5 +32,5 @@ func (p *Prefetcher) Flush() {
 	p.count = 0
 }
 
-// Prefetch is Add and Flush for one address, which may be nil.
-func Prefetch(address *byte) { prefetch([]*byte{address}) }
+// Prefetch is Add and Flush for a few addresses, which may be nil.
+func Prefetch(addresses ...*byte) { prefetch(addresses) }

@@ -25,8 +25,8 @@ const (
 	remove           // one fewer; likewise
 )
 
-// shards is how many parts the changes have, by the low bits of the code. Each grows by itself,
-// so that no growth is a long pause, and a merge finds a partition's changes in one of them.
+// shards is how many parts the changes have, by the low bits of the code. They grow a few at a
+// time, so that no growth is a long pause, and a merge finds a partition's changes in one of them.
 const shards = 256
 
 // changes is a table of the codes whose slots have changed, with linear probing. A slot with the
@@ -38,18 +38,36 @@ type changes struct {
 	salt   [2]uint64
 	slots  [shards][]Slot
 	used   [shards]int
-	memory [shards]*memory.Buffer
+	slabs  [shards]*slab
 	budget *memory.Budget
 	bytes  int64
+
+	fullSize int // of a shard, in slots
 }
+
+// slab is the memory of some shards. One alone is too small for huge pages.
+type slab struct {
+	*memory.Buffer
+	shards int // that are still in it
+}
+
+// slabSize is several huge pages, and takes a few milliseconds to fill.
+const slabSize = 8 << 20
 
 func newChanges(budget *memory.Budget, due uint64) *changes {
 	// Secrets of its own, since the codes may be weak or known.
-	return &changes{due: due, budget: budget, salt: [2]uint64{rand.Uint64(), rand.Uint64() | 1}}
+	return &changes{due: due, fullSize: fullSizeFor(due), budget: budget, salt: [2]uint64{rand.Uint64(), rand.Uint64() | 1}}
 }
 
-// dueLoad is the load of a full-grown shard when a merge is due, and maxLoad that at which it grows.
-const dueLoad, maxLoad = 0.8, 0.875
+// Loads of a shard. Searches for absent codes are slow at high ones, so those are only for when
+// memory is short: in a full-grown shard, and during a merge.
+const (
+	roomyLoad = 0.5   // it grows
+	dueLoad   = 0.8   // a merge is due, if it is full-grown
+	maxLoad   = 0.875 // it grows, even if memory is short
+)
+
+func fullSizeFor(due uint64) int { return int(float64(due) / shards / dueLoad) }
 
 // ChangesWithin returns how many changes fit into so many bytes.
 func ChangesWithin(bytes int64) uint64 { return uint64(float64(bytes) / slotSize * dueLoad) }
@@ -66,7 +84,8 @@ func (c *changes) address(code uint64) *byte {
 	if c == nil || c.slots[code%shards] == nil {
 		return nil
 	}
-	return &c.memory[code%shards].Bytes[c.start(code, len(c.slots[code%shards]))*slotSize]
+	slots := c.slots[code%shards]
+	return machine.AddressOf(&slots[c.start(code, len(slots))])
 }
 
 func next(i int, slots []Slot) int {
@@ -77,7 +96,7 @@ func next(i int, slots []Slot) int {
 }
 
 // appendLocations reports whether the table has the code, and appends its slots' locations.
-func (c *changes) appendLocations(dst []uint64, code uint64) (_ []uint64, found bool) {
+func (c *changes) appendLocations(dst []uint64, code uint64, onlyFirst bool) (_ []uint64, found bool) {
 	slots := c.slots[code%shards]
 	if slots == nil {
 		return dst, false
@@ -85,8 +104,12 @@ func (c *changes) appendLocations(dst []uint64, code uint64) (_ []uint64, found 
 	for i := c.start(code, len(slots)); slots[i].Location != 0; i = next(i, slots) {
 		if s := slots[i]; s.Code == code {
 			found = true
-			if s.Location != none {
-				dst = append(dst, s.Location)
+			if s.Location == none {
+				continue
+			}
+			dst = append(dst, s.Location)
+			if onlyFirst {
+				break
 			}
 		}
 	}
@@ -109,7 +132,7 @@ func (c *changes) has(code uint64) bool {
 func (c *changes) apply(e entry) {
 	shard := e.code % shards
 	if c.used[shard] >= len(c.slots[shard])-len(c.slots[shard])/16-1 { // one plan may bring many
-		c.makeRoom(e.code, noReaders{})
+		c.grow(int(shard), noReaders{})
 	}
 	c.made++
 	slots, location := c.slots[shard], cmp.Or(e.location, none)
@@ -133,51 +156,93 @@ func (c *changes) apply(e entry) {
 	}
 }
 
-// makeRoom grows the code's shard if that is crowded. It locks the readers out only to swap it.
-func (c *changes) makeRoom(code uint64, readers sync.Locker) {
-	shard := code % shards
-	old, oldMemory := c.slots[shard], c.memory[shard]
-	if c.used[shard]+1 < int(float64(len(old))*maxLoad) {
-		return
+// makeRoom grows the code's shard if it has reached a load, or maxLoad once it is full-grown.
+func (c *changes) makeRoom(code uint64, load float64, readers sync.Locker) {
+	shard := int(code % shards)
+	size := len(c.slots[shard])
+	if size >= c.fullSize {
+		load = maxLoad
 	}
-	buffer := c.budget.NewTable(c.grownSize(len(old)) * slotSize)
-	slots := machine.Cast[Slot](buffer.Bytes)
-	for _, s := range old {
-		if s.Location != 0 {
-			i := c.start(s.Code, len(slots))
-			for slots[i].Location != 0 {
-				i = next(i, slots)
-			}
-			slots[i] = s
-		}
-	}
-	readers.Lock()
-	c.slots[shard], c.memory[shard] = slots, buffer
-	readers.Unlock()
-	c.bytes += int64(len(slots)-len(old)) * slotSize
-	if oldMemory != nil {
-		oldMemory.Close()
+	if c.used[shard]+1 >= int(float64(size)*load) {
+		c.grow(shard, readers)
 	}
 }
 
-// grownSize quadruples up to the size that holds the changes of a merge. So while one merge runs,
-// the changes for the next take a quarter of the memory. Past that size it adds a half.
+// grow moves a shard, and the neighbours that fill a slab with it, into a new one. It locks the
+// readers out only to swap them. Past the full size, which takes uneven codes, a shard grows alone.
+func (c *changes) grow(shard int, readers sync.Locker) {
+	size, group := c.grownSize(len(c.slots[shard])), 1
+	for group < shards && group*size*slotSize < slabSize && len(c.slots[shard]) < c.fullSize {
+		group *= 2
+	}
+	first := shard / group * group
+	var moving []int
+	for i := first; i < first+group; i++ {
+		if len(c.slots[i]) < size {
+			moving = append(moving, i)
+		}
+	}
+	to := &slab{c.budget.NewTable(len(moving) * size * slotSize), len(moving)}
+	c.bytes += int64(len(to.Bytes))
+	all := machine.Cast[Slot](to.Bytes)
+	for n, i := range moving {
+		c.copySlots(all[n*size:][:size], c.slots[i])
+	}
+	readers.Lock()
+	for n, i := range moving {
+		c.slots[i] = all[n*size:][:size]
+	}
+	readers.Unlock()
+	for _, i := range moving {
+		c.leaveSlab(i)
+		c.slabs[i] = to
+	}
+}
+
+func (c *changes) copySlots(to, from []Slot) {
+	for _, s := range from {
+		if s.Location != 0 {
+			i := c.start(s.Code, len(to))
+			for to[i].Location != 0 {
+				i = next(i, to)
+			}
+			to[i] = s
+		}
+	}
+}
+
+func (c *changes) leaveSlab(shard int) {
+	s := c.slabs[shard]
+	if s == nil {
+		return
+	}
+	c.slabs[shard] = nil
+	s.shards--
+	if s.shards == 0 {
+		c.bytes -= int64(len(s.Bytes))
+		s.Close()
+	}
+}
+
+// grownSize quadruples up to the full size. So while one merge runs, the changes for the next take
+// a quarter of the memory. Past that size it adds a half.
 func (c *changes) grownSize(slots int) int {
 	const fewest = 2 * slotsPerLine
-	size := int(float64(c.due) / shards / dueLoad)
+	size := c.fullSize
 	for size/4 > slots+slotsPerLine && size/4 >= fewest {
 		size /= 4
 	}
-	return int(vfs.RoundUp(int64(max(size, slots+slots/2, fewest)), slotsPerLine))
+	if slots >= c.fullSize {
+		size = slots + slots/2
+	}
+	return int(vfs.RoundUp(int64(max(size, fewest)), slotsPerLine))
 }
 
 // close gives the memory back. The changes may be nil.
 func (c *changes) close() {
 	for i := 0; c != nil && i < shards; i++ {
-		if c.memory[i] != nil {
-			c.memory[i].Close()
-			c.memory[i], c.slots[i] = nil, nil
-		}
+		c.leaveSlab(i)
+		c.slots[i] = nil
 	}
 }
 

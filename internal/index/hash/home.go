@@ -20,9 +20,10 @@ func (h Home) CodeNamesKey() bool { return h.index.table.hasher.Function() == ha
 // Prefetch starts to load what a search will read, so that it waits for memory once.
 func (h Home) Prefetch() {
 	x := h.index
-	machine.Prefetch(x.table.address(h.page, h.code))
-	if x.frozen != nil {
-		machine.Prefetch(x.frozen.address(h.code))
+	if x.HasChanges() {
+		machine.Prefetch(x.active.address(h.code), x.table.address(h.page, h.code), x.frozen.address(h.code))
+	} else {
+		machine.Prefetch(x.table.address(h.page, h.code))
 	}
 }
 
@@ -64,12 +65,12 @@ func (h Home) appendAll(dst []uint64) ([]uint64, error) {
 func (h Home) search(dst []uint64, onlyFirst bool) (_ []uint64, err error) {
 	x, found := h.index, false
 	if x.active.made != 0 {
-		if dst, found = x.active.appendLocations(dst, h.code); found {
+		if dst, found = x.active.appendLocations(dst, h.code, onlyFirst); found {
 			return dst, nil
 		}
 	}
 	if x.frozen != nil {
-		if dst, found = x.frozen.appendLocations(dst, h.code); found {
+		if dst, found = x.frozen.appendLocations(dst, h.code, onlyFirst); found {
 			return dst, nil
 		}
 	}

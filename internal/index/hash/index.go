@@ -105,7 +105,11 @@ func (x *Index) HasChanges() bool { return x.active.made != 0 || x.frozen != nil
 
 // Prepare makes room for a change of a home, beside the readers.
 func (x *Index) Prepare(h Home) {
-	x.active.makeRoom(h.code, x.config.Readers)
+	load := roomyLoad
+	if x.frozen != nil {
+		load = maxLoad
+	}
+	x.active.makeRoom(h.code, load, x.config.Readers)
 	x.guard.noteWrite()
 }
 

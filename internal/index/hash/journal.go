@@ -26,7 +26,7 @@ func (j Journal) Replay(x *Index) error {
 			ahead.Add(x.active.address(binary.LittleEndian.Uint64(j[later:])))
 		}
 		code, word := binary.LittleEndian.Uint64(j[at:]), binary.LittleEndian.Uint64(j[at+8:])
-		x.active.makeRoom(code, noReaders{})
+		x.active.makeRoom(code, roomyLoad, noReaders{})
 		e := entry{op(word >> opShift), code, word & (1<<opShift - 1)}
 		if e.op != set && !x.active.has(code) {
 			slots, err := x.HomeOf(code).appendAll(nil)

@@ -138,7 +138,7 @@ func (r *Rehash) repeat(ctx context.Context, changes []noted) error {
 		}
 		ahead.Flush()
 		for _, c := range block {
-			x.active.makeRoom(c.code, noReaders{})
+			x.active.makeRoom(c.code, roomyLoad, noReaders{})
 			if err := x.Change(x.HomeOf(c.code), nil, c.old, c.new); err != nil {
 				return err
 			}
