@@ -30,7 +30,7 @@ import (
 type Config struct {
 	MaxLoad      float64 // the share of its slots that a new table fills
 	ExpectedKeys uint64  // a table always has room for so many
-	// A merge is due after half as many changes as there are keys, within these bounds.
+	// A merge is due after as many changes as there are keys, within these bounds.
 	MinChanges, MaxChanges uint64
 	Files                  *indexfile.Folder
 	Readers                sync.Locker
@@ -72,7 +72,7 @@ func (x *Index) start(t *table) {
 }
 
 func (x *Index) newChanges() *changes {
-	return newChanges(x.config.Files.Memory, min(max(x.count/2, x.config.MinChanges), x.config.MaxChanges))
+	return newChanges(x.config.Files.Memory, min(max(x.count, x.config.MinChanges), x.config.MaxChanges))
 }
 
 // Len returns the number of slots in use.
