@@ -60,7 +60,7 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	flags.BoolVar(&c.Churn, "churn", false, "delete keys and put them again, one by one, instead of overwriting them in batches")
 	flags.Int64Var(&c.MemoryLimit, "limit", 0, "Scatter's memory limit in `MiB`, if not its default")
 	keep := flags.String("keep", "", "leave the stores in this `folder`, and go on with those that are there")
-	flags.StringVar(&output.ProfileDir, "cpuprofile", "", "write a profile of each restart into this `folder`")
+	flags.StringVar(&output.ProfileDir, "cpuprofile", "", "write a profile of each restart and reader into this `folder`")
 	if err := command.Parse(flags, args, stderr); err != nil {
 		return err
 	} else if c.Data.Keys < 2 || c.kills < 0 || c.Service <= 0 {
@@ -101,15 +101,14 @@ func (c config) measureStore(ctx context.Context, r *result.Result) error {
 	}
 	for kill := 1; kill <= c.kills; kill++ {
 		c.Seed = uint64(time.Now().UnixNano())
+		if c.profiles != "" {
+			c.Profile = filepath.Join(c.profiles, fmt.Sprintf("%s-%d", c.Store, kill))
+		}
 		f, err := c.run(ctx, serving)
 		if err != nil {
 			return err
 		}
-		restart := c.order
-		if c.profiles != "" {
-			restart.Profile = filepath.Join(c.profiles, fmt.Sprintf("%s-%d.pprof", c.Store, kill))
-		}
-		after, err := restart.run(ctx, restarting)
+		after, err := c.run(ctx, restarting)
 		if err != nil {
 			return err
 		}

@@ -33,7 +33,7 @@ type order struct {
 	Gets, Service time.Duration
 	Churn         bool
 	Seed          uint64 // picks the keys
-	Profile       string
+	Profile       string // the start of a path, or ""
 }
 
 func (o order) run(ctx context.Context, s step) (f result.Figures, err error) {
@@ -170,6 +170,9 @@ func (p *process) replace(block *workload.Block) error {
 
 // restart times Open and the first requests, so that work which a store puts off still counts.
 func (p *process) restart() error {
+	if p.Profile != "" {
+		p.Profile += [...]string{reading: "-reader.pprof", restarting: "-restart.pprof"}[p.Step]
+	}
 	stopProfile, err := child.Profile(p.Profile)
 	if err != nil {
 		return err
