@@ -38,6 +38,7 @@ type config struct {
 	order
 	stores   []stores.Name
 	kills    int
+	warm     bool
 	profiles string
 	progress io.Writer
 }
@@ -59,6 +60,7 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	flags.DurationVar(&c.Gets, "gets", 0, "how long Gets are timed before that")
 	flags.BoolVar(&c.Churn, "churn", false, "delete keys and put them again, one by one, instead of overwriting them in batches")
 	flags.Int64Var(&c.MemoryLimit, "limit", 0, "Scatter's memory limit in `MiB`, if not its default")
+	flags.BoolVar(&c.warm, "warm", true, "read a store into the page cache before each spell of service")
 	keep := flags.String("keep", "", "leave the stores in this `folder`, and go on with those that are there")
 	flags.StringVar(&output.ProfileDir, "cpuprofile", "", "write a profile of each restart and reader into this `folder`")
 	if err := command.Parse(flags, args, stderr); err != nil {
@@ -96,10 +98,15 @@ func (c config) measureStore(ctx context.Context, r *result.Result) error {
 		return err
 	} else if _, err := c.run(ctx, loading); err != nil {
 		return err
-	} else if err := errors.Join(machine.SyncFiles(c.Dir), machine.Warm(c.Dir)); err != nil {
+	} else if err := machine.SyncFiles(c.Dir); err != nil {
 		return err
 	}
 	for kill := 1; kill <= c.kills; kill++ {
+		if c.warm {
+			if err := machine.Warm(c.Dir); err != nil {
+				return err
+			}
+		}
 		c.Seed = uint64(time.Now().UnixNano())
 		if c.profiles != "" {
 			c.Profile = filepath.Join(c.profiles, fmt.Sprintf("%s-%d", c.Store, kill))
