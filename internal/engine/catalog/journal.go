@@ -4,7 +4,6 @@ import (
 	"encoding/binary"
 	"sync/atomic"
 
-	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/indexfile"
 	"github.com/scatterkv/scatter/internal/disk/wal"
@@ -175,16 +174,4 @@ func ParseFrame(data []byte) Frame {
 	body := envelope.NewBody(data)
 	body.Uint64() // the nonce
 	return Frame{wal.Position(body.Uint64()), wal.Position(body.Uint64()), body}
-}
-
-// ApplyTo makes the frame's changes again. The catalog must have no readers.
-func (f Frame) ApplyTo(c *Catalog) error {
-	slots, keys := hash.Journal(f.rest.Bytes()), tree.Journal(f.rest.Bytes())
-	if err := slots.Replay(c.Index); err != nil {
-		return err
-	}
-	if c.Tree != nil && !keys.Replay(c.Tree) || !c.readState(f.rest) {
-		return fault.InIndex("", 0, "a frame of the index's journal is impossible")
-	}
-	return nil
 }

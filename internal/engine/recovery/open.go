@@ -181,9 +181,11 @@ func (o *opener) load() (err error) {
 	defer journals.Close()
 	defer c.Catch(fault.Arm(), &err) // while the journals can still be named
 	// Frames that a writer adds from here on may name segments that this log will lack.
-	durable, frames := c.End, 0
+	durable, frames, loader := c.End, 0, catalog.Loader{Catalog: c}
 	journals.Each(func(body []byte) bool {
-		durable, frames = max(durable, catalog.ParseFrame(body).Durable), frames+1
+		frame := catalog.ParseFrame(body)
+		durable, frames = max(durable, frame.Durable), frames+1
+		loader.Survey(frame)
 		return true
 	})
 	// Those that follow the end of a later merge would not name this table's void spans.
@@ -202,6 +204,7 @@ func (o *opener) load() (err error) {
 		c.Tree.Close()
 		c.Tree = nil
 	}
+	loader.Prepare()
 	found := &o.report.journal
 	found.end = journals.Each(func(body []byte) bool {
 		frame := catalog.ParseFrame(body)
@@ -209,12 +212,13 @@ func (o *opener) load() (err error) {
 			return false
 		} else if frames > 0 && err == nil {
 			frames--
-			if err = frame.ApplyTo(c); err == nil {
-				err = c.KeepWithinLimit(context.Background())
-			}
+			err = loader.Apply(frame)
 		}
 		return true
 	})
+	if err == nil {
+		err = loader.Finish()
+	}
 	found.unsynced = c.End > durable
 	c.FollowSegments()
 	if !dropsTree && !c.HasMergedPrivately() {
@@ -287,11 +291,13 @@ func (o *opener) loadWithoutLog() (ordered bool, err error) {
 		return false, err
 	}
 	defer journals.Close()
+	loader := catalog.Loader{Catalog: o.catalog}
 	journals.Each(func(body []byte) bool {
-		if err = catalog.ParseFrame(body).ApplyTo(o.catalog); err == nil {
-			err = o.catalog.KeepWithinLimit(context.Background())
-		}
+		err = loader.Apply(catalog.ParseFrame(body))
 		return err == nil
 	})
+	if err == nil {
+		err = loader.Finish()
+	}
 	return o.catalog.Tree != nil, err
 }

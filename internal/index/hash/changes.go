@@ -42,7 +42,8 @@ type changes struct {
 	budget *memory.Budget
 	bytes  int64
 
-	fullSize int // of a shard, in slots
+	fullSize int  // of a shard, in slots
+	shared   bool // some code may have several slots
 }
 
 // slab is the memory of some shards. One alone is too small for huge pages.
@@ -50,6 +51,8 @@ type slab struct {
 	*memory.Buffer
 	shards int // that are still in it
 }
+
+const fewestSlots = 2 * slotsPerLine // in a shard
 
 // slabSize is several huge pages, and takes a few milliseconds to fill.
 const slabSize = 8 << 20
@@ -62,7 +65,7 @@ func newChanges(budget *memory.Budget, due uint64) *changes {
 // Loads of a shard. Searches for absent codes are slow at high ones, so those are only for when
 // memory is short: in a full-grown shard, and during a merge.
 const (
-	roomyLoad = 0.5   // it grows
+	roomyLoad = 0.625 // it grows
 	dueLoad   = 0.8   // a merge is due, if it is full-grown
 	maxLoad   = 0.875 // it grows, even if memory is short
 )
@@ -108,7 +111,7 @@ func (c *changes) appendLocations(dst []uint64, code uint64, onlyFirst bool) (_ 
 				continue
 			}
 			dst = append(dst, s.Location)
-			if onlyFirst {
+			if onlyFirst || !c.shared {
 				break
 			}
 		}
@@ -135,11 +138,15 @@ func (c *changes) apply(e entry) {
 		c.grow(int(shard), noReaders{})
 	}
 	c.made++
+	c.shared = c.shared || e.op == add
 	slots, location := c.slots[shard], cmp.Or(e.location, none)
 	i, placed := c.start(e.code, len(slots)), false
 	for ; slots[i].Location != 0; i = next(i, slots) {
 		switch s := &slots[i]; {
 		case s.Code != e.code:
+		case e.op == set && !c.shared:
+			s.Location = location
+			return
 		case e.op == set:
 			s.Location, location, placed = location, none, true
 		case e.op == remove && s.Location == location:
@@ -168,10 +175,15 @@ func (c *changes) makeRoom(code uint64, load float64, readers sync.Locker) {
 	}
 }
 
-// grow moves a shard, and the neighbours that fill a slab with it, into a new one. It locks the
-// readers out only to swap them. Past the full size, which takes uneven codes, a shard grows alone.
 func (c *changes) grow(shard int, readers sync.Locker) {
-	size, group := c.grownSize(len(c.slots[shard])), 1
+	c.growTo(c.grownSize(len(c.slots[shard])), shard, readers)
+}
+
+// growTo moves a shard, and the neighbours that fill a slab with it, into a new one. It locks the
+// readers out only to swap them. Past the full size, which takes uneven codes, a shard grows alone.
+func (c *changes) growTo(size, shard int, readers sync.Locker) {
+	size = int(vfs.RoundUp(int64(max(size, fewestSlots)), slotsPerLine))
+	group := 1
 	for group < shards && group*size*slotSize < slabSize && len(c.slots[shard]) < c.fullSize {
 		group *= 2
 	}
@@ -185,6 +197,9 @@ func (c *changes) grow(shard int, readers sync.Locker) {
 	to := &slab{c.budget.NewTable(len(moving) * size * slotSize), len(moving)}
 	c.bytes += int64(len(to.Bytes))
 	all := machine.Cast[Slot](to.Bytes)
+	for i := 0; i < len(all); i += PageSize / slotSize {
+		all[i].Code = 0 // a page that is first read would fault twice
+	}
 	for n, i := range moving {
 		c.copySlots(all[n*size:][:size], c.slots[i])
 	}
@@ -227,15 +242,14 @@ func (c *changes) leaveSlab(shard int) {
 // grownSize quadruples up to the full size. So while one merge runs, the changes for the next take
 // a quarter of the memory. Past that size it adds a half.
 func (c *changes) grownSize(slots int) int {
-	const fewest = 2 * slotsPerLine
+	if slots >= c.fullSize {
+		return slots + slots/2
+	}
 	size := c.fullSize
-	for size/4 > slots+slotsPerLine && size/4 >= fewest {
+	for size/4 > slots+slotsPerLine && size/4 >= fewestSlots {
 		size /= 4
 	}
-	if slots >= c.fullSize {
-		size = slots + slots/2
-	}
-	return int(vfs.RoundUp(int64(max(size, fewest)), slotsPerLine))
+	return size
 }
 
 // close gives the memory back. The changes may be nil.

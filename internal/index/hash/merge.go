@@ -80,7 +80,7 @@ func (x *Index) BeginMerge(fit bool) *Merge {
 		buckets = x.sizeFor(x.table.hasher, x.count)
 	}
 	m := &Merge{index: x, from: x.table, to: newTable(x.table.hasher, buckets), changes: x.active, void: slices.Clone(x.void)}
-	m.to.keys = x.count
+	m.to.keys, m.to.shared = x.count, x.table.shared || x.active.shared
 	fresh := x.newChanges()
 	x.config.Readers.Lock()
 	defer x.config.Readers.Unlock()

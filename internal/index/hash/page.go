@@ -29,6 +29,8 @@ const (
 	checkOffset  = linkOffset + 4
 
 	none = math.MaxUint64
+
+	goldenRatio = 0x9E3779B97F4A7C15 // a product with it has well mixed high bits
 )
 
 // Slot ties the code of a key to the location of its record.
@@ -48,7 +50,7 @@ func setSlot(p page, i uint8, s Slot) {
 // firstProbe returns the slot where linear probing for a code begins: the start of
 // a cache line, so that most searches read only one. It mixes the code, which
 // under a textbook function may be a small number; the bucket is chosen without it.
-func firstProbe(code uint64) uint8 { return uint8(code*0x9E3779B97F4A7C15>>58) * slotsPerLine }
+func firstProbe(code uint64) uint8 { return uint8(code*goldenRatio>>58) * slotsPerLine }
 
 // place reports false if the page is full.
 func place(p page, s Slot) bool {

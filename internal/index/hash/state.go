@@ -42,7 +42,7 @@ func (x *Index) Inherit(rehashes, reseeds uint64, debt int64) {
 func (m *Merge) AppendTable(data []byte) ([]byte, error) {
 	t := m.to
 	hasher, err := t.hasher.MarshalBinary()
-	return envelope.AppendUint64(envelope.AppendBytes(data, hasher), t.buckets, t.overflowPages(), t.keys, uint64(t.seed)), err
+	return envelope.AppendUint64(envelope.AppendBytes(data, hasher), t.buckets, t.overflowPages(), t.keys, uint64(t.seed), uint64(count(t.shared))), err
 }
 
 // Load returns the index of a table that AppendTable described, in the file of that name.
@@ -50,7 +50,7 @@ func Load(body *envelope.Body, name string, config Config) (*Index, error) {
 	const maxPages = 1 << 40
 	hasher := new(hashing.Hasher)
 	err := hasher.UnmarshalBinary(body.Bytes())
-	buckets, overflow, keys, seed := body.Uint64(), body.Uint64(), body.Uint64(), body.Uint64()
+	buckets, overflow, keys, seed, shared := body.Uint64(), body.Uint64(), body.Uint64(), body.Uint64(), body.Uint64()
 	if err != nil || buckets == 0 || max(buckets, overflow) > maxPages || keys > (buckets+overflow)*SlotsPerPage {
 		return nil, fault.InIndex(name, 0, "the description of the table is impossible")
 	}
@@ -58,7 +58,7 @@ func Load(body *envelope.Body, name string, config Config) (*Index, error) {
 		buckets = hasher.TableSize(1)
 	}
 	t := newTable(hasher, buckets)
-	t.keys, t.seed = keys, uint32(seed)
+	t.keys, t.seed, t.shared = keys, uint32(seed), shared != 0
 	if keys > 0 {
 		file, err := config.Files.Open(name, int64(buckets+overflow)*PageSize)
 		if err != nil {
@@ -80,7 +80,7 @@ func (x *Index) File() *indexfile.File { return x.table.file }
 // SkipTable reads past what AppendTable appended.
 func SkipTable(body *envelope.Body) {
 	body.Bytes()
-	for range 4 {
+	for range 5 {
 		body.Uint64()
 	}
 }

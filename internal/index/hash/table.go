@@ -29,6 +29,7 @@ type table struct {
 	verified indexfile.Verified
 	seed     uint32 // of the checksums
 	keys     uint64
+	shared   bool // some code may have several slots; if not, a search ends at the first
 }
 
 // partitionedFrom is the size from which rounding to whole partitions adds at most a sixteenth.
@@ -143,7 +144,7 @@ func (t *table) search(dst []uint64, number, code uint64, onlyFirst bool) (_ []u
 						break
 					}
 					dst = append(dst, location)
-					if onlyFirst {
+					if onlyFirst || !t.shared {
 						return dst, passed + slot, nil
 					}
 				}

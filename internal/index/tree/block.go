@@ -112,6 +112,13 @@ func (b block) part(from, to int) block {
 	return append(dst, b[b.entries():][b.end(from):b.end(to)]...)
 }
 
+// truncate keeps the first entries, in place.
+func (b block) truncate(n int) block {
+	entries := b[b.entries():][:b.end(n)]
+	b.setLen(n)
+	return b[:b.entries()+copy(b[b.entries():], entries)]
+}
+
 // isSound reports whether the block has entries, and all of them lie within it.
 func (b block) isSound() bool {
 	if len(b) < endSize || b.len() <= 0 || b.len() > len(b)/(endSize+numberSize) || b.end(b.len()) != len(b)-b.entries() {
@@ -126,14 +133,17 @@ func (b block) isSound() bool {
 }
 
 // separator returns the shortest key that is above one key and not above the next.
-func separator(below, key []byte) []byte {
+func separator(below, key []byte) []byte { return key[:min(sharedLength(below, key)+1, len(key))] }
+
+// sharedLength returns the length of the prefix that two keys share.
+func sharedLength(a, b []byte) int {
 	const stride = 32 // so that keys chosen to share much cost little more than others
-	n, most := 0, min(len(below), len(key))
-	for n+stride <= most && [stride]byte(below[n:]) == [stride]byte(key[n:]) {
+	n, most := 0, min(len(a), len(b))
+	for n+stride <= most && [stride]byte(a[n:]) == [stride]byte(b[n:]) {
 		n += stride
 	}
-	for n < most && below[n] == key[n] {
+	for n < most && a[n] == b[n] {
 		n++
 	}
-	return key[:min(n+1, len(key))]
+	return n
 }

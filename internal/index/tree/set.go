@@ -24,7 +24,6 @@ func (n *node) size() int64 {
 	return int64(cap(n.block)) + overhead
 }
 
-
 // insert also gives a key that is there another number.
 func (s *set) insert(key []byte, number uint64) {
 	if s.root == nil {
@@ -85,7 +84,7 @@ func (n *node) split(i int) (bound []byte, right *node) {
 		right.block = right.block.remove(0).insert(0, nil, 0)
 		right.children, n.children = slices.Clone(n.children[cut:]), slices.Delete(n.children, cut, count)
 	}
-	n.block = n.block.part(0, cut)
+	n.block = n.block.truncate(cut)
 	return bound, right
 }
 
