@@ -107,7 +107,13 @@ func FuzzFrame(f *testing.F) {
 		c, err := s.load(s.root)
 		require.NoError(t, err)
 		defer c.Close()
-		if err = catalog.ParseFrame(frame).ApplyTo(c); err == nil {
+		loader := catalog.Loader{Catalog: c}
+		loader.Survey(catalog.ParseFrame(frame))
+		loader.Prepare()
+		if err = loader.Apply(catalog.ParseFrame(frame)); err == nil {
+			err = loader.Finish()
+		}
+		if err == nil {
 			err = use(c)
 		}
 		require.True(t, err == nil || fault.IsInIndex(err), err)
