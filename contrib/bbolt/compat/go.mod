@@ -13,7 +13,7 @@ require (
 	github.com/davecgh/go-spew v1.1.1 // indirect
 	github.com/klauspost/compress v1.19.2 // indirect
 	github.com/pmezard/go-difflib v1.0.0 // indirect
-	github.com/scatterkv/scatter v0.0.0-20261224221818-2690fa1a2276 // indirect
+	github.com/scatterkv/scatter v0.0.0-20261224225542-fe290767be2d // indirect
 	golang.org/x/sys v0.45.0 // indirect
 	gopkg.in/yaml.v3 v3.0.1 // indirect
 )
