@@ -2,6 +2,7 @@ package kv
 
 import (
 	"errors"
+	"fmt"
 	"runtime"
 	"slices"
 	"testing"
@@ -21,6 +22,7 @@ func TestCostGrowsNoFasterThanTheWork(t *testing.T) {
 	for name, prepare := range map[string]costCase{
 		"drain beside an old snapshot":        drainBesideASnapshot,
 		"empty ranges after deletes":          emptyRangesAfterDeletes,
+		"seeks in a snapshot beside inserts":  seeksBesideInserts,
 		"one key in many snapshots":           oneKeyInManySnapshots,
 		"many keys in many snapshots":         manyKeysInManySnapshots,
 		"snapshots beside retired segments":   snapshotsBesideRetiredSegments,
@@ -93,6 +95,23 @@ func emptyRangesAfterDeletes(t *testing.T, f *fixture, n int, reverse bool) func
 		}
 		require.NoError(t, older.Close())
 		require.Zero(t, f.Stats().PinnedRecords, "only the older snapshot had them")
+	}
+}
+
+// Each turn inserts keys at both ends of a stretch that the snapshot has to cross.
+func seeksBesideInserts(t *testing.T, f *fixture, n int, reverse bool) func() {
+	require.NoError(t, f.Put([]byte("n"), nil))
+	old := takeSnapshot(t, f)
+	span, want := Span{From: []byte("l")}, []byte("n")
+	if reverse {
+		span, want = Span{To: []byte("n"), Reverse: true}, key(n-1)
+	}
+	return func() {
+		for i := range n {
+			require.NoError(t, errors.Join(f.Put(fmt.Appendf(nil, "l%04d", n-i), nil), f.Put(fmt.Appendf(nil, "m%04d", i), nil)))
+			require.Equal(t, want, firstKey(t, old, span))
+		}
+		require.Len(t, rangeKeys(t, old, Span{Reverse: reverse}), n+1)
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"maps"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -257,4 +258,21 @@ func TestDeleteRangePastTheLimitChangesNothing(t *testing.T) {
 	require.EqualValues(t, 101, f.Len())
 	require.NoError(t, f.DeleteRange(Span{From: key(1)}))
 	require.EqualValues(t, 1, f.Len())
+}
+
+func TestAnOldSnapshotLeapsOverNoKeyOfItsOwn(t *testing.T) {
+	const keys, seed = 3000, 1
+	f, random := newFixture(t, ordered, noBackground), rand.New(rand.NewPCG(seed, 0))
+	for range 40 {
+		require.NoError(t, f.Put(key(random.IntN(keys)), nil))
+	}
+	old, want := takeSnapshot(t, f), contents(t, f)
+	defer old.Close()
+	for range 200 {
+		from := random.IntN(keys)
+		f.fill(from, min(keys, from+random.IntN(60)), 1)
+		require.NoError(t, f.Delete(key(random.IntN(keys))))
+		from = random.IntN(keys)
+		requireRange(t, old, want, Span{From: key(from), To: key(from + random.IntN(keys/2)), Reverse: random.IntN(2) == 0})
+	}
 }

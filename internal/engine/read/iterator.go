@@ -114,19 +114,33 @@ func (it *Iterator) Next() (*Entry, error) {
 	if it.snapshot.IsClosed() {
 		return nil, fault.ErrClosed
 	}
-	for it.next == len(it.entries) {
-		step := it.round
-		if it.values.done == len(it.keys) && it.last {
-			return nil, nil
-		} else if it.values.done == len(it.keys) {
-			step = it.propose
-		}
-		if err := it.snapshot.Run(step); err != nil {
+	if it.next == len(it.entries) {
+		if found, err := it.findEntries(); !found {
 			return nil, err
 		}
 	}
 	it.next++
 	return &it.entries[it.next-1], nil
+}
+
+// findEntries goes on until a round has some entries, or the span has ended.
+func (it *Iterator) findEntries() (found bool, err error) {
+	var passed crossing
+	for proposed := false; it.next == len(it.entries); {
+		step := it.round
+		if it.values.done == len(it.keys) {
+			if it.last {
+				return false, nil
+			} else if proposed { // and the view had none of those keys
+				it.rest = it.snapshot.gaps.cross(&passed, it.keys, it.rest)
+			}
+			step, proposed = it.propose, true
+		}
+		if err := it.snapshot.Run(step); err != nil {
+			return false, err
+		}
+	}
+	return true, nil
 }
 
 // Value implements Walker.

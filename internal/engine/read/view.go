@@ -21,6 +21,7 @@ type View struct {
 	now    int64        // keys expire by this clock
 	closed atomic.Bool
 	duties duties // guarded by views.mu
+	gaps   gaps
 }
 
 // OpenView returns a view of the present.
