@@ -82,7 +82,9 @@ func eachFile(dir string, visit func(*os.File) error) error {
 			return err
 		}
 		f, err := os.OpenFile(path, os.O_RDWR, 0)
-		if err != nil {
+		if errors.Is(err, fs.ErrNotExist) { // an open store has deleted it
+			return nil
+		} else if err != nil {
 			return err
 		}
 		return errors.Join(visit(f), f.Close())
