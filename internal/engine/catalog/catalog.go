@@ -102,6 +102,7 @@ func (c *Catalog) FollowSegments() {
 		c.Hints.count(-retired.dead.size()-retired.deadInRefresh.size(), c.Config.Files.Memory)
 		if retired.Keys > 0 {
 			c.Index.Void(uint64(retired.Records.Start), uint64(retired.Records.End), uint64(retired.Keys))
+			c.Hints.lastDeath = max(c.Hints.lastDeath, c.Hints.current)
 		}
 	}
 }

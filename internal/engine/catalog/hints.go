@@ -112,6 +112,10 @@ func (h *Hints) NoteMisses(hints int) { h.misses.Add(int64(hints)) }
 // Trusts reports whether a hint is the position of a live record. Under a weak hash function that
 // may be another key's. Readers may call it.
 func (c *Catalog) Trusts(hint wal.Position) bool {
+	return c.Hints.areExact() || c.hasNotDied(hint)
+}
+
+func (c *Catalog) hasNotDied(hint wal.Position) bool {
 	s := c.Segments.Of(hint)
 	return s.Records.Has(hint) && (s.lastDeath < c.Hints.made || !s.dead.has(hint-s.Records.Start))
 }

@@ -8,6 +8,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/base/keyspan"
+	"github.com/scatterkv/scatter/internal/base/machine"
 	"github.com/scatterkv/scatter/internal/base/steps"
 )
 
@@ -17,11 +18,11 @@ import (
 const (
 	shortestRound = 12
 	longestRound  = 256
-	roundShare    = 4
+	roundShare    = 8
 	bytesPerKey   = 4 << 10 // a round ends early if its values average more
 
 	maxProposalBytes = 256 << 10 // of keys; a writer waits for them to be copied
-	proposalLead     = 32        // beyond the keys given so far
+	proposalLead     = 24        // beyond the keys given so far
 	coldProposal     = 96        // the least, once the disk is what a range waits for
 )
 
@@ -36,6 +37,7 @@ type Iterator struct {
 	limit    int          // of the keys in this proposal
 	given    int
 	last     bool     // no proposal follows
+	unusual  bool     // this proposal has a key that readUsual cannot read
 	keys     [][]byte // of this proposal
 	entries  []Entry  // of this round
 	next     int      // of those
@@ -164,8 +166,9 @@ func (it *Iterator) Expires() (int64, error) { return it.entries[it.next-1].Expi
 // propose finds the next keys that the view may have, and their candidates. One that fails can be
 // tried again.
 func (it *Iterator) propose() (err error) {
+	wasCold := it.values.cold // each second proposal looks again, since a pause can pass for the disk
 	it.limit = shortestRound
-	if it.values.cold {
+	if wasCold {
 		it.limit = min(max(it.given+proposalLead, coldProposal), longestRound)
 	} else if it.given > 0 {
 		it.limit = min(it.given+proposalLead, longestRound)
@@ -181,8 +184,12 @@ func (it *Iterator) propose() (err error) {
 	if err != nil {
 		return err
 	}
+	if wasCold {
+		pass.EndProbe()
+		it.values.readAhead(it.snapshot.View.segments, 0)
+	}
 	steps.Add(len(keys))
-	it.keys, it.last = keys, len(keys) < it.limit
+	it.keys, it.last, it.unusual = keys, len(keys) < it.limit, false
 	if !it.last {
 		_, it.rest, it.bound = it.rest.Cut(keys[len(keys)-1], it.bound)
 	}
@@ -256,7 +263,8 @@ func (it *Iterator) round() error {
 	g := &it.values
 	first := g.done
 	it.entries, it.next, g.results = it.entries[:0], 0, g.results[:0]
-	if err := it.readRecords(); err != nil && g.Len() == 0 {
+	err := it.readRecords()
+	if err != nil && g.done == first {
 		if fault.IsInLog(err) {
 			err = &DamagedKey{bytes.Clone(it.keys[first]), err}
 		}
@@ -267,7 +275,7 @@ func (it *Iterator) round() error {
 			it.entries = append(it.entries, Entry{it.keys[first+i], value, expires})
 		}
 	}
-	it.given = min(it.given+g.Len(), roundShare*longestRound)
+	it.given = min(it.given+g.done-first, roundShare*longestRound)
 	return nil
 }
 
@@ -278,5 +286,41 @@ func (it *Iterator) readRecords() (err error) {
 	if err := rd.usable(); err != nil {
 		return err
 	}
-	return it.values.read(rd, &pass, it.keys[:min(len(it.keys), it.values.done+limit)], limit*bytesPerKey, it.want)
+	keys := it.keys[:min(len(it.keys), it.values.done+limit)]
+	if it.want != HeadOnly && !it.unusual {
+		pass.EndProbe()
+		it.readUsual(keys)
+		return nil
+	}
+	return it.values.read(rd, &pass, keys, limit*bytesPerKey, it.want)
+}
+
+// readUsual is MultiGet.read for as long as each key has one candidate, which is its live record
+// and has a short, plain value. It makes a range a tenth faster.
+func (it *Iterator) readUsual(keys [][]byte) {
+	g, v := &it.values, it.snapshot.View
+	g.values = g.values[:0]
+	disk := coldWatch{next: -1}
+	if g.done == 0 {
+		disk = newColdWatch(len(keys), monotonic)
+	}
+	var r wal.Record
+	for ; g.done < len(keys); g.done++ {
+		key, from := keys[g.done], g.limits[g.done]
+		if disk.turnedCold(g.done, 0) && !g.readingAhead {
+			g.cold = true
+			g.readAhead(v.segments, from)
+		}
+		if g.prefetched <= from+machine.PrefetchBatch && g.prefetched < len(g.candidates) {
+			g.prefetch(v.segments, from)
+		}
+		it.unusual = g.limits[g.done+1] != from+1 || !v.segments.ReadShort(wal.Position(g.candidates[from]), &r) ||
+			r.Kind != wal.Put || r.Compressed || len(r.Value) > shortValue || r.Expires != 0 && r.Expires <= v.now || !bytes.Equal(r.Key, key)
+		if it.unusual {
+			return
+		}
+		start := len(g.values)
+		g.values, g.lastSize = append(g.values, r.Value...), int(r.Size)
+		it.entries = append(it.entries, Entry{key, g.values[start:len(g.values):len(g.values)], r.Expires})
+	}
 }

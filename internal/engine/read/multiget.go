@@ -28,8 +28,8 @@ type MultiGet struct {
 
 	done, prefetched int  // the keys that have been read, and the candidates that are on their way
 	lastSize         int  // of a record
-	cold             bool // a read has had to wait for the disk
-	readingAhead     bool // and the rest of the candidates have been asked for
+	cold             bool // a read since the probe has had to wait for the disk
+	readingAhead     bool // the rest of the candidates have been asked for
 }
 
 type result struct {
@@ -57,7 +57,7 @@ func (g *MultiGet) Release() {
 // Fetch reads the values of a prefix of the keys, as of one moment. In a view the prefix
 // is not empty. After an error, the keys before it have been done.
 func (g *MultiGet) Fetch(rd Reader, keys [][]byte) (err error) {
-	g.results, g.cold = g.results[:0], false
+	g.results = g.results[:0]
 	pass := rd.state.gate.Enter()
 	defer rd.state.leave(&pass, fault.Arm(), &err)
 	if err := g.probe(rd, keys, nil); err != nil {
@@ -75,18 +75,14 @@ func (g *MultiGet) read(rd Reader, pass *gate.Pass, keys [][]byte, maxBytes int,
 	g.values, g.results = g.values[:0], g.results[:0]
 
 	var r wal.Record
-	var ahead machine.Prefetcher
 	from, disk := g.limits[g.done], newColdWatch(len(keys)-g.done, monotonic)
 	for ; g.done < len(keys) && len(g.values) <= maxBytes; g.done++ {
-		g.cold = g.cold || disk.turnedCold(len(g.results), len(g.values))
-		if g.cold && !g.readingAhead {
+		if disk.turnedCold(len(g.results), len(g.values)) && !g.readingAhead {
+			g.cold = true
 			g.readAhead(segments, from)
 		}
-		for ; g.prefetched < min(from+2*machine.PrefetchBatch, len(g.candidates)); g.prefetched++ {
-			ahead.Add(segments.Address(wal.Position(g.candidates[g.prefetched])))
-			if g.prefetched == len(g.candidates)-1 {
-				ahead.Flush()
-			}
+		if g.prefetched <= from+machine.PrefetchBatch && g.prefetched < len(g.candidates) {
+			g.prefetch(segments, from)
 		}
 		key, candidates := keys[g.done], g.candidates[from:g.limits[g.done+1]]
 		from += len(candidates)
@@ -115,8 +111,18 @@ func (g *MultiGet) read(rd Reader, pass *gate.Pass, keys [][]byte, maxBytes int,
 		}
 		g.results, g.lastSize = append(g.results, result{start: start, end: len(g.values), expires: r.Expires, found: true, hasValue: hasValue}), int(r.Size)
 	}
-	ahead.Flush()
 	return nil
+}
+
+// prefetch starts to load the candidates that follow one, up to two batches of them.
+func (g *MultiGet) prefetch(segments *wal.Segments, from int) {
+	var ahead machine.Prefetcher
+	end := min(from+2*machine.PrefetchBatch, len(g.candidates))
+	for _, at := range g.candidates[max(from, g.prefetched):end] {
+		ahead.Add(segments.Address(wal.Position(at)))
+	}
+	ahead.Flush()
+	g.prefetched = end
 }
 
 // readAhead starts the disk on the candidates from one on, as far as a round can take them.
@@ -139,7 +145,7 @@ func (g *MultiGet) readAhead(segments *wal.Segments, from int) {
 // hints may be nil. The caller is probing.
 func (g *MultiGet) probe(rd Reader, keys [][]byte, hints []uint64) (err error) {
 	g.candidates, g.limits = g.candidates[:0], append(g.limits[:0], 0)
-	g.done, g.prefetched, g.readingAhead = 0, 0, false
+	g.done, g.prefetched, g.cold, g.readingAhead = 0, 0, false, false
 	if err := rd.usable(); err != nil {
 		return err
 	} else if rd.hidden() != nil {

@@ -3,6 +3,7 @@ package tree
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
 	"slices"
 )
 
@@ -46,17 +47,28 @@ func (b block) at(i int) (key []byte, number uint64) {
 	return b[from:to:to], binary.LittleEndian.Uint64(b[to:])
 }
 
-// search returns the number of keys that are less than the key, and whether it is next.
+// search returns the number of keys that are less than the key, and whether it is next. The first
+// eight bytes settle most comparisons, without a call.
 func (b block) search(key []byte) (i int, found bool) {
-	entries := b[b.entries():]
+	var padded [8]byte
+	copy(padded[:], key)
+	start, entries := binary.BigEndian.Uint64(padded[:]), b[b.entries():]
 	for end := b.len(); i < end; {
 		middle := int(uint(i+end) / 2)
-		switch order := bytes.Compare(entries[b.end(middle):b.end(middle+1)-numberSize], key); {
-		case order == 0:
-			return middle, true
-		case order < 0:
+		entry := entries[b.end(middle):b.end(middle+1)]
+		size := len(entry) - numberSize
+		other := binary.BigEndian.Uint64(entry) &^ (math.MaxUint64 >> (8 * uint(min(size, 8))))
+		less := other < start
+		if other == start {
+			order := bytes.Compare(entry[:size], key)
+			if order == 0 {
+				return middle, true
+			}
+			less = order < 0
+		}
+		if less {
 			i = middle + 1
-		default:
+		} else {
 			end = middle
 		}
 	}

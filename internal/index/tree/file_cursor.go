@@ -1,6 +1,10 @@
 package tree
 
-import "github.com/scatterkv/scatter/internal/base/keyspan"
+import (
+	"encoding/binary"
+
+	"github.com/scatterkv/scatter/internal/base/keyspan"
+)
 
 // fileCursor steps through the keys of a file that are in a span.
 type fileCursor struct {
@@ -11,9 +15,10 @@ type fileCursor struct {
 	err  error
 
 	leaf    block
-	i, left int  // the next entry of the leaf, and how many are still to come
-	final   bool // no leaf follows within the span
-	passed  int  // bytes of leaves, which exceed the file's only if its branches share children
+	entries []byte // of the leaf
+	i, left int    // the next entry of the leaf, and how many are still to come
+	final   bool   // no leaf follows within the span
+	passed  int    // bytes of leaves, which exceed the file's only if its branches share children
 }
 
 // branch is a node on the way to the leaf, and the child that was taken.
@@ -75,6 +80,7 @@ func (c *fileCursor) childOf(b block, height int) uint64 {
 // enterLeaf finds the leaf's part of the span. Only the first leaf can have keys that come too early.
 func (c *fileCursor) enterLeaf(first bool) {
 	from, to := 0, c.leaf.len()
+	c.entries = c.leaf[c.leaf.entries():]
 	if c.span.From != nil && (first || c.span.Reverse) {
 		from, _ = c.leaf.search(c.span.From)
 	}
@@ -94,9 +100,10 @@ func (c *fileCursor) next() (key []byte, hint uint64, found bool) {
 		}
 		c.nextLeaf()
 	}
-	key, hint = c.leaf.at(c.i)
+	entry := c.entries[c.leaf.end(c.i):c.leaf.end(c.i+1)]
+	size := len(entry) - numberSize
 	c.i, c.left = c.i+c.step, c.left-1
-	return key, hint, true
+	return entry[:size:size], binary.LittleEndian.Uint64(entry[size:]), true
 }
 
 func (c *fileCursor) nextLeaf() {
