@@ -5,6 +5,8 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+
+	"github.com/scatterkv/scatter/internal/base/machine"
 )
 
 // block is a node of a tree: keys in order, each with a number.
@@ -158,4 +160,14 @@ func sharedLength(a, b []byte) int {
 		n++
 	}
 	return n
+}
+
+// prefetch starts to load a leaf, so that the cache misses of a search in it are one wait.
+func prefetch(leaf []byte) {
+	const stride = 3 * 64
+	var ahead machine.Prefetcher
+	for at := 0; at < min(len(leaf), blockSize); at += stride {
+		ahead.Add(&leaf[at])
+	}
+	ahead.Flush()
 }

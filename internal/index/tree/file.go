@@ -71,16 +71,6 @@ func checksum(seed uint32, offset uint64, node []byte) uint32 {
 	return machine.CRC(seed+uint32(offset), node[4:])
 }
 
-// prefetch starts to load a leaf, so that the cache misses of a search in it are one wait.
-func (f *file) prefetch(offset uint64) {
-	const stride = 3 * 64
-	var ahead machine.Prefetcher
-	for at := offset; at < min(offset+blockSize, uint64(len(f.data.Bytes))); at += stride {
-		ahead.Add(&f.data.Bytes[at])
-	}
-	ahead.Flush()
-}
-
 // catch is deferred by those who read the file. Verified bytes can still change, if another
 // program writes to it.
 func (f *file) catch(err *error) {

@@ -54,7 +54,7 @@ func (c *fileCursor) descend(offset uint64, height int, bound []byte) {
 		c.path[height] = branch{offset, child}
 		offset = c.childOf(b, height)
 	}
-	c.file.prefetch(offset)
+	prefetch(c.file.data.Bytes[min(offset, uint64(len(c.file.data.Bytes))):])
 	if c.leaf = c.read(offset, 0); c.leaf != nil {
 		c.enterLeaf(bound != nil)
 	}

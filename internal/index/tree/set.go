@@ -42,6 +42,7 @@ func (s *set) insertUnder(n *node, key []byte, number uint64) (bound []byte, rig
 	before := n.size()
 	if n.children == nil {
 		var found bool
+		prefetch(n.block)
 		if i, found = n.block.search(key); found {
 			n.block = n.block.remove(i)
 		}
