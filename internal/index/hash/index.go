@@ -62,17 +62,17 @@ type Index struct {
 // New returns an empty index.
 func New(hasher *hashing.Hasher, config Config) *Index {
 	x := &Index{config: config}
-	x.start(newTable(hasher, x.sizeFor(hasher, 0)))
+	x.start(newTable(hasher, x.config.sizeFor(hasher, 0)))
 	return x
 }
 
 func (x *Index) start(t *table) {
-	x.table, x.active, x.guard.keys = t, x.newChanges(), &x.count
+	x.table, x.active, x.guard.keys = t, x.config.newChanges(x.count), &x.count
 	x.guard.watch(t.hasher)
 }
 
-func (x *Index) newChanges() *changes {
-	return newChanges(x.config.Files.Memory, min(max(x.count, x.config.MinChanges), x.config.MaxChanges))
+func (c Config) newChanges(keys uint64) *changes {
+	return newChanges(c.Files.Memory, min(max(keys, c.MinChanges), c.MaxChanges))
 }
 
 // Len returns the number of slots in use.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/scatterkv/scatter/hashing"
 	"github.com/scatterkv/scatter/internal/base/fault"
+	"github.com/scatterkv/scatter/internal/base/steps"
 	"github.com/scatterkv/scatter/internal/disk/envelope"
 	"github.com/scatterkv/scatter/internal/disk/indexfile"
 )
@@ -78,6 +79,16 @@ func TestMergeResizesATableWithPartitions(t *testing.T) {
 	for code, location := range crowd {
 		require.NoError(t, m.Change(m.HomeOf(code), nil, location, 0))
 	}
+	m.check()
+}
+
+func TestAResizeReadsTheOldTableTwiceHoweverManyItsWindows(t *testing.T) {
+	m := newModel(t, hashing.XXHash, 1)
+	m.change(20_000, 1<<20)
+	m.merge()
+	oldPages := m.table.buckets
+	m.change(20_000, 1<<20)
+	require.EqualValues(t, 2*oldPages, steps.During(m.merge))
 	m.check()
 }
 

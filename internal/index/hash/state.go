@@ -9,13 +9,13 @@ import (
 
 // AppendState appends what a journal's entries do not say: the counts, the guard's debt and the
 // void spans.
-func (x *Index) AppendState(data []byte) []byte { return x.appendState(data, x.void) }
+func (x *Index) AppendState(data []byte) []byte { return appendState(data, x, x.void) }
 
 // AppendState is Index.AppendState for the new table, which has no void slots. It follows
 // BeginMerge at once.
-func (m *Merge) AppendState(data []byte) []byte { return m.index.appendState(data, nil) }
+func (m *Merge) AppendState(data []byte) []byte { return appendState(data, m.index, nil) }
 
-func (x *Index) appendState(data []byte, void Spans) []byte {
+func appendState(data []byte, x *Index, void Spans) []byte {
 	data = envelope.AppendUint64(data, x.count, x.rehashes, x.reseeds, uint64(x.guard.debt()), uint64(len(void)))
 	for _, span := range void {
 		data = envelope.AppendUint64(data, span.Start, span.End)
