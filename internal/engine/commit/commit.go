@@ -88,7 +88,7 @@ func (w *Writer) planAndCommit(group []*Request, validated int) (err error) {
 	w.plan.Reset(records)
 	for i, r := range group {
 		if i >= validated {
-			r.err = w.validate(c, r)
+			r.err = w.validator().validate(c, r)
 		}
 		if r.err == nil {
 			w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())

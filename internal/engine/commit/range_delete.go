@@ -42,7 +42,7 @@ func (b *Batch) deletedSpans(records []wal.Record) (spans keyspan.Union, kept []
 
 // commitRangeDelete commits a request that deletes spans. The writer's plan takes its other writes.
 func (w *Writer) commitRangeDelete(c *catalog.Catalog, r *Request) error {
-	if err := w.validate(c, r); err != nil {
+	if err := w.validator().validate(c, r); err != nil {
 		return err
 	}
 	spans, kept := r.Batch.deletedSpans(r.appendRecords(nil, w.state.Clock()))

@@ -28,29 +28,29 @@ func SpanWith(spans []SpanCondition, key []byte) *SpanCondition {
 
 // validateSpans counts the keys of each span. That is enough, because the conditions on the
 // keys that it had have been validated before.
-func (w *Writer) validateSpans(c *catalog.Catalog, spans []SpanCondition) error {
+func (v validator) validateSpans(c *catalog.Catalog, spans []SpanCondition) error {
 	if len(spans) == 0 {
 		return nil
 	}
 	// The count goes by the catalog, which does not have the plan's new keys yet.
 	var old wal.Record
-	for i := range w.plan.Records {
-		if r := &w.plan.Records[i]; r.Kind != wal.Delete && SpanWith(spans, r.Key) != nil && c.Find(r.Key, &old) != nil {
+	for i := range v.plan.Records {
+		if r := &v.plan.Records[i]; r.Kind != wal.Delete && SpanWith(spans, r.Key) != nil && c.Find(r.Key, &old) != nil {
 			return ErrConflict
 		}
 	}
 	for _, want := range spans {
-		if err := w.validateSpan(c, want); err != nil {
+		if err := v.validateSpan(c, want); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (w *Writer) validateSpan(c *catalog.Catalog, want SpanCondition) error {
+func (v validator) validateSpan(c *catalog.Catalog, want SpanCondition) error {
 	count := func(key []byte) error {
 		steps.Add(1)
-		got, err := w.read(c, &Condition{Key: key, Found: Exists})
+		got, err := v.read(c, &Condition{Key: key, Found: Exists})
 		if got.Found == Exists {
 			want.Keys--
 			if want.Keys < 0 {
@@ -59,7 +59,7 @@ func (w *Writer) validateSpan(c *catalog.Catalog, want SpanCondition) error {
 		}
 		return err
 	}
-	staged := w.stagedWrites().In(want.Span)
+	staged := v.staged.In(want.Span)
 	for _, r := range staged {
 		if r.Kind == wal.Delete {
 			continue
@@ -78,13 +78,13 @@ func (w *Writer) validateSpan(c *catalog.Catalog, want SpanCondition) error {
 	} else if len(staged) == 0 && c.Index.Len() == uint64(want.Keys) {
 		return nil
 	}
-	return w.eachLiveKey(c, countUnstaged) // the others may all have expired
+	return v.eachLiveKey(c, countUnstaged) // the others may all have expired
 }
 
 // eachLiveKey visits the keys of the catalog by a walk of the log.
-func (w *Writer) eachLiveKey(c *catalog.Catalog, visit func(key []byte) error) error {
+func (v validator) eachLiveKey(c *catalog.Catalog, visit func(key []byte) error) error {
 	var keys keyspan.List
-	for records := w.state.LiveRecords(0, c.End, false); !records.Done(); {
+	for records := v.state.LiveRecords(0, c.End, false); !records.Done(); {
 		keys.Reset()
 		err := records.Step(func(live []wal.Record) error {
 			for i := range live {

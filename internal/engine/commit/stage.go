@@ -88,7 +88,7 @@ func (w *Writer) validateForStage(c *catalog.Catalog, r *Request) (err error) {
 		}
 	}()
 	defer c.Catch(fault.Arm(), &err)
-	return w.validate(c, r)
+	return w.validator().validate(c, r)
 }
 
 func (s *stage) add(r *Request) {
@@ -114,6 +114,8 @@ func (w *Writer) stagedWrites() StagedWrites {
 	}
 	return w.stage.writes
 }
+
+func (w *Writer) validator() validator { return validator{w.state, &w.plan, w.stagedWrites()} }
 
 // commitStage commits the stage, and then in the same commit the group. The caller holds the
 // writer's lock.
