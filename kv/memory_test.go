@@ -124,13 +124,16 @@ func TestMaintenanceMergesToStayWithinTheLimit(t *testing.T) {
 }
 
 func TestFailingCheckpointsStopPutsAtTheLimit(t *testing.T) {
-	failing := true
+	failing := false
 	f := newSpillingFixture(t, func(name string) error {
 		if failing && strings.Contains(name, ".checkpoint") {
 			return syscall.EIO
 		}
 		return nil
 	})
+	f.env.MemoryLimit = 4 * tinyLimit // room for the frozen changes and for others
+	f.reopen()
+	failing = true
 	f.fill(0, 10, 0)
 	require.ErrorIs(t, f.store().Checkpoints.Run(ctx, checkpoint.Journalled), syscall.EIO)
 	keys, err := 10, error(nil)

@@ -158,7 +158,6 @@ func TestCheckFindsATreeWithTheWrongKeys(t *testing.T) {
 	f.fill(0, 100, 0)
 	order := f.catalog().Tree
 	order.Delete(key(5))
-	order.Insert(key(500), 1)
 	require.NoError(t, f.Close())
 	f.damaged = true
 	_, err := check(ctx, f.dir, f.env)

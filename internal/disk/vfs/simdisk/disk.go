@@ -95,8 +95,8 @@ func (d *Disk) Names(path string) []string {
 }
 
 func (d *Disk) folderAt(path string) (*folder, error) {
-	dir := d.root
-	for _, name := range strings.Split(filepath.ToSlash(filepath.Clean(path)), "/") {
+	dir := d.root // of every drive
+	for _, name := range strings.Split(filepath.ToSlash(filepath.Clean(path[len(filepath.VolumeName(path)):])), "/") {
 		if name == "" || name == "." {
 			continue
 		}
