@@ -27,7 +27,7 @@ type comparison struct {
 
 const compared result.Name = "against"
 
-var comparedMeasures = []result.Measure{trial.Get, trial.Miss, trial.GetMany, trial.Put}
+var comparedMeasures = []result.Measure{trial.Get, trial.Miss, trial.GetMany, trial.Put, trial.Batch}
 
 func (c comparison) run(ctx context.Context, dir string) (*result.Result, error) {
 	workers, err := earlier.Build(ctx, "internal/subcommand/pairs/worker", c.commit, dir)
@@ -43,8 +43,8 @@ func (c comparison) run(ctx context.Context, dir string) (*result.Result, error)
 			return nil, fmt.Errorf("%s: %w", side, err)
 		}
 		r.Add(side, f)
-		fmt.Fprintf(c.progress, "%d/%d: %-7s get %.0f, miss %.0f, getmany %.0f, put %.0f\n",
-			run+1, c.runs, side, f[trial.Get], f[trial.Miss], f[trial.GetMany], f[trial.Put])
+		fmt.Fprintf(c.progress, "%d/%d: %-7s get %.0f, miss %.0f, getmany %.0f, put %.0f, batch %.0f\n",
+			run+1, c.runs, side, f[trial.Get], f[trial.Miss], f[trial.GetMany], f[trial.Put], f[trial.Batch])
 	}
 	r.Phase, r.Versions[earlier.Then] = c.phase, c.commit
 	return r, nil

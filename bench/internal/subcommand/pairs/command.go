@@ -30,7 +30,7 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	choice.Flag(flags, &chosen, "pairs", "all", known)
 	keys := flags.Int("keys", suite.DefaultKeys, "keys of 16 bytes, with values of 100")
 	runs := flags.Int("runs", 3, "runs to take the median of")
-	against := flags.String("against", "", "instead, time Get, miss, GetMany and Put in the working tree and in this `commit`")
+	against := flags.String("against", "", "instead, time Get, miss, GetMany, Put and batches in the working tree and in this `commit`")
 	phase := flags.Duration("phase", time.Second, "with -against, how long each kind of lookup is timed")
 	if err := command.Parse(flags, args, stderr); err != nil {
 		return err
