@@ -6,6 +6,7 @@ import (
 
 	"github.com/scatterkv/scatter/internal/disk/wal"
 
+	"github.com/scatterkv/scatter/internal/base/cold"
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/base/keyspan"
 	"github.com/scatterkv/scatter/internal/base/machine"
@@ -300,14 +301,14 @@ func (it *Iterator) readRecords() (err error) {
 func (it *Iterator) readUsual(keys [][]byte) {
 	g, v := &it.values, it.snapshot.View
 	g.values = g.values[:0]
-	disk := coldWatch{next: -1}
+	disk := cold.NewWatch(0)
 	if g.done == 0 {
-		disk = newColdWatch(len(keys), monotonic)
+		disk = cold.NewWatch(len(keys))
 	}
 	var r wal.Record
 	for ; g.done < len(keys); g.done++ {
 		key, from := keys[g.done], g.limits[g.done]
-		if disk.turnedCold(g.done, 0) && !g.readingAhead {
+		if disk.TurnedCold(g.done, 0) && !g.readingAhead {
 			g.cold = true
 			g.readAhead(v.segments, from)
 		}

@@ -3,6 +3,7 @@ package read
 import (
 	"sync"
 
+	"github.com/scatterkv/scatter/internal/base/cold"
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/base/gate"
 	"github.com/scatterkv/scatter/internal/base/machine"
@@ -75,9 +76,9 @@ func (g *MultiGet) read(rd Reader, pass *gate.Pass, keys [][]byte, maxBytes int,
 	g.values, g.results = g.values[:0], g.results[:0]
 
 	var r wal.Record
-	from, disk := g.limits[g.done], newColdWatch(len(keys)-g.done, monotonic)
+	from, disk := g.limits[g.done], cold.NewWatch(len(keys)-g.done)
 	for ; g.done < len(keys) && len(g.values) <= maxBytes; g.done++ {
-		if disk.turnedCold(len(g.results), len(g.values)) && !g.readingAhead {
+		if disk.TurnedCold(len(g.results), len(g.values)) && !g.readingAhead {
 			g.cold = true
 			g.readAhead(segments, from)
 		}
@@ -162,7 +163,7 @@ func (g *MultiGet) probe(rd Reader, keys [][]byte, hints []uint64) (err error) {
 		sought = g.unhinted
 	}
 	g.homes = rd.state.catalog.Load().Index.AppendHomes(g.homes[:0], len(sought), func(i int) []byte { return sought[i] })
-	v, homes, disk := rd.view, g.homes, newColdWatch(len(sought), monotonic)
+	v, homes, disk := rd.view, g.homes, cold.NewWatch(len(sought))
 	current := v != nil && v.isCurrent()
 	for i, key := range keys {
 		first := len(g.candidates)
@@ -170,7 +171,7 @@ func (g *MultiGet) probe(rd Reader, keys [][]byte, hints []uint64) (err error) {
 			g.candidates, g.limits = append(g.candidates, hints[i]), append(g.limits, first+1)
 			continue
 		}
-		if disk.turnedCold(len(sought)-len(homes), 0) {
+		if disk.TurnedCold(len(sought)-len(homes), 0) {
 			for _, home := range homes {
 				home.WillNeed()
 			}

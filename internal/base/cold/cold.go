@@ -1,11 +1,12 @@
-package read
+// Package cold notices reads of mapped files that wait for the disk.
+package cold
 
 import "time"
 
-// A coldWatch tells by the clock when a run of reads has to wait for the disk. Reading ahead from
+// A Watch tells by the clock when a run of reads has to wait for the disk. Reading ahead from
 // then on makes a cold GetMany seven times as fast. Always reading ahead, or asking the system
 // what it has cached, would cost several times a warm lookup.
-type coldWatch struct {
+type Watch struct {
 	clock        func() time.Duration
 	next         int // the read before which to look again
 	reads, bytes int // at the last look
@@ -16,18 +17,21 @@ var epoch = time.Now()
 
 func monotonic() time.Duration { return time.Since(epoch) }
 
-func newColdWatch(reads int, clock func() time.Duration) coldWatch {
+// NewWatch comes just before so many reads.
+func NewWatch(reads int) Watch { return newWatch(reads, monotonic) }
+
+func newWatch(reads int, clock func() time.Duration) Watch {
 	const fewest = 4
 	if reads < fewest {
-		return coldWatch{next: -1}
+		return Watch{next: -1}
 	}
-	return coldWatch{clock: clock, next: 1, at: clock()}
+	return Watch{clock: clock, next: 1, at: clock()}
 }
 
-// turnedCold is told before each read of the reads and bytes so far. It is true at most once.
-func (w *coldWatch) turnedCold(reads, bytes int) bool { return reads == w.next && w.look(reads, bytes) }
+// TurnedCold is told before each read of the reads and bytes so far. It is true at most once.
+func (w *Watch) TurnedCold(reads, bytes int) bool { return reads == w.next && w.look(reads, bytes) }
 
-func (w *coldWatch) look(reads, bytes int) bool {
+func (w *Watch) look(reads, bytes int) bool {
 	// Less than a fast disk takes for one read, and more than memory for each read and byte.
 	const diskRead, warmRead, warmByte = 20 * time.Microsecond, time.Microsecond, time.Nanosecond
 	const mostBetweenLooks = 64

@@ -1,4 +1,4 @@
-package read
+package cold
 
 import (
 	"testing"
@@ -22,9 +22,9 @@ func TestOnlyAWaitForTheDiskTurnsAWatchCold(t *testing.T) {
 	} {
 		var now time.Duration
 		var turned []int
-		w := newColdWatch(1000, func() time.Duration { return now })
+		w := newWatch(1000, func() time.Duration { return now })
 		for i := range 1000 {
-			if w.turnedCold(i, i*c.size) {
+			if w.TurnedCold(i, i*c.size) {
 				turned = append(turned, i)
 			}
 			if now += c.each; i >= c.coldFrom {
