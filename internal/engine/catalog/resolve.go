@@ -3,6 +3,7 @@ package catalog
 import (
 	"slices"
 
+	"github.com/scatterkv/scatter/internal/base/cold"
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/base/machine"
 	"github.com/scatterkv/scatter/internal/disk/wal"
@@ -27,15 +28,17 @@ func (p *Plan) Resolve(c *Catalog) error {
 	return nil
 }
 
+// lookUpBlockSize is long enough for a prefetch to end before its line is read.
+const lookUpBlockSize = 128
+
 func (p *Plan) lookUp(c *Catalog, from int) error {
 	if rest := p.Records[from:]; len(rest) == 1 { // a lone key gains nothing from prefetching
 		p.changes[from] = change{home: c.Index.Home(rest[0].Key)}
 		p.changes[from].home.Prefetch()
 		return p.changes[from].findOld(c, rest[0].Key)
 	}
-	const block = 128 // long enough for a prefetch to end before its line is read
-	for i := from; i < len(p.Records); i += block {
-		records := p.Records[i:min(i+block, len(p.Records))]
+	for i := from; i < len(p.Records); i += lookUpBlockSize {
+		records := p.Records[i:min(i+lookUpBlockSize, len(p.Records))]
 		p.homes = c.Index.AppendHomes(p.homes[:0], len(records), func(i int) []byte { return records[i].Key })
 		if err := lookUpBlock(c, records, p.homes, p.changes[i:][:len(records)]); err != nil {
 			return err
@@ -45,23 +48,35 @@ func (p *Plan) lookUp(c *Catalog, from int) error {
 }
 
 // lookUpBlock first finds every candidate and then reads the records, so that the cache misses
-// of the keys overlap.
+// of the keys overlap, and so do their reads from the disk.
 func lookUpBlock(c *Catalog, records []wal.Record, homes []hash.Home, changes []change) error {
 	segments := c.Log.Segments()
 	var ahead machine.Prefetcher
 	var few [4]uint64
+	var firsts [lookUpBlockSize]wal.Position
+	disk := cold.NewWatch(len(homes))
 	for i, home := range homes {
+		if disk.TurnedCold(i, 0) {
+			for _, later := range homes[i:] {
+				later.WillNeed()
+			}
+		}
 		first, err := home.AppendCandidates(few[:0], true)
 		if err != nil {
 			return err
 		}
 		changes[i] = change{home: home, codeTaken: len(first) > 0}
 		if len(first) > 0 {
-			ahead.Add(segments.Address(wal.Position(first[0])))
+			firsts[i] = wal.Position(first[0])
+			ahead.Add(segments.Address(firsts[i]))
 		}
 	}
 	ahead.Flush()
+	disk = cold.NewWatch(len(changes))
 	for i := range changes {
+		if disk.TurnedCold(i, 0) {
+			readHeadsAhead(segments, records[i:], firsts[i:])
+		}
 		if !changes[i].codeTaken {
 			continue
 		} else if err := changes[i].findOld(c, records[i].Key); err != nil {
@@ -69,6 +84,16 @@ func lookUpBlock(c *Catalog, records []wal.Record, homes []hash.Home, changes []
 		}
 	}
 	return nil
+}
+
+// readHeadsAhead starts the disk on the heads of the records' first candidates, where they have one.
+func readHeadsAhead(segments *wal.Segments, records []wal.Record, candidates []wal.Position) {
+	const beforeKey = 64 // bytes, at most
+	for i := range records {
+		if candidates[i] != 0 {
+			segments.WillNeed(candidates[i], beforeKey+len(records[i].Key))
+		}
+	}
 }
 
 // findOld probes on past the first candidate only if that is not the key's.
