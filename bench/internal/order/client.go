@@ -87,7 +87,7 @@ func ranges(length int) step {
 // withCursor makes a step read its ranges through Scatter's cursor.
 func withCursor(next step) step {
 	return func(c *client) (int, error) {
-		c.ranger = stores.CursorRanger{DB: stores.ScatterDB(c.store)}
+		c.ranger = cursorRanger{DB: stores.ScatterDB(c.store)}
 		return next(c)
 	}
 }

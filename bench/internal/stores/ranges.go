@@ -15,19 +15,6 @@ type Ranger interface {
 	Range(from []byte, visit func(key, value []byte) bool) error
 }
 
-// A CursorRanger reads Scatter's ranges through a cursor.
-type CursorRanger struct{ DB *kv.DB }
-
-func (r CursorRanger) Range(from []byte, visit func(key, value []byte) bool) error {
-	cursor, err := r.DB.Cursor(kv.Span{From: from})
-	if err != nil {
-		return err
-	}
-	for cursor.Next() && visit(cursor.Key(), cursor.Value()) {
-	}
-	return errors.Join(cursor.Err(), cursor.Close())
-}
-
 func (r *scatterReader) Range(from []byte, visit func(key, value []byte) bool) error {
 	for e, err := range r.db.Range(kv.Span{From: from}) {
 		if err != nil || !visit(e.Key, e.Value) {
