@@ -135,7 +135,7 @@ func TestFailingCheckpointsStopPutsAtTheLimit(t *testing.T) {
 	f.reopen()
 	failing = true
 	f.fill(0, 10, 0)
-	require.ErrorIs(t, f.store().Checkpoints.Run(ctx, checkpoint.Journalled), syscall.EIO)
+	require.ErrorIs(t, f.store().Checkpoints.Run(ctx, checkpoint.Merged), syscall.EIO)
 	keys, err := 10, error(nil)
 	for ; err == nil && keys < spillingKeys; keys++ {
 		err = f.Put(key(keys), value(keys, 0))
