@@ -33,10 +33,10 @@ func (m *Merge) fill(ctx context.Context, out *indexfile.Writer) (err error) {
 	if !byPartition && from.buckets != to.buckets && to.buckets > mostPasses*size {
 		var slots *memory.Buffer
 		slots, w.distributed, err = m.distribute(size)
-		defer slots.Close()
 		if err != nil {
 			return err
 		}
+		defer slots.Close()
 	}
 	for start := uint64(0); start < to.buckets; start = w.end {
 		w.start, w.end = start, min(start+size, to.buckets)
@@ -164,13 +164,20 @@ func (m *Merge) distribute(size uint64) (_ *memory.Buffer, byWindow [][]Slot, er
 		counts[windowOf(s)]++
 		total++
 	})
+	if err != nil {
+		return nil, nil, err
+	}
 	buffer := m.index.config.Files.Memory.NewBuffer((total + 1) * slotSize)
 	rest := machine.Cast[Slot](buffer.Bytes)
 	for _, count := range counts {
 		byWindow, rest = append(byWindow, rest[:0:count]), rest[count:]
 	}
-	if err == nil {
-		err = m.eachSlot(0, shards, 0, m.from.buckets, func(s Slot) { byWindow[windowOf(s)] = append(byWindow[windowOf(s)], s) })
-	}
+	defer func() {
+		if err != nil {
+			buffer.Close()
+		}
+	}()
+	defer fault.Catch(fault.Arm(), &err)
+	err = m.eachSlot(0, shards, 0, m.from.buckets, func(s Slot) { byWindow[windowOf(s)] = append(byWindow[windowOf(s)], s) })
 	return buffer, byWindow, err
 }
