@@ -28,12 +28,14 @@ const largestSample = 1 << 17
 // A kill during a merge leaves the codes of two tables, and they may take the memory of both.
 func (x *Index) Expect(census Census) {
 	const (
-		spare  = 1.1  // for the log's tail, and the error of the sample
-		uneven = 1.03 // the fullest shard, over the mean
+		spare  = 1.1   // for the log's tail, and the error of the sample
+		uneven = 1.03  // the fullest shard, over the mean
+		share  = 0.975 // of the memory for changes, at most
 	)
-	c, largest := x.active, fullSizeFor(x.config.MaxChanges)
+	c := x.active
+	largest := float64(c.budget.TableLimit()) * share / shards / slotSize
 	codes := float64(len(census.sample)<<sampleBits) / shards
-	c.fullSize = min(max(int(codes*uneven/maxLoad), c.fullSize), largest+largest/4)
+	c.fullSize = max(int(min(codes*uneven/maxLoad, largest)), c.fullSize)
 	size := min(int(codes*spare/roomyLoad), c.fullSize)
 	for shard := range c.slots {
 		if len(c.slots[shard]) < size {
