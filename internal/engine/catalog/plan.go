@@ -36,7 +36,6 @@ type change struct {
 	old        Version      // the key's record before the plan
 	reach      wal.Position // of that record
 	earlier    int32        // one more than the number of the key's previous record in the plan
-	codeTaken  bool         // some key had its code; used only while a block is looked up
 	superseded bool         // the record is a survivor whose key has been written since
 }
 

@@ -65,7 +65,8 @@ func lookUpBlock(c *Catalog, records []wal.Record, homes []hash.Home, changes []
 		if err != nil {
 			return err
 		}
-		changes[i] = change{home: home, codeTaken: len(first) > 0}
+		home.WasVacant = len(first) == 0
+		changes[i] = change{home: home}
 		if len(first) > 0 {
 			firsts[i] = wal.Position(first[0])
 			ahead.Add(segments.Address(firsts[i]))
@@ -77,7 +78,7 @@ func lookUpBlock(c *Catalog, records []wal.Record, homes []hash.Home, changes []
 		if disk.TurnedCold(i, 0) {
 			readHeadsAhead(segments, records[i:], firsts[i:])
 		}
-		if !changes[i].codeTaken {
+		if changes[i].home.WasVacant {
 			continue
 		} else if err := changes[i].findOld(c, records[i].Key); err != nil {
 			return err
@@ -102,6 +103,7 @@ func (ch *change) findOld(c *Catalog, key []byte) error {
 	var few [4]uint64
 	candidates, err := ch.home.AppendCandidates(few[:0], true)
 	if err != nil || len(candidates) == 0 {
+		ch.home.WasVacant = err == nil
 		return err
 	}
 	segments := c.Log.Segments()

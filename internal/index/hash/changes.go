@@ -43,6 +43,7 @@ type changes struct {
 	bytes  int64
 
 	fullSize int  // of a shard, in slots
+	roomy    bool // memory is not short, so it has slots to spare
 	shared   bool // some code may have several slots
 }
 
@@ -69,6 +70,10 @@ const (
 	dueLoad   = 0.8   // a merge is due, if it is full-grown
 	maxLoad   = 0.875 // it grows, even if memory is short
 )
+
+// roomyShare is the slots for each change of a roomy table. Such a table takes no more memory than
+// one that is as large as the limit allows.
+const roomyShare = 2
 
 func fullSizeFor(due uint64) int { return int(float64(due) / shards / dueLoad) }
 

@@ -12,6 +12,10 @@ type Home struct {
 	index *Index
 	page  uint64
 	code  uint64
+
+	// The writer sets WasVacant if its search found no candidate. Until a merge begins, Change then
+	// need not search the pages again, which was a sixth of a batch of new keys.
+	WasVacant bool
 }
 
 // CodeNamesKey reports whether two keys share a code only by a chance too small to matter.

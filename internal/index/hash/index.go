@@ -72,7 +72,11 @@ func (x *Index) start(t *table) {
 }
 
 func (c Config) newChanges(keys uint64) *changes {
-	return newChanges(c.Files.Memory, min(max(keys, c.MinChanges), c.MaxChanges))
+	table := newChanges(c.Files.Memory, min(max(keys, c.MinChanges), c.MaxChanges))
+	if roomyShare*table.due <= c.MaxChanges {
+		table.roomy, table.fullSize = true, int(table.due/shards)*roomyShare
+	}
+	return table
 }
 
 // Len returns the number of slots in use.
@@ -82,7 +86,9 @@ func (x *Index) Len() uint64 { return x.count }
 func (x *Index) Home(key []byte) Home { return x.HomeOf(x.table.hasher.Code(key)) }
 
 // HomeOf returns where a code belongs.
-func (x *Index) HomeOf(code uint64) Home { return Home{x, x.table.pageOf(code), code} }
+func (x *Index) HomeOf(code uint64) Home {
+	return Home{index: x, page: x.table.pageOf(code), code: code}
+}
 
 // AppendHomes is Home for many keys, and starts to load what a search of each will read.
 func (x *Index) AppendHomes(dst []Home, keys int, key func(i int) []byte) []Home {
@@ -106,7 +112,7 @@ func (x *Index) HasChanges() bool { return x.active.made != 0 || x.frozen != nil
 // Prepare makes room for a change of a home, beside the readers.
 func (x *Index) Prepare(h Home) {
 	load := roomyLoad
-	if x.frozen != nil {
+	if x.frozen != nil && !x.active.roomy {
 		load = maxLoad
 	}
 	x.active.makeRoom(h.code, load, x.config.Readers)
@@ -117,7 +123,10 @@ func (x *Index) Prepare(h Home) {
 // must be locked out. It fails only on damaged pages, and the index must then be rebuilt.
 func (x *Index) Change(h Home, key []byte, old, new uint64) (err error) {
 	// The usual key has its code to itself, and then one entry says all.
-	x.copied, err = h.appendAll(x.copied[:0])
+	x.copied = x.copied[:0]
+	if !h.WasVacant || x.active.has(h.code) {
+		x.copied, err = h.appendAll(x.copied)
+	}
 	others := len(x.copied) - int(min(old, 1))
 	switch {
 	case err != nil:

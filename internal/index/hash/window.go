@@ -72,8 +72,8 @@ func (w *window) page(number uint64) page { return w.pages[(number-w.start)*Page
 func (w *window) addSlots() error {
 	m := w.merge
 	if len(w.distributed) > 0 {
-		for _, s := range w.distributed[0] {
-			w.add(s)
+		for slots := range slices.Chunk(w.distributed[0], SlotsPerPage) {
+			w.addAll(slots)
 		}
 		w.distributed = w.distributed[1:]
 		return nil
@@ -87,7 +87,7 @@ func (w *window) addSlots() error {
 	} else if m.from.partition != 0 {
 		firstPage, endPage = firstShard*m.from.partition, endShard*m.from.partition
 	}
-	return m.eachSlot(firstShard, endShard, firstPage, endPage, w.add)
+	return m.eachSlots(firstShard, endShard, firstPage, endPage, w.addAll)
 }
 
 func (w *window) fill() error {
@@ -102,6 +102,21 @@ func (w *window) fill() error {
 	}
 	w.out.Append(w.pages)
 	return err
+}
+
+// addAll overlaps the cache misses of a window that is larger than the processor's cache.
+func (w *window) addAll(slots []Slot) {
+	const cached = 1 << 20
+	var ahead machine.Prefetcher
+	for i := 0; i < len(slots) && len(w.pages) > cached; i++ {
+		if number := w.merge.to.pageOf(slots[i].Code); number >= w.start && number < w.end {
+			ahead.Add(&w.page(number)[int(firstProbe(slots[i].Code))*slotSize])
+		}
+	}
+	ahead.Flush()
+	for _, s := range slots {
+		w.add(s)
+	}
 }
 
 // add takes a slot, if it belongs in the window.
@@ -134,23 +149,37 @@ func (w *window) flushOverflow(number uint64) {
 	delete(w.overflow, number)
 }
 
-// eachSlot visits the slots that the new table takes from some shards of the changes, and from
-// the buckets of some primary pages of the old table.
-func (m *Merge) eachSlot(firstShard, endShard, firstPage, endPage uint64, visit func(Slot)) error {
-	for _, slots := range m.changes.slots[firstShard:endShard] {
-		for _, s := range slots {
-			if s.Location != 0 && s.Location != none {
-				visit(s)
+// eachSlots visits, a few at a time, the slots that the new table takes from some shards of the
+// changes, and from the buckets of some primary pages of the old table.
+func (m *Merge) eachSlots(firstShard, endShard, firstPage, endPage uint64, visit func([]Slot)) error {
+	kept := make([]Slot, 0, SlotsPerPage)
+	for _, shard := range m.changes.slots[firstShard:endShard] {
+		for slots := range slices.Chunk(shard, SlotsPerPage) {
+			kept = kept[:0]
+			for _, s := range slots {
+				if s.Location != 0 && s.Location != none {
+					kept = append(kept, s)
+				}
 			}
+			visit(kept)
 		}
 	}
 	steps.Add(int(endPage - firstPage))
+	var ahead machine.Prefetcher
 	return m.from.eachSlots(firstPage, endPage, func(_ uint64, slots []Slot) error {
+		if endShard-firstShard > 1 { // or the one shard is in the cache
+			for _, s := range slots {
+				ahead.Add(m.changes.address(s.Code))
+			}
+			ahead.Flush()
+		}
+		kept = kept[:0]
 		for _, s := range slots {
 			if !m.changes.has(s.Code) {
-				visit(s)
+				kept = append(kept, s)
 			}
 		}
+		visit(kept)
 		return nil
 	})
 }
@@ -160,9 +189,11 @@ func (m *Merge) eachSlot(firstShard, endShard, firstPage, endPage uint64, visit 
 func (m *Merge) distribute(size uint64) (_ *memory.Buffer, byWindow [][]Slot, err error) {
 	windowOf := func(s Slot) uint64 { return m.to.pageOf(s.Code) / size }
 	counts, total := make([]int, (m.to.buckets+size-1)/size), 0
-	err = m.eachSlot(0, shards, 0, m.from.buckets, func(s Slot) {
-		counts[windowOf(s)]++
-		total++
+	err = m.eachSlots(0, shards, 0, m.from.buckets, func(slots []Slot) {
+		for _, s := range slots {
+			counts[windowOf(s)]++
+		}
+		total += len(slots)
 	})
 	if err != nil {
 		return nil, nil, err
@@ -178,6 +209,10 @@ func (m *Merge) distribute(size uint64) (_ *memory.Buffer, byWindow [][]Slot, er
 		}
 	}()
 	defer fault.Catch(fault.Arm(), &err)
-	err = m.eachSlot(0, shards, 0, m.from.buckets, func(s Slot) { byWindow[windowOf(s)] = append(byWindow[windowOf(s)], s) })
+	err = m.eachSlots(0, shards, 0, m.from.buckets, func(slots []Slot) {
+		for _, s := range slots {
+			byWindow[windowOf(s)] = append(byWindow[windowOf(s)], s)
+		}
+	})
 	return buffer, byWindow, err
 }
