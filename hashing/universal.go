@@ -12,7 +12,7 @@ import (
 //	code = a·y + b  mod p
 //
 // The pieces c₁ … cₙ are the key's bytes, seven at a time, little-endian; the
-// last may be shorter. docs/hashing.md has the proof.
+// last may be shorter. docs/universal.md has the proof.
 //
 // Since 2^61 ≡ 1 (mod p), a number is congruent to its low 61 bits plus the
 // rest. Multipliers are kept times 8, which puts that cut on the boundary between

@@ -30,7 +30,7 @@ func mustNew(t testing.TB, f Function, options ...Option) *Hasher {
 
 func toBig(v uint64) *big.Int { return new(big.Int).SetUint64(v) }
 
-// referenceCode follows the definition in docs/hashing.md, with no shortcut.
+// referenceCode follows the definition in docs/universal.md, with no shortcut.
 func referenceCode(r, a, b uint64, key []byte) uint64 {
 	p := toBig(1<<61 - 1)
 	x, power := big.NewInt(int64(len(key))), big.NewInt(1)

@@ -1,5 +1,5 @@
 // Package kv is Scatter, an embedded key-value store: fast for lookups and writes
-// by key, safe in a crash, and not slowed by keys chosen without its hash secrets.
+// by key, safe in a crash, and built to stand up to keys that an attacker has chosen.
 //
 //	db, err := kv.Open("data", nil)
 //	...

@@ -7,7 +7,7 @@ import (
 	"math/rand/v2"
 )
 
-// The constants of the universal family, as docs/hashing.md defines it.
+// The constants of the universal family, as docs/universal.md defines it.
 const (
 	prime         = 1<<61 - 1
 	permuteFirst  = 0x1f58476d1ce4e5b9
