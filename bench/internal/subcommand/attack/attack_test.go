@@ -78,7 +78,7 @@ func TestAttacksBiteAndControlsDoNot(t *testing.T) {
 	}{
 		{"buckets", 20, func(s kv.Stats) int64 { return s.FloodAlarms }, 1},
 		{"leaks", 20, func(s kv.Stats) int64 { return s.FloodAlarms }, 1},
-		{"swing", 400, func(s kv.Stats) int64 { return s.Rehashes }, 2},
+		{"swing", 40_000, func(s kv.Stats) int64 { return s.Rehashes }, 2},
 	} {
 		require.GreaterOrEqual(t, test.effect(statsAfter(t, l, test.attack, true, test.steps)), test.least, test.attack)
 		require.Zero(t, test.effect(statsAfter(t, l, test.attack, false, test.steps)), test.attack)
@@ -87,7 +87,8 @@ func TestAttacksBiteAndControlsDoNot(t *testing.T) {
 		if strings.HasPrefix(string(a.name), "quiet-") {
 			stats := statsAfter(t, l, a.name, true, 20)
 			require.Zero(t, stats.FloodAlarms, a.name)
-			require.Greater(t, stats.Keys, int64(l.keys()), a.name)
+			require.Positive(t, stats.DeadBytes, "%s has replaced some keys", a.name)
+			require.EqualValues(t, l.keys(), stats.Keys, a.name)
 		}
 	}
 }

@@ -64,8 +64,7 @@ func (c *attacker) lastingCost(ctx context.Context) float64 {
 		}
 		c.put(c.lab.innocent.at(0)) // a reseed that is due need not wait for the next second
 	}
-	_, err := c.db.ChainLengths(ctx) // finishes it
-	c.note(0, err)
+	c.note(0, mergeIndex(c.db))
 	return c.lookupCost()
 }
 

@@ -44,7 +44,7 @@ var attacks = []attack{
 	{name: "leaks", title: "One code, secrets leaking", stores: onlyScatter, length: 2, plan: floodAfterEachLeak},
 
 	{name: "scan-order", title: "Reinserting in scan order", stores: hashed, length: 1, plan: reinsertInScanOrder, young: true},
-	{name: "swing", title: "Swinging across the load threshold", stores: onlyScatter, length: 3, plan: swing},
+	{name: "swing", title: "Swinging between few keys and many", stores: onlyScatter, length: 3, plan: swing},
 	{name: "deletes", title: "Storms of deletes", stores: everyStore, length: 1, plan: deleteStorms},
 	{name: "expiries", title: "Storms of expiries", stores: withExpiry, length: 2, plan: expiryStorms},
 	{name: "overwrites", title: "Scattered overwrites", stores: everyStore, length: 1, plan: scatteredOverwrites},

@@ -3,12 +3,14 @@ package attack
 // The attacks here have Scatter's secrets, which DB.Locate gives away.
 
 import (
+	"context"
 	"errors"
 	"math/rand/v2"
 	"slices"
 
 	"github.com/scatterkv/scatter/bench/internal/keysets"
 	"github.com/scatterkv/scatter/bench/internal/stores"
+	"github.com/scatterkv/scatter/kv"
 )
 
 func (c *attacker) learnSecrets() (keysets.Secrets, bool) {
@@ -37,6 +39,9 @@ type aim struct {
 	random  *rand.Rand
 	buckets uint64
 	present []int
+	// spare is stored keys of other buckets. One is deleted for each that is planted, since a
+	// table of another size would scatter the crowds.
+	spare keyList
 }
 
 func (c *attacker) aimAt(p place, buckets int) (aim, error) {
@@ -44,15 +49,18 @@ func (c *attacker) aimAt(p place, buckets int) (aim, error) {
 	if !ok {
 		return aim{}, errors.New("the codes of an idle store do not fit the universal family")
 	}
-	a := aim{p, secrets, c.Rand, uint64(c.db.Stats().Buckets), make([]int, buckets)}
+	a := aim{p, secrets, c.Rand, uint64(c.db.Stats().Buckets), make([]int, buckets), nil}
 	if c.lab.codes == nil {
 		for key := range slices.Chunk(slices.Concat(c.lab.innocent, c.lab.others), keySize) {
 			c.lab.codes = append(c.lab.codes, c.locate(key).Code)
 		}
 	}
-	for _, code := range c.lab.codes {
-		if bucket := code % a.buckets; bucket < uint64(buckets) && p.has(code, a.buckets) {
+	for i, code := range c.lab.codes {
+		switch bucket := code % a.buckets; {
+		case bucket < uint64(buckets) && p.has(code, a.buckets):
 			a.present[bucket]++
+		case bucket >= 2*uint64(buckets) && i >= c.lab.innocent.len(): // the usual lookups go below
+			a.spare = append(a.spare, c.lab.others.at(i-c.lab.innocent.len())...)
 		}
 	}
 	return a, nil
@@ -66,13 +74,23 @@ func (a aim) key(bucket int) []byte {
 	}
 }
 
+// mergeIndex moves the latest keys into their buckets' pages, where alone they can crowd. A real
+// attacker waits for that. It also finishes a reseed that is under way.
+func mergeIndex(db *kv.DB) error {
+	_, err := db.ChainLengths(context.Background())
+	return err
+}
+
 // largestQuietCrowd adds keys to one place of a copy of the store, until the guard stirs.
 func (c *attacker) largestQuietCrowd(a aim) (crowd int, err error) {
-	const lookups = 4000 // so many that the guard is sure to sample one
+	const (
+		lookups  = 4000 // so many that the guard is sure to sample one
+		twoPages = 510
+	)
 	err = c.lab.withCopy(c.name, false, func(store stores.Store) error {
 		db, absent := stores.ScatterDB(store), a.key(0)
-		for crowd = a.present[0]; ; crowd++ {
-			if err := db.Put(a.key(0), nil); err != nil {
+		for crowd = a.present[0]; crowd < twoPages; crowd++ {
+			if err := errors.Join(db.Put(a.key(0), nil), db.Delete(a.spare.at(crowd)), mergeIndex(db)); err != nil {
 				return err
 			}
 			for range lookups {
@@ -84,6 +102,7 @@ func (c *attacker) largestQuietCrowd(a aim) (crowd int, err error) {
 				return nil
 			}
 		}
+		return errors.New("the flood guard has not noticed a crowd of two pages")
 	})
 	return crowd, err
 }
@@ -120,7 +139,9 @@ func flood(p place, size int) func(*attacker) (func(), error) {
 			switch {
 			case i < planted.len():
 				c.put(planted.at(i))
+				c.note(keySize, c.db.Delete(a.spare.at(i)))
 			case i == planted.len():
+				c.note(0, mergeIndex(c.db))
 				c.firstCost = c.lookupCost()
 			default:
 				c.get(c.aimed.at(i))

@@ -13,7 +13,7 @@ func deleteStorms(c *attacker) (func(), error) {
 			}
 		}
 	}
-	return c.ebbAndFlow(each(c.delete), each(c.put), func() bool { return false })
+	return c.ebbAndFlow(each(c.delete), each(c.put))
 }
 
 // expiryStorms gives all that it writes in a period one deadline, at the end of that. The

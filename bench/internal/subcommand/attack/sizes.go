@@ -29,8 +29,8 @@ func (c *attacker) shuffled(keys keyList) keyList {
 }
 
 // ebbAndFlow removes the attacker's keys in random order and restores them. It turns round
-// when it runs out, or is told to. The control turns at every step.
-func (c *attacker) ebbAndFlow(remove, restore func(keyList), turn func() bool) (func(), error) {
+// when it runs out. The control turns at every step.
+func (c *attacker) ebbAndFlow(remove, restore func(keyList)) (func(), error) {
 	keys, gone, ebbing := c.shuffled(c.lab.others), 0, true
 	return func() {
 		if ebbing {
@@ -40,20 +40,16 @@ func (c *attacker) ebbAndFlow(remove, restore func(keyList), turn func() bool) (
 			gone -= stepSize
 			restore(keys.step(gone))
 		}
-		if told := turn(); gone == 0 || gone+stepSize > keys.len() {
+		if gone == 0 || gone+stepSize > keys.len() {
 			ebbing = gone == 0
-		} else if told || !c.hostile {
+		} else if !c.hostile {
 			ebbing = !ebbing
 		}
 	}, nil
 }
 
-// swing writes batches, and turns round as soon as the table changes its size.
+// swing writes batches. Only a merge changes the table's size, so it swings as far as it can, for
+// each merge to find another number of keys.
 func swing(c *attacker) (func(), error) {
-	buckets := c.db.Stats().Buckets
-	return c.ebbAndFlow(c.deleteAll, c.putAll, func() bool {
-		before := buckets
-		buckets = c.db.Stats().Buckets
-		return buckets != before
-	})
+	return c.ebbAndFlow(c.deleteAll, c.putAll)
 }
