@@ -188,6 +188,25 @@ func TestRecordsReadInVainPayForTheNextReseed(t *testing.T) {
 	}
 }
 
+func TestOnlyTheWritesOfAFloodAreSlowed(t *testing.T) {
+	const keys, flood = 20_000, 20
+	f, _, random := roomyStore(t, keys, noBackground)
+	crafted := oneCode(stealHasher(t, f.DB), random, flood)
+	putFlood := func() {
+		for _, k := range crafted {
+			require.NoError(t, f.Put(k, nil))
+		}
+	}
+	putFlood()
+	stalls := f.Stats().WriteStalls
+	require.Greater(t, stalls, int64(flood/2))
+	f.fill(0, keys, 1)
+	require.Equal(t, stalls, f.Stats().WriteStalls, "other keys pay nothing")
+	f.catchUp()
+	putFlood()
+	require.Equal(t, stalls, f.Stats().WriteStalls, "new secrets have parted them")
+}
+
 func TestNoReseedForKeysThatTheEncodingJoins(t *testing.T) {
 	f := newFixture(t, Options{Sync: SyncNever, Hash: hashing.CarterWegman}, realSizes, noBackground)
 	joined := func(i uint64) []byte {

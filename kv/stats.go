@@ -89,7 +89,7 @@ type Stats struct {
 	// Checkpoints counts the times that the index was made durable, by a merge or by its journal.
 	Checkpoints int64 `json:"checkpoints"`
 	// Compactions counts rounds of compaction, and WriteStalls the times that a writer
-	// waited for one.
+	// waited for one, or was slowed for flooding a hash code.
 	Compactions int64 `json:"compactions"`
 	WriteStalls int64 `json:"write_stalls"`
 	// FloodAlarms counts the times that keys were found to collide far beyond chance, at

@@ -79,6 +79,13 @@ func (r *Rehasher) run(ctx context.Context) (found bool, err error) {
 // leaks at once.
 const restFactor = 9
 
+// floodPause is for a write that has read so many records of a flood. While the rehasher rests,
+// it keeps the flood's author from holding the writer's lock most of the time.
+func floodPause(reads int64) time.Duration {
+	const perRead, longest = 250 * time.Nanosecond, 100 * time.Millisecond
+	return min(restFactor*perRead*time.Duration(reads), longest)
+}
+
 func (r *Rehasher) isResting() bool {
 	until := r.restUntil.Load()
 	return until != nil && time.Now().Before(*until)

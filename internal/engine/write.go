@@ -13,6 +13,9 @@ func (s *Store) Write(r *commit.Request, own *txn.Lease) error {
 		return err
 	}
 	err := s.commit(r)
+	if r.FloodedReads > 0 {
+		s.Throttle.Pause(floodPause(r.FloodedReads))
+	}
 	if !vfs.IsFull(err) {
 		return err
 	} else if r.OnlyDeletes() {

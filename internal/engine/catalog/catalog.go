@@ -49,6 +49,9 @@ type Catalog struct {
 	End       wal.Position
 	Unindexed wal.Span
 
+	// FloodedReads counts the records that plans have read in a flood, of keys that share a code.
+	FloodedReads int64
+
 	clearing        bool   // between BeginClearing and FinishClearing
 	merge           *Merge // that has begun and not finished
 	mergedPrivately bool

@@ -114,6 +114,9 @@ func (ch *change) findOld(c *Catalog, key []byte) error {
 		if candidates, err = ch.home.AppendCandidates(few[:0], false); err == nil {
 			err = FindRecord(segments, candidates, key, &old)
 		}
+		if len(candidates) > 1 && c.Index.IsFlooded() {
+			c.FloodedReads += int64(len(candidates))
+		}
 	}
 	if err == nil {
 		ch.old, ch.reach = VersionOf(&old), max(old.Reach, 1)

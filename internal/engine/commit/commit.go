@@ -71,7 +71,7 @@ func (w *Writer) planAndCommit(group []*Request, validated int) (err error) {
 		w.plan.Reset(1)
 		w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
 		r.err = nil
-		if err := w.plan.Resolve(c); err != nil {
+		if err := w.resolve(c, r); err != nil {
 			return err
 		}
 		return w.commitPlan(c, &w.plan, w.syncs(r))
@@ -92,13 +92,21 @@ func (w *Writer) planAndCommit(group []*Request, validated int) (err error) {
 		}
 		if r.err == nil {
 			w.plan.Records = r.appendRecords(w.plan.Records, w.state.Clock())
-			r.err = w.plan.Resolve(c)
+			r.err = w.resolve(c, r)
 		}
 		if r.err != nil {
 			validated = 0 // the rest may have counted on its writes
 		}
 	}
 	return w.commitPlan(c, &w.plan, w.syncs(group[0]))
+}
+
+// resolve takes the records of a request that the plan has just been given.
+func (w *Writer) resolve(c *catalog.Catalog, r *Request) error {
+	before := c.FloodedReads
+	err := w.plan.Resolve(c)
+	r.FloodedReads = c.FloodedReads - before
+	return err
 }
 
 // CommitUnsynced commits a resolved plan that no reader can tell from the state before it.

@@ -29,6 +29,9 @@ type Request struct {
 	// request's writes from the stage.
 	Turn Turn
 
+	// FloodedReads is set by the commit: the request's share of Catalog.FloodedReads.
+	FloodedReads int64
+
 	stagedAt int64 // when its TTLs began to run, if it has been staged
 	err      error // the outcome
 }

@@ -63,6 +63,12 @@ func (t *Throttle) Admit(size int64) {
 	}
 }
 
+// Pause stalls one writer, whatever the pressure.
+func (t *Throttle) Pause(d time.Duration) {
+	t.stalls.Add(1)
+	t.stalled.Add(int64(t.wait(d)))
+}
+
 func bytesFor(d time.Duration, price int64) int64 { return int64(d) << 10 / price }
 
 func (t *Throttle) wait(d time.Duration) time.Duration {

@@ -122,6 +122,9 @@ func (g *guard) addWaste(work int64) {
 	}
 }
 
+// IsFlooded reports whether an alarm stands that new secrets would end. Anyone may call it.
+func (x *Index) IsFlooded() bool { return x.guard.flooded.Load() }
+
 // NoteFalseCandidate tells the flood guard that a search's first candidate was another key.
 // Anyone may call it at any time.
 func (x *Index) NoteFalseCandidate() {
