@@ -56,7 +56,6 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	choice.Flag(flags, &sets, "sets", "all", setNames)
 	choice.Flag(flags, &c.stores, "stores", "all", []stores.Name{stores.Scatter, stores.Pebble, stores.Badger})
 	flags.StringVar(&c.trial.Sources.PackageList, "packages", "", "a `file` with a Debian package list, in place of apt-cache's")
-	flags.StringVar(&c.trial.Sources.JSONDir, "json", "/usr/share/iso-codes/json", "the `folder` of iso-codes' JSON files")
 	flags.IntVar(&c.trial.Sources.RandomKeys, "keys", 1_000_000, "keys in the random set")
 	flags.DurationVar(&c.trial.Reading, "reading", 500*time.Millisecond, "how long Gets are timed, at least")
 	flags.IntVar(&c.runs, "runs", 5, "runs to take the median of")

@@ -4,12 +4,11 @@ import (
 	"bytes"
 	"encoding/json"
 	"fmt"
-	"maps"
 	"math/rand/v2"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
+	"strings"
 
 	"github.com/scatterkv/scatter/bench/internal/result"
 )
@@ -26,7 +25,6 @@ var setNames = []result.Name{packages, objects, random}
 // sources says where the records come from.
 type sources struct {
 	PackageList string // a file; empty for the output of apt-cache
-	JSONDir     string
 	RandomKeys  int
 }
 
@@ -38,7 +36,7 @@ func (s sources) load(name result.Name) ([]record, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the set %s: %w", name, err)
 	} else if len(records) == 0 {
-		return nil, fmt.Errorf("the set %s is empty: it needs `apt-get update` and the package iso-codes, or -packages and -json", name)
+		return nil, fmt.Errorf("the set %s is empty: it needs `apt-get update`, or -packages", name)
 	}
 	return shuffled(records, 1), nil
 }
@@ -86,23 +84,35 @@ func (s sources) packages() (records []record, err error) {
 	return records, err
 }
 
-// objects has each object of iso-codes without its white space, under its standard and number.
+// relation is one package's mention of another.
+type relation struct {
+	Package string `json:"package"`
+	Version string `json:"version"`
+	Field   string `json:"field"`
+	Target  string `json:"target"`
+}
+
+var relationFields = []string{"Depends", "Pre-Depends", "Recommends", "Suggests", "Breaks", "Conflicts", "Replaces", "Provides"}
+
+// objects has each relation of the packages as JSON, under the package's name and a number.
 func (s sources) objects() (records []record, err error) {
-	paths, err := filepath.Glob(filepath.Join(s.JSONDir, "iso_*.json"))
-	for _, path := range paths {
-		var standards map[string][]json.RawMessage
-		if data, err := os.ReadFile(path); err != nil {
-			return nil, err
-		} else if err := json.Unmarshal(data, &standards); err != nil {
-			return nil, fmt.Errorf("%s: %w", path, err)
+	packages, err := s.packages()
+	for _, p := range packages {
+		fields := map[string]string{}
+		for line := range strings.SplitSeq(string(p.value), "\n") {
+			name, text, _ := strings.Cut(line, ": ")
+			fields[name] = text
 		}
-		for _, standard := range slices.Sorted(maps.Keys(standards)) {
-			for i, object := range standards[standard] {
+		first := len(records)
+		for _, field := range relationFields {
+			for target := range strings.FieldsFuncSeq(fields[field], func(r rune) bool { return r == ',' }) {
 				var value bytes.Buffer
-				if err := json.Compact(&value, object); err != nil {
+				encoder := json.NewEncoder(&value)
+				encoder.SetEscapeHTML(false) // targets are like "libc6 (>= 2.34)"
+				if err := encoder.Encode(relation{string(p.key), fields["Version"], field, strings.TrimSpace(target)}); err != nil {
 					return nil, err
 				}
-				records = append(records, record{fmt.Appendf(nil, "%s/%d", standard, i), value.Bytes()})
+				records = append(records, record{fmt.Appendf(nil, "%s/%d", p.key, len(records)-first), bytes.TrimSpace(value.Bytes())})
 			}
 		}
 	}
