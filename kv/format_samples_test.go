@@ -38,10 +38,15 @@ var releasedSamples = [][]string{
 		"backup", "backup-ordered-compressed", "clean", "compressed", "division", "killed",
 		"mid-move-copied", "mid-move-listed", "mid-rehash", "ordered", "overflow",
 	},
+	{
+		"backup", "backup-chain", "backup-ordered-compressed", "clean", "compressed", "division", "history", "killed",
+		"mid-move-copied", "mid-move-listed", "mid-rehash", "ordered", "ordered-long-keys", "ordered-mid-merge",
+		"ordered-sorted", "overflow",
+	},
 }
 
 func TestEachFormatHasItsSamples(t *testing.T) {
-	require.GreaterOrEqual(t, len(releasedSamples), envelope.Version-1, "only the format being written may be unreleased")
+	require.Len(t, releasedSamples, envelope.Version)
 	for i, names := range releasedSamples {
 		for _, name := range names {
 			path := fmt.Sprintf("testdata/stores/v%d/%s", i+1, name)
@@ -90,20 +95,31 @@ func openSample(t *testing.T, path string) {
 		writeFolder(t, f.dir, folderFiles(t, path))
 	}
 	f.check()
-	reader := f.reader()
-	require.True(t, isAsNamed(t, filepath.Base(path), reader), "the sample is not what its name says: %+v, %+v", reader.Stats(), reader.Recovery())
-	requireSample(t, reader)
+	name, reader := filepath.Base(path), f.reader()
+	require.True(t, isAsNamed(t, name, reader), "the sample is not what its name says: %+v, %+v", reader.Stats(), reader.Recovery())
+	requireNamedSample(t, name, reader)
 	f.open()
-	requireSample(t, f.DB)
+	requireNamedSample(t, name, f.DB)
 	f.fill(1, sampleKeys, 0)
 	require.NoError(t, f.Compact(ctx))
 	f.reopen()
-	requireSample(t, f.DB)
+	requireNamedSample(t, name, f.DB)
 }
 
-func requireSample(t *testing.T, db *DB) {
+// requireSample is for a sample that has only the usual keys.
+func requireSample(t *testing.T, db *DB) { requireNamedSample(t, "clean", db) }
+
+func requireNamedSample(t *testing.T, name string, db *DB) {
 	want := filled(0, sampleKeys, 0)
 	want[""], want[string(bytes.Repeat([]byte{0xFF}, 200))] = "", string(make([]byte, 300))
+	switch name {
+	case "ordered-long-keys":
+		for _, key := range longKeys {
+			want[key] = "long"
+		}
+	case "history":
+		want[sinceKey] = requireSampleHistory(t, db)
+	}
 	require.Equal(t, want, contents(t, db))
 	require.Zero(t, unreadable(t, db, sampleKeys+10, want, ""))
 	if db.Stats().Ordered {
@@ -116,6 +132,23 @@ func requireSample(t *testing.T, db *DB) {
 	require.Zero(t, db.Stats().IndexRebuilds)
 }
 
+// requireSampleHistory returns the version at which the history begins.
+func requireSampleHistory(t *testing.T, db *DB) string {
+	text, err := db.Get([]byte(sinceKey))
+	require.NoError(t, err)
+	var since Version
+	require.NoError(t, since.UnmarshalText(text))
+	var values []string
+	for change, err := range db.Changes(since, Prefix(key(7))) {
+		require.NoError(t, err)
+		require.Equal(t, len(values) == 0, change.Deleted)
+		values = append(values, string(change.Value))
+	}
+	require.GreaterOrEqual(t, len(values), 3)
+	require.Equal(t, []string{"", string(value(7, 1)), string(value(7, 0))}, values[:3])
+	return string(text)
+}
+
 // isAsNamed looks at a sample through a handle that has changed nothing.
 func isAsNamed(t *testing.T, name string, reader *DB) bool {
 	stats, recovery := reader.Stats(), reader.Recovery()
@@ -123,7 +156,7 @@ func isAsNamed(t *testing.T, name string, reader *DB) bool {
 		return false
 	}
 	switch name {
-	case "backup", "backup-ordered-compressed", "clean":
+	case "backup", "backup-chain", "backup-ordered-compressed", "clean", "ordered-long-keys":
 		return recovery == RecoveryReport{}
 	case "killed":
 		return recovery.TornBytes > 0 && recovery.ReplayedRecords > 0
@@ -137,6 +170,17 @@ func isAsNamed(t *testing.T, name string, reader *DB) bool {
 		return stats.Dictionaries > 0 && stats.CompressionRatio > 1.2 && recovery.ReplayedRecords > 0
 	case "ordered":
 		return stats.OrderBytes > 0 && recovery.ReplayedRecords > 0
+	case "ordered-sorted":
+		var keys []string
+		require.NoError(t, reader.Scan(func(key, _ []byte) error { // which follows the log
+			keys = append(keys, string(key))
+			return nil
+		}))
+		return slices.IsSorted(keys)
+	case "ordered-mid-merge":
+		return countFiles(t, reader, "*.journal") == 2 && countFiles(t, reader, "*.pages") == 2 && countFiles(t, reader, "*.checkpoint") == 1
+	case "history":
+		return stats.HistoryBytes > 0
 	case "mid-move-copied": // the survivors lie in the gap before the active segment, and do not count
 		listed, unlisted := segmentFiles(t, reader)
 		return len(unlisted) == 1 && listed[len(listed)-2] < unlisted[0] && unlisted[0] < listed[len(listed)-1] &&
@@ -146,6 +190,12 @@ func isAsNamed(t *testing.T, name string, reader *DB) bool {
 		return len(unlisted) > 0 && slotsOutsideTheLog(t, reader) > 0 && retainedBytes(reader.current.Load()) > 0
 	}
 	return false
+}
+
+func countFiles(t *testing.T, db *DB, pattern string) int {
+	paths, err := filepath.Glob(filepath.Join(db.folder.Path, pattern))
+	require.NoError(t, err)
+	return len(paths)
 }
 
 // oldArrays returns the lengths of the arrays in a checkpoint of format 1 or 2: the primary and

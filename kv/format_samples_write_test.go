@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -21,7 +23,13 @@ const sampleKeys = 400
 // sampleClock is when the samples were written, by the fixture's clock.
 var sampleClock = time.Date(2030, 1, 1, 0, 0, 0, 0, time.UTC)
 
-// samples hold the same keys. All but "clean" are as a kill would leave them.
+// longKeys are stored, with the value "long", only in the sample that is named for them.
+var longKeys = []string{strings.Repeat("l", 3000), strings.Repeat("l", 3000) + "1", strings.Repeat("l", MaxKeySize)}
+
+// sinceKey is stored only in the sample "history". Its value is the version before its own Put.
+const sinceKey = "since"
+
+// samples otherwise hold the same keys. All but "clean" are as a kill would leave them.
 var samples = map[string]func(t *testing.T) map[string][]byte{
 	"clean": func(t *testing.T) map[string][]byte {
 		f := newSample(t, "")
@@ -54,12 +62,39 @@ var samples = map[string]func(t *testing.T) map[string][]byte{
 		return folderFiles(t, f.dir)
 	},
 	"ordered": func(t *testing.T) map[string][]byte {
-		f := newSample(t, "")
-		f.options.Ordered = true
-		f.reopen()
+		f := newOrderedSample(t)
 		require.NoError(t, f.Delete(key(7)))
 		require.NoError(t, f.store().Checkpoints.Run(ctx, checkpoint.Journalled))
 		f.fill(1, 50, 0) // so that replay has a key to add to the tree
+		return folderFiles(t, f.dir)
+	},
+	"ordered-long-keys": func(t *testing.T) map[string][]byte {
+		f := newOrderedSample(t)
+		for _, key := range slices.Backward(longKeys) { // so the last is only in the journal
+			f.merge()
+			require.NoError(t, f.Put([]byte(key), []byte("long")))
+		}
+		require.NoError(t, f.store().Checkpoints.Run(ctx, checkpoint.Journalled))
+		return folderFiles(t, f.dir)
+	},
+	"ordered-sorted": func(t *testing.T) map[string][]byte {
+		f := newOrderedSample(t)
+		for i := sampleKeys - 1; i > 0; i-- {
+			f.fill(i, i+1, 0)
+		}
+		require.NoError(t, f.Compact(ctx))
+		return folderFiles(t, f.dir)
+	},
+	"ordered-mid-merge": sampleMerge,
+	"history": func(t *testing.T) map[string][]byte {
+		f := newSample(t, "")
+		f.options.KeepChanges = time.Hour
+		f.reopen()
+		require.NoError(t, f.Put([]byte(sinceKey), []byte(f.Version().String())))
+		require.NoError(t, f.Delete(key(7)))
+		require.NoError(t, f.Put(key(7), value(7, 1)))
+		require.NoError(t, f.Put(key(7), value(7, 0)))
+		require.NoError(t, f.Compact(ctx))
 		return folderFiles(t, f.dir)
 	},
 	"mid-move-copied": func(t *testing.T) map[string][]byte {
@@ -93,6 +128,13 @@ func newSample(t *testing.T, function hashing.Function, adjust ...func(*engine.E
 	b.Put(bytes.Repeat([]byte{0xFF}, 200), bytes.Repeat([]byte{0}, 300))
 	require.NoError(t, f.Apply(&b))
 	f.fill(1, 50, 0)
+	return f
+}
+
+func newOrderedSample(t *testing.T, adjust ...func(*engine.Env)) *fixture {
+	f := newSample(t, "", adjust...)
+	f.options.Ordered = true
+	f.reopen()
 	return f
 }
 
@@ -138,6 +180,60 @@ func sampleMove(t *testing.T) (copied, listed map[string][]byte) {
 	return copied, listed
 }
 
+// sampleMerge returns the folder when a merge has written its files and not yet their root. Both
+// its journals have changes.
+func sampleMerge(t *testing.T) (files map[string][]byte) {
+	var f *fixture
+	armed := false
+	f = newOrderedSample(t, func(env *engine.Env) {
+		env.FS = aroundRenames{env.FS, func(rename func() error) error {
+			if armed && calledFrom("indexfile.(*Folder).WriteRoot") {
+				f.fill(1, sampleKeys, 0)
+				armed, files = false, folderFiles(t, f.dir)
+			}
+			return rename()
+		}}
+	})
+	f.merge()
+	require.NoError(t, f.Delete(key(7)))
+	f.fill(8, 50, 1)
+	armed = true
+	f.merge()
+	require.NotNil(t, files, "no root was written")
+	return files
+}
+
+// sampleChain returns a backup and two increments, each of which the final contents need.
+func sampleChain(t *testing.T) []byte {
+	f := newSample(t, "")
+	f.options.KeepChanges = time.Hour
+	f.reopen()
+	var chain bytes.Buffer
+	var since Version
+	backUp := func() {
+		snapshot, err := f.Snapshot()
+		require.NoError(t, err)
+		defer snapshot.Close()
+		if chain.Len() == 0 {
+			require.NoError(t, snapshot.Backup(ctx, &chain))
+		} else {
+			require.NoError(t, snapshot.BackupSince(ctx, &chain, since))
+		}
+		since = snapshot.Version()
+	}
+	f.fill(1, 50, 1)
+	f.fill(sampleKeys, sampleKeys+5, 0)
+	backUp()
+	f.fill(1, 25, 0)
+	backUp()
+	f.fill(25, 50, 0)
+	for i := range 5 {
+		require.NoError(t, f.Delete(key(sampleKeys+i)))
+	}
+	backUp()
+	return chain.Bytes()
+}
+
 func writeSamples(t *testing.T, dir string) {
 	require.NoError(t, os.Mkdir(dir, 0o755))
 	for name, sample := range samples {
@@ -147,6 +243,7 @@ func writeSamples(t *testing.T, dir string) {
 		}
 		writeFolder(t, filepath.Join(dir, name), files)
 	}
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "backup-chain"), sampleChain(t), 0o644))
 	f := newSample(t, "")
 	for _, name := range []string{"backup", "backup-ordered-compressed"} {
 		var stream bytes.Buffer

@@ -75,7 +75,7 @@ type Stats struct {
 
 	// WriterBytes, CleaningBytes and CheckpointBytes are what the application's writes, the
 	// compaction of the log and the storing of the index have written, and StallTime is how
-	// long writers have been held back for compaction. They count over the life of the folder;
+	// long writers have been held back, as in WriteStalls. They count over the life of the folder;
 	// a read-only handle has them as of about a second before it was opened or refreshed.
 	WriterBytes     int64         `json:"writer_bytes"`
 	CleaningBytes   int64         `json:"cleaning_bytes"`

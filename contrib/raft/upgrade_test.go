@@ -2,10 +2,13 @@ package scatterraft
 
 import (
 	"bytes"
+	"cmp"
+	"flag"
 	"io"
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/hashicorp/raft"
 	"github.com/stretchr/testify/assert"
@@ -17,14 +20,47 @@ import (
 // Each folder in testdata is a node that a release wrote, and is never changed. It has a
 // snapshot, and after that a log with each of that release's operations.
 var (
-	releasedNodes    = []string{"release1", "release2"}
+	releasedNodes    = []string{"release1", "release2", "release3"}
 	releasedContents = map[string]string{"": "empty", "applied": "a user's", "key": "once", "later": "1", progressKey: "high"}
 )
 
+var writeNode = flag.String("node.write", "", "leave the sample node in this new folder")
+
+func writeSampleNode(t *testing.T, dir string) {
+	n := startAlone(t, dir)
+	put(t, n, "", "empty")
+	put(t, n, "applied", "a user's")
+	put(t, n, "gone", "soon")
+	require.NoError(t, n.PutWithTTL(background, []byte("later"), []byte("1"), 100*365*24*time.Hour))
+	require.NoError(t, n.Raft().Snapshot().Error())
+
+	put(t, n, "key", "first")
+	swap(t, n, "key", "first", "once")
+	require.NoError(t, n.Delete(background, []byte("gone")))
+	var b Batch
+	b.IfEqual([]byte("key"), []byte("once"))
+	b.IfPresent([]byte("later"))
+	b.IfAbsent([]byte("gone"))
+	b.Put([]byte(progressKey), []byte("high"))
+	b.PutWithTTL([]byte("brief"), nil, time.Millisecond)
+	b.Delete([]byte("never stored"))
+	applied, err := n.Apply(background, &b)
+	require.NoError(t, err)
+	require.True(t, applied)
+	eventually(t, "the brief key has expired", func() bool { return len(contents(t, n.storage.machine)) == len(releasedContents) })
+	require.NoError(t, n.Close())
+}
+
 func TestNodesOfEveryReleaseOpen(t *testing.T) {
+	fresh := cmp.Or(*writeNode, t.TempDir())
+	writeSampleNode(t, fresh)
+	paths := []string{fresh}
 	for _, release := range releasedNodes {
+		paths = append(paths, filepath.Join("testdata", release))
+	}
+	for _, release := range paths {
 		for _, fromSnapshot := range []bool{false, true} {
-			dir := copyFolder(t, filepath.Join("testdata", release))
+			dir := copyFolder(t, release)
 			if fromSnapshot {
 				require.NoError(t, os.RemoveAll(filepath.Join(dir, stateName)))
 			}
