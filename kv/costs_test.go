@@ -34,11 +34,14 @@ func TestCostGrowsNoFasterThanTheWork(t *testing.T) {
 		"scattered deletes in a transaction":  inTransaction(deleteScattered),
 	} {
 		for _, reverse := range []bool{false, true} {
-			cost := func(n int) int64 {
-				f := newFixture(t, ordered, noBackground)
-				f.fill(0, n, 0)
-				defer f.Close()
-				return steps.During(prepare(t, f, n, reverse))
+			cost := func(n int) (sum int64) {
+				for range 3 { // since the depth of a search in keyspan.Map is a matter of chance
+					f := newFixture(t, ordered, noBackground)
+					f.fill(0, n, 0)
+					sum += steps.During(prepare(t, f, n, reverse))
+					require.NoError(t, f.Close())
+				}
+				return sum
 			}
 			few, many := cost(small), cost(large)
 			require.Positive(t, many, name)
