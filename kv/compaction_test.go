@@ -74,7 +74,7 @@ func TestCompactShrinksLogAndIndex(t *testing.T) {
 	after := f.Stats()
 	require.Zero(t, after.DeadBytes)
 	require.Less(t, after.LiveBytes, before.LiveBytes/100)
-	require.EqualValues(t, 3*hash.PageSize, f.indexBytes(), "the fewest pages that hold 500 keys")
+	require.EqualValues(t, 3*hash.PageSize, f.Stats().IndexBytes, "the fewest pages that hold 500 keys")
 	require.NoError(t, f.Close())
 	require.Less(t, sizeBesideReserve(t, f.dir), before.DiskBytes/90)
 

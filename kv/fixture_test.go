@@ -8,7 +8,6 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -215,14 +214,6 @@ func indexFile(t testing.TB, files map[string][]byte, suffix string) string {
 	names := slices.DeleteFunc(slices.Collect(maps.Keys(files)), func(name string) bool { return !strings.HasSuffix(name, suffix) })
 	require.Len(t, names, 1)
 	return names[0]
-}
-
-// indexBytes is Stats().IndexBytes once the index could be cut, which Windows allows only at Close.
-func (f *fixture) indexBytes() int64 {
-	if runtime.GOOS == "windows" {
-		f.reopen()
-	}
-	return f.Stats().IndexBytes
 }
 
 // folderSize adds up the files in dir, which may be coming and going.

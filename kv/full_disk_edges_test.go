@@ -9,11 +9,15 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/scatterkv/scatter/internal/disk/vfs"
 	"github.com/scatterkv/scatter/internal/disk/vfs/simdisk"
 	"github.com/scatterkv/scatter/internal/engine"
 )
 
 func TestRefusedPutLeavesEveryFreeBlock(t *testing.T) {
+	if !vfs.MapsPastEnd {
+		t.Skip("here a segment takes all its space when it is mapped")
+	}
 	const segment, room = 1 << 20, 256 << 10
 	for name, size := range map[string]int{"in the active segment": segment / 2, "in a new segment": 2 * segment} {
 		f, disk := onSimulatedDisk(t, Options{Sync: SyncNever})

@@ -202,14 +202,14 @@ func TestAReaderInAnotherProcessHoldsNoIndexFileBack(t *testing.T) {
 		return strings.Repeat("*", len(names))
 	}
 	require.Equal(t, "*", churn(0))
-	unpinned := f.indexBytes()
+	unpinned := f.Stats().IndexBytes
 	c := startChild(t, "reader", f.dir)
 	require.True(t, c.lines.Scan(), &c.stderr)
 	require.Equal(t, "5000", c.lines.Text())
 	require.Equal(t, "*", churn(1))
 	c.kill(t)
 	require.Equal(t, "*", churn(2))
-	require.Equal(t, unpinned, f.indexBytes())
+	require.Equal(t, unpinned, f.Stats().IndexBytes)
 }
 
 func TestRefreshReadsOnlyWhatWasWrittenSince(t *testing.T) {

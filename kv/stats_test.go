@@ -25,7 +25,7 @@ func TestStatsAndEvents(t *testing.T) {
 	}, stats)
 
 	require.NoError(t, f.Compact(ctx))
-	require.Equal(t, int64(6*4096), f.indexBytes())
+	require.Equal(t, int64(6*4096), f.Stats().IndexBytes)
 	f.fill(0, 1, 2)
 	require.Contains(t, events.String(), `msg="rehash begun" hash=universal buckets=6`)
 	require.Contains(t, events.String(), "msg=compacted")
