@@ -10,6 +10,7 @@ import (
 	"github.com/scatterkv/scatter/internal/base/fault"
 	"github.com/scatterkv/scatter/internal/disk/wal"
 	"github.com/scatterkv/scatter/internal/index/hash"
+	"github.com/scatterkv/scatter/internal/index/tree"
 )
 
 // Plan is a run of records on its way into the catalog. The stages are:
@@ -178,7 +179,9 @@ func (ch *change) apply(c *Catalog, r *wal.Record) error {
 		c.Hints.noteDeath(c.Segments.Of(old.At), old.At, c.Config.Files.Memory)
 	}
 	if c.Tree != nil && old.At == 0 {
-		c.Tree.Insert(r.Key, uint64(new.At))
+		if err := ch.addToTree(c.Tree, r); err != nil {
+			return err
+		}
 	} else if c.clearing && new.At == 0 {
 		c.Tree.BeginClearing(r.Key)
 	} else if c.Tree != nil && new.At == 0 {
@@ -186,4 +189,17 @@ func (ch *change) apply(c *Catalog, r *wal.Record) error {
 	}
 	ch.old = new
 	return c.Index.Change(ch.home, r.Key, uint64(old.At), uint64(new.At))
+}
+
+// addToTree takes a key that has no slot. If that has only become void, the tree is likely to have
+// the key. Inserting all the survivors of a round again would fill the memory, and a restart would
+// then have to merge the whole index.
+func (ch *change) addToTree(t *tree.Tree, r *wal.Record) error {
+	if ch.home.HasVoidSlot() {
+		if has, err := t.Has(r.Key); has || err != nil {
+			return err
+		}
+	}
+	t.Insert(r.Key, uint64(r.Position))
+	return nil
 }

@@ -29,13 +29,13 @@ const largestSample = 1 << 17
 func (x *Index) Expect(census Census) {
 	const (
 		spare  = 1.1   // for the log's tail, and the error of the sample
-		uneven = 1.03  // the fullest shard, over the mean
+		fuller = 1.25  // for the fullest shard, and the survivors of a round that no frame holds
 		share  = 0.975 // of the memory for changes, at most
 	)
 	c := x.active
 	largest := float64(c.budget.TableLimit()) * share / shards / slotSize
 	codes := float64(len(census.sample)<<sampleBits) / shards
-	c.fullSize = max(int(min(codes*uneven/maxLoad, largest)), c.fullSize)
+	c.fullSize = max(int(min(codes*fuller/maxLoad, largest)), c.fullSize)
 	size := min(int(codes*spare/roomyLoad), c.fullSize)
 	for shard := range c.slots {
 		if len(c.slots[shard]) < size {

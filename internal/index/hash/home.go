@@ -56,6 +56,16 @@ func (h Home) AppendCandidates(dst []uint64, onlyFirst bool) (_ []uint64, err er
 	return dst, err
 }
 
+// HasVoidSlot reports whether the code has a slot that searches pass over.
+func (h Home) HasVoidSlot() bool {
+	if h.index.void == nil {
+		return false
+	}
+	var few [4]uint64
+	slots, _ := h.search(few[:0], false) // damage is for the caller's own search to report
+	return slices.ContainsFunc(slots, h.index.void.has)
+}
+
 // appendAll appends the candidates that are not void.
 func (h Home) appendAll(dst []uint64) ([]uint64, error) {
 	first := len(dst)

@@ -26,7 +26,8 @@ type Tree struct {
 	// Journal is told of each change, unless it is nil.
 	Journal *Journal
 
-	files *indexfile.Folder
+	files  *indexfile.Folder
+	bounds []byte // scratch
 }
 
 // New returns an empty tree.
@@ -92,6 +93,16 @@ func (t *Tree) changed(bytesBefore int64) {
 // only during its call, which must not change the tree. It allocates nothing.
 func (t *Tree) Visit(span keyspan.Span, visit func(key []byte, hint uint64) bool) error {
 	return t.file.visit([2]*layer{t.frozen, t.active}, span, visit)
+}
+
+// Has is for the writer.
+func (t *Tree) Has(key []byte) (found bool, err error) {
+	t.bounds = append(append(t.bounds[:0], key...), 0)
+	err = t.Visit(keyspan.Span{From: t.bounds[:len(key)], To: t.bounds}, func([]byte, uint64) bool {
+		found = true
+		return false
+	})
+	return found, err
 }
 
 // Read makes the list the first keys of a span, at most so many.

@@ -234,3 +234,17 @@ func TestEveryChangedByteOfAFileIsNoticed(t *testing.T) {
 		data.Bytes[at] ^= 1 << (at % 8)
 	}
 }
+
+func TestHasFindsOnlyTheKeyItself(t *testing.T) {
+	tree := New(&indexfile.Folder{Memory: memory.Unlimited()})
+	defer tree.Close()
+	for _, key := range []string{"", "a\x00", "b", "gone"} {
+		tree.Insert([]byte(key), 1)
+	}
+	tree.Delete([]byte("gone"))
+	for key, want := range map[string]bool{"": true, "a": false, "a\x00": true, "b": true, "b\x00": false, "gone": false} {
+		has, err := tree.Has([]byte(key))
+		require.NoError(t, err)
+		require.Equal(t, want, has, "%q", key)
+	}
+}
