@@ -59,6 +59,7 @@ func Run(ctx context.Context, args []string, stdout, stderr io.Writer) error {
 	flags.DurationVar(&c.Service, "time", 3*time.Second, "how long a store is written to before each kill")
 	flags.DurationVar(&c.Gets, "gets", 0, "how long Gets are timed before that")
 	flags.BoolVar(&c.Churn, "churn", false, "delete keys and put them again, one by one, instead of overwriting them in batches")
+	flags.BoolVar(&c.Sorted, "sorted", false, "load the keys in order, which spares Pebble its compactions")
 	flags.Int64Var(&c.MemoryLimit, "limit", 0, "Scatter's memory limit in `MiB`, if not its default")
 	flags.BoolVar(&c.warm, "warm", true, "read a store into the page cache before each spell of service")
 	keep := flags.String("keep", "", "leave the stores in this `folder`, and go on with those that are there")

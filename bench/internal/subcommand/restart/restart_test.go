@@ -21,7 +21,7 @@ func TestMain(m *testing.M) {
 }
 
 func TestEveryStoreIsKilledAndAnswers(t *testing.T) {
-	for _, mix := range []string{"-churn=false", "-churn"} {
+	for _, mix := range []string{"-sorted", "-churn"} {
 		var out bytes.Buffer
 		scratch := t.TempDir()
 		require.NoError(t, Run(t.Context(), []string{"-keys=2500", "-kills=1", "-time=20ms", "-gets=1ms", mix, "-dir", scratch}, &out, io.Discard))

@@ -31,7 +31,7 @@ type order struct {
 	Data          workload.Spec
 	MemoryLimit   int64 // in MiB
 	Gets, Service time.Duration
-	Churn         bool
+	Churn, Sorted bool
 	Seed          uint64 // picks the keys
 	Profile       string // the start of a path, or ""
 }
@@ -93,8 +93,18 @@ func (p *process) load() error {
 	}
 	_, loaded, err := p.reader.Get(nil, p.data.AppendKey(nil, uint64(p.data.Keys-1)&^1))
 	block := p.data.NewBlock(batchSize)
+	var sorted []uint64
+	if p.Sorted && !loaded {
+		sorted = p.data.Sorted(0)
+	}
 	for first := 0; first < p.data.Keys && !loaded && err == nil; first += len(block.Keys) {
-		block.FillFrom(first)
+		if p.Sorted {
+			block.Trim(p.data.Keys - first)
+			copy(block.Indexes, sorted[first:])
+			block.Fill()
+		} else {
+			block.FillFrom(first)
+		}
 		err = p.store.PutBatch(block.Keys, block.Values)
 	}
 	return errors.Join(err, p.reader.Close(), p.store.Close())
