@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"math"
+	"math/bits"
 	"slices"
 
 	"github.com/scatterkv/scatter/internal/base/machine"
@@ -63,6 +64,22 @@ func place(p page, s Slot) bool {
 		first += slotsPerLine // wraps round at the page's end
 	}
 	return false
+}
+
+// find returns the first slot with a code.
+func find(p page, code uint64) (slot uint8, found bool) {
+	first := firstProbe(code)
+	for range PageSize / lineSize {
+		l := lineAt(p, first)
+		used := l.used()
+		if matches := l.matches(code) & (1<<used - 1); matches != 0 {
+			return first + uint8(bits.TrailingZeros8(matches)), true
+		} else if !isFull(first, used) {
+			break
+		}
+		first += slotsPerLine
+	}
+	return 0, false
 }
 
 // AppendSlots appends the slots of a page that are in use, with no branch on which those are. It reports

@@ -69,8 +69,20 @@ type window struct {
 
 func (w *window) page(number uint64) page { return w.pages[(number-w.start)*PageSize:][:PageSize] }
 
-func (w *window) addSlots() error {
+// shards returns the run of shards whose changes may belong in the window.
+func (w *window) shards() (first, end uint64) {
+	if partition := w.merge.to.partition; partition != 0 {
+		return w.start / partition, (w.end-1)/partition + 1
+	}
+	return 0, shards
+}
+
+// build fills the window from blank pages.
+func (w *window) build() error {
 	m := w.merge
+	for number := w.start; number < w.end; number++ {
+		copy(w.page(number), blankPage)
+	}
 	if len(w.distributed) > 0 {
 		for slots := range slices.Chunk(w.distributed[0], SlotsPerPage) {
 			w.addAll(slots)
@@ -78,10 +90,8 @@ func (w *window) addSlots() error {
 		w.distributed = w.distributed[1:]
 		return nil
 	}
-	firstShard, endShard, firstPage, endPage := uint64(0), uint64(shards), uint64(0), m.from.buckets
-	if m.to.partition != 0 {
-		firstShard, endShard = w.start/m.to.partition, (w.end-1)/m.to.partition+1
-	}
+	firstShard, endShard := w.shards()
+	firstPage, endPage := uint64(0), m.from.buckets
 	if m.from.buckets == m.to.buckets {
 		firstPage, endPage = w.start, w.end
 	} else if m.from.partition != 0 {
@@ -90,12 +100,13 @@ func (w *window) addSlots() error {
 	return m.eachSlots(firstShard, endShard, firstPage, endPage, w.addAll)
 }
 
-func (w *window) fill() error {
+func (w *window) fill() (err error) {
 	m := w.merge
-	for number := w.start; number < w.end; number++ {
-		copy(w.page(number), blankPage)
+	if m.canPatch() {
+		err = w.patch()
+	} else {
+		err = w.build()
 	}
-	err := w.addSlots()
 	for number := w.start; number < w.end; number++ {
 		w.flushOverflow(number)
 		w.page(number).seal(m.to.seed, number)
