@@ -31,12 +31,15 @@ var (
 func TestCrashAtEveryOperation(t *testing.T) {
 	t.Parallel()
 	x := newCrashExplorer(*crashSeed)
+	if !*soak {
+		x.share = min(x.share, 0.15)
+	}
 	for _, scenario := range crashScenarios(*crashSeed) {
 		require.NoError(t, x.explore(scenario))
 	}
 	t.Logf("%d crash states: %+v", x.count.total(), x.count)
 	require.Positive(t, min(x.count.powerCuts, x.count.kills, x.count.inRecovery, x.count.afterRecovery))
-	if !testing.Short() {
+	if *soak {
 		require.GreaterOrEqual(t, x.count.total(), 10_000)
 	}
 }

@@ -87,6 +87,7 @@ func unreadable(t testing.TB, db *DB, keys int, want map[string]string, what str
 }
 
 func TestFlippedBitIsNeverAWrongAnswer(t *testing.T) {
+	t.Parallel()
 	s, random := newSpecimen(t, 24), rand.New(rand.NewPCG(*modelSeed, 0))
 	for _, name := range s.names("") {
 		data := s.files[name]

@@ -79,8 +79,10 @@ func (j *injector) before(op simdisk.Op) simdisk.Fault {
 
 // injectEverywhere calls run for each operation that the injection hits, in turn.
 func injectEverywhere(t *testing.T, in injection, run func(j *injector, seed uint64) error) {
-	stride := 1
-	if testing.Short() {
+	stride := 5
+	if *soak {
+		stride = 1
+	} else if testing.Short() {
 		stride = 23
 	}
 	for skip := 0; ; skip += stride {

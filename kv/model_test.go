@@ -31,6 +31,7 @@ var (
 )
 
 func TestModel(t *testing.T) {
+	t.Parallel()
 	for name, options := range map[string]Options{
 		"always":   {},
 		"periodic": {Sync: SyncPeriodic, SyncInterval: time.Millisecond, MaxLoad: 0.9},
