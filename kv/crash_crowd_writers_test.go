@@ -111,6 +111,9 @@ func (c *crowd) queueWriters() {
 	if g == nil || len(g.calls) > 0 || !slices.Contains(c.parts.heldLocks(), writerLock) || c.dice.IntN(3) != 0 {
 		return
 	}
+	if !calledFrom("(*queue).lead") { // the first of them would lead, and not queue
+		return
+	}
 	if c.store().Space.Tight() || c.diskMayFill() { // they would not go straight to the queue, or only once
 		return
 	}
