@@ -3,7 +3,9 @@ package indexfile
 import (
 	"encoding/binary"
 	"errors"
+	"io"
 	"io/fs"
+	"math"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -188,7 +190,17 @@ func (j *Journal) Append(data []byte) (int, error) {
 func Headroom(buffer []byte) []byte { return append(buffer[:0], make([]byte, frameHeader)...) }
 
 // Sync makes the frames durable.
-func (j *Journal) Sync() error { return vfs.Sync(j.file) }
+//
+// After a failure Linux may still show them from its cache, and yet never write them. The next
+// writer would add frames beyond that hole, which a power cut then makes useless. So Sync tries to
+// write the file over itself. If that fails too, the price is only a longer replay.
+func (j *Journal) Sync() error {
+	err := vfs.Sync(j.file)
+	if err != nil {
+		_, _ = io.Copy(io.NewOffsetWriter(j.file, 0), io.NewSectionReader(j.file, 0, math.MaxInt64))
+	}
+	return err
+}
 
 // Close closes the journal, which may be nil. Whoever needs its frames to last has synced them.
 func (j *Journal) Close() {

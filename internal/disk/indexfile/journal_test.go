@@ -96,6 +96,29 @@ func TestPowerCutLeavesAPrefixWithEverySyncedFrame(t *testing.T) {
 	require.Greater(t, len(lengths), 2)
 }
 
+func TestAFailedSyncLeavesNoHoleBeforeTheNextWritersFrames(t *testing.T) {
+	for seed := range uint64(20) {
+		disk, random := simdisk.New(seed), rand.New(rand.NewPCG(seed, 0))
+		j := startJournal(t, folderOn(disk), 1, firstPoint.Check)
+		bodies := appendFrames(t, j, random, 20)
+		disk.Intercept(func(op simdisk.Op) simdisk.Fault {
+			if op.Syncs() {
+				return simdisk.Fault{Err: syscall.EIO, Effect: simdisk.DropButShow}
+			}
+			return simdisk.Fault{}
+		})
+		require.ErrorIs(t, j.Sync(), vfs.ErrSyncFailed)
+		disk.Intercept(nil)
+		next, err := folderOn(disk).ContinueJournal(j.End)
+		require.NoError(t, err)
+		bodies = append(bodies, appendFrames(t, next, random, 2)...)
+		require.NoError(t, next.Sync())
+
+		found, _ := readFrames(t, folderOn(disk.PowerCut(seed)), firstPoint, allFrames)
+		require.Equal(t, bodies, found, "seed %d", seed)
+	}
+}
+
 func TestJournalEndsAtDamageOrWhereItIsCutShort(t *testing.T) {
 	f := folderOn(simdisk.New(1))
 	j := startJournal(t, f, 1, firstPoint.Check)
