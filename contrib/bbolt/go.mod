@@ -3,7 +3,7 @@ module github.com/scatterkv/scatter/contrib/bbolt
 go 1.24.0
 
 require (
-	github.com/scatterkv/scatter v0.0.0-20261225000200-61d9e2c3a58d
+	github.com/scatterkv/scatter v0.0.0-20261225025850-098a903f47b2
 	github.com/stretchr/testify v1.11.1
 )
 

@@ -13,7 +13,7 @@ require (
 	github.com/davecgh/go-spew v1.1.1 // indirect
 	github.com/klauspost/compress v1.19.2 // indirect
 	github.com/pmezard/go-difflib v1.0.0 // indirect
-	github.com/scatterkv/scatter v0.0.0-20261225000200-61d9e2c3a58d // indirect
+	github.com/scatterkv/scatter v0.0.0-20261225025850-098a903f47b2 // indirect
 	golang.org/x/sys v0.45.0 // indirect
 	gopkg.in/yaml.v3 v3.0.1 // indirect
 )
